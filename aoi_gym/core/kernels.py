@@ -1,0 +1,48 @@
+"""The entry points that the envs call."""
+
+from typing import Any
+
+from aoi_gym.core.dynamics import advance, serve
+from aoi_gym.core.jit import kernel
+from aoi_gym.core.observe import observe
+from aoi_gym.core.start import restart
+from aoi_gym.core.state import Sim
+from aoi_gym.types import Array, Floats, Ints
+
+
+@kernel
+def restart_lanes(sim: Sim, lanes: Ints, keys: Array) -> None:
+    for index in range(len(lanes)):
+        restart(sim, lanes[index], keys[index])
+
+
+@kernel
+def observe_lanes(sim: Sim, out: Array) -> None:
+    for lane in range(len(sim.lanes)):
+        observe(sim, lane, out[lane])
+
+
+@kernel
+def step_single(sim: Sim, action: int, out: Array) -> tuple[Any, Any, Any]:
+    serve(sim, 0, action)
+    advance(sim)
+    observe(sim, 0, out)
+    now = sim.lanes[0]
+    return now.reward, now.aoi, now.cost
+
+
+@kernel
+def step_lanes(
+    sim: Sim, actions: Ints, out: Array, reward: Floats, aoi: Floats, cost: Floats
+) -> int:
+    """Step every lane. Returns the slot of the oldest episode."""
+    oldest = 0
+    for lane in range(len(sim.lanes)):
+        serve(sim, lane, actions[lane])
+        now = sim.lanes[lane]
+        reward[lane], aoi[lane], cost[lane] = now.reward, now.aoi, now.cost
+        oldest = max(oldest, now.slot)
+    advance(sim)
+    for lane in range(len(sim.lanes)):
+        observe(sim, lane, out[lane])
+    return oldest

@@ -1,0 +1,152 @@
+"""The records that compiled code works on. A lane is one independent copy of the network."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym import observations, scales
+from aoi_gym.limits import check_memory
+from aoi_gym.options import Options
+from aoi_gym.scenario import Scenario
+from aoi_gym.types import Array, Floats, Ints
+
+ACK, SILENCE, NACK = 1, 0, -1
+NEVER = -1  # the delay of a source whose feedback never arrives
+
+
+def _record(**fields: str) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+SETTINGS = _record(
+    max_rate="f8",
+    queue_weight="f8",
+    queue_limit="f8",
+    start_queue="f8",
+    drift_weight="f8",  # 1 for the "dpp" reward, 0 for "aoi"
+    theta_sum="f8",
+    reward_centre="f8",
+    reward_scale="f8",
+    clock="i8",  # slots stepped since the batch was made: the write position in `log`
+    steady="?",
+    nacks="?",
+)
+SOURCE = _record(
+    weight="f8",
+    theta="f8",
+    channel_error="f8",
+    feedback_error="f8",
+    lost_if_silent="f8",  # the chance that a transmission failed, given that nothing was heard
+    start_gap_low="f8",
+    start_gap_high="f8",
+    delay="i8",
+)
+LANE = _record(
+    slot="i8",
+    sent="i8",  # transmissions so far
+    queue="f8",
+    aoi="f8",  # Σ αh, kept up to date by increments
+    expected_aoi="f8",  # Σ αĥ, likewise
+    reward="f8",  # of the last slot
+    cost="f8",  # 1 if the last slot had a transmission
+)
+# What changes only when a source is served or heard from. A birth is a packet's generation slot.
+LINK = _record(
+    delivered_birth="f8",  # of the user's freshest packet: h = slot - delivered_birth
+    settled_birth="f8",  # of the last packet whose feedback has fallen due
+    settled_lag="f8",  # how much older than that the user's packet was expected to be, then
+    in_flight="i8",  # transmissions whose feedback is not yet due
+    sent_at="i8",  # the slot of the latest of them
+)
+TRANSMISSION = _record(birth="f8", action="i4", signal="i1", delivered="?")
+
+
+class Sim(NamedTuple):
+    """Parameters and state of a batch of lanes. What changes every slot has arrays of its own."""
+
+    settings: Array  # one SETTINGS record
+    sources: Array  # SOURCE, per source
+    delays: Ints  # the distinct finite delays
+    scale: Floats  # of the observation
+    shift: Floats
+    lanes: Array  # LANE, per lane
+    links: Array  # LINK, per lane and source
+    log: Array  # TRANSMISSION, per recent slot and lane: a ring whose length is a power of two
+    arrival_prob: Floats  # per lane and source, like the rest, so that one flat loop covers all
+    counter: Array
+    belief: Floats
+    local_age: Floats
+
+
+def allocate(scenario: Scenario, options: Options, lanes: int) -> Sim:
+    sources = _sources(scenario)
+    delays = np.unique(sources["delay"][sources["delay"] != NEVER])
+    ring = 1 << int(delays.max(initial=0)).bit_length()
+    cells = (lanes, scenario.num_sources)
+    check_memory(
+        f"{lanes:,} envs of {scenario.num_sources:,} sources with delays up to "
+        f"{delays.max(initial=0):,}",
+        lanes * (128 * (scenario.num_sources + 8) + TRANSMISSION.itemsize * ring),
+    )
+    return Sim(
+        _settings(scenario, options, math.fsum(sources["theta"])),
+        sources,
+        delays,
+        *observations.scaling(scenario, options),
+        lanes=np.zeros(lanes, LANE),
+        links=np.zeros(cells, LINK),
+        log=np.zeros((ring, lanes), TRANSMISSION),
+        arrival_prob=np.tile(scenario.arrival_prob, (lanes, 1)),
+        counter=np.zeros(cells, np.uint64),
+        belief=np.zeros(cells),
+        local_age=np.zeros(cells),
+    )
+
+
+def lost_if_silent(scenario: Scenario) -> Floats:
+    """The chance that a transmission failed, given that its feedback fell due and none came."""
+    given = scenario.arrays()
+    error = given.channel_error
+    if scenario.feedback != "ack":
+        return error
+    silence = error + (1 - error) * given.feedback_error
+    # With ε = σ = 0 silence is impossible, and any value will do.
+    return error / np.where(silence > 0, silence, 1)
+
+
+def _sources(scenario: Scenario) -> Array:
+    given = scenario.arrays()
+    interval = scales.delivery_interval(scenario)
+    sources = np.zeros(scenario.num_sources, SOURCE)
+    sources["weight"] = given.weights
+    sources["theta"] = given.weights * (interval - 1)
+    sources["channel_error"] = given.channel_error
+    sources["feedback_error"] = given.feedback_error
+    sources["lost_if_silent"] = lost_if_silent(scenario)
+    sources["delay"] = np.where(given.heard, given.feedback_delay, NEVER)
+    # Under a threshold policy ĥ - w climbs to about G, then falls to εG if nothing is learnt of
+    # the outcome, and to 0 if it is.
+    blind = np.maximum(given.feedback_error, np.minimum(1, given.feedback_delay / interval))
+    sources["start_gap_low"] = interval * given.channel_error * np.where(given.heard, blind, 1)
+    sources["start_gap_high"] = interval
+    return sources
+
+
+def _settings(scenario: Scenario, options: Options, theta_sum: float) -> Array:
+    settings = np.zeros(1, SETTINGS)
+    limit = math.inf if options.queue_limit is None else float(options.queue_limit)
+    steady, drift = options.start == "steady", options.reward == "dpp"
+    level = scales.working_queue(scenario, options.queue_weight)
+    typical = scales.typical_aoi(scenario)
+    settings["max_rate"] = scenario.max_rate
+    settings["queue_weight"] = options.queue_weight
+    settings["queue_limit"] = limit
+    settings["start_queue"] = min(level, limit) if steady else 0
+    settings["drift_weight"] = drift
+    settings["theta_sum"] = theta_sum
+    settings["reward_centre"] = typical if drift else 0
+    settings["reward_scale"] = 1 / (2 * typical) if drift else 1
+    settings["steady"] = steady
+    settings["nacks"] = scenario.feedback == "ack_nack"
+    return settings

@@ -1,0 +1,9 @@
+"""The errors that bad input raises."""
+
+
+class AoIError(ValueError):
+    """Input that aoi-gym refuses. The message names the field, the value and what is allowed."""
+
+
+class NotApplicableError(AoIError):
+    """A bound or a policy was asked for outside its assumptions. The message says which."""

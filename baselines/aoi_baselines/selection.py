@@ -1,0 +1,35 @@
+"""Compiled pieces that several rules share."""
+
+from typing import NamedTuple
+
+from aoi_gym import View, compiled
+from aoi_gym.types import Floats
+
+
+@compiled
+def largest_weighted_gap(view: View, priority: Floats) -> tuple[int, float]:
+    """The action with the largest priority · (ĥ - w), and that score. Ties go to the first."""
+    action, best = 0, -1.0
+    for n in range(len(priority)):
+        score = priority[n] * (view.belief[n] - view.local_age[n])
+        action = n + 1 if score > best else action
+        best = score if score > best else best
+    return action, best
+
+
+@compiled
+def within_budget(view: View, max_rate: float) -> bool:
+    """The running-rate gate: whether one more transmission keeps the rate so far within ρ."""
+    return view.sent + 1 <= max_rate * (view.slot + 1) * (1 + 1e-15)  # for rounding in ρ
+
+
+class Greedy(NamedTuple):
+    priority: Floats
+    max_rate: float
+
+
+@compiled
+def gated_greedy_rule(view: View, params: Greedy, memory: Floats) -> int:
+    if not within_budget(view, params.max_rate):
+        return 0
+    return largest_weighted_gap(view, params.priority)[0]
