@@ -27,7 +27,8 @@ def check_actions(actions: Any, lanes: int, count: int, field: str = "actions") 
     if array.dtype.kind in "iu":
         result = np.ascontiguousarray(array, dtype=np.int64)
         # Read as unsigned, a negative action is huge, so one pass checks both ends.
-        if result.view(np.uint64).max() <= count:
+        unsigned = result.view(np.uint64)
+        if unsigned[unsigned.argmax()] <= count:  # argmax is quicker than max
             return result
     checked = [check_action(item, count, f"{field}[{lane}]") for lane, item in enumerate(array)]
     return np.array(checked, dtype=np.int64)

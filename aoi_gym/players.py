@@ -9,6 +9,7 @@ from aoi_gym.actions import check_actions
 from aoi_gym.batch import Batch
 from aoi_gym.core.jit import specialise
 from aoi_gym.core.rules import run_kernel
+from aoi_gym.core.state import isolated
 from aoi_gym.policy import CompiledPolicy
 from aoi_gym.types import Floats
 
@@ -18,7 +19,7 @@ class Player:
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self._sums = np.zeros((2, batch.lanes))
+        self._sums = isolated(np.zeros((2, batch.lanes)))
 
     def play(self, slots: int) -> None:
         raise NotImplementedError
@@ -33,8 +34,8 @@ class CompiledPlayer(Player):
 
     def __init__(self, batch: Batch, policy: CompiledPolicy) -> None:
         super().__init__(batch)
-        self._actions = np.zeros(batch.lanes, np.int64)
-        memory = policy.initial_state(batch.lanes).memory
+        self._actions = isolated(np.zeros(batch.lanes, np.int64))
+        memory = isolated(policy.initial_state(batch.lanes).memory)
         self._arguments = (batch.sim, policy.params, memory, self._actions)
         self._run = specialise(run_kernel(policy.rule), *self._arguments, 0, self._sums)
 

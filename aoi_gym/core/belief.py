@@ -12,8 +12,8 @@ and k counts the source's later transmissions: if any of them got through, this 
 
 from typing import Any
 
-from aoi_gym.core.jit import inline
-from aoi_gym.core.state import NACK, SILENCE, Sim
+from aoi_gym.core.jit import index, inline
+from aoi_gym.core.state import NACK, POWERS, SILENCE, Sim
 
 
 @inline
@@ -37,7 +37,16 @@ def settle(sim: Sim, lane: int, n: int, sent: Any) -> None:
     link.settled_birth = sent.birth
     link.settled_lag = lost * stake
     link.in_flight -= 1
-    change = source.channel_error**link.in_flight * (lost - source.channel_error) * stake
+    change = _all_lost(sim, n, link.in_flight) * (lost - source.channel_error) * stake
     # Rounding must not take ĥ below w.
     sim.belief[lane, n] = max(sim.belief[lane, n] + change, sim.local_age[lane, n])
     sim.lanes[lane].expected_aoi += source.weight * change
+
+
+@inline
+def _all_lost(sim: Sim, n: int, count: int) -> Any:
+    """ε^count, from the table."""
+    chance = sim.error_powers[n, index(count) % index(POWERS)]
+    if count >= POWERS:
+        chance *= sim.error_powers[n, POWERS] ** (count // POWERS)
+    return chance

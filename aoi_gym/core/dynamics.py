@@ -1,41 +1,81 @@
-"""One slot of the downlink (Section II of arXiv:2512.02332). This is the only copy.
+"""One slot of the downlink (Section II of arXiv:2512.02332), for all lanes. This is the only copy.
 
-A slot is `serve` for each lane, then `advance` once for all lanes.
+Whether a lane transmits, or has feedback due, is a coin flip to the branch predictor. So those
+steps first list the lanes concerned, without branching, and then work through the list.
 """
 
 from typing import Any
 
-from aoi_gym.core import belief, rng
-from aoi_gym.core.jit import inline
-from aoi_gym.core.rewards import reward
+from aoi_gym.core import belief, rewards, rng
+from aoi_gym.core.jit import index, inline
 from aoi_gym.core.state import ACK, NACK, Sim
 
 QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that just fits
 
 
 @inline
-def serve(sim: Sim, lane: int, action: int) -> None:
-    """Play one lane's action, and take in the feedback that falls due."""
-    settings, now = sim.settings[0], sim.lanes[lane]
-    old_queue = now.queue
-    if old_queue + 1 - settings.max_rate > settings.queue_limit + QUEUE_SLACK:
-        action = 0
-    sent = _logged(sim, lane, 0)
-    sent.action = action
-    theta_drop = _transmit(sim, lane, action - 1, sent) if action > 0 else 0.0
-    now.cost = action > 0
-    now.sent += action > 0
-    now.queue = max(old_queue + (now.cost - settings.max_rate), 0.0)
-    now.reward = reward(settings, now, old_queue, theta_drop)
-    _hear_feedback(sim, lane)
-    now.slot += 1
-    now.aoi += 1
-    now.expected_aoi += 1
+def play_slot(sim: Sim, actions: Any) -> None:
+    log = sim.log[_ring_position(sim, 0)]
+    for position in range(_spend_budget(sim, actions, log)):
+        lane = sim.listed[position]
+        _transmit(sim, lane, log[lane])
+    for position in range(len(sim.delays)):
+        _hear_feedback(sim, sim.delays[position])
+    _age(sim)
 
 
 @inline
-def advance(sim: Sim) -> None:
-    """Age every source by a slot and draw new packets, in one loop that vectorises."""
+def _spend_budget(sim: Sim, actions: Any, log: Any) -> int:
+    """Log each lane's action and update its Q. Lists the lanes that transmit, and counts them."""
+    settings, count = sim.settings[0], 0
+    for lane in range(len(sim.lanes)):
+        now = sim.lanes[lane]
+        fits = now.queue + 1 - settings.max_rate <= settings.queue_limit + QUEUE_SLACK
+        action = actions[lane] * fits
+        transmits = action > 0
+        queue = max(now.queue + (transmits - settings.max_rate), 0.0)
+        now.reward = rewards.before_delivery(settings, now, queue)
+        now.queue = queue
+        now.cost = transmits
+        now.sent += transmits
+        log[lane].action = action
+        sim.listed[index(count)] = lane
+        count += transmits
+    return count
+
+
+@inline
+def _transmit(sim: Sim, lane: int, sent: Any) -> None:
+    """Send the freshest packet of the source that `sent` names, and record there what happens."""
+    n = index(sent.action - 1)
+    settings, source = sim.settings[0], sim.sources[n]
+    now, link, counter = sim.lanes[lane], sim.links[lane, n], sim.counter[lane, n]
+    birth = now.slot - sim.local_age[lane, n]
+    delivered = _gets_through(counter, source)
+    sent.birth = birth
+    sent.delivered = delivered
+    sent.signal = _signal(counter, source, delivered, settings.nacks)
+    drop = delivered * (birth - link.delivered_birth)
+    link.delivered_birth += drop
+    now.aoi -= source.weight * drop
+    now.reward += rewards.for_delivery(settings, source, belief.expect_delivery(sim, lane, n))
+
+
+@inline
+def _hear_feedback(sim: Sim, delay: int) -> None:
+    """Take in the feedback on what was sent `delay` slots ago to sources with that delay."""
+    log, count = sim.log[_ring_position(sim, delay)], 0
+    for lane in range(len(sim.lanes)):
+        sim.listed[index(count)] = lane
+        count += sim.action_delay[index(log[lane].action)] == delay
+    for position in range(count):
+        lane = sim.listed[position]
+        belief.settle(sim, lane, index(log[lane].action - 1), log[lane])
+
+
+@inline
+def _age(sim: Sim) -> None:
+    """Move on a slot and draw new packets, in one flat loop that the compiler vectorises."""
     counters, arrival_prob = sim.counter.flat, sim.arrival_prob.flat
     beliefs, local_ages = sim.belief.flat, sim.local_age.flat
     for cell in range(sim.counter.size):
@@ -44,6 +84,11 @@ def advance(sim: Sim) -> None:
         local_ages[cell] = 0.0 if _arrives(counter, arrival_prob[cell]) else older
         beliefs[cell] += 1
         counters[cell] = counter
+    for lane in range(len(sim.lanes)):
+        now = sim.lanes[lane]
+        now.slot += 1
+        now.aoi += 1
+        now.expected_aoi += 1
     sim.settings[0].clock += 1
 
 
@@ -67,30 +112,5 @@ def _signal(counter: Any, source: Any, delivered: bool, nacks: bool) -> Any:
 
 
 @inline
-def _transmit(sim: Sim, lane: int, n: int, sent: Any) -> Any:
-    """Send source n's packet and log it in `sent`. Returns θ times the drop in ĥ."""
-    source, now, link = sim.sources[n], sim.lanes[lane], sim.links[lane, n]
-    counter = sim.counter[lane, n]
-    birth = now.slot - sim.local_age[lane, n]
-    delivered = _gets_through(counter, source)
-    sent.birth = birth
-    sent.delivered = delivered
-    sent.signal = _signal(counter, source, delivered, sim.settings[0].nacks)
-    drop = delivered * (birth - link.delivered_birth)
-    link.delivered_birth += drop
-    now.aoi -= source.weight * drop
-    return source.theta * belief.expect_delivery(sim, lane, n)
-
-
-@inline
-def _hear_feedback(sim: Sim, lane: int) -> None:
-    for index in range(len(sim.delays)):
-        delay = sim.delays[index]
-        sent = _logged(sim, lane, delay)
-        if sent.action > 0 and sim.sources[sent.action - 1].delay == delay:
-            belief.settle(sim, lane, sent.action - 1, sent)
-
-
-@inline
-def _logged(sim: Sim, lane: int, slots_ago: int) -> Any:
-    return sim.log[(sim.settings[0].clock - slots_ago) & (len(sim.log) - 1), lane]
+def _ring_position(sim: Sim, slots_ago: int) -> int:
+    return index((sim.settings[0].clock - slots_ago) & (len(sim.log) - 1))

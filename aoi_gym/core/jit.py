@@ -10,12 +10,16 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fast-math, so results are the same for every vector width. No Numba runtime, so a kernel
 # cannot allocate and pays for no reference counting.
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+# Unsigned, so that the compiled code has no wrap-around check for a negative index.
+index = cast(Callable[[Any], int], np.uint64)
 
 
 def inline(function: F) -> F:

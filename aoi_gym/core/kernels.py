@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aoi_gym.core.dynamics import advance, serve
+from aoi_gym.core.dynamics import play_slot
 from aoi_gym.core.jit import kernel
 from aoi_gym.core.observe import observe
 from aoi_gym.core.start import restart
@@ -24,8 +24,7 @@ def observe_lanes(sim: Sim, out: Array) -> None:
 
 @kernel
 def step_single(sim: Sim, action: int, out: Array) -> tuple[Any, Any, Any]:
-    serve(sim, 0, action)
-    advance(sim)
+    play_slot(sim, (action,))
     observe(sim, 0, out)
     now = sim.lanes[0]
     return now.reward, now.aoi, now.cost
@@ -36,13 +35,11 @@ def step_lanes(
     sim: Sim, actions: Ints, out: Array, reward: Floats, aoi: Floats, cost: Floats
 ) -> int:
     """Step every lane. Returns the slot of the oldest episode."""
+    play_slot(sim, actions)
     oldest = 0
     for lane in range(len(sim.lanes)):
-        serve(sim, lane, actions[lane])
         now = sim.lanes[lane]
         reward[lane], aoi[lane], cost[lane] = now.reward, now.aoi, now.cost
         oldest = max(oldest, now.slot)
-    advance(sim)
-    for lane in range(len(sim.lanes)):
         observe(sim, lane, out[lane])
     return oldest

@@ -1,4 +1,8 @@
-"""The reward of a slot."""
+"""The reward of a slot: minus V/2 (Q'² - Q²) + Σ θ(ĥ' - ĥ) + Σ αĥ', centred and scaled.
+
+ĥ' is taken after the action and before the slot's feedback: it is ĥ + 1, less the expected drop of
+the source that was served. The "aoi" reward keeps the last sum alone.
+"""
 
 from typing import Any
 
@@ -6,14 +10,14 @@ from aoi_gym.core.jit import inline
 
 
 @inline
-def reward(settings: Any, now: Any, old_queue: float, theta_drop: float) -> Any:
-    """The negated drift-plus-penalty, V/2 (Q'² - Q²) + Σ θ(ĥ' - ĥ) + Σ αĥ', centred and scaled.
-
-    Call it after the transmission and before the feedback. Every ĥ is still to grow by 1, and
-    `theta_drop` is θ times what the transmission took off.
-    """
-    queue_drift = settings.queue_weight / 2 * (now.queue - old_queue) * (now.queue + old_queue)
-    drift = queue_drift + settings.theta_sum - theta_drop
-    penalty = now.expected_aoi + 1
-    cost = settings.drift_weight * drift + penalty
+def before_delivery(settings: Any, now: Any, next_queue: float) -> Any:
+    """The reward if every ĥ grew by 1."""
+    queue_drift = settings.queue_weight / 2 * (next_queue - now.queue) * (next_queue + now.queue)
+    cost = settings.drift_weight * (queue_drift + settings.theta_sum) + now.expected_aoi + 1
     return (settings.reward_centre - cost) * settings.reward_scale
+
+
+@inline
+def for_delivery(settings: Any, source: Any, drop: float) -> Any:
+    """What a drop in one source's ĥ adds to that."""
+    return (settings.drift_weight * source.theta + source.weight) * drop * settings.reward_scale

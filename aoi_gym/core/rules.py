@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from aoi_gym.core import rng
-from aoi_gym.core.dynamics import advance, serve
+from aoi_gym.core.dynamics import play_slot
 from aoi_gym.core.jit import kernel
 from aoi_gym.core.state import Sim
 from aoi_gym.types import Floats, Ints
@@ -39,11 +39,10 @@ def _run(sim: Sim, params: Any, memory: Floats, actions: Ints, slots: int, sums:
             actions[lane] = action
             if not 0 <= action <= len(sim.sources):
                 return False
+        play_slot(sim, actions)
         for lane in range(len(sim.lanes)):
-            serve(sim, lane, actions[lane])
             aoi[lane] += sim.lanes[lane].aoi
             expected_aoi[lane] += sim.lanes[lane].expected_aoi
-        advance(sim)
     return True
 
 

@@ -13,6 +13,7 @@ from aoi_gym.types import Array, Floats, Ints
 
 ACK, SILENCE, NACK = 1, 0, -1
 NEVER = -1  # the delay of a source whose feedback never arrives
+POWERS = 64
 
 
 def _record(**fields: str) -> np.dtype[np.void]:
@@ -56,8 +57,8 @@ LINK = _record(
     delivered_birth="f8",  # of the user's freshest packet: h = slot - delivered_birth
     settled_birth="f8",  # of the last packet whose feedback has fallen due
     settled_lag="f8",  # how much older than that the user's packet was expected to be, then
-    in_flight="i8",  # transmissions whose feedback is not yet due
-    sent_at="i8",  # the slot of the latest of them
+    in_flight="i4",  # transmissions whose feedback is not yet due
+    sent_at="u4",  # the slot of the latest of them, modulo 2³²: the record fits half a cache line
 )
 TRANSMISSION = _record(birth="f8", action="i4", signal="i1", delivered="?")
 
@@ -68,15 +69,28 @@ class Sim(NamedTuple):
     settings: Array  # one SETTINGS record
     sources: Array  # SOURCE, per source
     delays: Ints  # the distinct finite delays
+    action_delay: Ints  # per action, the delay of its feedback
+    error_powers: Floats  # ε^k, per source and k up to POWERS
     scale: Floats  # of the observation
     shift: Floats
     lanes: Array  # LANE, per lane
     links: Array  # LINK, per lane and source
     log: Array  # TRANSMISSION, per recent slot and lane: a ring whose length is a power of two
+    listed: Array  # scratch space for a list of lanes
     arrival_prob: Floats  # per lane and source, like the rest, so that one flat loop covers all
     counter: Array
     belief: Floats
     local_age: Floats
+
+
+def isolated(initial: Array) -> Array:
+    """A copy on cache lines of its own: vector loads stay whole, and threads do not contend."""
+    line = 128
+    buffer = np.empty(initial.nbytes + 2 * line, np.uint8)
+    start = -buffer.ctypes.data % line
+    array = buffer[start : start + initial.nbytes].view(initial.dtype).reshape(initial.shape)
+    array[...] = initial
+    return array
 
 
 def allocate(scenario: Scenario, options: Options, lanes: int) -> Sim:
@@ -89,19 +103,23 @@ def allocate(scenario: Scenario, options: Options, lanes: int) -> Sim:
         f"{delays.max(initial=0):,}",
         lanes * (128 * (scenario.num_sources + 8) + TRANSMISSION.itemsize * ring),
     )
-    return Sim(
+    sim = Sim(
         _settings(scenario, options, math.fsum(sources["theta"])),
         sources,
         delays,
+        np.concatenate([[NEVER], sources["delay"]]),
+        _powers(sources["channel_error"]),
         *observations.scaling(scenario, options),
         lanes=np.zeros(lanes, LANE),
         links=np.zeros(cells, LINK),
         log=np.zeros((ring, lanes), TRANSMISSION),
+        listed=np.zeros(lanes, np.uint32),
         arrival_prob=np.tile(scenario.arrival_prob, (lanes, 1)),
         counter=np.zeros(cells, np.uint64),
         belief=np.zeros(cells),
         local_age=np.zeros(cells),
     )
+    return Sim(*map(isolated, sim))
 
 
 def lost_if_silent(scenario: Scenario) -> Floats:
@@ -113,6 +131,12 @@ def lost_if_silent(scenario: Scenario) -> Floats:
     silence = error + (1 - error) * given.feedback_error
     # With ε = σ = 0 silence is impossible, and any value will do.
     return error / np.where(silence > 0, silence, 1)
+
+
+def _powers(base: Floats) -> Floats:
+    """By repeated products, which round alike on every machine."""
+    factors = np.repeat(base[:, None], POWERS, axis=1)
+    return np.cumprod(np.column_stack([np.ones(len(base)), factors]), axis=1)
 
 
 def _sources(scenario: Scenario) -> Array:
@@ -146,7 +170,7 @@ def _settings(scenario: Scenario, options: Options, theta_sum: float) -> Array:
     settings["drift_weight"] = drift
     settings["theta_sum"] = theta_sum
     settings["reward_centre"] = typical if drift else 0
-    settings["reward_scale"] = 1 / (2 * typical) if drift else 1
+    settings["reward_scale"] = scenario.max_rate / typical if drift else 1
     settings["steady"] = steady
     settings["nacks"] = scenario.feedback == "ack_nack"
     return settings
