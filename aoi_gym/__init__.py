@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from aoi_gym import theory
 from aoi_gym.core.jit import inline as compiled
 from aoi_gym.core.rules import View
 from aoi_gym.errors import AoIError, NotApplicableError
@@ -11,7 +12,26 @@ from aoi_gym.policy import CompiledPolicy
 from aoi_gym.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.results import Difference, Result
 from aoi_gym.scenario import Scenario
+from aoi_gym.theory import Bound, lower_bound
 
+__all__ = [
+    "ENV_ID",
+    "PRESETS",
+    "AoIError",
+    "Bound",
+    "CompiledPolicy",
+    "Difference",
+    "NotApplicableError",
+    "Result",
+    "Scenario",
+    "View",
+    "compiled",
+    "evaluate",
+    "lower_bound",
+    "make_scenario",
+    "random_scenario",
+    "theory",
+]
 __version__ = "0.1.0"
 
 ENV_ID = "AoI-Downlink-v0"

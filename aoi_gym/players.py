@@ -35,8 +35,8 @@ class CompiledPlayer(Player):
     def __init__(self, batch: Batch, policy: CompiledPolicy) -> None:
         super().__init__(batch)
         self._actions = isolated(np.zeros(batch.lanes, np.int64))
-        memory = isolated(policy.initial_state(batch.lanes).memory)
-        self._arguments = (batch.sim, policy.params, memory, self._actions)
+        self.memory = isolated(policy.initial_state(batch.lanes).memory)
+        self._arguments = (batch.sim, policy.params, self.memory, self._actions)
         self._run = specialise(run_kernel(policy.rule), *self._arguments, 0, self._sums)
 
     def play(self, slots: int) -> None:

@@ -46,11 +46,11 @@ def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
     `rule` replaces the function's global of that name. A user's rule may depend on anything, so
     only the baselines' are cached.
     """
-    names = dict(function.__globals__)
+    names = function.__globals__
     folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
     name, cache = function.__name__, True
     if rule is not None:
-        names["rule"] = rule
+        names = names | {"rule": rule}
         origin = rule.py_func
         cache = origin.__module__.startswith("aoi_baselines.") and origin.__closure__ is None
         if cache:

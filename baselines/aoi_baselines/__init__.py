@@ -1,0 +1,53 @@
+"""The paper's policies and a few more, each with Stable-Baselines3's `predict`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from aoi_baselines.cyclic import Cyclic
+from aoi_baselines.dpp import DPP
+from aoi_baselines.eus import EUS
+from aoi_baselines.index import Index
+from aoi_baselines.lagrange_greedy import LagrangeGreedy
+from aoi_baselines.max_weight import MaxWeight
+from aoi_baselines.offsets import NoScheduleError, SearchGaveUpError, find_offsets
+from aoi_baselines.randomized import Randomized
+from aoi_baselines.round_robin import RoundRobin
+from aoi_baselines.scoring import ScoringPolicy
+from aoi_gym import CompiledPolicy, checks
+from aoi_gym.presets import ScenarioLike
+
+__all__ = [
+    "BASELINES",
+    "DPP",
+    "EUS",
+    "Cyclic",
+    "Index",
+    "LagrangeGreedy",
+    "MaxWeight",
+    "NoScheduleError",
+    "Randomized",
+    "RoundRobin",
+    "ScoringPolicy",
+    "SearchGaveUpError",
+    "find_offsets",
+    "make",
+]
+
+BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
+    "dpp": DPP,
+    "eus": EUS,
+    "lagrange-greedy": LagrangeGreedy,
+    "index": Index,
+    "cyclic": Cyclic,
+    "max-weight": MaxWeight,
+    "randomized": Randomized,
+    "round-robin": RoundRobin,
+}
+
+
+def make(name: str, scenario: ScenarioLike = None, **settings: Any) -> CompiledPolicy:
+    """A baseline for a scenario. `settings` go to its class, as in `queue_weight=0.5` for DPP."""
+    baseline = BASELINES[checks.choice("baseline", name, BASELINES)]
+    checks.known_names(f"{name} setting", settings, list(inspect.signature(baseline).parameters)[1:])
+    return baseline(scenario, **settings)

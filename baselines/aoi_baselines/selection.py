@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from aoi_gym import View, compiled
-from aoi_gym.types import Floats
+from aoi_gym.types import Floats, Ints
 
 
 @compiled
@@ -33,3 +33,16 @@ def gated_greedy_rule(view: View, params: Greedy, memory: Floats) -> int:
     if not within_budget(view, params.max_rate):
         return 0
     return largest_weighted_gap(view, params.priority)[0]
+
+
+class Pattern(NamedTuple):
+    actions: Ints
+    max_rate: float
+
+
+@compiled
+def gated_pattern_rule(view: View, params: Pattern, memory: Floats) -> int:
+    if not within_budget(view, params.max_rate):
+        return 0
+    action: int = params.actions[view.sent % len(params.actions)]
+    return action

@@ -1,0 +1,118 @@
+"""Stable-Baselines3's `VecEnv` over the native vector env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from aoi_gym import checks
+from aoi_gym.env import lane_info
+from aoi_gym.presets import ScenarioLike
+from aoi_gym.types import Array
+from aoi_gym.vector_env import DownlinkVectorEnv
+
+
+class DownlinkVecEnv(VecEnv):
+    """Behaves like a `DummyVecEnv` of `gym.make` envs. The envs share all their attributes."""
+
+    def __init__(self, num_envs: int, scenario: ScenarioLike = None, **options: Any) -> None:
+        self.native = DownlinkVectorEnv(
+            num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **options
+        )
+        self._actions: Any = None
+        native = self.native
+        super().__init__(
+            native.num_envs, native.single_observation_space, native.single_action_space
+        )
+
+    def reset(self) -> Any:
+        for options in self._options:
+            checks.known_names("reset option", options, ())
+        observation, info = self.native.reset(seed=self._seeds)
+        self._reset_seeds()
+        self.reset_infos = self._per_env(info)
+        return observation
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, reward, _, truncated, info = self.native.step(self._actions)
+        if "final_info" not in info:
+            return observation, reward.astype(np.float32), truncated, self._per_env(info)
+        final = info.pop("final_info")
+        ends = info.pop("final_obs")
+        infos = self._per_env(info)
+        for lane in np.flatnonzero(truncated).tolist():
+            self.reset_infos[lane] = lane_info(info, lane)
+            extra = {"terminal_observation": ends[lane], "TimeLimit.truncated": True}
+            infos[lane] = lane_info(final, lane) | extra
+        return observation, reward.astype(np.float32), truncated, infos
+
+    def _per_env(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        if self.native.options.full_info:
+            lanes = range(self.num_envs)
+            return [lane_info(info, lane) | {"TimeLimit.truncated": False} for lane in lanes]
+        return [
+            {"aoi": aoi, "cost": cost, "TimeLimit.truncated": False}
+            for aoi, cost in zip(info["aoi"].tolist(), info["cost"].tolist(), strict=True)
+        ]
+
+    def close(self) -> None:
+        self.native.close()
+
+    def get_images(self) -> Sequence[Array | None]:
+        return list(self.native.render())
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in ("observation_space", "action_space"):
+            attr_name = f"single_{attr_name}"
+        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            checks.refuse("indices", indices, "None, because the envs share their attributes")
+        if attr_name in ("scenario", "options"):
+            checks.refuse("attr_name", attr_name, "another name: make a new env to change that")
+        setattr(self.native, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        lanes = list(self._get_indices(indices))
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], lanes)
+        if method_name == "reset":
+            return [self._reset_one(lane, **kwargs) for lane in lanes]
+        checks.choice(
+            "method_name", method_name, ("action_masks", "render", "reset", "get_wrapper_attr")
+        )
+        results = getattr(self.native, method_name)()
+        if method_name == "render" and self.render_mode in (None, "human"):
+            return [None for _ in lanes]
+        return [results[lane] for lane in lanes]
+
+    def _reset_one(self, lane: int, seed: int | None = None) -> tuple[Any, dict[str, Any]]:
+        mask = np.arange(self.num_envs) == lane
+        seeds = [seed if chosen else None for chosen in mask]
+        batch, info = self.native.reset(seed=seeds, options={"reset_mask": mask})
+        one = {k: v[lane] for k, v in batch.items()} if isinstance(batch, dict) else batch[lane]
+        return one, lane_info(info, lane)
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def make_vec_env(
+    num_envs: int = 256, scenario: ScenarioLike = None, *, seed: int | None = None, **options: Any
+) -> DownlinkVecEnv:
+    """An SB3 `VecEnv`. It takes `gym.make`'s options; env i gets the seed `seed + i`."""
+    envs = DownlinkVecEnv(num_envs, scenario, **options)
+    if seed is not None:
+        envs.seed(checks.whole("seed", seed, 0))
+    return envs

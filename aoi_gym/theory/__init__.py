@@ -1,0 +1,39 @@
+"""Bounds and exact results, as functions of a scenario.
+
+A function asked for a scenario outside its assumptions raises `NotApplicableError`.
+"""
+
+from aoi_gym.scales import randomized_rates
+from aoi_gym.theory.bound import Bound, lower_bound
+from aoi_gym.theory.closed_form import (
+    ceran_bound,
+    dpp_upper_bound,
+    kadota_modiano_bound,
+    randomized_aoi,
+    zero_feedback_bound,
+    zero_feedback_rates,
+)
+from aoi_gym.theory.cyclic import cyclic_aoi
+from aoi_gym.theory.finite_horizon import (
+    finite_horizon_bound,
+    finite_horizon_rates,
+    optimal_intervals,
+)
+from aoi_gym.theory.optimum import exact_optimum
+
+__all__ = [
+    "Bound",
+    "ceran_bound",
+    "cyclic_aoi",
+    "dpp_upper_bound",
+    "exact_optimum",
+    "finite_horizon_bound",
+    "finite_horizon_rates",
+    "kadota_modiano_bound",
+    "lower_bound",
+    "optimal_intervals",
+    "randomized_aoi",
+    "randomized_rates",
+    "zero_feedback_bound",
+    "zero_feedback_rates",
+]

@@ -1,0 +1,68 @@
+"""`lower_bound`: the tightest bound that is valid for a scenario."""
+
+import contextlib
+import functools
+from pathlib import Path
+from typing import Any
+
+from aoi_gym.errors import NotApplicableError
+from aoi_gym.presets import ScenarioLike, make_scenario
+from aoi_gym.scenario import Scenario
+from aoi_gym.theory import closed_form
+from aoi_gym.theory.cache import cached
+from aoi_gym.theory.relaxation import Relaxation
+
+
+class Bound(float):
+    """A lower bound on the AoI of every policy inside the budget. `method` says which it is."""
+
+    method: str
+
+    def __new__(cls, value: float, method: str = "") -> "Bound":
+        bound = super().__new__(cls, value)
+        bound.method = method
+        return bound
+
+    @property
+    def value(self) -> float:
+        return float(self)
+
+
+@functools.lru_cache(maxsize=256)
+def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
+    """The price relaxation's bound, and the price μ that gives it."""
+
+    def solve() -> list[Any]:
+        relaxation = Relaxation(scenario)
+        method = "price relaxation"
+        if relaxation.shortened:
+            method += f", with delays cut to {relaxation.max_delay} to fit"
+        return [*relaxation.solve(), method]
+
+    value, price, method = cached(scenario, Path(__file__).parent, solve)
+    return Bound(value, method), price
+
+
+def lower_bound(scenario: ScenarioLike = None, **overrides: Any) -> Bound:
+    """A number that no policy inside the budget can beat, however it uses its feedback.
+
+    It is the largest of the price relaxation, which knows of delay, feedback loss and mechanism,
+    and the closed forms that apply. The result is a float with the attribute `method`.
+    """
+    scenario = make_scenario(scenario, **overrides)
+    sources = scenario.arrays()
+    bounds = [
+        Bound(closed_form.kadota_modiano_bound(scenario), "Kadota and Modiano"),
+        Bound(sources.weights @ (1 / sources.arrival_prob), "local age plus one slot"),
+    ]
+    for method, formula in (
+        ("Ceran", closed_form.ceran_bound),
+        ("zero-feedback closed form", closed_form.zero_feedback_bound),
+    ):
+        with contextlib.suppress(NotApplicableError):
+            bounds.append(Bound(formula(scenario), method))
+    try:
+        return max(*bounds, relaxation_bound(scenario)[0])
+    except NotApplicableError as reason:
+        best = max(bounds)
+        return Bound(best, f"{best.method}, because {reason}")

@@ -1,0 +1,35 @@
+"""Remembering solved scenarios between processes."""
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from aoi_gym.core.jit import source_digest
+from aoi_gym.errors import AoIError
+from aoi_gym.files import write_json
+from aoi_gym.scenario import Scenario
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def cached(scenario: Scenario, code: Path, solve: Callable[[], list[Any]]) -> list[Any]:
+    """`solve()`, from disk if the same code has solved this scenario before.
+
+    `code` is the folder that `solve` comes from. A cache that cannot be used is passed over.
+    """
+    folders = (code, _PACKAGE, _PACKAGE / "core", _PACKAGE / "theory")
+    key = repr([scenario.to_dict(), *map(source_digest, folders)])
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(os.environ.get("AOI_GYM_CACHE") or Path(home, "aoi-gym"))
+    path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        return list(json.loads(path.read_bytes())["solution"])
+    solution = solve()
+    with contextlib.suppress(OSError, AoIError):
+        folder.mkdir(parents=True, exist_ok=True)
+        write_json(path, {"version": 1, "solution": solution})
+    return solution

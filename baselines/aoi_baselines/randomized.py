@@ -1,0 +1,25 @@
+"""The optimal stationary randomized policy."""
+
+import numpy as np
+
+from aoi_gym import CompiledPolicy, View, compiled, make_scenario
+from aoi_gym.presets import ScenarioLike
+from aoi_gym.scales import randomized_rates
+from aoi_gym.types import Floats
+
+
+@compiled
+def randomized_rule(view: View, cumulative: Floats, memory: Floats) -> int:
+    passed = 0
+    for n in range(len(cumulative)):
+        passed += view.coin >= cumulative[n]
+    return passed + 1 if passed < len(cumulative) else 0
+
+
+class Randomized(CompiledPolicy):
+    """Serve source n with chance η*_n in every slot. Its AoI is `theory.randomized_aoi`."""
+
+    def __init__(self, scenario: ScenarioLike = None, seed: int | None = None) -> None:
+        scenario = make_scenario(scenario)
+        cumulative = np.cumsum(randomized_rates(scenario))
+        super().__init__(scenario, randomized_rule, cumulative, seed=seed)

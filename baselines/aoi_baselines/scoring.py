@@ -1,0 +1,84 @@
+"""A policy from a scoring function of your own, on the compiled path."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_baselines.selection import within_budget
+from aoi_gym import CompiledPolicy, View, checks, compiled, make_scenario
+from aoi_gym.core.rules import Rule
+from aoi_gym.options import QUEUE_WEIGHTS
+from aoi_gym.presets import ScenarioLike
+from aoi_gym.scales import randomized_rates
+from aoi_gym.scenario import PER_SOURCE_FIELDS
+from aoi_gym.types import Array, Floats
+
+Score = Callable[[float, float, Any], float]
+
+_NAN_SCORE = -1  # not an action, so the run stops with an error
+
+
+class Scoring(NamedTuple):
+    sources: Array
+    queue_weight: float
+    max_rate: float
+    gated: bool
+
+
+@functools.cache
+def _rule_for(function: Score) -> Rule:
+    score = compiled(getattr(function, "py_func", function))
+
+    @compiled
+    def scoring_rule(view: View, params: Scoring, memory: Floats) -> int:
+        action, best = 0, -math.inf
+        for n in range(len(params.sources)):
+            value = score(view.belief[n], view.local_age[n], params.sources[n])
+            if math.isnan(value):
+                return _NAN_SCORE
+            action = n + 1 if value > best else action
+            best = value if value > best else best
+        if params.gated:
+            return action if within_budget(view, params.max_rate) else 0
+        return action if best >= params.queue_weight * view.queue else 0
+
+    return scoring_rule
+
+
+class ScoringPolicy(CompiledPolicy):
+    """Serve the source with the highest `score(belief, local_age, source)`, inside the budget.
+
+    Args:
+        score: a function that Numba can compile. `source` has the fields `weight`,
+            `arrival_prob`, `channel_error`, `feedback_error`, `feedback_delay`, `rate` (η*) and
+            those of `extra`.
+        budget: "queue" transmits when the best score is at least V·Q, as DPP does. "gate"
+            transmits whenever the rate so far allows.
+        extra: more fields for `source`, each one number or one per source.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        score: Score,
+        *,
+        budget: str = "queue",
+        queue_weight: float = 1.0,
+        extra: dict[str, Any] | None = None,
+    ) -> None:
+        scenario = make_scenario(scenario)
+        count = scenario.num_sources
+        columns = {name: getattr(scenario, name) for name in PER_SOURCE_FIELDS[1:]}
+        columns |= {"weight": scenario.weights, "rate": randomized_rates(scenario), **(extra or {})}
+        sources = np.zeros(count, [(name, "f8") for name in columns])
+        for name, column in columns.items():
+            if np.shape(column) not in ((), (count,)):
+                checks.refuse(f"extra[{name!r}]", column, f"one number, or {count} of them")
+            sources[name] = column
+        gated = checks.choice("budget", budget, ("queue", "gate")) == "gate"
+        weight = QUEUE_WEIGHTS.check("queue_weight", queue_weight)
+        params = Scoring(sources, weight, scenario.max_rate, gated)
+        super().__init__(scenario, _rule_for(score), params, queue_weight=weight)
