@@ -12,10 +12,15 @@ _SEARCH_EFFORT = 200_000  # entries of all candidate patterns together
 
 
 def spread(counts: Ints) -> Ints:
-    """Actions in the order of deficit round robin: a source's k-th turn is due at k / count."""
-    due = np.concatenate([np.arange(1, count + 1) / count for count in counts])
-    actions = np.repeat(np.arange(1, len(counts) + 1), counts)
-    return actions[np.argsort(due, kind="stable")]
+    """Deficit round robin: every source earns its count in each turn, and the richest is served."""
+    length = int(counts.sum())
+    credit, actions = np.zeros_like(counts), np.empty(length, np.int64)
+    for turn in range(length):
+        credit += counts
+        richest = credit.argmax()
+        credit[richest] -= length
+        actions[turn] = richest + 1
+    return actions
 
 
 def best_pattern(scenario: Scenario) -> Ints:
