@@ -11,7 +11,7 @@ import numpy as np
 
 from aoi_gym import checks, scales
 from aoi_gym.batch import Batch
-from aoi_gym.errors import AoIError
+from aoi_gym.errors import NotApplicableError
 from aoi_gym.limits import MAX_RUNS
 from aoi_gym.observations import observation_space
 from aoi_gym.options import Options, configure
@@ -35,9 +35,9 @@ def available_cores() -> int:
 
 
 def default_warmup(scenario: Scenario) -> int:
-    """Three times the slots that DPP's queue takes to relax, kept within 2,000 to 200,000."""
-    relaxation = scales.fluid_price(scenario) / scenario.max_rate
-    return min(200_000, max(2_000, 1_000 * math.ceil(3 * relaxation / 1_000)))
+    """Three times the slots that DPP's queue (or one of 400) takes to relax; at most 200,000."""
+    relaxation = max(400, scales.fluid_price(scenario)) / scenario.max_rate
+    return min(200_000, 1_000 * math.ceil(3 * relaxation / 1_000))
 
 
 def evaluate(
@@ -70,8 +70,8 @@ def evaluate(
     """
     if scenario is None:
         scenario = getattr(policy, "scenario", None)
-    network, env_options = configure(scenario, _options_of(policy) | options)
-    _check_fit(policy, network, env_options)
+    network, env_options = configure(scenario, options_of(policy) | options)
+    check_fit(policy, network, env_options)
     slots = checks.whole("slots", slots, 1)
     runs = checks.whole("runs", runs, 1, MAX_RUNS)
     seed = checks.whole("seed", seed, 0)
@@ -103,7 +103,7 @@ def _even(samples: Floats, lengths: Any) -> Floats:
     return evened
 
 
-def _options_of(policy: Any) -> dict[str, Any]:
+def options_of(policy: Any) -> dict[str, Any]:
     """The env options that a policy states, or that its observation space gives away."""
     if hasattr(policy, "env_options"):
         return dict(policy.env_options)
@@ -118,14 +118,14 @@ def _options_of(policy: Any) -> dict[str, Any]:
     return {"observation": "raw" if raw else "scaled", "in_flight": bool(in_flight)}
 
 
-def _check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
+def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
     if not (hasattr(policy, "predict") or callable(policy)):
         checks.refuse(
             "policy", policy, "a function, or have `predict`, like aoi_baselines.make('dpp')"
         )
     own = getattr(policy, "scenario", None)
     if isinstance(own, Scenario) and own.num_sources != scenario.num_sources:
-        raise AoIError(
+        raise NotApplicableError(
             f"the policy was made for {own.num_sources} sources, "
             f"but the scenario has {scenario.num_sources}"
         )
@@ -135,7 +135,7 @@ def _check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
     shown = observation_space(scenario, options)
     actions = getattr(getattr(policy, "action_space", None), "n", scenario.num_sources + 1)
     if space.shape != shown.shape or actions != scenario.num_sources + 1:
-        raise AoIError(
+        raise NotApplicableError(
             f"the model takes observations of shape {space.shape} and has {actions} actions, but "
             f"this scenario gives {shown.shape} and has {scenario.num_sources + 1}"
         )

@@ -5,6 +5,7 @@ import json
 import os
 import tempfile
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,20 @@ def check_writable(folder: Path) -> None:
             probe.write(bytes(2**16))
     except OSError as error:
         raise AoIError(f"cannot write to the folder {folder}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold a folder against other processes. The hold ends with this one, however it ends."""
+    import filelock
+
+    check_writable(folder)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise AoIError(f"another process is writing to {folder}") from None
+    with lock:
+        yield
 
 
 def check_output(path: Path, overwrite: bool) -> None:

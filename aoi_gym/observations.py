@@ -88,7 +88,9 @@ class Decoder:
         scale, shift = (part[: flat.shape[-1]] for part in self._scaling)
         flat = (flat - shift) / scale
         local_age = np.rint(flat[..., ages])
-        if (np.abs(flat[..., ages] - local_age) > 0.01 + 2e-7 / scale[ages] + 1e-6 * local_age).any():
+        if (
+            np.abs(flat[..., ages] - local_age) > 0.01 + 2e-7 / scale[ages] + 1e-6 * local_age
+        ).any():
             raise AoIError(
                 "the observation's local ages are not whole numbers once unscaled: it comes from "
                 "another scenario than this policy's, or a wrapper has normalised it"

@@ -51,7 +51,7 @@ def source_features(
     gap = (belief - local_age) * per_interval
     own = [
         3 * (gap - 0.8),
-        torch.log1p(4 * local_age * per_interval),
+        3 * local_age * per_interval,
         torch.log1p(local_age * arrival_prob) - 0.5,
     ]
     if in_flight:

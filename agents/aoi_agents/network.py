@@ -16,6 +16,7 @@ from aoi_gym.options import Options
 from aoi_gym.presets import ScenarioLike
 
 _GAIN = 4.0  # on both outputs, so that small weights reach sharp choices and large values
+_QUEUE_SLOPE = 2.0  # of the idle logit, at first. Steeper, the threshold jitters; flatter, Q drifts
 
 
 def _perceptron(inputs: int, width: int) -> nn.Sequential:
@@ -58,7 +59,7 @@ class SharedScorer(nn.Module):
                 output = output.new_full((share.numel(),), padding).index_copy(0, real, output)
             return output.view(len(queue), -1)
 
-        idle = self.log_queue_slope.exp() * _GAIN * queue
+        idle = self.log_queue_slope.exp() * _QUEUE_SLOPE * queue
         logits = torch.cat([idle, apply(self.actor, -1e9)], dim=1)
         if not critic:
             return logits, None
@@ -132,7 +133,9 @@ class SharedScorerPolicy(ActorCriticPolicy):
         if not isinstance(space, spaces.Box) or not space.low.any():
             raise AoIError("SharedScorerPolicy needs an env with observation='scaled'")
         size = space.shape[-1]
-        self.reader = PaddedReader(size) if len(space.shape) == 2 else FlatReader(self._scenario, size)
+        self.reader = (
+            PaddedReader(size) if len(space.shape) == 2 else FlatReader(self._scenario, size)
+        )
         self.scorer = SharedScorer(self.reader.in_flight, self._width)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)

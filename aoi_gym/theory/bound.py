@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from pathlib import Path
 from typing import Any
 
 from aoi_gym.errors import NotApplicableError
@@ -39,7 +38,7 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
             method += f", with delays cut to {relaxation.max_delay} to fit"
         return [*relaxation.solve(), method]
 
-    value, price, method = cached(scenario, Path(__file__).parent, solve)
+    value, price, method = cached(scenario, solve)
     return Bound(value, method), price
 
 

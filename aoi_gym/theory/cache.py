@@ -8,21 +8,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.core.jit import source_digest
 from aoi_gym.errors import AoIError
 from aoi_gym.files import write_json
+from aoi_gym.provenance import code_digest
 from aoi_gym.scenario import Scenario
 
-_PACKAGE = Path(__file__).parent.parent
 
-
-def cached(scenario: Scenario, code: Path, solve: Callable[[], list[Any]]) -> list[Any]:
+def cached(scenario: Scenario, solve: Callable[[], list[Any]]) -> list[Any]:
     """`solve()`, from disk if the same code has solved this scenario before.
 
-    `code` is the folder that `solve` comes from. A cache that cannot be used is passed over.
+    A cache that cannot be used is passed over.
     """
-    folders = (code, _PACKAGE, _PACKAGE / "core", _PACKAGE / "theory")
-    key = repr([scenario.to_dict(), *map(source_digest, folders)])
+    key = repr([scenario.to_dict(), code_digest()])
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(os.environ.get("AOI_GYM_CACHE") or Path(home, "aoi-gym"))
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"

@@ -32,7 +32,9 @@ def cyclic_aoi(scenario: ScenarioLike, schedule: Sequence[int] | Ints) -> float:
 def _mean_age(slots: list[int], period: int, error: float) -> float:
     if not slots:
         return math.inf
-    intervals = [end - start for start, end in zip(slots, [*slots[1:], slots[0] + period], strict=True)]
+    intervals = [
+        end - start for start, end in zip(slots, [*slots[1:], slots[0] + period], strict=True)
+    ]
     # `lag` is the expected age left just after a transmission. One lap from 0 gives its fixed point.
     lag = 0.0
     for interval in intervals:

@@ -6,6 +6,7 @@ from typing import Any
 
 from aoi_baselines.cyclic import Cyclic
 from aoi_baselines.dpp import DPP
+from aoi_baselines.dpp_tuned import TunedDPP
 from aoi_baselines.eus import EUS
 from aoi_baselines.index import Index
 from aoi_baselines.lagrange_greedy import LagrangeGreedy
@@ -30,12 +31,14 @@ __all__ = [
     "RoundRobin",
     "ScoringPolicy",
     "SearchGaveUpError",
+    "TunedDPP",
     "find_offsets",
     "make",
 ]
 
 BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
     "dpp": DPP,
+    "dpp-tuned": TunedDPP,
     "eus": EUS,
     "lagrange-greedy": LagrangeGreedy,
     "index": Index,
@@ -49,5 +52,7 @@ BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
 def make(name: str, scenario: ScenarioLike = None, **settings: Any) -> CompiledPolicy:
     """A baseline for a scenario. `settings` go to its class, as in `queue_weight=0.5` for DPP."""
     baseline = BASELINES[checks.choice("baseline", name, BASELINES)]
-    checks.known_names(f"{name} setting", settings, list(inspect.signature(baseline).parameters)[1:])
+    checks.known_names(
+        f"{name} setting", settings, list(inspect.signature(baseline).parameters)[1:]
+    )
     return baseline(scenario, **settings)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_baselines.index_tables import Advantages, advantage, build_advantages
+from aoi_baselines.selection import PILOT_SEED
 from aoi_gym import CompiledPolicy, Scenario, View, checks, compiled, make_scenario
 from aoi_gym.batch import Batch
 from aoi_gym.options import Options
@@ -18,7 +19,7 @@ from aoi_gym.types import Floats
 # The queue, in transmissions, at which the price is μ. A long one keeps the price steady.
 _QUEUE_LEVEL = 1000.0
 _PILOT_QUEUE_LEVEL = 100.0
-_PILOT_SEEDS = range(2**48, 2**48 + 4)  # far from any that a user reports
+_PILOT_SEEDS = range(PILOT_SEED, PILOT_SEED + 4)
 
 # Memory holds the policy's own virtual queue, then each source's last slot and birth sent.
 _QUEUE, _SENT = 0, 1
@@ -90,7 +91,9 @@ def _working_price(scenario: Scenario, advantages: Advantages, price: float) -> 
     if scenario.max_rate == 1:
         return 0.0
     params = IndexParams(advantages, price / _PILOT_QUEUE_LEVEL, True, scenario.max_rate)
-    pilot = CompiledPolicy(scenario, index_rule, params, memory=_start(scenario, _PILOT_QUEUE_LEVEL))
+    pilot = CompiledPolicy(
+        scenario, index_rule, params, memory=_start(scenario, _PILOT_QUEUE_LEVEL)
+    )
     player = CompiledPlayer(Batch.seeded(scenario, Options(), _PILOT_SEEDS), pilot)
     queues = []
     for _ in range(100):

@@ -46,7 +46,9 @@ def find_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int
     """Offsets from a splitting tree if there is one, or else from a search of all offsets."""
     periods = [checks.whole("a period", period, 1, MAX_PERIOD) for period in periods]
     if sum(Fraction(count, period) for period, count in Counter(periods).items()) > 1:
-        raise NoScheduleError("no EUS exists: the periods ask for more than one transmission a slot")
+        raise NoScheduleError(
+            "no EUS exists: the periods ask for more than one transmission a slot"
+        )
     for first, second in itertools.islice(itertools.combinations(set(periods), 2), max_steps):
         if math.gcd(first, second) == 1:
             raise NoScheduleError(

@@ -1,9 +1,11 @@
-"""Compiled pieces that several rules share."""
+"""What several baselines share."""
 
 from typing import NamedTuple
 
 from aoi_gym import View, compiled
 from aoi_gym.types import Floats, Ints
+
+PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""The `aoi-gym` command."""

@@ -1,0 +1,139 @@
+"""One stage of PPO: a pure function from a checkpoint to the next.
+
+Each stage seeds itself and starts new episodes. So a run gives the same agent whether it is
+resumed or not, and wherever its stages are computed.
+"""
+
+import contextlib
+import random
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
+
+from aoi_agents.agent import Agent, Weights, policy_recipe
+from aoi_agents.random_env import RandomScenarioVecEnv
+from aoi_agents.settings import STAGE_SLOTS, Settings
+from aoi_agents.vec_env import make_vec_env
+from aoi_gym import Result, Scenario, evaluate
+from aoi_gym.types import Array
+
+# SB3 draws from the global generators, so one process runs one stage at a time.
+_GLOBAL_STATE = threading.Lock()
+_CURVE_POINTS = 32
+_CURVE_SEED = 2**40  # far from any seed that a user reports
+
+
+class Checkpoint(NamedTuple):
+    steps: int
+    tensors: dict[str, Array]  # "weights/NAME" and "adam/PARAMETER/NAME"
+    curve: list[dict[str, float]]
+
+    def weights(self) -> Weights:
+        return self.group("weights/")
+
+    def group(self, prefix: str) -> Weights:
+        return {
+            name.removeprefix(prefix): torch.tensor(value)
+            for name, value in self.tensors.items()
+            if name.startswith(prefix)
+        }
+
+
+def quick_evaluation(policy: Any, scenario: Scenario) -> Result:
+    """The short run behind each point of the learning curve."""
+    return evaluate(policy, scenario, slots=1000, runs=64, seed=_CURVE_SEED, warmup=200, threads=1)
+
+
+def run_stage(scenario: Scenario, settings: Settings, before: Checkpoint) -> Checkpoint:
+    total = settings.total_steps
+    steps = min(before.steps + settings.stage_steps, total)
+    seed = int(np.random.SeedSequence([settings.seed, before.steps]).generate_state(1)[0])
+    with _own_global_state():
+        model = _restore(scenario, settings, before, seed)
+        rollout = settings.num_envs * settings.n_steps
+        for done in range(before.steps, steps, rollout):
+            _train_one_rollout(model, settings, remaining=1 - done / total)
+        tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
+        for parameter, state in model.policy.optimizer.state_dict()["state"].items():
+            tensors |= {f"adam/{parameter}/{name}": value for name, value in state.items()}
+        after = Checkpoint(steps, {k: v.numpy() for k, v in tensors.items()}, list(before.curve))
+        if (
+            not after.curve
+            or steps * _CURVE_POINTS // total > before.steps * _CURVE_POINTS // total
+        ):
+            result = quick_evaluation(Agent(scenario, settings, after.weights()), scenario)
+            point = {"steps": steps, "aoi": result.expected_aoi, "aoi_ci": result.expected_aoi_ci}
+            losses = {name: float(value) for name, value in model.logger.name_to_value.items()}
+            after.curve.append(point | {"rate": result.rate} | losses)
+    return after
+
+
+def _train_one_rollout(model: PPO, settings: Settings, remaining: float) -> None:
+    model.lr_schedule = lambda _: settings.learning_rate * remaining
+    model.ent_coef = settings.ent_coef * remaining
+    model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+
+
+def _make_envs(scenario: Scenario, settings: Settings) -> VecEnv:
+    options: dict[str, Any] = {
+        "in_flight": settings.in_flight,
+        "max_episode_steps": STAGE_SLOTS + 1,
+    }
+    if settings.randomize:
+        sizes = settings.min_sources, settings.max_sources
+        return RandomScenarioVecEnv(settings.num_envs, *sizes, **options)
+    return make_vec_env(settings.num_envs, scenario, **options)
+
+
+def _restore(scenario: Scenario, settings: Settings, checkpoint: Checkpoint, seed: int) -> PPO:
+    policy_class, keywords = policy_recipe(scenario, settings)
+    envs = _make_envs(scenario, settings)
+    model = PPO(
+        policy_class,
+        envs,
+        policy_kwargs=keywords | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+        n_steps=settings.n_steps,
+        batch_size=min(settings.batch_size, settings.num_envs * settings.n_steps),
+        n_epochs=settings.n_epochs,
+        gamma=settings.gamma,
+        gae_lambda=settings.gae_lambda,
+        seed=seed,
+        device="cpu",
+    )
+    envs.seed((seed + 1) << 20)  # keeps training episodes apart from evaluation's
+    model.set_logger(Logger(None, []))
+    if checkpoint.steps:
+        model.policy.load_state_dict(checkpoint.weights())
+        adam = model.policy.optimizer.state_dict()
+        for parameter in adam["param_groups"][0]["params"]:
+            adam["state"][parameter] = checkpoint.group(f"adam/{parameter}/")
+        model.policy.optimizer.load_state_dict(adam)
+    return model
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """Sums round differently with more threads, and networks this small gain little from them."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@contextlib.contextmanager
+def _own_global_state() -> Iterator[None]:
+    with _GLOBAL_STATE, one_torch_thread(), torch.random.fork_rng(devices=[]):
+        python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+        try:
+            yield
+        finally:
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)  # noqa: NPY002

@@ -1,0 +1,1 @@
+"""Pictures of an episode. Imported only when an env has a render mode."""

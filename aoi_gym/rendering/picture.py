@@ -1,0 +1,102 @@
+"""A scene as an image."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from aoi_gym.rendering.scene import HISTORY, Scene
+from aoi_gym.types import Array
+
+WIDTH, HEIGHT = 720, 416
+_TOP, _BOTTOM = 62, 326  # of the source rows
+_BARS, _BAR_LENGTH = 36, 190
+_TIMELINE, _COLUMN = 268, 9
+_RIGHT = _TIMELINE + HISTORY * _COLUMN
+_QUEUE_TOP, _QUEUE_BOTTOM = 342, 404
+
+_INK, _FAINT, _GRID, _BAND = "#222222", "#777777", "#e6e6e6", "#fdf0cf"
+_AGE, _DELIVERED, _LOST = "#a9c8e8", "#009e73", "#d55e00"
+
+
+@functools.cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size)
+
+
+def draw_picture(scene: Scene) -> Array:
+    image = Image.new("RGB", (WIDTH, HEIGHT), "white")
+    pen = ImageDraw.Draw(image)
+    pen.text((12, 10), scene.headline(), _INK, _font(15))
+    _draw_legend(pen)
+    _draw_ages(pen, scene)
+    _draw_schedule(pen, scene)
+    _draw_queue(pen, scene)
+    return np.array(image)
+
+
+def _row(scene: Scene, n: int) -> tuple[float, float]:
+    """A row's middle, and half the height of what is drawn in it."""
+    pitch = (_BOTTOM - _TOP) / scene.rows
+    return _TOP + (n + 0.5) * pitch, min(0.35 * pitch, 12)
+
+
+def _draw_legend(pen: ImageDraw.ImageDraw) -> None:
+    entries = [
+        (_BARS, 10, _AGE, "true age"),
+        (_BARS + 86, 2, _INK, "belief"),
+        (_TIMELINE, 10, _DELIVERED, "delivered"),
+        (_TIMELINE + 90, 10, _LOST, "lost"),
+        (_TIMELINE + 150, 10, _BAND, "feedback still in flight"),
+    ]
+    for x, width, colour, label in entries:
+        pen.rectangle((x, 42, x + width, 52), colour)
+        pen.text((x + width + 5, 47), label, _INK, _font(12), "lm")
+    pen.text((_RIGHT, 47), "now", _FAINT, _font(12), "rm")
+
+
+def _draw_ages(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
+    font = _font(12 if scene.rows <= 20 else 8)
+    for n, (age, belief) in enumerate(scene.ages()):
+        y, half = _row(scene, n)
+        bar, tick = (_BARS + _BAR_LENGTH * min(1, v / scene.age_axis) for v in (age, belief))
+        pen.text((_BARS - 8, y), str(n + 1), _INK, font, "rm")
+        pen.rectangle((_BARS, y - half, bar, y + half), _AGE)
+        pen.rectangle((tick - 1, y - half - 1, tick + 1, y + half + 1), _INK)
+        pen.text((_TIMELINE - 8, y), str(age), _FAINT, font, "rm")
+
+
+def _draw_schedule(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
+    for n, delay in enumerate(scene.delays):
+        y, half = _row(scene, n)
+        if delay > 0:
+            left = _RIGHT - min(delay, HISTORY) * _COLUMN
+            pen.rectangle((left, y - half - 1, _RIGHT, y + half + 1), _BAND)
+        pen.line((_TIMELINE, y, _RIGHT, y), _GRID)
+    for mark in scene.marks():
+        (y, half), x = _row(scene, mark.row), _TIMELINE + mark.column * _COLUMN
+        colour = _DELIVERED if mark.delivered else _LOST
+        box = (x + 1, y - half, x + _COLUMN - 1, y + half)
+        pen.rectangle(box, "white" if mark.pending else colour, colour, 2)
+
+
+def _draw_queue(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
+    queues = [slot.queue for slot in scene.slots]
+    level = scene.queue_level
+    reach = 5 * np.ceil(max([1, *(abs(queue - level) for queue in queues)]) / 5)
+    low, high = max(0, level - reach), level + reach
+
+    def height(queue: float) -> float:
+        return float(_QUEUE_BOTTOM - (queue - low) / (high - low) * (_QUEUE_BOTTOM - _QUEUE_TOP))
+
+    pen.rectangle((_TIMELINE, _QUEUE_TOP, _RIGHT, _QUEUE_BOTTOM), outline=_GRID)
+    pen.line((_TIMELINE, height(level), _RIGHT, height(level)), _FAINT)
+    for value in (low, level, high):
+        pen.text((_TIMELINE - 8, height(value)), f"{value:.0f}", _FAINT, _font(11), "rm")
+    caption = "virtual queue Q: it climbs while\nthe rate is over the budget"
+    pen.text((_BARS, _QUEUE_TOP + 16), caption, _INK, _font(12))
+    first = _RIGHT - (len(queues) - 0.5) * _COLUMN
+    points = [(first + i * _COLUMN, height(queue)) for i, queue in enumerate(queues)]
+    if len(points) > 1:
+        pen.line(points, "#0072b2", 2)

@@ -1,0 +1,73 @@
+"""What a frame shows, apart from how it is drawn."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym import scales
+from aoi_gym.batch import Batch
+from aoi_gym.core.state import NEVER
+
+HISTORY = 48
+MAX_ROWS = 32
+
+
+class Slot(NamedTuple):
+    action: int
+    delivered: bool
+    queue: float  # after the slot
+
+
+class Mark(NamedTuple):
+    """A transmission on the timeline. The latest slot is in column HISTORY - 1."""
+
+    row: int
+    column: int
+    delivered: bool
+    pending: bool  # its feedback is not yet due
+
+
+class Scene:
+    """The recent past of one lane. Only the first MAX_ROWS sources get a row."""
+
+    def __init__(self, batch: Batch, lane: int) -> None:
+        self._batch, self._lane = batch, lane
+        self.slots: deque[Slot] = deque(maxlen=HISTORY)
+        self.rows = min(batch.scenario.num_sources, MAX_ROWS)
+        self.delays = batch.sim.sources["delay"][: self.rows].tolist()
+        self.age_axis = float(np.ceil(2.5 * scales.typical_age(batch.scenario)[: self.rows].max()))
+        self.queue_level = scales.working_queue(batch.scenario, batch.options.queue_weight)
+
+    def record(self) -> None:
+        now = self._batch.sim.lanes[self._lane]
+        if now["slot"] == 0:
+            self.slots.clear()
+        else:
+            sent = self._batch.logged(0)[self._lane]
+            self.slots.append(Slot(int(sent["action"]), bool(sent["delivered"]), now["queue"]))
+
+    def ages(self) -> list[tuple[int, float]]:
+        """Each row's true age and belief."""
+        sim, lane = self._batch.sim, self._lane
+        true = sim.lanes["slot"][lane] - sim.links["delivered_birth"][lane]
+        return [(int(true[n]), float(sim.belief[lane, n])) for n in range(self.rows)]
+
+    def marks(self) -> Iterator[Mark]:
+        for ago, slot in enumerate(reversed(self.slots)):
+            if 0 < slot.action <= self.rows:
+                delay = self.delays[slot.action - 1]
+                pending = delay != NEVER and ago < delay
+                yield Mark(slot.action - 1, HISTORY - 1 - ago, slot.delivered, pending)
+
+    def headline(self) -> str:
+        now, scenario = self._batch.sim.lanes[self._lane], self._batch.scenario
+        text = (
+            f"slot {now['slot']}   AoI {now['aoi']:.1f}   "
+            f"rate {now['sent'] / max(now['slot'], 1):.2f} of budget {scenario.max_rate:.2f}   "
+            f"Q {now['queue']:.1f}"
+        )
+        if self.rows < scenario.num_sources:
+            text += f"   (first {self.rows} of {scenario.num_sources} sources)"
+        return text

@@ -1,0 +1,15 @@
+"""A scene as plain text."""
+
+from aoi_gym.rendering.scene import HISTORY, Scene
+
+
+def draw_text(scene: Scene) -> str:
+    timelines = [["."] * HISTORY for _ in range(scene.rows)]
+    for mark in scene.marks():
+        symbol = "O" if mark.delivered else "X"
+        timelines[mark.row][mark.column] = symbol.lower() if mark.pending else symbol
+    lines = [scene.headline(), f"source    age  belief  last {HISTORY} slots"]
+    for n, (age, belief) in enumerate(scene.ages()):
+        lines.append(f"{n + 1:6} {age:6} {belief:7.1f}  {''.join(timelines[n])}")
+    lines.append("O delivered, X lost; lower case while the feedback is in flight")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,35 @@
+"""DPP at its best V, so that a gain over DPP cannot be put down to tuning."""
+
+import functools
+import math
+
+from aoi_baselines.dpp import DPP
+from aoi_baselines.selection import PILOT_SEED
+from aoi_gym import Scenario, evaluate, make_scenario, scales
+from aoi_gym.presets import ScenarioLike
+
+_QUEUE_LEVELS = (12, 25, 50, 100, 200, 400)
+_EFFORT = 24_000_000  # slots times sources, per run
+
+
+@functools.lru_cache(maxsize=64)
+def best_queue_weight(scenario: Scenario) -> float:
+    """The V with the lowest AoI on pilot seeds, among 1 and those that put Q at 12 to 400."""
+    if scenario.max_rate == 1:  # Q stays at 0, so V has no effect
+        return 1.0
+    slots = min(2_000_000, math.ceil(_EFFORT / scenario.num_sources))
+
+    def aoi(weight: float) -> float:
+        result = evaluate(DPP(scenario, weight), slots=slots, runs=8, seed=PILOT_SEED)
+        return result.expected_aoi * max(1.0, result.rate / scenario.max_rate)
+
+    price = scales.fluid_price(scenario)
+    return min([1.0, *(float(f"{price / level:.2g}") for level in _QUEUE_LEVELS)], key=aoi)
+
+
+class TunedDPP(DPP):
+    """DPP with `best_queue_weight`. In your own loop, make the env with `**policy.env_options`."""
+
+    def __init__(self, scenario: ScenarioLike = None) -> None:
+        scenario = make_scenario(scenario)
+        super().__init__(scenario, best_queue_weight(scenario))

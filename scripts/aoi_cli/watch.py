@@ -1,0 +1,78 @@
+"""`aoi-gym watch`."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from aoi_cli import arguments
+from aoi_cli.policies import parse_policy
+from aoi_gym import Scenario, checks
+from aoi_gym.batch import Batch
+from aoi_gym.env import RENDER_FPS, make_viewer
+from aoi_gym.evaluation import check_fit, options_of
+from aoi_gym.files import check_output, write_atomically
+from aoi_gym.options import Options
+from aoi_gym.players import PythonPlayer
+from aoi_gym.progress import progress_bars
+
+_MAX_FRAMES = 2000
+_LEAD_IN = 48  # slots played before the first frame, so that the timeline starts full
+
+
+def watch(
+    scenario: arguments.ScenarioName = None,
+    policy: Annotated[str, typer.Option("--policy", "-p", help=arguments.POLICY_HELP)] = "dpp",
+    overrides: arguments.Overrides = None,
+    out: Annotated[Path | None, typer.Option(help="Record a GIF, and open no window.")] = None,
+    slots: Annotated[int, typer.Option(help="Slots to show.")] = 120,
+    seed: int = 0,
+    overwrite: arguments.Overwrite = False,
+) -> None:
+    """Show a policy at work: in a window, as text if there is no screen, or in a GIF."""
+    network = arguments.scenario_from(scenario, overrides)
+    checks.whole("slots", slots, 1, 10**9 if out is None else _MAX_FRAMES)
+    checks.whole("seed", seed, 0)
+    source = parse_policy(policy)
+    if out is None:
+        for _ in _frames(source.build(network), network, "human", slots, seed):
+            pass
+        return
+    checks.choice("the ending of --out", out.suffix.lower(), (".gif",))
+    check_output(out, overwrite)
+    _record(out, _frames(source.build(network), network, "rgb_array", slots, seed), slots)
+    print(f"Wrote {out}")
+
+
+def _frames(policy: Any, scenario: Scenario, mode: str, slots: int, seed: int) -> Iterator[Any]:
+    options = Options(**options_of(policy))
+    check_fit(policy, scenario, options)
+    batch = Batch.seeded(scenario, options, [seed])
+    player, viewer = PythonPlayer(batch, policy, True), make_viewer(batch, 0, mode)
+    for slot in range(0 if mode == "human" else -_LEAD_IN, slots):
+        player.play(1)
+        viewer.record()
+        if slot >= 0:
+            yield viewer.render()
+    viewer.close()
+
+
+def _record(out: Path, frames: Iterator[Any], count: int) -> None:
+    from PIL import Image
+
+    images: list[Image.Image] = []
+    with progress_bars() as bars:
+        update = bars.add("drawing")
+        for frame in frames:
+            # One palette for all frames keeps the file small and the colours steady.
+            shared = images[0] if images else None
+            method, dither = Image.Quantize.MAXCOVERAGE, Image.Dither.NONE
+            images.append(Image.fromarray(frame).quantize(64, method, 0, shared, dither))
+            update(len(images) / count)
+    buffer = io.BytesIO()
+    images[0].save(
+        buffer, "GIF", save_all=True, append_images=images[1:], duration=1000 // RENDER_FPS, loop=0
+    )
+    write_atomically(out, buffer.getvalue())
