@@ -14,12 +14,12 @@ from aoi_gym.batch import Batch
 from aoi_gym.errors import NotApplicableError
 from aoi_gym.limits import MAX_RUNS
 from aoi_gym.observations import observation_space
-from aoi_gym.options import Options, configure
+from aoi_gym.options import OPTION_NAMES, Options, configure
 from aoi_gym.players import CompiledPlayer, Player, PythonPlayer
 from aoi_gym.policy import CompiledPolicy
 from aoi_gym.presets import ScenarioLike
 from aoi_gym.results import Result
-from aoi_gym.scenario import Scenario
+from aoi_gym.scenario import FIELDS, Scenario
 from aoi_gym.types import Floats
 
 _STRETCHES = 20  # samples that a single run is cut into
@@ -68,6 +68,8 @@ def evaluate(
         options: env options (`start`, `observation`, `queue_limit`, ...) and scenario overrides.
             The policy's own `env_options`, if it has any, are the defaults.
     """
+    own = ("slots", "runs", "seed", "warmup", "deterministic", "threads", "progress")
+    checks.known_names("option", options, (*own, *FIELDS, *OPTION_NAMES))
     if scenario is None:
         scenario = getattr(policy, "scenario", None)
     network, env_options = configure(scenario, options_of(policy) | options)

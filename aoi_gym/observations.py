@@ -88,12 +88,12 @@ class Decoder:
         scale, shift = (part[: flat.shape[-1]] for part in self._scaling)
         flat = (flat - shift) / scale
         local_age = np.rint(flat[..., ages])
-        if (
-            np.abs(flat[..., ages] - local_age) > 0.01 + 2e-7 / scale[ages] + 1e-6 * local_age
-        ).any():
+        rounding = 0.01 + 2e-7 / scale[ages] + 1e-6 * local_age
+        fractional = np.abs(flat[..., ages] - local_age) > rounding
+        if (fractional | (flat[..., self._parts["belief"]] < 0.999 * local_age - 1)).any():
             raise AoIError(
-                "the observation's local ages are not whole numbers once unscaled: it comes from "
-                "another scenario than this policy's, or a wrapper has normalised it"
+                "the observation holds impossible ages once unscaled: it comes from another "
+                "scenario than this policy's, or a wrapper has normalised it"
             )
         flat[..., ages] = local_age
         # Rounding to float32 must not turn an empty queue negative.

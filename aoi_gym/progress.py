@@ -15,6 +15,10 @@ class Bars:
         self._display, self._logged = display, logged
         self._last_line = time.monotonic()
 
+    @classmethod
+    def hidden(cls) -> "Bars":
+        return cls(Progress(disable=True), logged=False)
+
     def add(self, label: str) -> Callable[..., None]:
         """A new bar, as a function of the share that is done and an optional note."""
         task = self._display.add_task(label, total=1, note="")

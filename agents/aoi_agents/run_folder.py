@@ -62,7 +62,7 @@ class RunFolder:
     def read(self, file: Path) -> Checkpoint:
         """The checkpoint or the agent file."""
         try:
-            with safetensors.safe_open(file, "numpy") as stored:  # type: ignore[no-untyped-call]
+            with safetensors.safe_open(file, "numpy") as stored:
                 tensors = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
                 progress = json.loads((stored.metadata() or {}).get("progress", "{}"))
         except (OSError, ValueError, safetensors.SafetensorError) as error:

@@ -91,6 +91,17 @@ def _make_envs(scenario: Scenario, settings: Settings) -> VecEnv:
     return make_vec_env(settings.num_envs, scenario, **options)
 
 
+def ppo_arguments(settings: Settings) -> dict[str, Any]:
+    return {
+        "n_steps": settings.n_steps,
+        "batch_size": min(settings.batch_size, settings.num_envs * settings.n_steps),
+        "n_epochs": settings.n_epochs,
+        "gamma": settings.gamma,
+        "gae_lambda": settings.gae_lambda,
+        "device": "cpu",
+    }
+
+
 def _restore(scenario: Scenario, settings: Settings, checkpoint: Checkpoint, seed: int) -> PPO:
     policy_class, keywords = policy_recipe(scenario, settings)
     envs = _make_envs(scenario, settings)
@@ -98,13 +109,8 @@ def _restore(scenario: Scenario, settings: Settings, checkpoint: Checkpoint, see
         policy_class,
         envs,
         policy_kwargs=keywords | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
-        n_steps=settings.n_steps,
-        batch_size=min(settings.batch_size, settings.num_envs * settings.n_steps),
-        n_epochs=settings.n_epochs,
-        gamma=settings.gamma,
-        gae_lambda=settings.gae_lambda,
         seed=seed,
-        device="cpu",
+        **ppo_arguments(settings),
     )
     envs.seed((seed + 1) << 20)  # keeps training episodes apart from evaluation's
     model.set_logger(Logger(None, []))

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -143,7 +143,8 @@ def _run_stages(
             while not run.finished:
                 keep(run, run_stage(run.scenario, run.settings, run.checkpoint))
         return
-    waiting, active = [run for run in runs if not run.finished], {}
+    waiting = [run for run in runs if not run.finished]
+    active: dict[Future[Checkpoint], Run] = {}
     while waiting or active:
         for run in waiting:
             active[executor.submit(run_stage, run.scenario, run.settings, run.checkpoint)] = run

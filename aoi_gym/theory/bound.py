@@ -52,7 +52,7 @@ def lower_bound(scenario: ScenarioLike = None, **overrides: Any) -> Bound:
     sources = scenario.arrays()
     bounds = [
         Bound(closed_form.kadota_modiano_bound(scenario), "Kadota and Modiano"),
-        Bound(sources.weights @ (1 / sources.arrival_prob), "local age plus one slot"),
+        Bound(float((sources.weights / sources.arrival_prob).sum()), "local age plus one slot"),
     ]
     for method, formula in (
         ("Ceran", closed_form.ceran_bound),

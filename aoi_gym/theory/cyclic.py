@@ -35,7 +35,7 @@ def _mean_age(slots: list[int], period: int, error: float) -> float:
     intervals = [
         end - start for start, end in zip(slots, [*slots[1:], slots[0] + period], strict=True)
     ]
-    # `lag` is the expected age left just after a transmission. One lap from 0 gives its fixed point.
+    # `lag` is the expected age left after a transmission. One lap from 0 gives its fixed point.
     lag = 0.0
     for interval in intervals:
         lag = error * (lag + interval)

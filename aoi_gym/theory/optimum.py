@@ -11,22 +11,27 @@ from aoi_gym.presets import ScenarioLike, make_scenario
 from aoi_gym.theory.source_model import Source, cycle_length, local_age_limit, sources_of
 
 _MAX_STATES = 2_000_000
+_QUICK_STATES = 400_000
+_RESOLUTIONS = [128, 64, 32, 16, 8, 4]
 _MAX_SWEEPS = 20_000
 _TAIL = 1e-5
 _DAMPING = 0.7  # optimal schedules are often periodic
 
 
-def exact_optimum(scenario: ScenarioLike, resolution: int = 16) -> float:
+def exact_optimum(scenario: ScenarioLike, resolution: int | None = None) -> float:
     """The least AoI inside the budget, for one or two sources with instant feedback or none.
 
     The one-per-slot rule is kept, and the budget is priced, which is exact for a constrained MDP.
     Ages are cut off where their chance is about 1e-5. Where feedback can be missed, ĥ takes any
-    real value and is put on a grid of `resolution` points per slot. Both only lower the result.
+    real value and is put on a grid of `resolution` points per slot: by default the finest, from 4
+    to 128, that is quick to solve. Both only lower the result.
     """
     from scipy.optimize import minimize_scalar
 
     scenario = make_scenario(scenario)
-    resolution = checks.whole("resolution", resolution, 1, 1024)
+    wanted = (
+        _RESOLUTIONS if resolution is None else [checks.whole("resolution", resolution, 1, 1024)]
+    )
     sources = sources_of(scenario)
     if len(sources) > 2 or any(source.delay > 0 for source in sources):
         raise NotApplicableError(
@@ -34,8 +39,10 @@ def exact_optimum(scenario: ScenarioLike, resolution: int = 16) -> float:
             f"there are {len(sources)} with delays up to {max(s.delay for s in sources)}"
         )
     highest = 2 * scales.fluid_price(scenario)
-    chains = [_Chain(source, highest / 2, resolution) for source in sources]
-    states = math.prod(chain.size for chain in chains)
+    for fineness in wanted:
+        chains = [_Chain(source, highest / 2, fineness) for source in sources]
+        if (states := math.prod(chain.size for chain in chains)) <= _QUICK_STATES:
+            break
     if states > _MAX_STATES:
         raise NotApplicableError(
             f"the exact optimum needs {states:,} states here, but the limit is {_MAX_STATES:,}; "

@@ -36,7 +36,7 @@ def pending_cell(oldest: int, delay: int, w: int, gain: int) -> int:
 
 @kernel
 def sweep(source: Source, grid: Grid, price: float, mean_cost: float, tables: Tables) -> float:
-    """Fill `new_after`. Returns the Bellman residual at the one state that the pass cannot order."""
+    """Fill `new_after`. Returns the Bellman residual at the one state that has a loop."""
     residual = _sweep_settled(source, grid, price, mean_cost, tables)
     for stake in range(len(grid.stakes)):
         _sweep_pending(source, grid, price, mean_cost, tables, stake)

@@ -87,7 +87,7 @@ def _start(scenario: Scenario, queue: float) -> Floats:
 
 
 def _working_price(scenario: Scenario, advantages: Advantages, price: float) -> float:
-    """The price that spends the budget once sources collide, from a short run with a quick queue."""
+    """The price that spends the budget once sources collide, from a run with a quick queue."""
     if scenario.max_rate == 1:
         return 0.0
     params = IndexParams(advantages, price / _PILOT_QUEUE_LEVEL, True, scenario.max_rate)

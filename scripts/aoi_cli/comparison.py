@@ -54,8 +54,9 @@ def compare(
     bars: Bars | None = None,
 ) -> list[Row]:
     """One row per policy. The first is the reference; one that does not apply gets its reason."""
-    solving = bars.add("solving") if bars else lambda *_: None
-    policies = []
+    bars = bars or Bars.hidden()
+    solving = bars.add("solving")
+    policies: list[Any] = []
     for source in sources:
         solving(len(policies) / (len(sources) + 1), source.label)
         policies.append(_build(source, scenario))
@@ -71,7 +72,7 @@ def compare(
         if isinstance(policy, NotApplicableError):
             row |= {"verdict": "unavailable", "note": str(policy)}
         else:
-            progress = bars.add(source.label) if bars else None
+            progress = bars.add(source.label)
             with _repeatable():
                 settings = protocol.resolved(scenario)
                 result = evaluate(policy, scenario, threads=threads, progress=progress, **settings)

@@ -55,7 +55,11 @@ def _draw(axes: Axes, along: str, values: list[Any], rows: list[Row]) -> None:
     policies = list(dict.fromkeys(row["policy"] for row in rows))
     for number, policy in enumerate(policies):
         aoi, over = column(policy, "aoi"), column(policy, "feasible") == 0
-        style = {"color": COLOURS[number % len(COLOURS)], "label": literal(policy), "capsize": 2}
+        style: Any = {
+            "color": COLOURS[number % len(COLOURS)],
+            "label": literal(policy),
+            "capsize": 2,
+        }
         marker = _MARKERS[number % len(_MARKERS)]
         axes.errorbar(x[order], aoi, column(policy, "aoi_ci"), fmt=f"{marker}-", ms=4, **style)
         if over.any():

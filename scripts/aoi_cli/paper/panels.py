@@ -22,7 +22,8 @@ class Panel(NamedTuple):
     stated: str
 
     def scenario(self, value: float, member: float) -> Scenario:
-        return Scenario(**self.fields(value) | {self.family: member})
+        fields: dict[str, Any] = self.fields(value) | {self.family: member}
+        return Scenario(**fields)
 
 
 def _groups(*weights: float, sources: int = 12) -> dict[str, Any]:

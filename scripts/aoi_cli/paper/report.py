@@ -30,8 +30,8 @@ every point's interval and rate.
   D = 0, where it multiplies the correction by ε.
 
 From a cold start, DPP overspends until its queue has filled. {over} of the {measured} simulated
-figures have a rate more than 0.1% over the budget, by {worst:.1f}% at most, which lowers their AoI by
-about as much. The CSV files mark them as not feasible.
+figures have a rate more than 0.1% over the budget, by {worst:.1f}% at most, which lowers their AoI
+by about as much. The CSV files mark them as not feasible.
 """
 
 

@@ -1,0 +1,24 @@
+"""sb3-contrib's RecurrentPPO, which can remember what is in flight.
+
+Usage: python recurrent_ppo.py [STEPS]
+"""
+
+import sys
+
+from sb3_contrib import RecurrentPPO
+
+import aoi_agents
+import aoi_gym
+
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
+
+model = RecurrentPPO(
+    "MlpLstmPolicy",
+    aoi_agents.make_vec_env(32),
+    n_steps=64,
+    batch_size=512,
+    gamma=0.9,
+    policy_kwargs={"lstm_hidden_size": 32},
+    seed=0,
+).learn(steps)
+print(aoi_gym.evaluate(model, slots=steps // 20, runs=64, seed=100))

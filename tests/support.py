@@ -1,0 +1,92 @@
+"""What several test files share."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies as st
+
+import aoi_gym
+
+ROOT = Path(__file__).parent.parent
+# The paper's table, and the presets as an independent simulator measured them; it names both.
+REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+TABLE = REFERENCE["paper_table"]
+
+
+def make(**options):
+    return gym.make(aoi_gym.ENV_ID, **options)
+
+
+def make_vec(count, **options):
+    return gym.make_vec(aoi_gym.ENV_ID, count, **options)
+
+
+def table_scenario(rate):
+    return aoi_gym.Scenario(**TABLE["scenario"], max_rate=rate)
+
+
+def assert_same(first, second):
+    """Equal in structure, dtype and every bit."""
+    if isinstance(first, dict):
+        assert first.keys() == second.keys()
+        for key in first:
+            assert_same(first[key], second[key])
+    elif isinstance(first, tuple | list) or getattr(first, "dtype", None) == np.dtype(object):
+        for one, other in zip(first, second, strict=True):
+            assert_same(one, other)
+    else:
+        np.testing.assert_array_equal(first, second, strict=True)
+
+
+def python(*arguments, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
+
+
+def start_command(line, cwd):
+    command = [sys.executable, "-m", "aoi_cli", *line.split()]
+    return subprocess.Popen(
+        command, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+
+
+@st.composite
+def scenarios(draw, max_sources=4, lowest_arrival=0.05, highest_error=0.9):
+    count = draw(st.integers(1, max_sources))
+
+    def each(*edges, low, high):
+        value = st.sampled_from(edges) | st.floats(low, high)
+        return draw(st.lists(value, min_size=count, max_size=count))
+
+    delays = st.sampled_from([0, 1, 2, 3, 7, 16, math.inf])
+    return aoi_gym.Scenario(
+        weights=each(1.0, low=1, high=10),
+        arrival_prob=each(1.0, low=lowest_arrival, high=1),
+        channel_error=each(0.0, highest_error, low=0.01, high=highest_error),
+        feedback_error=each(0.0, 1.0, low=0.01, high=1),
+        feedback_delay=draw(st.lists(delays, min_size=count, max_size=count)),
+        feedback=draw(st.sampled_from(["ack_nack", "ack", "none"])),
+        max_rate=draw(st.just(1.0) | st.floats(0.15, 1)),
+    )

@@ -1,0 +1,85 @@
+import ast
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from support import ROOT, python
+
+LAYERS = ["aoi_gym", "aoi_baselines", "aoi_agents", "aoi_cli"]
+SHORT = ["--slots", "2000", "--runs", "4", "--warmup", "100"]
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture
+def users_folder(tmp_path):
+    for name in ("agents", "baselines", "scripts"):
+        (tmp_path / "work" / name).mkdir(parents=True)
+        (tmp_path / "work" / name / "__init__.py").write_text("raise RuntimeError('not ours')")
+    return tmp_path / "work"
+
+
+def test_the_wheel_holds_four_typed_packages_with_their_data(wheel):
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {name.split("/")[0] for name in names if "dist-info" not in name} == set(LAYERS)
+    data = ["pretrained/generalist/agent.safetensors", "zoo/ppo.yml"]
+    assert {f"{p}/py.typed" for p in LAYERS} | {f"aoi_agents/{d}" for d in data} <= set(names)
+    assert any(name.endswith("licenses/LICENSE") for name in names)
+
+
+def test_imports_run_one_way(wheel):
+    archive = zipfile.ZipFile(wheel)
+    for name in filter(lambda name: name.endswith(".py"), archive.namelist()):
+        above = LAYERS[LAYERS.index(name.split("/")[0]) + 1 :]
+        for node in ast.walk(ast.parse(archive.read(name))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                module = getattr(node, "module", None) or node.names[0].name
+                assert module.split(".")[0] not in above, name
+
+
+def test_without_the_extras_the_rest_works_and_train_says_what_to_install(users_folder):
+    code = """import sys
+sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "distributed"]))
+from aoi_cli.main import main
+main()"""
+    assert "lower bound, 4.020" in python("-c", code, "benchmark", "gaw", *SHORT, cwd=users_folder)
+    for line, extra in (("train", "agents"), ("sweep --vary max_rate=1 --scheduler x", "cluster")):
+        command = [sys.executable, "-c", code, *line.split()]
+        done = subprocess.run(command, cwd=users_folder, capture_output=True, text=True)
+        assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
+        assert f".[{extra}]" in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_main_job_runs_from_a_new_virtual_environment(origin, wheel, users_folder):
+    home = users_folder.parent / "venv"
+    python("-m", "venv", home)
+    url = wheel.as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+
+    def run(program, *arguments):
+        command = [home / "bin" / program, *arguments]
+        environment = os.environ | {"PYTHONPATH": str(users_folder)}
+        return subprocess.run(command, cwd=users_folder, env=environment, capture_output=True)
+
+    def install(requirement):
+        done = run("pip", "install", "-c", ROOT / "constraints.txt", f"{requirement} @ {url}")
+        assert done.returncode == 0, done.stderr
+
+    install("aoi-gym")
+    assert b"14.96" in run("aoi-gym", "bounds").stdout
+    assert b"lagrange-greedy" in run("aoi-gym", "benchmark", *SHORT).stdout
+    assert b"[agents]" in run("aoi-gym", "train").stderr
+    install("aoi-gym[agents]")
+    assert run("aoi-gym", "train", "--steps", "20000").returncode == 0
+    out = run("aoi-gym", "benchmark", "-p", "runs/default", "-p", "generalist", *SHORT).stdout
+    assert b"runs/default" in out
+    assert b"generalist" in out
