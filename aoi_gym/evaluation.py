@@ -2,30 +2,22 @@
 
 import math
 import os
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from aoi_gym import checks, scales
-from aoi_gym.batch import Batch
-from aoi_gym.errors import NotApplicableError
+from aoi_gym.fit import check_fit, options_of
 from aoi_gym.limits import MAX_RUNS
-from aoi_gym.observations import observation_space
-from aoi_gym.options import OPTION_NAMES, Options, configure
-from aoi_gym.players import CompiledPlayer, Player, PythonPlayer
-from aoi_gym.policy import CompiledPolicy
+from aoi_gym.options import OPTION_NAMES, configure
 from aoi_gym.presets import ScenarioLike
 from aoi_gym.results import Result
+from aoi_gym.runner import play_runs
 from aoi_gym.scenario import FIELDS, Scenario
 from aoi_gym.types import Floats
 
 _STRETCHES = 20  # samples that a single run is cut into
-_GROUP_CELLS = 512  # lanes times sources in one compiled group, to stay in the L1 cache
-_CHUNK_CELLS = 20_000_000  # compiled work between looks at progress and Ctrl-C
-_CHUNK_PYTHON_SLOTS = 500
 
 
 def available_cores() -> int:
@@ -50,7 +42,7 @@ def evaluate(
     warmup: int | None = None,
     deterministic: bool = True,
     threads: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: bool | Callable[[float], None] = True,
     **options: Any,
 ) -> Result:
     """Measure a policy's AoI and rate. Policies given the same seed meet the same random draws.
@@ -64,7 +56,8 @@ def evaluate(
         warmup: slots played before measuring. By default `default_warmup(scenario)`.
         deterministic: passed to `predict`.
         threads: for a compiled policy; all cores by default. It changes no result.
-        progress: called now and then with the share of the work that is done.
+        progress: True shows progress for a policy that is not compiled. A function is called now
+            and then with the share of the work that is done.
         options: env options (`start`, `observation`, `queue_limit`, ...) and scenario overrides.
             The policy's own `env_options`, if it has any, are the defaults.
     """
@@ -84,13 +77,8 @@ def evaluate(
 
     stretches = min(_STRETCHES, slots) if runs == 1 else 1
     marks = [warmup + slots * part // stretches for part in range(stretches + 1)]
-    tracker = _Tracker(runs * marks[-1], progress)
     seeds = range(seed, seed + runs)
-    if isinstance(policy, CompiledPolicy):
-        sums = _play_compiled(policy, network, env_options, seeds, marks, threads, tracker)
-    else:
-        player = PythonPlayer(Batch.seeded(network, env_options, seeds), policy, deterministic)
-        sums = _measure(player, marks, _CHUNK_PYTHON_SLOTS, tracker)
+    sums = play_runs(policy, network, env_options, seeds, marks, deterministic, threads, progress)
     aoi, expected_aoi, rate = sums.reshape(3, -1) / (slots / stretches)
     if stretches > 1:
         # Stretches may differ in length by a slot, which must not read as noise.
@@ -103,95 +91,3 @@ def _even(samples: Floats, lengths: Any) -> Floats:
     """Take out of each sample the part that is due to its length alone. The mean is unchanged."""
     evened: Floats = samples - samples.mean() * (lengths / lengths.mean() - 1)
     return evened
-
-
-def options_of(policy: Any) -> dict[str, Any]:
-    """The env options that a policy states, or that its observation space gives away."""
-    if hasattr(policy, "env_options"):
-        return dict(policy.env_options)
-    space = getattr(policy, "observation_space", None)
-    actions = getattr(getattr(policy, "action_space", None), "n", None)
-    if space is None or actions is None:
-        return {}
-    if hasattr(space, "spaces"):
-        return {"observation": "dict", "in_flight": "at_stake" in space.spaces}
-    raw = hasattr(space, "low") and not space.low.any()
-    in_flight = space.shape == (4 * (actions - 1) + 1,)
-    return {"observation": "raw" if raw else "scaled", "in_flight": bool(in_flight)}
-
-
-def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
-    if not (hasattr(policy, "predict") or callable(policy)):
-        checks.refuse(
-            "policy", policy, "a function, or have `predict`, like aoi_baselines.make('dpp')"
-        )
-    own = getattr(policy, "scenario", None)
-    if isinstance(own, Scenario) and own.num_sources != scenario.num_sources:
-        raise NotApplicableError(
-            f"the policy was made for {own.num_sources} sources, "
-            f"but the scenario has {scenario.num_sources}"
-        )
-    space = getattr(policy, "observation_space", None)
-    if space is None:
-        return
-    shown = observation_space(scenario, options)
-    actions = getattr(getattr(policy, "action_space", None), "n", scenario.num_sources + 1)
-    if space.shape != shown.shape or actions != scenario.num_sources + 1:
-        raise NotApplicableError(
-            f"the model takes observations of shape {space.shape} and has {actions} actions, but "
-            f"this scenario gives {shown.shape} and has {scenario.num_sources + 1}"
-        )
-
-
-class _Tracker:
-    """Counts finished slots across threads, and tells them when to give up."""
-
-    def __init__(self, total: int, report: Callable[[float], None] | None) -> None:
-        self.cancelled = False
-        self._total, self._done, self._report = total, 0, report
-        self._lock = threading.Lock()
-
-    def add(self, slots: int) -> None:
-        with self._lock:
-            self._done += slots
-            if self._report is not None:
-                self._report(self._done / self._total)
-
-
-def _measure(player: Player, marks: list[int], chunk: int, tracker: _Tracker) -> Floats:
-    """Sums between consecutive marks, with shape (figure, stretch, lane)."""
-    totals, played = [], 0
-    for mark in marks:
-        while played < mark and not tracker.cancelled:
-            slots = min(chunk, mark - played)
-            player.play(slots)
-            played += slots
-            tracker.add(slots * player.batch.lanes)
-        totals.append(player.totals())
-    return np.diff(np.stack(totals, axis=1), axis=1)
-
-
-def _play_compiled(
-    policy: CompiledPolicy,
-    scenario: Scenario,
-    options: Options,
-    seeds: range,
-    marks: list[int],
-    threads: int,
-    tracker: _Tracker,
-) -> Floats:
-    """Share the runs among threads. They end with the call, so forking afterwards is safe."""
-    rounds = math.ceil(len(seeds) * scenario.num_sources / _GROUP_CELLS / threads)
-    count = min(len(seeds), rounds * threads)
-    groups = [seeds[len(seeds) * i // count : len(seeds) * (i + 1) // count] for i in range(count)]
-
-    def work(group: range) -> Floats:
-        player = CompiledPlayer(Batch.seeded(scenario, options, group), policy)
-        chunk = max(1, _CHUNK_CELLS // (len(group) * scenario.num_sources))
-        return _measure(player, marks, chunk, tracker)
-
-    with ThreadPoolExecutor(min(threads, count)) as pool:
-        try:
-            return np.concatenate(list(pool.map(work, groups)), axis=-1)
-        finally:
-            tracker.cancelled = True

@@ -89,15 +89,19 @@ class Result:
         allowance = min(2 * standard_error(self.rate_samples), 0.01 * budget)
         return self.rate <= budget * (1 + RATE_TOLERANCE) + allowance
 
-    def versus(self, reference: "Result") -> Difference:
-        """The paired difference in true AoI. A policy over its budget is never "better"."""
+    def versus(self, reference: "Result", expected: bool = False) -> Difference:
+        """The paired difference in `aoi`, or in `expected_aoi`. Overspending is never "better"."""
         for name in ("scenario", "slots", "runs", "seed", "warmup", "start"):
             if getattr(self, name) != getattr(reference, name):
                 raise AoIError(f"these results are not paired: they differ in {name}")
-        gaps = self.aoi_samples - reference.aoi_samples
+        ours, theirs = (
+            result.expected_aoi_samples if expected else result.aoi_samples
+            for result in (self, reference)
+        )
+        gaps = ours - theirs
         mean, ci = float(gaps.mean()), half_width(gaps)
         verdict = "tie" if abs(mean) <= ci else "better" if mean < 0 else "worse"
-        percent = 100 / reference.aoi
+        percent = 100 / float(theirs.mean())
         return Difference(
             mean, ci, mean * percent, ci * percent, verdict if self.feasible else "infeasible"
         )

@@ -92,7 +92,10 @@ def measure(task: Task, work: Path) -> Row:
         sources = [parse_policy("dpp"), *[source] * (task.policy != "dpp")]
         path.parent.mkdir(parents=True, exist_ok=True)
         write_json(path, compare(task.scenario(), sources, task.protocol(), threads=1)[-1])
-    return dict(json.loads(path.read_bytes()))
+    row: Row = json.loads(path.read_bytes())
+    # The page shows the beliefs' figures, which have the same means and less noise.
+    row |= {k.removeprefix("expected_"): v for k, v in row.items() if k.startswith("expected_")}
+    return row | {"gap_percent": 100 * (row["aoi"] / row["bound"] - 1)}
 
 
 class Page:

@@ -40,7 +40,7 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     upper.axhline(references.dpp, color=COLOURS[1], label="DPP")
     upper.axhline(references.bound, color="black", linestyle=":", label="lower bound")
     # The first points can be far off, and would flatten the part that matters.
-    top = max(references.dpp, *(aoi + ci)[len(aoi) // 4 :])
+    top = max(references.dpp, *(aoi + ci)[(len(aoi) + 2) // 4 :])
     bottom = min(references.bound, aoi.min())
     margin = max(top - bottom, 0.01 * top)
     upper.set(ylabel="weighted AoI", ylim=(bottom - 0.1 * margin, top + 0.6 * margin))

@@ -25,7 +25,7 @@ from aoi_gym.types import Array
 
 # SB3 draws from the global generators, so one process runs one stage at a time.
 _GLOBAL_STATE = threading.Lock()
-_CURVE_POINTS = 32
+_CURVE_POINTS = 20
 _CURVE_SEED = 2**40  # far from any seed that a user reports
 
 
@@ -47,7 +47,8 @@ class Checkpoint(NamedTuple):
 
 def quick_evaluation(policy: Any, scenario: Scenario) -> Result:
     """The short run behind each point of the learning curve."""
-    return evaluate(policy, scenario, slots=1000, runs=64, seed=_CURVE_SEED, warmup=200, threads=1)
+    protocol: dict[str, Any] = {"slots": 1000, "runs": 64, "warmup": 1000, "seed": _CURVE_SEED}
+    return evaluate(policy, scenario, threads=1, progress=False, **protocol)
 
 
 def run_stage(scenario: Scenario, settings: Settings, before: Checkpoint) -> Checkpoint:
@@ -56,22 +57,25 @@ def run_stage(scenario: Scenario, settings: Settings, before: Checkpoint) -> Che
     seed = int(np.random.SeedSequence([settings.seed, before.steps]).generate_state(1)[0])
     with _own_global_state():
         model = _restore(scenario, settings, before, seed)
+        curve = list(before.curve) or [_curve_point(scenario, settings, model, 0)]
         rollout = settings.num_envs * settings.n_steps
         for done in range(before.steps, steps, rollout):
             _train_one_rollout(model, settings, remaining=1 - done / total)
-        tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
-        for parameter, state in model.policy.optimizer.state_dict()["state"].items():
-            tensors |= {f"adam/{parameter}/{name}": value for name, value in state.items()}
-        after = Checkpoint(steps, {k: v.numpy() for k, v in tensors.items()}, list(before.curve))
-        if (
-            not after.curve
-            or steps * _CURVE_POINTS // total > before.steps * _CURVE_POINTS // total
-        ):
-            result = quick_evaluation(Agent(scenario, settings, after.weights()), scenario)
-            point = {"steps": steps, "aoi": result.expected_aoi, "aoi_ci": result.expected_aoi_ci}
-            losses = {name: float(value) for name, value in model.logger.name_to_value.items()}
-            after.curve.append(point | {"rate": result.rate} | losses)
-    return after
+        if steps * _CURVE_POINTS // total > before.steps * _CURVE_POINTS // total:
+            curve.append(_curve_point(scenario, settings, model, steps))
+    tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
+    for parameter, state in model.policy.optimizer.state_dict()["state"].items():
+        tensors |= {f"adam/{parameter}/{name}": value for name, value in state.items()}
+    return Checkpoint(steps, {name: value.numpy() for name, value in tensors.items()}, curve)
+
+
+def _curve_point(
+    scenario: Scenario, settings: Settings, model: PPO, steps: int
+) -> dict[str, float]:
+    result = quick_evaluation(Agent(scenario, settings, model.policy.state_dict()), scenario)
+    point = {"steps": steps, "aoi": result.expected_aoi, "aoi_ci": result.expected_aoi_ci}
+    losses = {name: float(value) for name, value in model.logger.name_to_value.items()}
+    return point | {"rate": result.rate} | losses
 
 
 def _train_one_rollout(model: PPO, settings: Settings, remaining: float) -> None:

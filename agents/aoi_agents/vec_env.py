@@ -33,7 +33,7 @@ class DownlinkVecEnv(VecEnv):
             checks.known_names("reset option", options, ())
         observation, info = self.native.reset(seed=self._seeds)
         self._reset_seeds()
-        self.reset_infos = self._per_env(info)
+        self.reset_infos = [lane_info(info, lane) for lane in range(self.num_envs)]
         return observation
 
     def step_async(self, actions: Array) -> None:

@@ -53,6 +53,7 @@ def _draw_legend(pen: ImageDraw.ImageDraw) -> None:
     for x, width, colour, label in entries:
         pen.rectangle((x, 42, x + width, 52), colour)
         pen.text((x + width + 5, 47), label, _INK, _font(12), "lm")
+    pen.text((_TIMELINE - 8, 47), "age", _FAINT, _font(12), "rm")
     pen.text((_RIGHT, 47), "now", _FAINT, _font(12), "rm")
 
 

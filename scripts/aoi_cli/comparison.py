@@ -18,6 +18,7 @@ Row = dict[str, Any]
 COLUMNS = (
     *("policy", "aoi", "aoi_ci", "expected_aoi", "expected_aoi_ci", "rate", "rate_ci", "feasible"),
     *("vs_dpp", "vs_dpp_ci", "vs_dpp_percent", "vs_dpp_percent_ci", "verdict"),
+    *("expected_vs_dpp_percent", "expected_vs_dpp_percent_ci", "expected_verdict"),
     *("bound", "bound_method", "gap_percent", "note"),
 )
 
@@ -98,13 +99,17 @@ def _repeatable() -> contextlib.AbstractContextManager[None]:
 
 
 def _figures(result: Result, reference: Result, bound: float | None) -> Row:
-    difference = result.versus(reference)
+    difference, expected = result.versus(reference), result.versus(reference, expected=True)
+    is_reference = result is reference and result.feasible
     return result.figures() | {
         "vs_dpp": difference.mean,
         "vs_dpp_ci": difference.ci,
         "vs_dpp_percent": difference.percent,
         "vs_dpp_percent_ci": difference.percent_ci,
-        "verdict": "reference" if result is reference and result.feasible else difference.verdict,
+        "verdict": "reference" if is_reference else difference.verdict,
+        "expected_vs_dpp_percent": expected.percent,
+        "expected_vs_dpp_percent_ci": expected.percent_ci,
+        "expected_verdict": "reference" if is_reference else expected.verdict,
         "gap_percent": None if bound is None else 100 * (result.aoi / bound - 1),
     }
 

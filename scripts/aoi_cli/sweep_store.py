@@ -28,9 +28,11 @@ class SweepStore:
     def open(self, overwrite: bool) -> Iterator[None]:
         """Hold the folder, which must be empty or have a sweep of the same settings."""
         with claimed(self.folder):
-            if self._description.exists() and not overwrite:
+            is_ours = self._description.exists()
+            has_results = visible_files(self._points) or self.table.exists()
+            if is_ours and has_results and not overwrite:
                 self._check_same_settings()
-            elif visible_files(self.folder) and not overwrite:
+            elif visible_files(self.folder) and not (overwrite or is_ours):
                 raise AoIError(
                     f"{self.folder} is not empty; choose another --out, or pass --overwrite"
                 )

@@ -12,8 +12,8 @@ from aoi_cli.policies import parse_policy
 from aoi_gym import Scenario, checks
 from aoi_gym.batch import Batch
 from aoi_gym.env import RENDER_FPS, make_viewer
-from aoi_gym.evaluation import check_fit, options_of
 from aoi_gym.files import check_output, write_atomically
+from aoi_gym.fit import check_fit, options_of
 from aoi_gym.options import Options
 from aoi_gym.players import PythonPlayer
 from aoi_gym.progress import progress_bars

@@ -93,7 +93,10 @@ def test_tuned_dpp_is_no_worse_than_dpp_on_other_seeds():
         (lambda: aoi_baselines.make("ddp"), "did you mean 'dpp'"),
         (lambda: aoi_baselines.make("dpp", queue_wieght=1), "did you mean 'queue_weight'"),
         (lambda: aoi_baselines.DPP("gaw").predict(np.zeros(25)), "made for 4 sources"),
-        (lambda: aoi_baselines.DPP("sparse").predict(make().reset(seed=0)[0]), "another scenario"),
+        (
+            lambda: aoi_baselines.DPP().predict(make(scenario="sparse").reset(seed=0)[0]),
+            "another scenario",
+        ),
         (lambda: aoi_baselines.DPP().predict(np.full(25, np.nan)), "NaN"),
     ],
 )

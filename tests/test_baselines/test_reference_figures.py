@@ -10,7 +10,7 @@ from support import REFERENCE, TABLE, table_scenario
 def test_the_papers_table_is_met(name, row):
     scenario, printed = table_scenario(TABLE["max_rate"][row]), TABLE[name][row]
     if printed is None:
-        with pytest.raises(aoi_baselines.NoScheduleError, match="not a whole number|collide"):
+        with pytest.raises(aoi_baselines.NoScheduleError, match=r"not a whole number|collide"):
             aoi_baselines.make(name, scenario)
         return
     # With no feedback and no random arrivals, the mean belief is exact, so one run is enough.

@@ -50,6 +50,15 @@ def test_feasible_means_at_most_a_thousandth_over(rate, feasible):
     assert evaluate(policy, "default", slots=100_000, runs=2).feasible is feasible
 
 
+def test_beliefs_give_the_same_difference_with_less_noise():
+    results = [
+        evaluate(aoi_baselines.make(n, "no-feedback"), slots=50_000) for n in ("index", "dpp")
+    ]
+    true, expected = (results[0].versus(results[1], expected=on) for on in (False, True))
+    assert abs(true.mean - expected.mean) < 2 * true.ci
+    assert expected.ci < true.ci / 4
+
+
 def test_unpaired_results_are_not_compared():
     with pytest.raises(AoIError, match="differ in seed"):
         evaluate(DPP, slots=10).versus(evaluate(DPP, slots=10, seed=1))
