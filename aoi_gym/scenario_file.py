@@ -115,10 +115,13 @@ def _syntax_message(text: str, kind: str, error: Exception) -> str:
     found = re.search(r"line (\d+)", str(error))
     lines = text.rstrip().split("\n")
     line = lines[min(int(found[1]), len(lines)) - 1] if found else lines[-1]
-    return (
-        f"not valid {kind}: {error}, in {line.strip()[:80]!r}. Words and fractions need straight "
-        'quotes ("ack", "1/6"), and decimals a point (0.5)'
-    )
+    shown = line.strip()[:80]
+    hint = 'words and fractions need straight quotes ("ack", "1/6"), and decimals a point (0.5)'
+    if shown.startswith("```"):
+        hint = "remove the Markdown fence"
+    elif kind == "JSON" and shown.startswith(("//", "/*", "#", "}", "]")):
+        hint = "JSON allows no comments, and no comma after the last item"
+    return f"not valid {kind}: {error}, in {shown!r}; {hint}"
 
 
 def _unique(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:

@@ -21,8 +21,9 @@ from aoi_gym.types import Array
 MAX_STATES = 40_000_000
 _SOURCE_OVERHEAD = 40_000  # a sweep's Python work, counted in states
 _MAX_SWEEPS = 400
+_MAX_VISITS = 2 * 10**9  # states times sweeps, at one price
 _TOLERANCE = 2e-5
-_DAMPING = 0.9  # breaks up the cycles of a source with no randomness
+_DAMPING = 0.8  # breaks up the cycles of a source with no randomness
 
 
 class SourceSolver:
@@ -40,9 +41,9 @@ class SourceSolver:
         """A lower bound on the source's least mean of age plus charges, wherever it stops."""
         return self._iterate(price, self._tables(advantages=False), max_sweeps)
 
-    def advantages(self, price: float) -> tuple[Array, Array]:
+    def advantages(self, price: float, max_sweeps: int) -> tuple[Array, Array]:
         """What transmitting gains over idling, before its price: settled and pending states."""
-        self.solve(price)
+        self.solve(price, max_sweeps)
         tables = self._tables(advantages=True)
         self._iterate(price, tables, 1)
         return tables.settled_advantage, tables.pending_advantage
@@ -51,7 +52,7 @@ class SourceSolver:
         source = self.source
         cycle = cycle_length(source, price)
         run = specialise(sweep, source, self.grid, 0.0, 0.0, tables)
-        best = 0.0
+        best, step, last = 0.0, _DAMPING, 0.0
         for _ in range(max_sweeps):
             mean_cost = cycle + self._offset - 1 / source.arrival_prob
             below = self._after[:, self._low]
@@ -63,7 +64,10 @@ class SourceSolver:
             if np.abs(change).max() < _TOLERANCE * cycle:
                 break
             self._after += _DAMPING * (change - change[0, 0])
-            self._offset += _DAMPING * change[0, 0] / cycle
+            if change[0, 0] * last < 0:  # the mean cost has overshot
+                step = max(0.7 * step, 0.1)
+            last = change[0, 0]
+            self._offset += step * last / cycle
         return best + (1 - source.arrival_prob) / source.arrival_prob
 
     def _tables(self, advantages: bool) -> Tables:
@@ -107,6 +111,7 @@ class Relaxation:
                     f"the price relaxation needs more than {MAX_STATES:,} states here"
                 )
             self.max_delay //= 2
+        self.max_sweeps = min(_MAX_SWEEPS, _MAX_VISITS // sum(g.size() for g in grids.values()))
         self.shortened = self.max_delay < longest
         self.solvers = {source: SourceSolver(source, grid) for source, grid in grids.items()}
 
@@ -119,9 +124,9 @@ class Relaxation:
                 return None
         return grids
 
-    def bound_at(self, price: float, max_sweeps: int = _MAX_SWEEPS) -> float:
+    def bound_at(self, price: float) -> float:
         costs = (
-            self._counts[source] * source.weight * solver.solve(price, max_sweeps)
+            self._counts[source] * source.weight * solver.solve(price, self.max_sweeps)
             for source, solver in self.solvers.items()
         )
         return math.fsum(costs) - price * self.scenario.max_rate

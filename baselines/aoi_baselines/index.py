@@ -8,7 +8,7 @@ import numpy as np
 
 from aoi_baselines.index_tables import Advantages, advantage, build_advantages
 from aoi_baselines.selection import PILOT_SEED
-from aoi_gym import CompiledPolicy, Scenario, View, checks, compiled, make_scenario
+from aoi_gym import CompiledPolicy, Scenario, View, checks, compiled, make_scenario, scales
 from aoi_gym.batch import Batch
 from aoi_gym.options import Options
 from aoi_gym.players import CompiledPlayer
@@ -16,10 +16,8 @@ from aoi_gym.presets import ScenarioLike
 from aoi_gym.theory.bound import relaxation_bound
 from aoi_gym.types import Floats
 
-# The queue, in transmissions, at which the price is μ. A long one keeps the price steady.
-_QUEUE_LEVEL = 1000.0
-_PILOT_QUEUE_LEVEL = 100.0
 _PILOT_SEEDS = range(PILOT_SEED, PILOT_SEED + 4)
+_PILOT_SPEED = 10
 
 # Memory holds the policy's own virtual queue, then each source's last slot and birth sent.
 _QUEUE, _SENT = 0, 1
@@ -34,27 +32,28 @@ class IndexParams(NamedTuple):
 
 @compiled
 def index_rule(view: View, params: IndexParams, memory: Floats) -> int:
-    """Choose the pair (source now, another source next slot) with the most surplus over the price.
+    """Choose this slot's source so that this slot and the next earn the most surplus.
 
-    Serving a source now earns its surplus, and spares the surplus that it would still be waiting
-    with in the next slot. One other source can be served then.
+    Serving a source earns its surplus now, and spares what it would be waiting with next slot.
+    The next slot then goes to the leader, the source with the most surplus there, or, if the
+    leader is served now, to the best of what is left.
     """
     price = params.queue_weight * memory[_QUEUE]
-    best, best_now = -math.inf, 0  # among all sources but the next slot's leader
-    leader, leader_now, leader_next, runner_up_next = 0, -math.inf, 0.0, 0.0
+    action, best = 0, 0.0  # over idling, among all sources but the leader
+    leader, leader_now, leader_waiting, leader_served, runner_up = 0, -math.inf, 0.0, 0.0, 0.0
     for n in range(len(view.belief)):
-        now, later = _surplus(view, params, memory, n, price)
-        action = n + 1
-        if later > leader_next:
-            action, leader = leader, action
+        now, waiting, served = _surplus(view, params, memory, n, price)
+        candidate = n + 1
+        if waiting > leader_waiting:
+            candidate, leader = leader, candidate
             now, leader_now = leader_now, now
-            later, leader_next = leader_next, later
-        runner_up_next = max(runner_up_next, later)
-        if now + later > best:
-            best, best_now = now + later, action
-    if leader_now + runner_up_next > best:
-        best, best_now = leader_now + runner_up_next, leader
-    action = best_now if best >= 0 else 0
+            waiting, leader_waiting = leader_waiting, waiting
+            served, leader_served = leader_served, served
+        runner_up = max(runner_up, waiting)
+        if now + waiting - served > best:
+            action, best = candidate, now + waiting - served
+    if leader_now + max(runner_up - leader_served, 0.0) > best:
+        action = leader
 
     memory[_QUEUE] = max(memory[_QUEUE] + (action > 0) - params.max_rate, 0.0)
     if action > 0:
@@ -65,19 +64,31 @@ def index_rule(view: View, params: IndexParams, memory: Floats) -> int:
 
 @compiled
 def _surplus(view: View, params: IndexParams, memory: Floats, n: int, price: float) -> Any:
-    """Source n's advantage less the price: now, and expected next slot (where positive)."""
+    """Source n's advantage less the price: now, and next slot if it waits or is served now."""
     values, source = params.advantages.values, params.advantages.sources[n]
     age = view.local_age[n]
     gap = max(view.belief[n] - age, 0.0)
     since = view.slot - memory[_SENT + 2 * n]
     gain = view.slot - age - memory[_SENT + 2 * n + 1]
     now = advantage(values, source, gap, age, since, gain) - price
-    if not params.look_ahead:
-        return now, 0.0
+    waiting, served = 0.0, 0.0
+    # The tables assume that later slots cost μ, even where collisions keep the queue's price lower.
+    price = max(price, params.advantages.price)
+    if params.look_ahead:
+        waiting = _next_surplus(values, source, price, gap, age, since, gain)
+    if waiting > 0:
+        served = _next_surplus(values, source, price, source.channel_error * gap, age, 0.0, 0.0)
+    return now, waiting, min(served, waiting)
+
+
+@compiled
+def _next_surplus(
+    values: Any, source: Any, price: float, gap: float, age: float, since: float, gain: float
+) -> Any:
+    """The positive part of the surplus one slot on, averaged over a new packet's arrival."""
     fresh = advantage(values, source, gap + age + 1, 0.0, since + 1, gain + age + 1) - price
     stale = advantage(values, source, gap, age + 1, since + 1, gain) - price
-    later = source.arrival_prob * max(fresh, 0.0) + (1 - source.arrival_prob) * max(stale, 0.0)
-    return now, later
+    return source.arrival_prob * max(fresh, 0.0) + (1 - source.arrival_prob) * max(stale, 0.0)
 
 
 def _start(scenario: Scenario, queue: float) -> Floats:
@@ -86,14 +97,24 @@ def _start(scenario: Scenario, queue: float) -> Floats:
     return memory
 
 
-def _working_price(scenario: Scenario, advantages: Advantages, price: float) -> float:
+def _queue_weight(scenario: Scenario, price: float) -> float:
+    """How much one transmission raises the price: little, so that the price stays steady.
+
+    The longer a source's cycle, the further a change in price moves its threshold. And μ is near 0
+    where the budget barely binds, which must not leave the queue without force.
+    """
+    fluid = scales.fluid_price(scenario)
+    return max(price, fluid / 50) / max(1000, 30 * fluid * scenario.max_rate)
+
+
+def _working_price(scenario: Scenario, advantages: Advantages) -> float:
     """The price that spends the budget once sources collide, from a run with a quick queue."""
     if scenario.max_rate == 1:
         return 0.0
-    params = IndexParams(advantages, price / _PILOT_QUEUE_LEVEL, True, scenario.max_rate)
-    pilot = CompiledPolicy(
-        scenario, index_rule, params, memory=_start(scenario, _PILOT_QUEUE_LEVEL)
-    )
+    price = advantages.price
+    weight = _PILOT_SPEED * _queue_weight(scenario, price)
+    params = IndexParams(advantages, weight, True, scenario.max_rate)
+    pilot = CompiledPolicy(scenario, index_rule, params, memory=_start(scenario, price / weight))
     player = CompiledPlayer(Batch.seeded(scenario, Options(), _PILOT_SEEDS), pilot)
     queues = []
     for _ in range(100):
@@ -103,10 +124,10 @@ def _working_price(scenario: Scenario, advantages: Advantages, price: float) -> 
 
 
 @functools.lru_cache(maxsize=4)
-def _solve(scenario: Scenario) -> tuple[Advantages, float, float]:
+def _solve(scenario: Scenario) -> tuple[Advantages, float]:
     _, price = relaxation_bound(scenario)
     advantages = build_advantages(scenario, price)
-    return advantages, price, _working_price(scenario, advantages, price)
+    return advantages, _working_price(scenario, advantages)
 
 
 class Index(CompiledPolicy):
@@ -122,7 +143,8 @@ class Index(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike = None, look_ahead: bool = True) -> None:
         scenario, look_ahead = make_scenario(scenario), checks.flag("look_ahead", look_ahead)
-        advantages, self.price, working_price = _solve(scenario)
-        params = IndexParams(advantages, self.price / _QUEUE_LEVEL, look_ahead, scenario.max_rate)
+        advantages, working_price = _solve(scenario)
+        weight = _queue_weight(scenario, advantages.price)
+        params = IndexParams(advantages, weight, look_ahead, scenario.max_rate)
         memory = _start(scenario, working_price / params.queue_weight)
         super().__init__(scenario, index_rule, params, memory=memory)

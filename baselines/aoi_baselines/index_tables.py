@@ -19,6 +19,7 @@ _SOURCE = np.dtype([(name, "f8") for name in _REALS] + [(name, "i8") for name in
 class Advantages(NamedTuple):
     sources: Array  # each source's grid, and where its tables start in `values`
     values: Array
+    price: float  # μ, at which they were solved
 
 
 def build_advantages(scenario: Scenario, price: float) -> Advantages:
@@ -26,7 +27,7 @@ def build_advantages(scenario: Scenario, price: float) -> Advantages:
     records, tables = {}, list[Array]()
     for source, solver in relaxation.solvers.items():
         grid = solver.grid
-        settled, pending = solver.advantages(price)
+        settled, pending = solver.advantages(price, 2 * relaxation.max_sweeps)
         stake_of_gap = np.interp(np.arange(grid.top + 1), grid.stakes, np.arange(len(grid.stakes)))
         starts = []
         for table in (settled, pending, stake_of_gap):
@@ -38,7 +39,7 @@ def build_advantages(scenario: Scenario, price: float) -> Advantages:
         sizes = (grid.resolution, grid.top + 1, grid.oldest, grid.delay, *pending.shape[1:])
         records[source] = (*reals, *sizes, *starts)
     sources = np.array([records[source] for source in relaxation.sources], _SOURCE)
-    return Advantages(sources, np.concatenate(tables))
+    return Advantages(sources, np.concatenate(tables), price)
 
 
 @compiled

@@ -103,3 +103,9 @@ def test_tuned_dpp_is_no_worse_than_dpp_on_other_seeds():
 def test_misuse_is_explained(ask, message):
     with pytest.raises(AoIError, match=message):
         ask()
+
+
+def test_index_keeps_a_budget_that_barely_binds():
+    scenario = Scenario([1, 3], 0.15, max_rate=0.8)
+    index, dpp = (evaluate(aoi_baselines.make(n, scenario), slots=50_000) for n in ("index", "dpp"))
+    assert index.versus(dpp, expected=True).verdict == "better"

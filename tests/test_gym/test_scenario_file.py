@@ -36,6 +36,7 @@ def test_files_work_as_people_save_and_type_them(tmp_path, name, encoding, newli
         ("a.json", b'{"max_rate": 0.5, "max_rate": 0.3}', "'max_rate' is given twice"),
         ("a.json", b'{"feedback_delay": null}', "feedback_delay is None"),
         ("a.json", b'{"weights": [[1], [2]]}', r"weights\[0\] is \[1\]"),
+        ("a.json", b'{"max_rate": 0.5,\n}', "comma"),
         ("a.json", b"[1]", "top level"),
         pytest.param("a.json", b"[" * 100_000, "nested too deeply", id="deep"),
         pytest.param("a.json", b" " * (2**20 + 1), "limit of 1,048,576 bytes", id="large"),
