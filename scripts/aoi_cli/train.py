@@ -66,11 +66,13 @@ def train(
     except KeyboardInterrupt:
         print("Checkpoints are kept: repeat the command with --resume.")
         raise
-    print(f"Saved in {out}. To compare with DPP:")
+    print(f"Saved in {out}")
+    if resume and chosen is None:  # the scenario came from the folder, and has no name to show
+        return
     command = ["aoi-gym", "benchmark", *([scenario] if scenario else [])]
     command += [word for text in overrides or [] for word in ("--set", text)]
     command += [word for folder in folders for word in ("--policy", str(folder))]
-    print(" ", shlex.join(command))
+    print("To compare with DPP:", shlex.join(command))
 
 
 def _folders(
