@@ -1,6 +1,6 @@
 """Measure aoi-gym beside its peers, in one run, and print the tables of docs/speed.md.
 
-Run it on an idle machine. `pip install envpool mobile-env` adds those two peers.
+Run it on an idle Linux machine. `pip install envpool mobile-env` adds those two peers.
 """
 
 import os
@@ -31,8 +31,9 @@ _FIRST_STEP = (
     "import gymnasium as gym, aoi_gym; e = gym.make(aoi_gym.ENV_ID); e.reset(); e.step(0)\n"
 )
 _MEMORY = """
-import resource, gymnasium as gym, numpy as np, aoi_gym
-def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+import re, gymnasium as gym, numpy as np, aoi_gym
+def peak():  # not ru_maxrss, which starts at the parent's peak
+    return int(re.search("VmHWM:(.*) kB", open("/proc/self/status").read())[1]) / 1024
 before = peak()
 envs = gym.make_vec(aoi_gym.ENV_ID, 1024, num_sources=120, feedback_delay=1000)
 envs.reset(seed=0)
@@ -129,7 +130,7 @@ def against_peers() -> str:
 def scaling() -> str:
     run = partial(whole_runs, runs=32, threads=1)
     contenders = {
-        f"dpp, N = {n}": run("dpp", slots=10**6 // n, num_sources=n) for n in (12, 120, 1200)
+        f"dpp, N = {n}": run("dpp", slots=10**7 // n, num_sources=n) for n in (12, 120, 1200)
     }
     for delay in (0, 10, 1000):
         contenders[f"dpp, D = {delay}"] = run("dpp", slots=100_000, feedback_delay=delay)
