@@ -34,6 +34,7 @@ class CompiledPlayer(Player):
 
     def __init__(self, batch: Batch, policy: CompiledPolicy) -> None:
         super().__init__(batch)
+        self._policy = policy
         self._actions = isolated(np.zeros(batch.lanes, np.int64))
         self.memory = isolated(policy.initial_state(batch.lanes).memory)
         self._arguments = (batch.sim, policy.params, self.memory, self._actions)
@@ -41,8 +42,7 @@ class CompiledPlayer(Player):
 
     def play(self, slots: int) -> None:
         if not self._run(*self._arguments, slots, self._sums):
-            count = self.batch.scenario.num_sources
-            check_actions(self._actions, self.batch.lanes, count, "the rule's actions")
+            self._policy.check(self._actions)
 
 
 class PythonPlayer(Player):

@@ -9,7 +9,8 @@ import numpy as np
 from aoi_gym import checks
 from aoi_gym.actions import check_actions
 from aoi_gym.core.jit import specialise
-from aoi_gym.core.rules import Rule, View, decide_kernel
+from aoi_gym.core.rules import NOT_WHOLE, Rule, View, decide_kernel
+from aoi_gym.errors import AoIError
 from aoi_gym.observations import Decoder, split
 from aoi_gym.options import QUEUE_WEIGHTS
 from aoi_gym.presets import ScenarioLike, make_scenario
@@ -83,9 +84,15 @@ class CompiledPolicy:
         views = View(seen["belief"], seen["local_age"], queue, slot, sent, coins)
         actions = np.empty(lanes, np.int64)
         self._decide(views, self.params, memory, actions)
-        check_actions(actions, lanes, self.scenario.num_sources, "the rule's actions")
+        self.check(actions)
         self._kept = PolicyState(slot + 1, sent + (actions > 0), memory)
         return actions.reshape(flat.shape[:-1]), self._kept
+
+    def check(self, actions: Ints) -> None:
+        """Raise if the rule has given something that is not an action."""
+        if actions.min(initial=0) == NOT_WHOLE:
+            raise AoIError("the policy's rule or score gave NaN, or an action that is not whole")
+        check_actions(actions, len(actions), self.scenario.num_sources, "the rule's actions")
 
     def _resume(self, state: Any, episode_start: Any, lanes: int) -> tuple[Any, Any, Floats]:
         """A private copy of the state to go on from, fresh for the envs that have been reset."""

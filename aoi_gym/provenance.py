@@ -1,13 +1,10 @@
 """The versions that go beside every stored figure."""
 
 import contextlib
-import hashlib
 import platform
 from importlib import metadata
-from pathlib import Path
 
 import aoi_gym
-from aoi_gym.core.jit import source_digest
 
 
 def versions() -> dict[str, str]:
@@ -17,10 +14,3 @@ def versions() -> dict[str, str]:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
-
-
-def code_digest() -> str:
-    """A hash of the simulator's and the theory's source, which tells two installs apart."""
-    package = Path(__file__).parent
-    digests = [source_digest(package / folder) for folder in (".", "core", "theory")]
-    return hashlib.sha256("".join(digests).encode()).hexdigest()[:12]

@@ -22,19 +22,30 @@ _FLAGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 index = cast(Callable[[Any], int], np.uint64)
 
 
-def inline(function: F) -> F:
-    """Compile a helper, to be inlined into the kernels that call it."""
-    flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**flags, **_FLAGS)(function))
-
-
 @functools.cache
-def source_digest(folder: Path) -> str:
-    """A hash of the Python files in a folder."""
+def _source_digest(package: Path) -> str:
     digest = hashlib.sha256()
-    for path in sorted(folder.glob("*.py")):
+    for path in sorted(package.rglob("[!.]*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
+
+
+# Taken on import, so that it describes the code that is loaded even if the files change later.
+CODE_DIGEST = _source_digest(Path(__file__).parent.parent)
+
+
+def _baseline_digest(function: Any) -> str | None:
+    """None for a user's function, which may depend on anything and so is never cached."""
+    if not str(function.__module__).startswith("aoi_baselines.") or function.__closure__:
+        return None
+    return _source_digest(Path(inspect.getfile(function)).parent)
+
+
+def inline(function: F) -> F:
+    """Compile a helper, to be inlined into the kernels that call it."""
+    _baseline_digest(function)  # likewise taken on import
+    flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**flags, **_FLAGS)(function))
 
 
 def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
@@ -43,23 +54,17 @@ def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
     Numba checks only the file that defines a kernel, not those of the helpers inlined into it.
     A digest of all their sources goes into the cached name, so old code is never loaded.
 
-    `rule` replaces the function's global of that name. A user's rule may depend on anything, so
-    only the baselines' are cached.
+    `rule` replaces the function's global of that name.
     """
     names = function.__globals__
-    folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
-    name, cache = function.__name__, True
+    parts: list[str | None] = [function.__name__, CODE_DIGEST]
     if rule is not None:
         names = names | {"rule": rule}
-        origin = rule.py_func
-        cache = origin.__module__.startswith("aoi_baselines.") and origin.__closure__ is None
-        if cache:
-            folders.add(Path(inspect.getfile(origin)).parent)
-            name += f"_{origin.__name__}"
-    copy = FunctionType(function.__code__, names, name)
-    copy.__qualname__ = "_".join([name, *sorted(source_digest(folder) for folder in folders)])
+        parts += [rule.py_func.__name__, _baseline_digest(rule.py_func)]
+    copy = FunctionType(function.__code__, names, function.__name__)
+    copy.__qualname__ = "_".join(map(str, parts))
     compiled = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_FLAGS)(copy)
-    if cache:
+    if None not in parts:
         with contextlib.suppress(RuntimeError):  # raised when no folder is writable
             compiled.enable_caching()
     return cast(F, compiled)

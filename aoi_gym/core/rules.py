@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from aoi_gym.core import rng
 from aoi_gym.core.dynamics import play_slot
-from aoi_gym.core.jit import kernel
+from aoi_gym.core.jit import inline, kernel
 from aoi_gym.core.state import Sim
 from aoi_gym.types import Floats, Ints
 
@@ -26,6 +26,13 @@ Rule: TypeAlias = Callable[[View, Any, Floats], int]
 
 rule: Rule  # `kernel` binds this name anew for each policy
 
+NOT_WHOLE = -(2**63)  # stands for NaN or a fraction in an array of actions
+
+
+@inline
+def _whole(action: Any) -> int:
+    return int(action) if abs(action) < 2**53 and action == int(action) else NOT_WHOLE
+
 
 def _run(sim: Sim, params: Any, memory: Floats, actions: Ints, slots: int, sums: Floats) -> bool:
     """Play `slots` slots, adding Σ αh and Σ αĥ to `sums`. Stops, with False, at a bad action."""
@@ -35,7 +42,7 @@ def _run(sim: Sim, params: Any, memory: Floats, actions: Ints, slots: int, sums:
             now = sim.lanes[lane]
             coin = rng.uniform(sim.counter[lane, 0], rng.POLICY)
             view = View(sim.belief[lane], sim.local_age[lane], now.queue, now.slot, now.sent, coin)
-            action = rule(view, params, memory[lane])  # noqa: F821
+            action = _whole(rule(view, params, memory[lane]))  # noqa: F821
             actions[lane] = action
             if not 0 <= action <= len(sim.sources):
                 return False
@@ -57,7 +64,7 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
             views.sent[lane],
             views.coin[lane],
         )
-        actions[lane] = rule(view, params, memory[lane])  # noqa: F821
+        actions[lane] = _whole(rule(view, params, memory[lane]))  # noqa: F821
 
 
 @functools.cache

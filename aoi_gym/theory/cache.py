@@ -8,9 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from aoi_gym.core.jit import CODE_DIGEST
 from aoi_gym.errors import AoIError
 from aoi_gym.files import write_json
-from aoi_gym.provenance import code_digest
 from aoi_gym.scenario import Scenario
 
 
@@ -19,7 +19,7 @@ def cached(scenario: Scenario, solve: Callable[[], list[Any]]) -> list[Any]:
 
     A cache that cannot be used is passed over.
     """
-    key = repr([scenario.to_dict(), code_digest()])
+    key = repr([scenario.to_dict(), CODE_DIGEST])
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(os.environ.get("AOI_GYM_CACHE") or Path(home, "aoi-gym"))
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"

@@ -9,7 +9,7 @@ import numpy as np
 
 from aoi_baselines.selection import within_budget
 from aoi_gym import CompiledPolicy, View, checks, compiled, make_scenario
-from aoi_gym.core.rules import Rule
+from aoi_gym.core.rules import NOT_WHOLE, Rule
 from aoi_gym.options import QUEUE_WEIGHTS
 from aoi_gym.presets import ScenarioLike
 from aoi_gym.scales import randomized_rates
@@ -17,8 +17,6 @@ from aoi_gym.scenario import PER_SOURCE_FIELDS
 from aoi_gym.types import Array, Floats
 
 Score = Callable[[float, float, Any], float]
-
-_NAN_SCORE = -1  # not an action, so the run stops with an error
 
 
 class Scoring(NamedTuple):
@@ -38,7 +36,7 @@ def _rule_for(function: Score) -> Rule:
         for n in range(len(params.sources)):
             value = score(view.belief[n], view.local_age[n], params.sources[n])
             if math.isnan(value):
-                return _NAN_SCORE
+                return NOT_WHOLE
             action = n + 1 if value > best else action
             best = value if value > best else best
         if params.gated:

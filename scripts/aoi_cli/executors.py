@@ -10,8 +10,8 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import Any
 
 from aoi_gym import AoIError, checks
+from aoi_gym.core.jit import CODE_DIGEST
 from aoi_gym.evaluation import available_cores
-from aoi_gym.provenance import code_digest
 
 _CONNECT_SECONDS = 10
 
@@ -79,7 +79,7 @@ class _CheckedExecutor(Executor):
         self._executor = executor
 
     def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Any:
-        return self._executor.submit(_Task(code_digest(), function, args, kwargs))
+        return self._executor.submit(_Task(CODE_DIGEST, function, args, kwargs))
 
 
 class _Task:
@@ -89,7 +89,7 @@ class _Task:
         self._digest, self._call = digest, (function, args, kwargs)
 
     def __call__(self) -> Any:
-        if code_digest() != self._digest:
+        if self._digest != CODE_DIGEST:
             raise AoIError("a Dask worker has another version of aoi-gym; install the same on all")
         function, args, kwargs = self._call
         return function(*args, **kwargs)

@@ -101,6 +101,19 @@ def test_a_compiled_rules_bad_action_is_reported():
         evaluate(CompiledPolicy("default", rule), slots=100)
 
 
+@pytest.mark.parametrize("action", [1.5, np.nan])
+def test_a_compiled_rules_nan_or_fraction_is_reported(action):
+    policy = CompiledPolicy("default", compiled(lambda view, params, memory: params), action)
+    with pytest.raises(AoIError, match="NaN, or an action that is not whole"):
+        evaluate(policy, slots=100)
+
+
+def test_a_nan_score_is_reported():
+    policy = aoi_baselines.ScoringPolicy("default", lambda belief, local_age, source: np.nan)
+    with pytest.raises(AoIError, match="score gave NaN"):
+        policy.predict(make().reset(seed=0)[0])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

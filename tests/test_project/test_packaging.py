@@ -63,7 +63,7 @@ main()"""
 def test_the_main_job_runs_from_a_new_virtual_environment(origin, wheel, users_folder):
     home = users_folder.parent / "venv"
     python("-m", "venv", home)
-    url = wheel.as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    url = wheel.as_uri() if origin == "wheel" else f"git+file://localhost{ROOT}"
 
     def run(program, *arguments):
         command = [home / "bin" / program, *arguments]
