@@ -9,6 +9,7 @@ from aoi_gym.types import Array
 
 # A source's description: two constants that the features are computed with, then its parameters.
 SHARE, INVERSE_INTERVAL, PARAMETERS = 0, 1, 2
+_ARRIVAL = PARAMETERS + 2  # the column of 2λ - 1
 DESCRIPTION_SIZE = 10
 _CONTEXT_SIZE = 3
 
@@ -47,7 +48,7 @@ def source_features(
     """
     belief, local_age, *in_flight = state
     per_interval = description[..., INVERSE_INTERVAL]
-    arrival_prob = (description[..., PARAMETERS + 2] + 1) / 2
+    arrival_prob = (description[..., _ARRIVAL] + 1) / 2
     gap = (belief - local_age) * per_interval
     own = [
         3 * (gap - 0.8),

@@ -73,14 +73,21 @@ class Settings:
         return cls(**(_MLP_DEFAULTS if values.get("network") == "mlp" else {}) | values)
 
     @property
+    def rollout_steps(self) -> int:
+        return self.num_envs * self.n_steps
+
+    @property
+    def minibatch_size(self) -> int:
+        return min(self.batch_size, self.rollout_steps)
+
+    @property
     def total_steps(self) -> int:
-        rollout = self.num_envs * self.n_steps
-        return math.ceil(self.steps / rollout) * rollout
+        return math.ceil(self.steps / self.rollout_steps) * self.rollout_steps
 
     @property
     def stage_steps(self) -> int:
         """Steps between checkpoints."""
-        return self.num_envs * self.n_steps * (STAGE_SLOTS // self.n_steps)
+        return self.rollout_steps * (STAGE_SLOTS // self.n_steps)
 
 
 _MLP_DEFAULTS: dict[str, Any] = {

@@ -58,8 +58,7 @@ def run_stage(scenario: Scenario, settings: Settings, before: Checkpoint) -> Che
     with _own_global_state():
         model = _restore(scenario, settings, before, seed)
         curve = list(before.curve) or [_curve_point(scenario, settings, model, 0)]
-        rollout = settings.num_envs * settings.n_steps
-        for done in range(before.steps, steps, rollout):
+        for done in range(before.steps, steps, settings.rollout_steps):
             _train_one_rollout(model, settings, remaining=1 - done / total)
         if steps * _CURVE_POINTS // total > before.steps * _CURVE_POINTS // total:
             curve.append(_curve_point(scenario, settings, model, steps))
@@ -98,7 +97,7 @@ def _make_envs(scenario: Scenario, settings: Settings) -> VecEnv:
 def ppo_arguments(settings: Settings) -> dict[str, Any]:
     return {
         "n_steps": settings.n_steps,
-        "batch_size": min(settings.batch_size, settings.num_envs * settings.n_steps),
+        "batch_size": settings.minibatch_size,
         "n_epochs": settings.n_epochs,
         "gamma": settings.gamma,
         "gae_lambda": settings.gae_lambda,

@@ -104,12 +104,11 @@ class Run:
 
 def _check_size(scenario: Scenario, settings: Settings) -> None:
     sources = settings.max_sources if settings.randomize else scenario.num_sources
-    rollout = settings.num_envs * settings.n_steps
-    batch = max(settings.num_envs, min(settings.batch_size, rollout))
+    batch = max(settings.num_envs, settings.minibatch_size)
     check_memory(
         f"training on {sources:,} sources with num_envs {settings.num_envs:,}, n_steps "
         f"{settings.n_steps} and batch_size {settings.batch_size:,}",
-        sources * (128 * rollout + 32 * settings.width * batch),
+        sources * (128 * settings.rollout_steps + 32 * settings.width * batch),
     )
 
 

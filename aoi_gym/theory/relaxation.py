@@ -33,7 +33,7 @@ class SourceSolver:
         self.source, self.grid = source, grid
         self._after = np.zeros((grid.oldest + 1, len(grid.stakes)))
         self._offset = 0.0  # of the mean cost from `cycle_length`, which follows it as μ changes
-        position = np.interp(np.arange(grid.top + 1), grid.stakes, np.arange(len(grid.stakes)))
+        position = grid.stake_positions()
         self._low = np.minimum(position.astype(np.int64), len(grid.stakes) - 2)
         self._part = position - self._low
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from aoi_gym.core.state import lost_if_silent
 from aoi_gym.scenario import Scenario
-from aoi_gym.types import Ints
+from aoi_gym.types import Floats, Ints
 
 _TAIL = 1e-4  # the chance of the events that a grid's edge may cut off
 _MAX_LOCAL_AGE = 400
@@ -62,6 +62,10 @@ class Grid(NamedTuple):
     oldest: int
     delay: int  # at most the source's: earlier feedback can only help
     stakes: Ints  # the gap indices that serve as stakes
+
+    def stake_positions(self) -> Floats:
+        """Where each gap index lies among the stakes: 2.5 is halfway from stake 2 to stake 3."""
+        return np.interp(np.arange(self.top + 1), self.stakes, np.arange(len(self.stakes)))
 
     def size(self) -> int:
         """About how many states one sweep visits."""

@@ -24,14 +24,14 @@ class Advantages(NamedTuple):
 
 def build_advantages(scenario: Scenario, price: float) -> Advantages:
     relaxation = Relaxation(scenario)
-    records, tables = {}, list[Array]()
+    records, tables, used = {}, list[Array](), 0
     for source, solver in relaxation.solvers.items():
         grid = solver.grid
         settled, pending = solver.advantages(price, 2 * relaxation.max_sweeps)
-        stake_of_gap = np.interp(np.arange(grid.top + 1), grid.stakes, np.arange(len(grid.stakes)))
         starts = []
-        for table in (settled, pending, stake_of_gap):
-            starts.append(sum(len(earlier) for earlier in tables))
+        for table in (settled, pending, grid.stake_positions()):
+            starts.append(used)
+            used += table.size
             tables.append(table.astype(np.float32).ravel())
         # Near the grid's edge, arrivals are cut off and the advantages are distorted.
         trusted_gap = grid.top / grid.resolution - grid.oldest / 2 - 2

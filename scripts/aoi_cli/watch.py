@@ -17,9 +17,9 @@ from aoi_gym.fit import check_fit, options_of
 from aoi_gym.options import Options
 from aoi_gym.players import PythonPlayer
 from aoi_gym.progress import progress_bars
+from aoi_gym.rendering.scene import HISTORY
 
 _MAX_FRAMES = 2000
-_LEAD_IN = 48  # slots played before the first frame, so that the timeline starts full
 
 
 def watch(
@@ -51,7 +51,8 @@ def _frames(policy: Any, scenario: Scenario, mode: str, slots: int, seed: int) -
     check_fit(policy, scenario, options)
     batch = Batch.seeded(scenario, options, [seed])
     player, viewer = PythonPlayer(batch, policy, True), make_viewer(batch, 0, mode)
-    for slot in range(0 if mode == "human" else -_LEAD_IN, slots):
+    # A recording plays a timeline's worth of slots first, so that its first frame is full.
+    for slot in range(0 if mode == "human" else -HISTORY, slots):
         player.play(1)
         viewer.record()
         if slot >= 0:

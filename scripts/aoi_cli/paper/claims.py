@@ -8,6 +8,7 @@ import numpy as np
 from aoi_cli.paper import published
 from aoi_cli.paper.experiments import TABLE_BOUNDS, Curves, Row
 from aoi_cli.paper.panels import ACK, BOUND, GREEDY, NACK, SCHEMES
+from aoi_gym import make_scenario, theory
 from aoi_gym.types import Floats
 
 _RANGE_SLACK = 0.25  # percentage points, for sampling error and the paper's rounding
@@ -52,6 +53,7 @@ def table_claims(rows: list[Row]) -> Iterator[Claim]:
         f"it falls as 1/ρ: gap times ρ is {scaled.min():.3f} to {scaled.max():.3f}",
         _linearity(published.TABLE_RATES, gaps) > 0.95,
     )
+    yield _bound_order()
 
 
 def figure_claims(results: dict[str, Curves]) -> Iterator[Claim]:
@@ -92,6 +94,13 @@ def figure_claims(results: dict[str, Curves]) -> Iterator[Claim]:
     yield Claim(
         "mixed-channels: AoI grows linearly with N", f"R² is at least {fit:.4f}", fit > 0.99
     )
+
+
+def _bound_order() -> Claim:
+    scenario = make_scenario("gaw", max_rate=1)
+    kadota, ceran = theory.kadota_modiano_bound(scenario), theory.ceran_bound(scenario)
+    text = "Kadota and Modiano's bound is slightly tighter than Ceran's at ρ = 1 (Remark 3)"
+    return Claim(text, f"{kadota:.4f} against {ceran:.4f}", kadota > ceran)
 
 
 def _joined(panels: list[Curves], scheme: str, figure: str = "aoi") -> Floats:

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from aoi_cli.paper.claims import Claim, table_verdict
 from aoi_cli.paper.experiments import Curves, Protocol, Row
 from aoi_cli.tables import markdown
-from aoi_gym import make_scenario, theory
-from aoi_gym.provenance import versions
+from aoi_gym import __version__
 
 _INTRODUCTION = """\
 # The paper, reproduced
@@ -49,7 +48,7 @@ def write_report(
             excesses.append((row["rate"] / budget, row["feasible"]))
     introduction = _INTRODUCTION.format(
         flags=flags,
-        release=versions()["aoi-gym"],
+        release=__version__,
         summary=summary(table, claims),
         over=sum(not feasible for _, feasible in excesses),
         measured=len(excesses),
@@ -62,7 +61,7 @@ def write_report(
         "Bounds must match to the printed digit, the cyclic column be at most 1% above the paper's,"
         "\nand the rest within 0.5%.\n",
         markdown(("scheme", "ρ", "paper", "ours", "rate", "verdict"), _table_cells(table)),
-        _claims([*claims[0], _bound_order()]),
+        _claims(claims[0]),
         "## The figures' ranges and trends\n",
         _claims(claims[1]),
         "## The figures\n",
@@ -72,18 +71,11 @@ def write_report(
 
 
 def summary(table: list[Row], claims: tuple[list[Claim], list[Claim]]) -> str:
-    stated = [*claims[0], _bound_order(), *claims[1]]
+    stated = [*claims[0], *claims[1]]
     return (
         f"{sum(map(table_verdict, table))} of the table's {len(table)} entries agree, and "
         f"{sum(claim.agrees for claim in stated)} of {len(stated)} stated ranges and trends."
     )
-
-
-def _bound_order() -> Claim:
-    scenario = make_scenario("gaw", max_rate=1)
-    kadota, ceran = theory.kadota_modiano_bound(scenario), theory.ceran_bound(scenario)
-    text = "Kadota and Modiano's bound is slightly tighter than Ceran's at ρ = 1 (Remark 3)"
-    return Claim(text, f"{kadota:.4f} against {ceran:.4f}", kadota > ceran)
 
 
 def _verdict(agrees: bool) -> str:
