@@ -3,13 +3,13 @@
 A function asked for a scenario outside its assumptions raises `NotApplicableError`.
 """
 
-from aoi_gym.scales import randomized_rates
 from aoi_gym.theory.bound import Bound, lower_bound
 from aoi_gym.theory.closed_form import (
     ceran_bound,
     dpp_upper_bound,
     kadota_modiano_bound,
     randomized_aoi,
+    randomized_rates,
     zero_feedback_bound,
     zero_feedback_rates,
 )

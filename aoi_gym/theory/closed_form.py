@@ -61,6 +61,11 @@ def ceran_bound(scenario: ScenarioLike) -> float:
     return float(np.sqrt(scaled).sum() ** 2 / (2 * rate) + jitter + 0.5)
 
 
+def randomized_rates(scenario: ScenarioLike) -> Floats:
+    """η*, the best stationary randomized policy's chance of serving each source in a slot."""
+    return scales.randomized_rates(make_scenario(scenario))
+
+
 def randomized_aoi(scenario: ScenarioLike) -> float:
     """Σ α(1/((1 - ε)η*) + (1 - λ)/λ), the exact AoI of the best stationary randomized policy."""
     scenario = make_scenario(scenario)

@@ -95,6 +95,10 @@ def test_randomized_aoi_is_simulated_and_dpp_keeps_its_guarantee(scenario):
     assert dpp.aoi - dpp.aoi_ci <= theory.dpp_upper_bound(scenario)
 
 
+def test_randomized_rates_of_a_preset_follow_the_roots_of_its_weights():
+    assert theory.randomized_rates("gaw") == pytest.approx(np.array([1, 2, 3, 6]) / 24)
+
+
 def test_dpp_upper_bound_adds_the_queue_term():
     assert theory.dpp_upper_bound(BLIND, 3) - theory.randomized_aoi(BLIND) == pytest.approx(1.74)
 
