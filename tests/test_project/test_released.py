@@ -1,0 +1,114 @@
+"""Programs and files from commit 626f948 keep working."""
+
+import functools
+import importlib
+import inspect
+import json
+import pickle
+import re
+import shutil
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import aoi_agents
+from aoi_gym import PRESETS, Scenario, evaluate, make_scenario
+from support import RELEASED, ROOT, make
+
+INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+EXPECTED = json.loads((RELEASED / "expected.json").read_text())
+SCENARIO = Scenario([1, 4, 9], [0.3, 0.6, 1], 0.3, 0.1, [0, 3, np.inf], "ack", 0.4)
+PROTOCOL = {"slots": 500, "runs": 3, "seed": 7, "warmup": 100}
+
+
+def unpickled(name):
+    return pickle.loads((RELEASED / f"{name}.pickle").read_bytes())
+
+
+def chances(policy):
+    seen = torch.tensor(EXPECTED["observations"])
+    return policy.get_distribution(seen).distribution.probs.detach()
+
+
+@pytest.mark.parametrize("module", INTERFACE["modules"])
+def test_names_and_arguments_remain(module):
+    """Old arguments keep their order and their defaults, and new ones are optional."""
+    for name, arguments in INTERFACE["modules"][module].items():
+        found = functools.reduce(getattr, name.split("."), importlib.import_module(module))
+        if not arguments:
+            continue
+        old = [word for word in arguments.split() if not word.startswith("*")]
+        now = inspect.signature(found).parameters
+        named = [p for p in now.values() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+        positional = [p.name for p in named if p.kind is not p.KEYWORD_ONLY]
+        kept = [word.rstrip("=") for word in old if word.rstrip("=") in positional]
+        assert positional[: len(kept)] == kept, name
+        assert {word.rstrip("=") for word in old} <= now.keys(), name
+        assert {p.name for p in named if p.default is p.empty} <= set(old), name
+
+
+@pytest.mark.parametrize("command", INTERFACE["flags"])
+def test_flags_remain(cli, command):
+    offered = re.findall(r"-[\w-]+", cli(f"{command} --help"))
+    assert set(INTERFACE["flags"][command].split()) <= set(offered)
+
+
+def test_every_preset_keeps_its_trajectory_rewards_and_space():
+    for entry in EXPECTED["trajectories"]:
+        env = make(**entry["options"])
+        env.reset(seed=3)
+        steps = [env.step(slot * 7 % env.action_space.n) for slot in range(300)]
+        sums = np.sum([(s[0].sum(dtype=float), s[1], s[4]["aoi"]) for s in steps], axis=0)
+        low = env.observation_space.low.sum(dtype=float)
+        assert [*sums, low] == pytest.approx(entry["sums"], rel=1e-11), entry["options"]
+
+
+def test_scenarios_open():
+    assert make_scenario(RELEASED / "scenario.toml") == SCENARIO
+    assert make_scenario(RELEASED / "scenario.json") == SCENARIO
+    assert SCENARIO.to_dict() == json.loads((RELEASED / "scenario.json").read_text())
+    assert {unpickled("scenario"): "same hash"}[SCENARIO] == "same hash"
+
+
+def test_an_env_spec_makes_its_env():
+    spec = gym.envs.registration.EnvSpec.from_json((RELEASED / "env-spec.json").read_text())
+    env = gym.make(spec)
+    assert (env.unwrapped.scenario, env.reset(seed=0)[0].shape) == (PRESETS["lossy"], (49,))
+    assert gym.make_vec(spec, 2).reset(seed=0)[0].shape == (2, 49)
+
+
+def test_a_pickled_result_and_bound_keep_their_figures():
+    result, bound = unpickled("result"), unpickled("bound")
+    for name, value in EXPECTED["figures"]["dpp"].items():
+        assert result.figures()[name] == value
+    assert (f"{bound:.3f}", bound.method) == ("6.063", "price relaxation")
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the pickles hold 3.11's bytecode")
+@pytest.mark.parametrize("name", ["dpp", "lagrange-greedy", "index"])
+def test_a_pickled_baseline_plays_as_it_did(name):
+    policy = unpickled(name)
+    assert evaluate(policy, **PROTOCOL).aoi == pytest.approx(EXPECTED["figures"][name]["aoi"])
+    seen = make(scenario=policy.scenario).reset(seed=0)[0]
+    assert 0 <= policy.predict(seen)[0] <= policy.scenario.num_sources
+
+
+def test_a_zip_and_a_finished_run_play_as_they_did():
+    for name, key in (("model.zip", "zip"), ("run-finished", "run")):
+        policy = aoi_agents.load(RELEASED / name).policy
+        np.testing.assert_allclose(chances(policy), EXPECTED[key], atol=1e-5)
+
+
+def test_a_half_done_run_resumes_to_the_finished_one(tmp_path):
+    folder = shutil.copytree(RELEASED / "run-half", tmp_path / "run")
+    agent = aoi_agents.train(out=folder, resume=True, progress=False)
+    np.testing.assert_allclose(chances(agent.policy), EXPECTED["run"], atol=1e-3)
+
+
+def test_no_stored_file_holds_a_machines_path():
+    for path in (ROOT / "tests" / "stored").rglob("*.*"):
+        found = re.search(rb"/(work|home|root|tmp|Users)/", path.read_bytes())
+        assert not found, path
