@@ -20,12 +20,12 @@ from stable_baselines3 import PPO
 import aoi_agents
 import aoi_gym
 from aoi_agents.stage import one_torch_thread
-from aoi_cli.comparison import Protocol, Row, compare
-from aoi_cli.executors import executor_for
-from aoi_cli.policies import parse_policy
-from aoi_cli.tables import RESULT_HEADER, markdown, result_cells
-from aoi_gym.files import write_atomically, write_json
-from aoi_gym.progress import progress_bars
+from aoi_bench.comparison import Protocol, Row, compare
+from aoi_bench.executors import executor_for
+from aoi_bench.policies import parse_policy
+from aoi_bench.tables import RESULT_HEADER, markdown, result_cells
+from aoi_gym.support.files import write_atomically, write_json
+from aoi_gym.support.progress import progress_bars
 
 PAGE = Path(__file__).parent.parent / "docs" / "results.md"
 TEMPLATE = Path(__file__).with_name("results_template.md")

@@ -20,7 +20,7 @@ import numpy as np
 
 import aoi_baselines
 import aoi_gym
-from aoi_cli.tables import markdown
+from aoi_bench.tables import markdown
 from aoi_gym.evaluation import available_cores
 
 Timed = Callable[[], float]  # does some work, and returns how many steps that was

@@ -10,9 +10,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from aoi_agents.network import SharedScorerPolicy
 from aoi_agents.settings import Settings
 from aoi_gym import AoIError, Scenario
-from aoi_gym.observations import Decoder, observation_space, scaling
-from aoi_gym.options import Options
-from aoi_gym.types import Array, Observation
+from aoi_gym.model import Decoder, Options, observation_space, scaling
+from aoi_gym.support.types import Array, Observation
 
 Weights = dict[str, torch.Tensor]
 

@@ -9,8 +9,8 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from aoi_agents.run_folder import RunFolder
-from aoi_gym.files import check_writable, write_atomically
-from aoi_gym.plotting import COLOURS, new_figure, save_figure
+from aoi_gym.support.files import check_writable, write_atomically
+from aoi_gym.support.plotting import COLOURS, new_figure, save_figure
 
 Curve = list[dict[str, float]]
 _COLUMNS = ("steps", "aoi", "aoi_ci", "rate")

@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from aoi_gym import Scenario, scales
-from aoi_gym.core.state import lost_if_silent
-from aoi_gym.types import Array
+from aoi_gym import Scenario
+from aoi_gym.model import lost_if_silent, scales
+from aoi_gym.support.types import Array
 
 # A source's description: two constants that the features are computed with, then its parameters.
 SHARE, INVERSE_INTERVAL, PARAMETERS = 0, 1, 2

@@ -9,10 +9,10 @@ from typing import Any
 
 from aoi_agents.agent import Agent
 from aoi_agents.run_folder import RunFolder
-from aoi_gym import AoIError, NotApplicableError, checks, make_scenario
-from aoi_gym.fit import check_fit, options_of
-from aoi_gym.options import Options
-from aoi_gym.presets import ScenarioLike
+from aoi_gym import AoIError, NotApplicableError, make_scenario
+from aoi_gym.model import Options, ScenarioLike
+from aoi_gym.policies import check_fit, options_of
+from aoi_gym.support import checks
 
 SHIPPED = {"generalist": Path(__file__).parent / "pretrained" / "generalist"}
 

@@ -11,9 +11,7 @@ from torch import Tensor, nn
 
 from aoi_agents import features
 from aoi_gym import AoIError, make_scenario
-from aoi_gym.observations import scaling, sections
-from aoi_gym.options import Options
-from aoi_gym.presets import ScenarioLike
+from aoi_gym.model import Options, ScenarioLike, scaling, sections
 
 _GAIN = 4.0  # on both outputs, so that small weights reach sharp choices and large values
 _QUEUE_SLOPE = 2.0  # of the idle logit, at first. Steeper, the threshold jitters; flatter, Q drifts

@@ -7,12 +7,12 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from aoi_agents import features
-from aoi_gym import checks, random_scenario, scales
-from aoi_gym.actions import check_actions
-from aoi_gym.batch import Batch
-from aoi_gym.limits import MAX_SOURCES, check_memory
-from aoi_gym.options import EPISODE_STEPS, Options
-from aoi_gym.types import Array
+from aoi_gym import random_scenario
+from aoi_gym.envs import Batch
+from aoi_gym.model import EPISODE_STEPS, Options, check_actions, scales
+from aoi_gym.support import checks
+from aoi_gym.support.limits import MAX_SOURCES, check_memory
+from aoi_gym.support.types import Array
 
 _ENVS_PER_SCENARIO = 4
 

@@ -11,8 +11,8 @@ import safetensors.numpy
 from aoi_agents.settings import Settings
 from aoi_agents.stage import Checkpoint
 from aoi_gym import AoIError, Scenario, make_scenario
-from aoi_gym.files import read_versioned, write_atomically, write_json
-from aoi_gym.provenance import versions
+from aoi_gym.support.files import read_versioned, write_atomically, write_json
+from aoi_gym.support.provenance import versions
 
 FORMAT, VERSION = "aoi-gym run", 1
 

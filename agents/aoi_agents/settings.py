@@ -5,8 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from aoi_gym import AoIError, checks
-from aoi_gym.limits import MAX_SOURCES
+from aoi_gym import AoIError
+from aoi_gym.support import checks
+from aoi_gym.support.limits import MAX_SOURCES
 
 STAGE_SLOTS = 512
 

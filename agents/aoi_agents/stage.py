@@ -21,7 +21,7 @@ from aoi_agents.random_env import RandomScenarioVecEnv
 from aoi_agents.settings import STAGE_SLOTS, Settings
 from aoi_agents.vec_env import make_vec_env
 from aoi_gym import Result, Scenario, evaluate
-from aoi_gym.types import Array
+from aoi_gym.support.types import Array
 
 # SB3 draws from the global generators, so one process runs one stage at a time.
 _GLOBAL_STATE = threading.Lock()

@@ -15,10 +15,10 @@ from aoi_agents.settings import Settings
 from aoi_agents.stage import Checkpoint, quick_evaluation, run_stage
 from aoi_baselines import DPP
 from aoi_gym import AoIError, Scenario, lower_bound, make_scenario
-from aoi_gym.files import claimed, visible_files
-from aoi_gym.limits import check_memory
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.progress import progress_bars
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support.files import claimed, visible_files
+from aoi_gym.support.limits import check_memory
+from aoi_gym.support.progress import progress_bars
 
 
 class Run:

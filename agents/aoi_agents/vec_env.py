@@ -8,11 +8,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from aoi_gym import checks
-from aoi_gym.env import lane_info
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.types import Array
-from aoi_gym.vector_env import DownlinkVectorEnv
+from aoi_gym.envs import DownlinkVectorEnv, lane_info
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support import checks
+from aoi_gym.support.types import Array
 
 
 class DownlinkVecEnv(VecEnv):

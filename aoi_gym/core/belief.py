@@ -12,8 +12,8 @@ and k counts the source's later transmissions: if any of them got through, this 
 
 from typing import Any
 
-from aoi_gym.core.jit import index, inline
 from aoi_gym.core.state import NACK, POWERS, SILENCE, Sim
+from aoi_gym.support.jit import index, inline
 
 
 @inline

@@ -7,8 +7,8 @@ steps first list the lanes concerned, without branching, and then work through t
 from typing import Any
 
 from aoi_gym.core import belief, rewards, rng
-from aoi_gym.core.jit import index, inline
 from aoi_gym.core.state import ACK, NACK, Sim
+from aoi_gym.support.jit import index, inline
 
 QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that just fits
 

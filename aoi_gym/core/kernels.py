@@ -3,11 +3,11 @@
 from typing import Any
 
 from aoi_gym.core.dynamics import play_slot
-from aoi_gym.core.jit import kernel
 from aoi_gym.core.observe import observe
 from aoi_gym.core.start import restart
 from aoi_gym.core.state import Sim
-from aoi_gym.types import Array, Floats, Ints
+from aoi_gym.support.jit import kernel
+from aoi_gym.support.types import Array, Floats, Ints
 
 
 @kernel

@@ -1,9 +1,9 @@
 """Writing observations. Only what the access point knows goes in."""
 
-from aoi_gym.core.jit import index, inline
 from aoi_gym.core.simd import WIDTH, affine
 from aoi_gym.core.state import NEVER, Sim
-from aoi_gym.types import Array
+from aoi_gym.support.jit import index, inline
+from aoi_gym.support.types import Array
 
 
 @inline

@@ -6,7 +6,7 @@ the source that was served. The "aoi" reward keeps the last sum alone.
 
 from typing import Any
 
-from aoi_gym.core.jit import inline
+from aoi_gym.support.jit import inline
 
 
 @inline

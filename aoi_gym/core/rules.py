@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from aoi_gym.core import rng
 from aoi_gym.core.dynamics import play_slot
-from aoi_gym.core.jit import inline, kernel
 from aoi_gym.core.state import Sim
-from aoi_gym.types import Floats, Ints
+from aoi_gym.support.jit import inline, kernel
+from aoi_gym.support.types import Floats, Ints
 
 
 class View(NamedTuple):

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from aoi_gym.core import rng
-from aoi_gym.core.jit import inline
 from aoi_gym.core.state import Sim
+from aoi_gym.support.jit import inline
 
 
 @inline

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym import observations, scales
-from aoi_gym.limits import check_memory
-from aoi_gym.options import Options
-from aoi_gym.scenario import Scenario
-from aoi_gym.types import Array, Floats, Ints
+from aoi_gym.model import observations, scales
+from aoi_gym.model.options import Options
+from aoi_gym.model.scenario import Scenario, lost_if_silent
+from aoi_gym.support.limits import check_memory
+from aoi_gym.support.types import Array, Floats, Ints
 
 ACK, SILENCE, NACK = 1, 0, -1
 NEVER = -1  # the delay of a source whose feedback never arrives
@@ -120,17 +120,6 @@ def allocate(scenario: Scenario, options: Options, lanes: int) -> Sim:
         local_age=np.zeros(cells),
     )
     return Sim(*map(isolated, sim))
-
-
-def lost_if_silent(scenario: Scenario) -> Floats:
-    """The chance that a transmission failed, given that its feedback fell due and none came."""
-    given = scenario.arrays()
-    error = given.channel_error
-    if scenario.feedback != "ack":
-        return error
-    silence = error + (1 - error) * given.feedback_error
-    # With ε = σ = 0 silence is impossible, and any value will do.
-    return error / np.where(silence > 0, silence, 1)
 
 
 def _powers(base: Floats) -> Floats:

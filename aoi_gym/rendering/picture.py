@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from aoi_gym.rendering.scene import HISTORY, Scene
-from aoi_gym.types import Array
+from aoi_gym.support.types import Array
 
 WIDTH, HEIGHT = 720, 416
 _TOP, _BOTTOM = 62, 326  # of the source rows

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym import scales
-from aoi_gym.batch import Batch
+from aoi_gym.core.batch import Batch
 from aoi_gym.core.state import NEVER
+from aoi_gym.model import scales
 
 HISTORY = 48
 MAX_ROWS = 32

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aoi_gym.batch import Batch
+from aoi_gym.core.batch import Batch
 from aoi_gym.rendering.picture import HEIGHT, WIDTH, draw_picture
 from aoi_gym.rendering.scene import Scene
 from aoi_gym.rendering.text import draw_text

@@ -3,7 +3,7 @@
 A function asked for a scenario outside its assumptions raises `NotApplicableError`.
 """
 
-from aoi_gym.theory.bound import Bound, lower_bound
+from aoi_gym.theory.bound import Bound, lower_bound, relaxation_bound
 from aoi_gym.theory.closed_form import (
     ceran_bound,
     dpp_upper_bound,
@@ -20,9 +20,12 @@ from aoi_gym.theory.finite_horizon import (
     optimal_intervals,
 )
 from aoi_gym.theory.optimum import exact_optimum
+from aoi_gym.theory.relaxation import Relaxation
+from aoi_gym.theory.sweep import largest_gain, pending_cell
 
 __all__ = [
     "Bound",
+    "Relaxation",
     "ceran_bound",
     "cyclic_aoi",
     "dpp_upper_bound",
@@ -30,10 +33,13 @@ __all__ = [
     "finite_horizon_bound",
     "finite_horizon_rates",
     "kadota_modiano_bound",
+    "largest_gain",
     "lower_bound",
     "optimal_intervals",
+    "pending_cell",
     "randomized_aoi",
     "randomized_rates",
+    "relaxation_bound",
     "zero_feedback_bound",
     "zero_feedback_rates",
 ]

@@ -1,7 +1,7 @@
 """The conditions under which the paper's results hold."""
 
-from aoi_gym.errors import NotApplicableError
-from aoi_gym.scenario import Scenario
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.errors import NotApplicableError
 
 
 def require_generate_at_will(scenario: Scenario, what: str) -> None:

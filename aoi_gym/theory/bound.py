@@ -4,9 +4,9 @@ import contextlib
 import functools
 from typing import Any
 
-from aoi_gym.errors import NotApplicableError
-from aoi_gym.presets import ScenarioLike, make_scenario
-from aoi_gym.scenario import Scenario
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.theory import closed_form
 from aoi_gym.theory.cache import cached
 from aoi_gym.theory.relaxation import Relaxation

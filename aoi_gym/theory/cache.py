@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.core.jit import CODE_DIGEST
-from aoi_gym.errors import AoIError
-from aoi_gym.files import write_json
-from aoi_gym.scenario import Scenario
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.errors import AoIError
+from aoi_gym.support.files import write_json
+from aoi_gym.support.jit import CODE_DIGEST
 
 
 def cached(scenario: Scenario, solve: Callable[[], list[Any]]) -> list[Any]:

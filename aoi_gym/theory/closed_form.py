@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from aoi_gym import checks, scales
-from aoi_gym.presets import ScenarioLike, make_scenario
+from aoi_gym.model import scales
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.support import checks
+from aoi_gym.support.types import Floats
 from aoi_gym.theory.assumptions import require_generate_at_will, require_zero_feedback
-from aoi_gym.types import Floats
 
 
 def zero_feedback_rates(scenario: ScenarioLike) -> Floats:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoi_gym import checks
-from aoi_gym.actions import check_actions
-from aoi_gym.presets import ScenarioLike, make_scenario
+from aoi_gym.model.actions import check_actions
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.support import checks
+from aoi_gym.support.types import Ints
 from aoi_gym.theory.assumptions import require_generate_at_will
-from aoi_gym.types import Ints
 
 
 def cyclic_aoi(scenario: ScenarioLike, schedule: Sequence[int] | Ints) -> float:

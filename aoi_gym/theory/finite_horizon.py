@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from aoi_gym import checks
-from aoi_gym.presets import ScenarioLike, make_scenario
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.support import checks
+from aoi_gym.support.types import Floats
 from aoi_gym.theory.assumptions import require_zero_feedback
-from aoi_gym.types import Floats
 
 
 def optimal_intervals(horizon: int, transmissions: int, channel_error: float) -> Floats:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym import checks, scales
-from aoi_gym.errors import NotApplicableError
-from aoi_gym.presets import ScenarioLike, make_scenario
+from aoi_gym.model import scales
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.support import checks
+from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.theory.source_model import Source, cycle_length, local_age_limit, sources_of
 
 _MAX_STATES = 2_000_000

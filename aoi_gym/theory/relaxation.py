@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym import scales
-from aoi_gym.core.jit import specialise
-from aoi_gym.errors import NotApplicableError
-from aoi_gym.scenario import Scenario
+from aoi_gym.model import scales
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.support.jit import specialise
+from aoi_gym.support.types import Array
 from aoi_gym.theory.source_model import Grid, Source, cycle_length, make_grid, sources_of
 from aoi_gym.theory.sweep import Tables, sweep
-from aoi_gym.types import Array
 
 MAX_STATES = 40_000_000
 _SOURCE_OVERHEAD = 40_000  # a sweep's Python work, counted in states

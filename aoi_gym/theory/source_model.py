@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.state import lost_if_silent
-from aoi_gym.scenario import Scenario
-from aoi_gym.types import Floats, Ints
+from aoi_gym.model.scenario import Scenario, lost_if_silent
+from aoi_gym.support.types import Floats, Ints
 
 _TAIL = 1e-4  # the chance of the events that a grid's edge may cut off
 _MAX_LOCAL_AGE = 400

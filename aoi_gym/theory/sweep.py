@@ -7,9 +7,9 @@ of the delay. Costs are gaps: the mean of w is a constant, which the caller adds
 
 from typing import Any, NamedTuple
 
-from aoi_gym.core.jit import index, inline, kernel
+from aoi_gym.support.jit import index, inline, kernel
+from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.source_model import Grid, Source
-from aoi_gym.types import Array, Floats
 
 
 class Tables(NamedTuple):

@@ -15,8 +15,9 @@ from aoi_baselines.offsets import NoScheduleError, SearchGaveUpError, find_offse
 from aoi_baselines.randomized import Randomized
 from aoi_baselines.round_robin import RoundRobin
 from aoi_baselines.scoring import ScoringPolicy
-from aoi_gym import CompiledPolicy, checks
-from aoi_gym.presets import ScenarioLike
+from aoi_gym import CompiledPolicy
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support import checks
 
 __all__ = [
     "BASELINES",

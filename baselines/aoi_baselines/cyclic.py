@@ -4,8 +4,8 @@ import numpy as np
 
 from aoi_baselines.selection import Pattern, gated_pattern_rule
 from aoi_gym import CompiledPolicy, Scenario, make_scenario, theory
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.types import Floats, Ints
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support.types import Floats, Ints
 
 _LONGEST_PATTERN = 100_000
 _SEARCH_EFFORT = 200_000  # entries of all candidate patterns together

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 from aoi_baselines.selection import largest_weighted_gap
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
-from aoi_gym.options import QUEUE_WEIGHTS
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.scales import randomized_rates
-from aoi_gym.types import Floats
+from aoi_gym.model import QUEUE_WEIGHTS, ScenarioLike, randomized_rates
+from aoi_gym.support.types import Floats
 
 
 class Threshold(NamedTuple):

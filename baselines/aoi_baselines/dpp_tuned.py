@@ -5,8 +5,8 @@ import math
 
 from aoi_baselines.dpp import DPP
 from aoi_baselines.selection import PILOT_SEED
-from aoi_gym import Scenario, evaluate, make_scenario, scales
-from aoi_gym.presets import ScenarioLike
+from aoi_gym import Scenario, evaluate, make_scenario
+from aoi_gym.model import ScenarioLike, scales
 
 _QUEUE_LEVELS = (12, 25, 50, 100, 200, 400)
 _EFFORT = 24_000_000  # slots times sources, per run

@@ -6,8 +6,8 @@ import numpy as np
 
 from aoi_baselines.offsets import NoScheduleError, find_offsets
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario, theory
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.types import Floats, Ints
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support.types import Floats, Ints
 
 
 class Timetable(NamedTuple):

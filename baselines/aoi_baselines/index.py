@@ -8,13 +8,12 @@ import numpy as np
 
 from aoi_baselines.index_tables import Advantages, advantage, build_advantages
 from aoi_baselines.selection import PILOT_SEED
-from aoi_gym import CompiledPolicy, Scenario, View, checks, compiled, make_scenario, scales
-from aoi_gym.batch import Batch
-from aoi_gym.options import Options
-from aoi_gym.players import CompiledPlayer
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.theory.bound import relaxation_bound
-from aoi_gym.types import Floats
+from aoi_gym import CompiledPolicy, Scenario, View, compiled, make_scenario
+from aoi_gym.evaluation import memory_over_time
+from aoi_gym.model import ScenarioLike, scales
+from aoi_gym.support import checks
+from aoi_gym.support.types import Floats
+from aoi_gym.theory import relaxation_bound
 
 _PILOT_SEEDS = range(PILOT_SEED, PILOT_SEED + 4)
 _PILOT_SPEED = 10
@@ -115,11 +114,8 @@ def _working_price(scenario: Scenario, advantages: Advantages) -> float:
     weight = _PILOT_SPEED * _queue_weight(scenario, price)
     params = IndexParams(advantages, weight, True, scenario.max_rate)
     pilot = CompiledPolicy(scenario, index_rule, params, memory=_start(scenario, price / weight))
-    player = CompiledPlayer(Batch.seeded(scenario, Options(), _PILOT_SEEDS), pilot)
-    queues = []
-    for _ in range(100):
-        player.play(min(1000, math.ceil(40 / scenario.max_rate)))
-        queues.append(player.memory[:, _QUEUE].mean())
+    slots = min(1000, math.ceil(40 / scenario.max_rate))
+    queues = [rows[:, _QUEUE].mean() for rows in memory_over_time(pilot, _PILOT_SEEDS, slots, 100)]
     return params.queue_weight * float(np.mean(queues[30:]))
 
 

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym import Scenario, compiled
-from aoi_gym.core.jit import index
-from aoi_gym.theory.relaxation import Relaxation
-from aoi_gym.theory.sweep import largest_gain, pending_cell
-from aoi_gym.types import Array
+from aoi_gym.support.jit import index
+from aoi_gym.support.types import Array
+from aoi_gym.theory import Relaxation, largest_gain, pending_cell
 
 _REALS = ("weight", "arrival_prob", "channel_error", "trusted_gap")
 _SIZES = ("resolution", "gaps", "oldest", "delay", "stakes", "cells")

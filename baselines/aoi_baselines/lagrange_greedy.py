@@ -2,7 +2,7 @@
 
 from aoi_baselines.selection import Greedy, gated_greedy_rule
 from aoi_gym import CompiledPolicy, make_scenario
-from aoi_gym.presets import ScenarioLike
+from aoi_gym.model import ScenarioLike
 
 
 class LagrangeGreedy(CompiledPolicy):

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
 
-from aoi_gym import NotApplicableError, checks
+from aoi_gym import NotApplicableError
+from aoi_gym.support import checks
 
 MAX_PERIOD = 10**9
 MAX_STEPS = 2_000_000

@@ -3,9 +3,8 @@
 import numpy as np
 
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.scales import randomized_rates
-from aoi_gym.types import Floats
+from aoi_gym.model import ScenarioLike, randomized_rates
+from aoi_gym.support.types import Floats
 
 
 @compiled

@@ -4,7 +4,7 @@ import numpy as np
 
 from aoi_baselines.selection import Pattern, gated_pattern_rule
 from aoi_gym import CompiledPolicy, make_scenario
-from aoi_gym.presets import ScenarioLike
+from aoi_gym.model import ScenarioLike
 
 
 class RoundRobin(CompiledPolicy):

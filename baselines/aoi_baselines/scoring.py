@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_baselines.selection import within_budget
-from aoi_gym import CompiledPolicy, View, checks, compiled, make_scenario
-from aoi_gym.core.rules import NOT_WHOLE, Rule
-from aoi_gym.options import QUEUE_WEIGHTS
-from aoi_gym.presets import ScenarioLike
-from aoi_gym.scales import randomized_rates
-from aoi_gym.scenario import PER_SOURCE_FIELDS
-from aoi_gym.types import Array, Floats
+from aoi_gym import CompiledPolicy, View, compiled, make_scenario
+from aoi_gym.model import PER_SOURCE_FIELDS, QUEUE_WEIGHTS, ScenarioLike, randomized_rates
+from aoi_gym.policies import NOT_WHOLE, Rule
+from aoi_gym.support import checks
+from aoi_gym.support.types import Array, Floats
 
 Score = Callable[[float, float, Any], float]
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from aoi_gym import View, compiled
-from aoi_gym.types import Floats, Ints
+from aoi_gym.support.types import Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
 

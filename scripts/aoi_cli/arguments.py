@@ -1,13 +1,16 @@
 """Arguments that several commands share, and how their text is read."""
 
-import re
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from aoi_gym import Scenario, checks, make_scenario
-from aoi_gym.scenario import FIELDS
-from aoi_gym.scenario_file import field_name, parse_value
+from aoi_bench.parsing import assignments as assignments
+from aoi_bench.parsing import field_value as field_value
+from aoi_bench.parsing import setting_value as setting_value
+from aoi_bench.parsing import split_list as split_list
+from aoi_gym import Scenario, make_scenario
+from aoi_gym.model import FIELDS
+from aoi_gym.support import checks
 
 ScenarioName = Annotated[
     str | None,
@@ -42,37 +45,7 @@ Scheduler = Annotated[
 ]
 
 
-def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
-    """`NAME=VALUE` texts as a dict, with the values still text."""
-    pairs: dict[str, str] = {}
-    for text in texts or []:
-        name, equals, value = text.partition("=")
-        if not (equals and value.strip()) or field_name(name) in pairs:
-            checks.refuse(flag, text, "NAME=VALUE, with each name given once")
-        pairs[field_name(name)] = value
-    return pairs
-
-
-def split_list(text: str) -> list[str]:
-    """Split at the commas outside square brackets."""
-    return [item.strip() for item in re.split(r",(?![^\[]*\])", text)]
-
-
-def field_value(field: str, text: str) -> Any:
-    """One value, or a list of them in square brackets. Weights need no brackets."""
-    text = text.strip()
-    if (text.startswith("[") and text.endswith("]")) or (field == "weights" and "," in text):
-        return parse_value(field, text.strip("[]").split(","))
-    return parse_value(field, text)
-
-
 def scenario_from(name: str | None, overrides: list[str] | None) -> Scenario:
     given = assignments("--set", overrides)
     checks.known_names("scenario field", given, FIELDS)
     return make_scenario(name, **{field: field_value(field, text) for field, text in given.items()})
-
-
-def setting_value(name: str, text: str) -> Any:
-    """A policy's or a trainer's setting: a flag or a number."""
-    flags = {"true": True, "false": False}
-    return flags[text.lower()] if text.lower() in flags else parse_value(name, text)

@@ -6,14 +6,15 @@ from typing import Annotated
 
 import typer
 
+from aoi_bench.comparison import Protocol, Row, compare, ranked
+from aoi_bench.policies import with_reference
+from aoi_bench.tables import RESULT_HEADER, print_table, result_cells, write_csv
 from aoi_cli import arguments
-from aoi_cli.comparison import Protocol, Row, compare, ranked
-from aoi_cli.policies import with_reference
-from aoi_cli.tables import RESULT_HEADER, print_table, result_cells, write_csv
-from aoi_gym import AoIError, checks
-from aoi_gym.files import check_output, write_json
-from aoi_gym.progress import progress_bars
-from aoi_gym.provenance import versions
+from aoi_gym import AoIError
+from aoi_gym.support import checks
+from aoi_gym.support.files import check_output, write_json
+from aoi_gym.support.progress import progress_bars
+from aoi_gym.support.provenance import versions
 
 DEFAULT_POLICIES = ["eus", "lagrange-greedy", "index"]
 
@@ -89,7 +90,7 @@ def _write_all(*outputs: tuple[Path | None, Callable[[Path], None]]) -> None:
 
 
 def _plot(path: Path, name: str, rows: list[Row]) -> None:
-    from aoi_gym.plotting import COLOURS, literal, new_figure, save_figure
+    from aoi_gym.support.plotting import COLOURS, literal, new_figure, save_figure
 
     rows = [row for row in reversed(rows) if row["aoi"] is not None]
     figure = new_figure(8, 1.8 + 0.5 * len(rows))

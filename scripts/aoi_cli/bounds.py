@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
+from aoi_bench.tables import print_table
 from aoi_cli import arguments
-from aoi_cli.tables import print_table
-from aoi_gym import NotApplicableError, checks, theory
-from aoi_gym.progress import progress_bars
-from aoi_gym.types import Floats
+from aoi_gym import NotApplicableError, theory
+from aoi_gym.support import checks
+from aoi_gym.support.progress import progress_bars
+from aoi_gym.support.types import Floats
 
 _SHOWN_RATES = 12
 

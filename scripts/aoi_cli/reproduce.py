@@ -5,15 +5,16 @@ from typing import Annotated
 
 import typer
 
+from aoi_bench.paper.claims import figure_claims, table_claims
+from aoi_bench.paper.experiments import Curves, Protocol, panel_rows, table_rows
+from aoi_bench.paper.panels import PANELS
+from aoi_bench.paper.report import summary, write_report
+from aoi_bench.tables import write_csv
 from aoi_cli import arguments
-from aoi_cli.paper.claims import figure_claims, table_claims
-from aoi_cli.paper.experiments import Curves, Protocol, panel_rows, table_rows
-from aoi_cli.paper.panels import PANELS
-from aoi_cli.paper.report import summary, write_report
-from aoi_cli.tables import write_csv
-from aoi_gym import AoIError, checks
-from aoi_gym.files import claimed, visible_files, write_atomically
-from aoi_gym.progress import progress_bars
+from aoi_gym import AoIError
+from aoi_gym.support import checks
+from aoi_gym.support.files import claimed, visible_files, write_atomically
+from aoi_gym.support.progress import progress_bars
 
 
 def reproduce(
@@ -25,7 +26,7 @@ def reproduce(
     overwrite: arguments.Overwrite = False,
 ) -> None:
     """Recompute the paper's table and figures, and report where we agree."""
-    from aoi_cli.paper.figures import save_panel
+    from aoi_bench.paper.figures import save_panel
 
     checks.whole("seed", seed, 0)
     protocol = Protocol(50_000, 4, seed) if quick else Protocol(1_000_000, 10, seed)

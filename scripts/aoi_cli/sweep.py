@@ -9,16 +9,16 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 import aoi_gym
+from aoi_bench.comparison import Protocol, Row, compare
+from aoi_bench.executors import executor_for
+from aoi_bench.policies import PolicySource, with_reference
+from aoi_bench.sweeps.grid import parse_grid, points
+from aoi_bench.sweeps.store import SweepStore
+from aoi_bench.tables import write_csv
 from aoi_cli import arguments
-from aoi_cli.comparison import Protocol, Row, compare
-from aoi_cli.executors import executor_for
-from aoi_cli.policies import PolicySource, with_reference
-from aoi_cli.sweep_grid import parse_grid, points
-from aoi_cli.sweep_store import SweepStore
-from aoi_cli.tables import write_csv
 from aoi_gym import AoIError, Scenario
-from aoi_gym.progress import progress_bars
-from aoi_gym.scenario_file import parse_value
+from aoi_gym.model import parse_value
+from aoi_gym.support.progress import progress_bars
 
 _QUEUED_TASKS = 4096
 
@@ -100,7 +100,7 @@ def sweep(
         rows = [row for i in range(len(everywhere)) for row in store.read(i) or []]
         write_csv(store.table, [row | {"version": 1} for row in rows])
 
-        from aoi_cli.sweep_plot import plot_sweep
+        from aoi_bench.sweeps.plot import plot_sweep
 
         plot_sweep(store.plot, scenario or "default", grid, rows)
     print(f"Wrote {store.table} and {store.plot}")

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from aoi_bench.executors import executor_for
 from aoi_cli import arguments
-from aoi_cli.executors import executor_for
-from aoi_gym import AoIError, checks
+from aoi_gym import AoIError
+from aoi_gym.support import checks
 
 _MAX_SEEDS = 1000
 

@@ -7,17 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
+from aoi_bench.policies import parse_policy
 from aoi_cli import arguments
-from aoi_cli.policies import parse_policy
-from aoi_gym import Scenario, checks
-from aoi_gym.batch import Batch
-from aoi_gym.env import RENDER_FPS, make_viewer
-from aoi_gym.files import check_output, write_atomically
-from aoi_gym.fit import check_fit, options_of
-from aoi_gym.options import Options
-from aoi_gym.players import PythonPlayer
-from aoi_gym.progress import progress_bars
-from aoi_gym.rendering.scene import HISTORY
+from aoi_gym.envs import RENDER_FPS
+from aoi_gym.evaluation import frames
+from aoi_gym.support import checks
+from aoi_gym.support.files import check_output, write_atomically
+from aoi_gym.support.progress import progress_bars
 
 _MAX_FRAMES = 2000
 
@@ -37,36 +33,22 @@ def watch(
     checks.whole("seed", seed, 0)
     source = parse_policy(policy)
     if out is None:
-        for _ in _frames(source.build(network), network, "human", slots, seed):
+        for _ in frames(source.build(network), network, "human", slots, seed):
             pass
         return
     checks.choice("the ending of --out", out.suffix.lower(), (".gif",))
     check_output(out, overwrite)
-    _record(out, _frames(source.build(network), network, "rgb_array", slots, seed), slots)
+    _record(out, frames(source.build(network), network, "rgb_array", slots, seed), slots)
     print(f"Wrote {out}")
 
 
-def _frames(policy: Any, scenario: Scenario, mode: str, slots: int, seed: int) -> Iterator[Any]:
-    options = Options(**options_of(policy))
-    check_fit(policy, scenario, options)
-    batch = Batch.seeded(scenario, options, [seed])
-    player, viewer = PythonPlayer(batch, policy, True), make_viewer(batch, 0, mode)
-    # A recording plays a timeline's worth of slots first, so that its first frame is full.
-    for slot in range(0 if mode == "human" else -HISTORY, slots):
-        player.play(1)
-        viewer.record()
-        if slot >= 0:
-            yield viewer.render()
-    viewer.close()
-
-
-def _record(out: Path, frames: Iterator[Any], count: int) -> None:
+def _record(out: Path, pictures: Iterator[Any], count: int) -> None:
     from PIL import Image
 
     images: list[Image.Image] = []
     with progress_bars() as bars:
         update = bars.add("drawing")
-        for frame in frames:
+        for frame in pictures:
             # One palette for all frames keeps the file small and the colours steady.
             shared = images[0] if images else None
             method, dither = Image.Quantize.MAXCOVERAGE, Image.Dither.NONE

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from aoi_cli.paper import claims, published
-from aoi_cli.paper.experiments import Curves
-from aoi_cli.paper.panels import ACK, GREEDY, NACK, PANELS
+from aoi_bench.paper import claims, published
+from aoi_bench.paper.experiments import Curves
+from aoi_bench.paper.panels import ACK, GREEDY, NACK, PANELS
 from support import TABLE, start_command, wait_for
 
 TINY = "--steps 8000 --param num_envs=2 --param n_steps=256"

@@ -16,7 +16,7 @@ import torch
 
 import aoi_agents
 from aoi_gym import PRESETS, Scenario, evaluate, make_scenario
-from support import RELEASED, ROOT, make
+from support import RELEASED, ROOT, make, python
 
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
 EXPECTED = json.loads((RELEASED / "expected.json").read_text())
@@ -112,3 +112,10 @@ def test_no_stored_file_holds_a_machines_path():
     for path in (ROOT / "tests" / "stored").rglob("*.*"):
         found = re.search(rb"/(work|home|root|tmp|Users)/", path.read_bytes())
         assert not found, path
+
+
+def test_an_old_path_is_the_new_module_itself():
+    code = """import aoi_gym, aoi_cli.paper.panels as old, aoi_bench.paper.panels as new
+from aoi_gym.scenario import Scenario
+print(old is new, Scenario is aoi_gym.Scenario, aoi_gym.scales.__name__, hasattr(aoi_gym, "x"))"""
+    assert python("-c", code).split() == ["True", "True", "aoi_gym.model.scales", "False"]

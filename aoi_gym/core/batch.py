@@ -1,0 +1,107 @@
+"""A batch of lanes: the thin Python layer over the compiled state."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.core import kernels
+from aoi_gym.core.dynamics import QUEUE_SLACK
+from aoi_gym.core.state import NEVER, allocate
+from aoi_gym.model import observations
+from aoi_gym.model.options import Options
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.jit import specialise
+from aoi_gym.support.types import Array, Bools, Floats, Ints, Observation
+
+
+class Batch:
+    """Independent copies of one network. Every array that it returns is new."""
+
+    def __init__(self, scenario: Scenario, options: Options, lanes: int) -> None:
+        self.scenario = scenario
+        self.options = options
+        self.lanes = lanes
+        self.sim = allocate(scenario, options, lanes)
+        self.width = len(self.sim.scale)
+        self.dtype = np.dtype(np.float64 if options.observation == "dict" else np.float32)
+
+    @classmethod
+    def seeded(cls, scenario: Scenario, options: Options, seeds: Sequence[int]) -> "Batch":
+        """One lane per seed, each where `env.reset(seed=seed)` would put it."""
+        batch = cls(scenario, options, len(seeds))
+        batch.restart(range(len(seeds)), [np.random.default_rng(seed) for seed in seeds])
+        return batch
+
+    def restart(self, lanes: Sequence[int] | Array, rngs: Sequence[np.random.Generator]) -> None:
+        """Begin a new episode in each of `lanes`, keyed by one draw from its generator."""
+        keys = np.array([rng.bit_generator.random_raw() for rng in rngs], dtype=np.uint64)
+        self._restart(self.sim, np.array(lanes, dtype=np.int64), keys)
+
+    def step(self, actions: Ints) -> tuple[Array, Floats, Floats, Floats, int]:
+        """Play checked actions: flat observations, reward, AoI, cost, the oldest episode's slot."""
+        flat = np.empty((self.lanes, self.width), self.dtype)
+        reward, aoi, cost = np.empty(self.lanes), np.empty(self.lanes), np.empty(self.lanes)
+        oldest = self._step(self.sim, actions, flat, reward, aoi, cost)
+        return flat, reward, aoi, cost, oldest
+
+    def observe(self) -> Array:
+        flat = np.empty((self.lanes, self.width), self.dtype)
+        self._observe(self.sim, flat)
+        return flat
+
+    def present(self, flat: Array) -> Observation:
+        """A flat observation, or a batch of them, in the form that the options ask for."""
+        if self.options.observation == "dict":
+            return observations.split(flat, self.scenario.num_sources)
+        return flat
+
+    def info(self) -> dict[str, Array]:
+        info = {name: self.sim.lanes[name].copy() for name in ("aoi", "cost")}
+        return info | self.full_info() if self.options.full_info else info
+
+    def full_info(self) -> dict[str, Array]:
+        """The true ages, and the feedback heard at the end of the last slot."""
+        sim = self.sim
+        age = sim.lanes["slot"][:, None] - sim.links["delivered_birth"]
+        delay = sim.sources["delay"]
+        due = self.logged(delay).T
+        heard = (due["action"] == np.arange(1, len(delay) + 1)) & (delay != NEVER)
+        feedback = np.where(heard, due["signal"], 0)
+        return {"age": age.astype(np.int64), "feedback": feedback.astype(np.int64, order="C")}
+
+    def logged(self, slots_ago: int | Ints) -> Array:
+        """Each lane's transmission record, that many slots before the last one played."""
+        sim = self.sim
+        records: Array = sim.log[(sim.settings["clock"][0] - 1 - slots_ago) % len(sim.log)]
+        return records
+
+    def action_masks(self) -> Bools:
+        settings = self.sim.settings[0]
+        after = self.sim.lanes["queue"] + 1 - settings["max_rate"]
+        masks = np.ones((self.lanes, self.scenario.num_sources + 1), dtype=np.bool_)
+        masks[after > settings["queue_limit"] + QUEUE_SLACK, 1:] = False
+        return masks
+
+    @cached_property
+    def step_single(self) -> Any:
+        return specialise(kernels.step_single, self.sim, 0, np.empty(0, self.dtype))
+
+    @cached_property
+    def _step(self) -> Any:
+        actions, flat, column = np.empty(0, np.int64), np.empty((0, 0), self.dtype), np.empty(0)
+        return specialise(kernels.step_lanes, self.sim, actions, flat, column, column, column)
+
+    @cached_property
+    def _observe(self) -> Any:
+        return specialise(kernels.observe_lanes, self.sim, np.empty((0, 0), self.dtype))
+
+    @cached_property
+    def _restart(self) -> Any:
+        lanes, keys = np.empty(0, np.int64), np.empty(0, np.uint64)
+        return specialise(kernels.restart_lanes, self.sim, lanes, keys)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Machine code cannot be pickled; the cached properties fetch it again."""
+        return {name: value for name, value in vars(self).items() if not callable(value)}

@@ -1,0 +1,136 @@
+"""The single Gymnasium env."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from aoi_gym.core.batch import Batch
+from aoi_gym.model.actions import check_action
+from aoi_gym.model.observations import observation_space
+from aoi_gym.model.options import configure
+from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.support import checks
+from aoi_gym.support.types import Bools, Observation
+
+if TYPE_CHECKING:
+    from aoi_gym.rendering.viewer import Viewer
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 8
+
+
+def make_viewer(batch: Batch, lane: int, render_mode: str) -> Viewer:
+    from aoi_gym.rendering.viewer import Viewer
+
+    return Viewer(batch, lane, checks.choice("render_mode", render_mode, RENDER_MODES), RENDER_FPS)
+
+
+class DownlinkEnv(gym.Env[Observation, Any]):
+    """An access point keeps N users' information fresh, on a budget (arXiv:2512.02332).
+
+    ## Actions
+    `Discrete(N + 1)`: 0 idles, n serves source n.
+
+    ## Observations
+    The belief ĥ about each user's age, each source's local age w, and the virtual queue Q, which
+    grows when the policy spends faster than `max_rate`. Never the true age.
+
+    ## Reward
+    By default the paper's drift-plus-penalty, negated, centred and scaled. Its long-run mean
+    falls with the AoI of any policy that keeps Q bounded, and overspending costs without limit.
+
+    ## Info
+    `aoi` is the weighted true age after the step, and `cost` is 1.0 if the step transmitted.
+
+    ## Episodes
+    They never terminate. `gym.make` truncates them at `max_episode_steps`, 2000 by default.
+
+    ## Arguments
+    - `scenario`: a preset's name, a TOML or JSON file, or a `Scenario`. Any `Scenario` field can
+      also be passed, and overrides it.
+    - `observation`: "scaled" is flat float32 `[ĥ_1..N, w_1..N, Q]`, each of order 1. "raw" is the
+      same in slots. "dict" has float64 `belief`, `local_age` and `queue`.
+    - `in_flight`: adds, per source, `feedback_due` (slots until the feedback on its latest
+      transmission is usable) and `at_stake` (the rise in ĥ if all that is in flight was lost).
+    - `reward`: "dpp", or "aoi" for minus the weighted ĥ, which leaves the budget to the learner.
+    - `queue_weight`: the paper's V.
+    - `queue_limit`: a hard budget. A transmission that would push Q past it idles instead, and
+      `action_masks()` says so beforehand.
+    - `start`: "steady" has Q at its working level and ages spread out. "cold" is the paper's
+      h = 1, w = 0, Q = 0, from which short runs overspend.
+    - `full_info`: adds to `info` the arrays `age` (true h) and `feedback` (1, -1 or 0, as heard
+      at the end of this step).
+    - `render_mode`: "human", "rgb_array" or "ansi".
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **options: Any
+    ) -> None:
+        self.scenario, self.options = configure(scenario, options)
+        self.action_space = gym.spaces.Discrete(self.scenario.num_sources + 1)
+        self.observation_space = observation_space(self.scenario, self.options)
+        self.render_mode = render_mode
+        self._batch = Batch(self.scenario, self.options, 1)
+        self._viewer = None if render_mode is None else make_viewer(self._batch, 0, render_mode)
+        self._count = self.scenario.num_sources
+        self._started = False
+        self._plain = not (self.options.observation == "dict" or self.options.full_info)
+        self._plain &= render_mode is None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        checks.known_names("reset option", options or {}, ())
+        super().reset(seed=None if seed is None else checks.whole("seed", seed, 0, 2**128))
+        self._batch.restart([0], [self.np_random])
+        self._started = True
+        return self._batch.present(self._batch.observe()[0]), self._finish()
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if type(action) is np.int64:
+            action = action.__index__()
+        if type(action) is not int or not 0 <= action <= self._count:
+            action = check_action(action, self._count)
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        batch = self._batch
+        flat = np.empty(batch.width, batch.dtype)
+        reward, aoi, cost = batch.step_single(batch.sim, action, flat)
+        if self._plain:
+            return flat, reward, False, False, {"aoi": aoi, "cost": cost}
+        return batch.present(flat), reward, False, False, self._finish()
+
+    def action_masks(self) -> Bools:
+        """Which actions would be played as asked. All are, unless `queue_limit` is set."""
+        masks: Bools = self._batch.action_masks()[0]
+        return masks
+
+    def render(self) -> Any:
+        if self._viewer is None:
+            gym.logger.warn("render() needs a render_mode, as in gym.make(..., render_mode='ansi')")
+            return None
+        return self._viewer.render()
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+
+    def _finish(self) -> dict[str, Any]:
+        """Show the viewer the new state, and return its info."""
+        if self._viewer is not None:
+            self._viewer.record()
+        return lane_info(self._batch.info(), 0)
+
+
+def lane_info(info: dict[str, Any], lane: int) -> dict[str, Any]:
+    """One lane's share of a batch's info, as the single env gives it."""
+    return {
+        name: column[lane].copy() if column.ndim > 1 else column[lane].item()
+        for name, column in info.items()
+        if not name.startswith("_")
+    }

@@ -1,0 +1,183 @@
+"""The native vector env: all lanes in one compiled call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from aoi_gym.core.batch import Batch
+from aoi_gym.envs.single import RENDER_FPS, RENDER_MODES, make_viewer
+from aoi_gym.model.actions import check_actions
+from aoi_gym.model.observations import observation_space
+from aoi_gym.model.options import EPISODE_STEPS, configure
+from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.support import checks
+from aoi_gym.support.types import Array, Bools, Floats, Observation
+
+
+class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
+    """`num_envs` copies of `DownlinkEnv`, step for step equal to a `SyncVectorEnv` of them.
+
+    It takes the same arguments, and also `autoreset_mode` and `max_episode_steps` (None or -1 for
+    endless episodes).
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = None,
+        max_episode_steps: int | None = EPISODE_STEPS,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.scenario, self.options = configure(scenario, options)
+        self.num_envs = checks.whole("num_envs", num_envs, 1)
+        self._horizon = 2**62
+        if max_episode_steps not in (None, -1):
+            self._horizon = checks.whole("max_episode_steps", max_episode_steps, 1)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self._batch = Batch(self.scenario, self.options, self.num_envs)
+
+        self.single_action_space = gym.spaces.Discrete(self.scenario.num_sources + 1)
+        self.single_observation_space = observation_space(self.scenario, self.options)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+        self._viewers = []
+        if render_mode is not None:
+            shown = 1 if render_mode == "human" else self.num_envs
+            self._viewers = [make_viewer(self._batch, lane, render_mode) for lane in range(shown)]
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._all = np.ones(self.num_envs, dtype=np.bool_)
+        self._ended: Bools | None = None  # the lanes that await a reset, if any do
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Reset all envs, or those in `options["reset_mask"]`. Env i gets the seed `seed + i`."""
+        seeds = self._lane_seeds(seed)
+        mask = self._reset_mask(options or {})
+        if seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        for lane in np.flatnonzero(mask).tolist():
+            if seeds[lane] is not None or lane not in self._rngs:
+                self._rngs[lane] = np.random.default_rng(seeds[lane])
+        self._restart(mask)
+        if self._ended is not None:
+            waiting = self._ended & ~mask
+            self._ended = waiting if waiting.any() else None
+        self._record(mask)
+        return self._batch.present(self._batch.observe()), _masked(self._batch.info(), mask)
+
+    def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
+        batch = self._batch
+        actions = check_actions(actions, self.num_envs, self.scenario.num_sources)
+        if not self._rngs:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        if self._ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                f"env {self._ended.argmax()} has ended and autoreset is disabled: "
+                "call reset(options={'reset_mask': truncated})"
+            )
+        flat, reward, aoi, cost, oldest = batch.step(actions)
+        terminated = np.zeros(self.num_envs, dtype=np.bool_)
+        if oldest >= self._horizon:
+            flat, truncated, info = self._turn_over(flat, reward)
+        else:
+            truncated = terminated.copy()
+            info = {"aoi": aoi, "_aoi": self._all.copy(), "cost": cost, "_cost": self._all.copy()}
+            if self.options.full_info:
+                info |= _masked(batch.full_info(), self._all)
+        self._record(self._all)
+        return batch.present(flat), reward, terminated, truncated, info
+
+    def action_masks(self) -> Bools:
+        """Per env, which actions would be played as asked."""
+        return self._batch.action_masks()
+
+    def render(self) -> Any:
+        if not self._viewers:
+            gym.logger.warn("render() needs a render_mode, as in make_vec(..., render_mode='ansi')")
+            return None
+        return tuple(viewer.render() for viewer in self._viewers)
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for viewer in getattr(self, "_viewers", ()):
+            viewer.close()
+
+    def _turn_over(self, flat: Array, reward: Floats) -> tuple[Array, Bools, dict[str, Any]]:
+        """Finish a step in which some episodes end, or had ended in the step before."""
+        batch = self._batch
+        if self._ended is not None:
+            self._restart(self._ended)  # which undoes the slot that those lanes have just played
+            reward[self._ended] = 0.0
+        truncated = batch.sim.lanes["slot"] >= self._horizon
+        final: dict[str, Any] = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final_obs = np.full(self.num_envs, None, dtype=object)
+            for lane in np.flatnonzero(truncated):
+                final_obs[lane] = batch.present(flat[lane])
+            final = {
+                "final_obs": final_obs,
+                "_final_obs": truncated.copy(),
+                "final_info": _masked(batch.info(), truncated),
+                "_final_info": truncated.copy(),
+            }
+            self._restart(truncated)
+        else:
+            self._ended = truncated.copy() if truncated.any() else None
+        return batch.observe(), truncated, final | _masked(batch.info(), self._all)
+
+    def _restart(self, mask: Bools) -> None:
+        lanes = np.flatnonzero(mask).tolist()
+        self._batch.restart(lanes, [self._rngs[lane] for lane in lanes])
+
+    def _record(self, mask: Bools) -> None:
+        for lane, viewer in enumerate(self._viewers):
+            if mask[lane]:
+                viewer.record()
+
+    def _lane_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = checks.whole("seed", seed, 0, 2**128)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            checks.refuse("seed", seed, f"one number, or a list of {self.num_envs}")
+        return [None if item is None else checks.whole("seed", item, 0, 2**128) for item in seed]
+
+    def _reset_mask(self, options: dict[str, Any]) -> Bools:
+        checks.known_names("reset option", options, ("reset_mask",))
+        mask = np.array(options.get("reset_mask", self._all))
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
+            checks.refuse("reset_mask", mask, f"a boolean array of shape ({self.num_envs},)")
+        if not self._rngs and not mask.all():
+            raise gym.error.ResetNeeded("the first reset() must cover all envs, with no reset_mask")
+        return mask
+
+
+def _masked(info: dict[str, Array], mask: Bools) -> dict[str, Any]:
+    """Gymnasium's vector info: zero outside the mask, with the mask under `_name`."""
+    result = {}
+    for name, column in info.items():
+        column[~mask] = 0
+        result[name], result[f"_{name}"] = column, mask.copy()
+    return result

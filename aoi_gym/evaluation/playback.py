@@ -1,0 +1,41 @@
+"""Following a policy as it plays, for pictures and for pilot runs."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from aoi_gym.core.batch import Batch
+from aoi_gym.envs.single import make_viewer
+from aoi_gym.evaluation.players import CompiledPlayer, PythonPlayer
+from aoi_gym.model.options import Options
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.matching import check_fit, options_of
+from aoi_gym.support.types import Floats
+
+
+def memory_over_time(
+    policy: CompiledPolicy, seeds: Sequence[int], slots: int, looks: int
+) -> Iterator[Floats]:
+    """The rule's memory, with one row per seed, after each of `looks` stretches of `slots`."""
+    batch = Batch.seeded(policy.scenario, Options(**options_of(policy)), seeds)
+    player = CompiledPlayer(batch, policy)
+    for _ in range(looks):
+        player.play(slots)
+        yield player.memory.copy()
+
+
+def frames(policy: Any, scenario: Scenario, mode: str, slots: int, seed: int) -> Iterator[Any]:
+    """One episode in a render mode, a frame per slot."""
+    from aoi_gym.rendering.scene import HISTORY
+
+    options = Options(**options_of(policy))
+    check_fit(policy, scenario, options)
+    batch = Batch.seeded(scenario, options, [seed])
+    player, viewer = PythonPlayer(batch, policy, True), make_viewer(batch, 0, mode)
+    # A recording plays a timeline's worth of slots first, so that its first frame is full.
+    for slot in range(0 if mode == "human" else -HISTORY, slots):
+        player.play(1)
+        viewer.record()
+        if slot >= 0:
+            yield viewer.render()
+    viewer.close()

@@ -1,0 +1,29 @@
+"""What is simulated, and what an env shows of it."""
+
+from aoi_gym.model import scales
+from aoi_gym.model.actions import check_actions
+from aoi_gym.model.observations import Decoder, observation_space, scaling, sections
+from aoi_gym.model.options import EPISODE_STEPS, QUEUE_WEIGHTS, Options
+from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.model.scales import randomized_rates
+from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS, lost_if_silent
+from aoi_gym.model.scenario_file import field_name, parse_value
+
+__all__ = [
+    "EPISODE_STEPS",
+    "FIELDS",
+    "PER_SOURCE_FIELDS",
+    "QUEUE_WEIGHTS",
+    "Decoder",
+    "Options",
+    "ScenarioLike",
+    "check_actions",
+    "field_name",
+    "lost_if_silent",
+    "observation_space",
+    "parse_value",
+    "randomized_rates",
+    "scales",
+    "scaling",
+    "sections",
+]

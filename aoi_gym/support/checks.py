@@ -1,0 +1,80 @@
+"""Checks of single values, each with an error that says what is allowed."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from aoi_gym.support.errors import AoIError
+
+
+def _plain(value: Any) -> Any:
+    is_numpy_scalar = isinstance(value, np.generic | np.ndarray) and value.ndim == 0
+    return value.item() if is_numpy_scalar else value
+
+
+def refuse(field: str, value: Any, allowed: str) -> NoReturn:
+    shown = reprlib.Repr()
+    shown.maxstring = 80
+    raise AoIError(f"{field} is {shown.repr(_plain(value))}, but must be {allowed}")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(str(word)[:80].lower(), list(known), n=1)
+    return f" (did you mean {nearest[0]!r}?)" if nearest else ""
+
+
+def known_names(kind: str, names: Iterable[object], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise AoIError(
+                f"unknown {kind} {str(name)[:80]!r}{suggestion(name, known)}; "
+                f"allowed: {', '.join(known) or 'none'}"
+            )
+
+
+def choice(field: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        refuse(field, value, f"one of {', '.join(map(repr, allowed))}{suggestion(value, allowed)}")
+    return value
+
+
+def flag(field: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        refuse(field, value, "True or False")
+    return bool(value)
+
+
+def as_float(value: Any) -> float:
+    """The value as a float, or NaN, which fails every range check, if it is not a number."""
+    value = _plain(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def whole(field: str, value: Any, low: int, high: int = 2**62) -> int:
+    if not (as_float(value).is_integer() and low <= int(value) <= high):
+        limit = f"of at least {low}" if high == 2**62 else f"from {low} to {high}"
+        refuse(field, value, f"a whole number {limit}")
+    return int(value)
+
+
+class Range(NamedTuple):
+    """The real numbers from `low` to `high`, both included."""
+
+    low: float
+    high: float
+
+    def check(self, field: str, value: Any) -> float:
+        number = as_float(value)
+        if not self.low <= number <= self.high:
+            refuse(field, value, f"a number from {self.low:g} to {self.high:g}")
+        return number

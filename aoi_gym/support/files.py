@@ -1,0 +1,87 @@
+"""Writing files whole or not at all, and never over a user's results unasked."""
+
+import contextlib
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from aoi_gym.support.errors import AoIError
+
+
+def write_atomically(path: Path, data: bytes | str) -> None:
+    """A reader sees the old file or the new one, even after a kill or on a full disk."""
+    scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with scratch.open("wb") as file:
+            file.write(data.encode() if isinstance(data, str) else data)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        raise AoIError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_atomically(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """A JSON file that aoi-gym wrote, after checking its `format` and `version` fields."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise AoIError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise AoIError(f"{path} is damaged: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise AoIError(f"{path} is not a file of the format {kind!r}")
+    if content.get("version") != version:
+        raise AoIError(
+            f"{path} has format version {content.get('version')!r}, but this release reads "
+            f"version {version}: upgrade aoi-gym"
+        )
+    return content
+
+
+def check_writable(folder: Path) -> None:
+    """Make the folder and write to it, so that a bad place fails before the work starts."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(bytes(2**16))
+    except OSError as error:
+        raise AoIError(f"cannot write to the folder {folder}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold a folder against other processes. The hold ends with this one, however it ends."""
+    import filelock
+
+    check_writable(folder)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise AoIError(f"another process is writing to {folder}") from None
+    with lock:
+        yield
+
+
+def check_output(path: Path, overwrite: bool) -> None:
+    if path.exists() and not path.is_file():
+        raise AoIError(f"{path} is not a regular file; give the name of a file to write")
+    if path.exists() and not overwrite:
+        raise AoIError(f"{path} exists; choose another name, or pass --overwrite")
+    check_writable(path.parent)
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """What a folder holds, apart from hidden locks and the leftovers of a killed write."""
+    return sorted(folder.glob("[!.]*"))

@@ -1,0 +1,18 @@
+"""The sizes past which aoi-gym refuses, rather than run out of memory."""
+
+from aoi_gym.support.errors import AoIError
+
+MAX_SOURCES = 10_000
+MAX_DELAY = 100_000
+MAX_FILE_BYTES = 2**20
+MAX_MEMORY_BYTES = 4 * 2**30
+MAX_RUNS = 100_000
+MAX_SWEEP_RESULTS = 100_000
+
+
+def check_memory(what: str, needed: float) -> None:
+    if needed > MAX_MEMORY_BYTES:
+        raise AoIError(
+            f"{what} would take about {needed / 2**30:,.1f} GiB, "
+            f"but the limit is {MAX_MEMORY_BYTES // 2**30} GiB"
+        )

@@ -1,0 +1,1 @@
+"""Comparisons, sweeps and the paper's reproduction, with their files and plots."""

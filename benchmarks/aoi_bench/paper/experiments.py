@@ -1,0 +1,69 @@
+"""Running the table and the panels at the paper's protocol."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import aoi_baselines
+from aoi_bench.paper.panels import ACK, BOUND, GREEDY, NACK, Panel
+from aoi_bench.paper.published import TABLE, TABLE_RATES
+from aoi_gym import NotApplicableError, Scenario, evaluate, make_scenario, theory
+from aoi_gym.support.types import Floats
+
+Row = dict[str, Any]
+TABLE_BOUNDS: dict[str, Callable[[Scenario], float]] = {
+    BOUND: theory.kadota_modiano_bound,
+    "zero-feedback bound": theory.zero_feedback_bound,
+}
+_BLANK = dict.fromkeys(("aoi", "aoi_ci", "rate", "feasible"))
+
+
+class Protocol(NamedTuple):
+    slots: int
+    runs: int
+    seed: int
+
+    def measure(self, policy: str, scenario: Scenario) -> Row:
+        try:
+            made = aoi_baselines.make(policy, scenario)
+        except NotApplicableError:
+            return dict(_BLANK)
+        result = evaluate(made, warmup=0, start="cold", **self._asdict())
+        return {name: getattr(result, name) for name in _BLANK}
+
+
+def table_rows(protocol: Protocol) -> Iterator[Row]:
+    for position, rate in enumerate(TABLE_RATES):
+        scenario = make_scenario("gaw", max_rate=rate)
+        for scheme, printed in TABLE.items():
+            if scheme in TABLE_BOUNDS:
+                ours = _BLANK | {"aoi": TABLE_BOUNDS[scheme](scenario)}
+            else:
+                ours = protocol.measure(scheme, scenario)
+            yield {"max_rate": rate, "scheme": scheme, "paper": printed[position]} | ours
+
+
+def panel_rows(panel: Panel, protocol: Protocol) -> Iterator[Row]:
+    for member in panel.members:
+        for value in panel.values:
+            scenario = panel.scenario(value, member)
+            point = {panel.family: member, panel.axis: value}
+            yield point | {"scheme": NACK} | protocol.measure("dpp", scenario)
+            yield (
+                point | {"scheme": ACK} | protocol.measure("dpp", scenario.replace(feedback="ack"))
+            )
+            yield point | {"scheme": GREEDY} | protocol.measure(GREEDY, scenario)
+            yield point | {"scheme": BOUND} | _BLANK | {"aoi": TABLE_BOUNDS[BOUND](scenario)}
+
+
+class Curves(NamedTuple):
+    """A panel's results."""
+
+    panel: Panel
+    rows: list[Row]
+
+    def of(self, scheme: str, figure: str = "aoi") -> Floats:
+        """With one row per curve and one column per value on the axis."""
+        values = [row[figure] or 0.0 for row in self.rows if row["scheme"] == scheme]
+        return np.array(values, dtype=float).reshape(len(self.panel.members), -1)

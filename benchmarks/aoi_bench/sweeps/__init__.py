@@ -1,0 +1,1 @@
+"""Comparisons over a grid of scenarios."""
