@@ -8,9 +8,11 @@ from aoi_gym import moved, theory
 from aoi_gym.core.rules import View
 from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result
+from aoi_gym.model.channels import GilbertElliott, MarkovChannel
 from aoi_gym.model.options import EPISODE_STEPS
 from aoi_gym.model.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.traces.trace import Trace
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.support.errors import AoIError, NotApplicableError
 from aoi_gym.support.jit import inline as compiled
@@ -24,9 +26,12 @@ __all__ = [
     "Bound",
     "CompiledPolicy",
     "Difference",
+    "GilbertElliott",
+    "MarkovChannel",
     "NotApplicableError",
     "Result",
     "Scenario",
+    "Trace",
     "View",
     "compiled",
     "evaluate",

@@ -2,9 +2,10 @@
 
 from aoi_gym.model import scales
 from aoi_gym.model.actions import check_actions
+from aoi_gym.model.channels import Channel
 from aoi_gym.model.observations import Decoder, observation_space, scaling, sections
 from aoi_gym.model.options import EPISODE_STEPS, QUEUE_WEIGHTS, Options
-from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.model.presets import LINK_PRESETS, PAPER_PRESETS, ScenarioLike
 from aoi_gym.model.scales import randomized_rates
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS, lost_if_silent
 from aoi_gym.model.scenario_file import field_name, parse_value
@@ -12,8 +13,11 @@ from aoi_gym.model.scenario_file import field_name, parse_value
 __all__ = [
     "EPISODE_STEPS",
     "FIELDS",
+    "LINK_PRESETS",
+    "PAPER_PRESETS",
     "PER_SOURCE_FIELDS",
     "QUEUE_WEIGHTS",
+    "Channel",
     "Decoder",
     "Options",
     "ScenarioLike",

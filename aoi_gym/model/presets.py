@@ -1,5 +1,6 @@
-"""Named and random scenarios, and the one place that turns any description into a `Scenario`."""
+"""Named scenarios, and the one place that turns any description into a `Scenario`."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,16 +9,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from aoi_gym.model.scenario import MECHANISMS, Scenario
+from aoi_gym.model.channels import GilbertElliott, MarkovChannel
+from aoi_gym.model.random_scenarios import random_scenario as random_scenario
+from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.scenario_file import read_scenario, scenario_from_dict
+from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
-from aoi_gym.support.limits import MAX_SOURCES
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any] | None
 
 _FALLING = [(12 - n) / 24 for n in range(12)]
 
-PRESETS: Mapping[str, Scenario] = MappingProxyType(
+_DRIFT = 1 / 2000  # the chance in a slot that a link's loss is drawn anew
+_LORAWAN = json.loads((Path(__file__).parent / "traces" / "lorawan.json").read_bytes())
+
+PAPER_PRESETS: Mapping[str, Scenario] = MappingProxyType(
     {
         "default": Scenario(),
         "ack-only": Scenario(feedback="ack"),
@@ -34,6 +40,18 @@ PRESETS: Mapping[str, Scenario] = MappingProxyType(
         "gaw": Scenario(weights=[1, 4, 9, 36], arrival_prob=1, channel_error=0.1, feedback="none"),
     }
 )
+LINK_PRESETS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "bursty": Scenario(channel=GilbertElliott(0.05, 0.95, 0.2, 200)),
+        "outages": Scenario(channel=GilbertElliott(0.05, 0.95, 0.2, 1000)),
+        "blockage": Scenario(channel=GilbertElliott(0.05, 1, 0.2, 50), feedback_delay=0),
+        "drifting": Scenario(
+            channel=MarkovChannel([0.05, 0.3, 0.6, 0.9], (1 - _DRIFT) * np.eye(4) + _DRIFT / 4)
+        ),
+        "lorawan": Scenario(channel=[Trace(link) for link in _LORAWAN.values()]),
+    }
+)
+PRESETS: Mapping[str, Scenario] = MappingProxyType({**PAPER_PRESETS, **LINK_PRESETS})
 
 
 def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
@@ -58,33 +76,4 @@ def _resolve(scenario: object) -> Scenario:
         scenario,
         f"a .toml or .json file or a preset{checks.suggestion(scenario, PRESETS)}: "
         + ", ".join(PRESETS),
-    )
-
-
-def random_scenario(
-    seed: int | np.random.Generator, min_sources: int = 2, max_sources: int = 32
-) -> Scenario:
-    """A scenario from the family that the generalist trains on.
-
-    N is log-uniform, the rate uniform on 0.1 to 1 (and exactly 1 in a tenth of draws), and the
-    mechanism any of the three. Weights are log-uniform on 1 to 20. Each other field is shared by
-    all sources or drawn for each, with equal chance: λ on 0.05 to 1 (generate-at-will in 15% of
-    draws), ε on 0 to 0.6, σ on 0 to 0.8 and D on 0 to 20.
-    """
-    low = checks.whole("min_sources", min_sources, 1, MAX_SOURCES)
-    high = checks.whole("max_sources", max_sources, low, MAX_SOURCES)
-    rng = np.random.default_rng(seed)
-    count = min(high, max(low, int(np.exp(rng.uniform(np.log(low), np.log(high + 1))))))
-
-    def draw(least: float, most: float) -> Any:
-        return rng.uniform(least, most, size=count if rng.random() < 0.5 else None)
-
-    return Scenario(
-        weights=np.exp(rng.uniform(0, np.log(20), count)),
-        arrival_prob=1.0 if rng.random() < 0.15 else draw(0.05, 1),
-        channel_error=draw(0, 0.6),
-        feedback_error=draw(0, 0.8),
-        feedback_delay=np.floor(draw(0, 21)),
-        feedback=MECHANISMS[rng.integers(len(MECHANISMS))],
-        max_rate=1.0 if rng.random() < 0.1 else rng.uniform(0.1, 1),
     )

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from aoi_gym.model.channel_field import (
+    CHANNEL_FIELDS,
+    ChannelLike,
+    Channels,
+    as_channel,
+    with_parts,
+)
+from aoi_gym.model.channels import MarkovChannel
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_DELAY, MAX_SOURCES
@@ -18,9 +27,11 @@ PerSource: TypeAlias = float | Sequence[float] | Array
 
 MECHANISMS = ("ack_nack", "ack", "none")
 PER_SOURCE_FIELDS = ("weights", "arrival_prob", "channel_error", "feedback_error", "feedback_delay")
-FIELDS = (*PER_SOURCE_FIELDS, "feedback", "max_rate", "num_sources")
+FIELDS = (*PER_SOURCE_FIELDS, "feedback", "max_rate", "num_sources", "channel", *CHANNEL_FIELDS)
 
+_LISTS = (*PER_SOURCE_FIELDS, "channel")
 _DEFAULT_WEIGHTS = (1,) * 3 + (4,) * 3 + (7,) * 3 + (10,) * 3
+_DEFAULT_ERROR = 0.2
 _SMALLEST = 1e-6  # keeps every age and scale far inside floating-point range
 
 
@@ -40,17 +51,21 @@ class Scenario:
     """A downlink as in Section II of arXiv:2512.02332. Frozen, validated and hashable.
 
     Per-source fields take one number for all sources or one per source, and read back as tuples.
+    Any list sets N. Without `weights`, 12 sources get the paper's, and others equal ones.
 
     Args:
-        weights: α, each source's priority; normalised to sum to 1. Its length sets N.
+        weights: α, each source's priority; normalised to sum to 1.
         arrival_prob: λ, the chance of a new packet in a slot. 1 is generate-at-will.
-        channel_error: ε, the chance that a transmission is lost.
+        channel_error: ε, the chance that a transmission is lost; 0.2 by default. For a source
+            with a `channel`, it reads back as that channel's mean loss.
         feedback_error: σ, the chance that its feedback is lost.
         feedback_delay: D, in slots. Feedback on slot t is first usable in slot t + D + 1.
             Infinity means no feedback for that source.
         feedback: "ack_nack", "ack" or "none".
         max_rate: ρ, the cap on the long-run share of slots with a transmission.
         num_sources: N. Without `weights`, it gives equal weights.
+        channel: a `GilbertElliott`, `MarkovChannel` or `Trace`, for all sources or one each. In a
+            list, a number is an independent loss chance, and None leaves it to `channel_error`.
     """
 
     weights: tuple[float, ...]
@@ -60,33 +75,44 @@ class Scenario:
     feedback_delay: tuple[float, ...]
     feedback: str
     max_rate: float
+    channel: Channels | None = None
 
     def __init__(
         self,
         weights: PerSource | None = None,
         arrival_prob: PerSource = 0.5,
-        channel_error: PerSource = 0.2,
+        channel_error: PerSource | None = None,
         feedback_error: PerSource = 0.2,
         feedback_delay: PerSource = 10,
         feedback: str = "ack_nack",
         max_rate: float = 0.5,
         num_sources: int | None = None,
+        channel: ChannelLike | Sequence[ChannelLike] = None,
         **unknown: Any,
     ) -> None:
         checks.known_names("scenario field", unknown, FIELDS)
+        if unknown:
+            channel = with_parts(channel, unknown)
+        error = _DEFAULT_ERROR if channel_error is None else channel_error
+        lists = (weights, arrival_prob, error, feedback_error, feedback_delay, channel)
+        count = _count_sources(dict(zip(_LISTS, lists, strict=True)), num_sources)
         if weights is None:
-            weights = _DEFAULT_WEIGHTS if num_sources is None else 1.0
-        count = _count_sources(weights, num_sources)
-        per_source = {
+            weights = _DEFAULT_WEIGHTS if num_sources is None and count == 12 else 1.0
+        per_source: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
             "weights": (weights, checks.Range(1e-30, 1e30).check),
             "arrival_prob": (arrival_prob, checks.Range(_SMALLEST, 1).check),
-            "channel_error": (channel_error, checks.Range(0, 1 - _SMALLEST).check),
+            "channel_error": (error, checks.Range(0, 1 - _SMALLEST).check),
             "feedback_error": (feedback_error, checks.Range(0, 1).check),
             "feedback_delay": (feedback_delay, _check_delay),
+            "channel": (channel, as_channel),
         }
         values: dict[str, Any] = {
             name: _spread(name, value, count, check) for name, (value, check) in per_source.items()
         }
+        if any(values["channel"]):
+            values["channel_error"] = _mean_errors(values, channel_error)
+        else:
+            values["channel"] = None
         values["weights"] = _normalise(values["weights"])
         values["feedback"] = checks.choice("feedback", feedback, MECHANISMS)
         values["max_rate"] = checks.Range(_SMALLEST, 1).check("max_rate", max_rate)
@@ -104,14 +130,44 @@ class Scenario:
         heard = (loss < 1) & np.isfinite(delay) & (self.feedback != "none")
         return SourceArrays(weights, arrival, error, loss, delay, heard)
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether any source's losses depend on each other."""
+        return any(channel.has_memory for channel in set(self.channel or ()) if channel)
+
+    def laws(self) -> tuple[MarkovChannel, ...]:
+        """Each source's Markov chain: of one state if independent, and fitted for a trace."""
+        plain = {error: MarkovChannel.independent(error) for error in set(self.channel_error)}
+        channels = self.channel or (None,) * self.num_sources
+        pairs = zip(channels, self.channel_error, strict=True)
+        return tuple(channel.law if channel else plain[error] for channel, error in pairs)
+
     def replace(self, **changes: Any) -> Scenario:
-        """A copy with some fields changed. `num_sources` without `weights` gives equal weights."""
+        """A copy with some fields changed. `channel=None` keeps only the channels' mean losses.
+
+        A change of N without new `weights` gives equal weights.
+        """
         fields = self._compact()
-        if changes.get("num_sources") is not None:
-            del fields["weights"]
-        elif "weights" in changes and not _is_sequence(changes["weights"]):
-            changes = changes | {"num_sources": self.num_sources}
-        return Scenario(**(fields | changes))
+        if "channel" in changes:
+            new = changes["channel"]
+            keeps_some = any(c is None for c in new) if checks.is_sequence(new) else new is None
+            fields["channel_error"] = _one_or_all(self.channel_error) if keeps_some else None
+        lists = {name: changes.get(name) for name in _LISTS}
+        stated = changes.get("num_sources")
+        resized = stated is not None or any(map(checks.is_sequence, lists.values()))
+        count = _count_sources(lists, stated) if resized else self.num_sources
+        is_default = self.weights == _normalise(_DEFAULT_WEIGHTS)
+        if "weights" not in changes and (count != self.num_sources or (is_default and stated)):
+            fields["weights"] = 1.0
+        changed = Scenario(**(fields | changes | {"num_sources": count}))
+        lost_weights = "weights" not in changes and count != self.num_sources
+        if lost_weights and not is_default and len(set(self.weights)) > 1:
+            warnings.warn(
+                f"the scenario's {self.num_sources} weights do not fit {count} sources, which get "
+                "equal ones; pass weights to choose",
+                stacklevel=2,
+            )
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """The fields in the scenario file format, ready for strict JSON."""
@@ -119,16 +175,23 @@ class Scenario:
         def plain(value: Any) -> Any:
             if isinstance(value, tuple):
                 return [plain(item) for item in value]
+            if hasattr(value, "to_dict"):
+                return value.to_dict()
             return "inf" if value == math.inf else value
 
-        return {"version": 1} | {name: plain(value) for name, value in self._compact().items()}
+        version = 1 if self.channel is None else 2
+        return {"version": version} | {name: plain(v) for name, v in self._compact().items()}
 
     def _compact(self) -> dict[str, Any]:
-        """The fields, with one number wherever all sources agree, so that N can change."""
-        fields = {name: getattr(self, name) for name in FIELDS if name != "num_sources"}
-        for name in PER_SOURCE_FIELDS:
-            if name != "weights" and len(set(fields[name])) == 1:
-                fields[name] = fields[name][0]
+        """The fields, with one value wherever all sources agree, so that N can change."""
+        fields = {
+            name: getattr(self, name) for name in (*PER_SOURCE_FIELDS, "feedback", "max_rate")
+        }
+        fields |= {name: _one_or_all(fields[name]) for name in PER_SOURCE_FIELDS[1:]}
+        if self.channel is not None:
+            fields["channel"] = _one_or_all(self.channel)
+            if all(self.channel):
+                del fields["channel_error"]
         return fields
 
     def __repr__(self) -> str:
@@ -146,29 +209,43 @@ def lost_if_silent(scenario: Scenario) -> Floats:
     return error / np.where(silence > 0, silence, 1)
 
 
-def _is_sequence(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim > 0
-    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+def _one_or_all(values: tuple[Any, ...]) -> Any:
+    return values[0] if len(set(values)) == 1 else values
 
 
-def _count_sources(weights: Any, num_sources: int | None) -> int:
+def _count_sources(fields: dict[str, Any], num_sources: int | None) -> int:
     if num_sources is not None:
         return checks.whole("num_sources", num_sources, 1, MAX_SOURCES)
-    if _is_sequence(weights):
-        return checks.whole("the length of weights", len(weights), 1, MAX_SOURCES)
+    for name, value in fields.items():
+        if checks.is_sequence(value):
+            return checks.whole(f"the length of {name}", len(value), 1, MAX_SOURCES)
     return len(_DEFAULT_WEIGHTS)
 
 
+def _mean_errors(values: dict[str, Any], stated: Any) -> tuple[float, ...]:
+    """`channel_error`, with each channel's mean loss in place. A stated one must have an effect."""
+    pairs = zip(values["channel"], values["channel_error"], strict=True)
+    means = tuple(channel.mean_error if channel else error for channel, error in pairs)
+    differs = not np.allclose(means, values["channel_error"], rtol=0, atol=1e-9)
+    if stated is not None and all(values["channel"]) and differs:
+        checks.refuse(
+            "channel_error",
+            stated,
+            "left out, as every source has a channel, which sets its losses; change that channel, "
+            "or set channel to none for independent losses",
+        )
+    return means
+
+
 def _spread(
-    field: str, value: Any, count: int, check: Callable[[str, Any], float]
-) -> tuple[float, ...]:
-    if not _is_sequence(value):
+    field: str, value: Any, count: int, check: Callable[[str, Any], Any]
+) -> tuple[Any, ...]:
+    if not checks.is_sequence(value):
         return (check(field, value),) * count
     if len(value) != count:
         raise AoIError(
             f"{field} has {len(value)} values, but must have one for each of the {count} sources "
-            "or be a single number (weights or num_sources sets the number of sources)"
+            "or be a single value (num_sources, or else the first list, sets the number of sources)"
         )
     return tuple(check(f"{field}[{index}]", item) for index, item in enumerate(value))
 

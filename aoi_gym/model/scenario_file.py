@@ -36,8 +36,8 @@ def scenario_from_dict(raw: Mapping[str, Any]) -> Scenario:
     fields = _unique(raw.items())
     checks.known_names("key", fields, (*FIELDS, "version"))
     version = fields.pop("version", 1)
-    if parse_value("version", version) != 1:
-        checks.refuse("version", version, "1, the only scenario format that this release reads")
+    if parse_value("version", version) not in (1, 2):
+        checks.refuse("version", version, "1 or 2, the scenario formats that this release reads")
     return Scenario(**{name: parse_value(name, value) for name, value in fields.items()})
 
 
@@ -48,6 +48,8 @@ def field_name(typed: object) -> str:
 
 def parse_value(field: str, value: Any) -> Any:
     """Turn what a person typed for a field (`ACK/NACK`, `"1/6"`, `"inf"`) into its value."""
+    if field == "channel":
+        return value
     if value is None:
         checks.refuse(field, value, 'a value; leave the key out for the default, or write "inf"')
     if isinstance(value, list | tuple) and field != "feedback":

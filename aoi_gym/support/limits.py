@@ -4,6 +4,9 @@ from aoi_gym.support.errors import AoIError
 
 MAX_SOURCES = 10_000
 MAX_DELAY = 100_000
+MAX_STATES = 16  # of a channel
+MAX_STAY = 1_000_000  # the longest bad_length
+MAX_TRACE_SLOTS = 10_000_000
 MAX_FILE_BYTES = 2**20
 MAX_MEMORY_BYTES = 4 * 2**30
 MAX_RUNS = 100_000

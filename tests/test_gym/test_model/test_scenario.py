@@ -5,7 +5,8 @@ import math
 import pytest
 from hypothesis import given
 
-from aoi_gym import PRESETS, AoIError, Scenario, make_scenario, random_scenario
+from aoi_gym import AoIError, Scenario, make_scenario, random_scenario
+from aoi_gym.model import PAPER_PRESETS
 from support import REFERENCE, make, scenarios, table_scenario
 
 
@@ -13,7 +14,7 @@ def test_presets_are_the_reference_scenarios():
     expected = {
         name: Scenario(**entry["overrides"]) for name, entry in REFERENCE["presets"].items()
     }
-    assert expected | {"gaw": table_scenario(0.5)} == PRESETS
+    assert expected | {"gaw": table_scenario(0.5)} == PAPER_PRESETS
 
 
 def test_weights_are_normalised_and_num_sources_alone_makes_them_equal():
@@ -42,7 +43,7 @@ def test_a_scenario_survives_strict_json(scenario):
         ({"weights": [1, -2]}, r"weights\[1\] is -2"),
         ({"weights": []}, "length of weights is 0"),
         ({"weights": [1, 2], "num_sources": 3}, "weights has 2 values.* 3 sources"),
-        ({"channel_error": [0.1, 0.2]}, "channel_error has 2 values.* 12 sources"),
+        ({"arrival_prob": [1] * 3, "channel_error": [0, 0]}, "channel_error has 2 values.* 3 sou"),
         ({"max_rate": True}, "max_rate is True"),
         ({"max_rate": "0.5"}, "max_rate is '0.5'"),
         ({"num_sources": 10**9}, "from 1 to 10000"),

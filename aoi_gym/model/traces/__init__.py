@@ -1,0 +1,1 @@
+"""Recorded links: reading logs, and fitting a Markov model to them."""
