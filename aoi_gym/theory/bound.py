@@ -8,6 +8,7 @@ from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.theory import closed_form
+from aoi_gym.theory.assumptions import MARKOV_CHANNELS, admit
 from aoi_gym.theory.cache import cached
 from aoi_gym.theory.relaxation import Relaxation
 
@@ -30,6 +31,7 @@ class Bound(float):
 @functools.lru_cache(maxsize=256)
 def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
     """The price relaxation's bound, and the price μ that gives it."""
+    admit(scenario, "the price relaxation", MARKOV_CHANNELS)
 
     def solve() -> list[Any]:
         relaxation = Relaxation(scenario)
@@ -47,14 +49,17 @@ def lower_bound(scenario: ScenarioLike = None, **overrides: Any) -> Bound:
 
     It is the largest of the price relaxation, which knows of delay, feedback loss and mechanism,
     and the closed forms that apply. The result is a float with the attribute `method`.
+
+    Raises:
+        NotApplicableError: a channel is a recorded trace.
     """
-    scenario = make_scenario(scenario, **overrides)
+    scenario = admit(make_scenario(scenario, **overrides), "the lower bound", MARKOV_CHANNELS)
     sources = scenario.arrays()
     bounds = [
-        Bound(closed_form.kadota_modiano_bound(scenario), "Kadota and Modiano"),
         Bound(float((sources.weights / sources.arrival_prob).sum()), "local age plus one slot"),
     ]
     for method, formula in (
+        ("Kadota and Modiano", closed_form.kadota_modiano_bound),
         ("Ceran", closed_form.ceran_bound),
         ("zero-feedback closed form", closed_form.zero_feedback_bound),
     ):

@@ -6,19 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from aoi_gym.model.actions import check_actions
-from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
 from aoi_gym.support.types import Ints
-from aoi_gym.theory.assumptions import require_generate_at_will
+from aoi_gym.theory.assumptions import GENERATE_AT_WILL, admit
 
 
 def cyclic_aoi(scenario: ScenarioLike, schedule: Sequence[int] | Ints) -> float:
     """The long-run AoI, under generate-at-will, of repeating a list of actions (0 idles).
 
-    It is infinite if a source is never served. The budget is not checked.
+    It is infinite if a source is never served. The budget is not checked: a schedule that
+    overspends can fall below every bound.
     """
-    scenario = make_scenario(scenario)
-    require_generate_at_will(scenario, "the exact AoI of a cyclic schedule")
+    scenario = admit(scenario, "the exact AoI of a cyclic schedule", GENERATE_AT_WILL)
     period = checks.whole("the length of schedule", len(schedule), 1)
     actions = check_actions(schedule, period, scenario.num_sources, "schedule")
     return math.fsum(

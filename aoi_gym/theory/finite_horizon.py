@@ -5,7 +5,7 @@ import numpy as np
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.support import checks
 from aoi_gym.support.types import Floats
-from aoi_gym.theory.assumptions import require_zero_feedback
+from aoi_gym.theory.assumptions import ZERO_FEEDBACK, admit
 
 
 def optimal_intervals(horizon: int, transmissions: int, channel_error: float) -> Floats:
@@ -23,8 +23,7 @@ def optimal_intervals(horizon: int, transmissions: int, channel_error: float) ->
 
 def finite_horizon_rates(scenario: ScenarioLike, horizon: int) -> Floats:
     """The split of ρ that minimises the bound. A short horizon leaves some sources unserved."""
-    scenario = make_scenario(scenario)
-    require_zero_feedback(scenario, "the finite-horizon bound")
+    scenario = admit(scenario, "the finite-horizon bound", ZERO_FEEDBACK)
     horizon = checks.whole("horizon", horizon, 1)
     sources = scenario.arrays()
     spread = (1 + sources.channel_error) / (1 - sources.channel_error)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.model import scales
-from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
 from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.theory.assumptions import PAPER_MODEL, admit
 from aoi_gym.theory.source_model import Source, cycle_length, local_age_limit, sources_of
 
 _MAX_STATES = 2_000_000
@@ -29,7 +30,7 @@ def exact_optimum(scenario: ScenarioLike, resolution: int | None = None) -> floa
     """
     from scipy.optimize import minimize_scalar
 
-    scenario = make_scenario(scenario)
+    scenario = admit(scenario, "the exact optimum", PAPER_MODEL)
     wanted = (
         _RESOLUTIONS if resolution is None else [checks.whole("resolution", resolution, 1, 1024)]
     )

@@ -25,6 +25,7 @@ def spread(counts: Ints) -> Ints:
 
 def best_pattern(scenario: Scenario) -> Ints:
     """Among roundings of the optimal rates, the pattern with the lowest exact AoI at full rate."""
+    scenario = scenario.replace(channel=None)
     shares: Floats = theory.zero_feedback_rates(scenario) / scenario.max_rate
     longest = min(_LONGEST_PATTERN, max(64.0, 4 / shares.min()))
     tries = int(max(2, min(128, _SEARCH_EFFORT / longest)))

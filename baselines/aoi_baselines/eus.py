@@ -36,7 +36,7 @@ class EUS(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike = None) -> None:
         scenario = make_scenario(scenario)
-        exact = 1 / theory.zero_feedback_rates(scenario)
+        exact = 1 / theory.zero_feedback_rates(scenario.replace(channel=None))
         for n, period in enumerate(exact):
             if abs(period - round(period)) > 1e-6 * period:
                 raise NoScheduleError(

@@ -121,8 +121,9 @@ def _working_price(scenario: Scenario, advantages: Advantages) -> float:
 
 @functools.lru_cache(maxsize=4)
 def _solve(scenario: Scenario) -> tuple[Advantages, float]:
-    _, price = relaxation_bound(scenario)
-    advantages = build_advantages(scenario, price)
+    independent = scenario.replace(channel=None)
+    _, price = relaxation_bound(independent)
+    advantages = build_advantages(independent, price)
     return advantages, _working_price(scenario, advantages)
 
 

@@ -59,7 +59,10 @@ def bounds(
     if schedule is not None:
         actions = arguments.field_value("schedule", f"[{schedule.strip('[]')}]")
         rate = sum(action != 0 for action in actions) / len(actions)
-        entries["schedule, exact"] = lambda: (theory.cyclic_aoi(network, actions), f"rate {rate:g}")
+        spending = f"rate {rate:g}"
+        if rate > network.max_rate * (1 + 1e-9):
+            spending += f", over the budget of {network.max_rate:g}, so no bound holds for it"
+        entries["schedule, exact"] = lambda: (theory.cyclic_aoi(network, actions), spending)
     if exact:
         entries["optimum, exact"] = lambda: (theory.exact_optimum(network), "")
 

@@ -6,7 +6,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 
 import aoi_agents
 import aoi_baselines
-from aoi_gym import AoIError, Scenario, evaluate
+from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, evaluate
 from support import make
 
 SHORT = {"slots": 400, "runs": 3, "warmup": 0}
@@ -109,3 +109,13 @@ def test_index_keeps_a_budget_that_barely_binds():
     scenario = Scenario([1, 3], 0.15, max_rate=0.8)
     index, dpp = (evaluate(aoi_baselines.make(n, scenario), slots=50_000) for n in ("index", "dpp"))
     assert index.versus(dpp, expected=True).verdict == "better"
+
+
+@pytest.mark.parametrize("name", ["dpp", "eus", "lagrange-greedy", "cyclic", "max-weight"])
+def test_the_papers_policies_know_only_a_channels_mean_loss(name):
+    fields = {"weights": [1, 4], "arrival_prob": 1, "max_rate": 0.5}
+    plain = Scenario(**fields, channel_error=0.25)
+    expected = evaluate(aoi_baselines.make(name, plain), **SHORT).aoi
+    for channel in (GilbertElliott(0, 1, 0.25, 20), Trace([1, 1, 0, 1] * 20)):
+        policy = aoi_baselines.make(name, Scenario(**fields, channel=channel))
+        assert evaluate(policy, plain, **SHORT).aoi == pytest.approx(expected)
