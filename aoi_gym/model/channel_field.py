@@ -21,6 +21,7 @@ _KINDS: dict[type[Channel], tuple[str, ...]] = {
     MarkovChannel: ("errors", "transitions"),
     Trace: ("delivered",),
 }
+_KEYS = (*(key for keys in _KINDS.values() for key in keys), "packed", "slots", "model")
 
 
 def as_channel(field: str, value: Any) -> Channel | None:
@@ -42,7 +43,9 @@ def as_channel(field: str, value: Any) -> Channel | None:
 
 
 def _from_dict(table: Mapping[str, Any]) -> Channel:
-    checks.known_names("key", table, [key for keys in _KINDS.values() for key in keys])
+    checks.known_names("key", table, _KEYS)
+    if table.keys() & {"delivered", "packed"}:
+        return Trace.from_dict(table)
     for kind, keys in _KINDS.items():
         if set(table) == set(keys):
             return kind(**table)

@@ -1,6 +1,5 @@
 """Named scenarios, and the one place that turns any description into a `Scenario`."""
 
-import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +12,7 @@ from aoi_gym.model.channels import GilbertElliott, MarkovChannel
 from aoi_gym.model.random_scenarios import random_scenario as random_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.scenario_file import read_scenario, scenario_from_dict
-from aoi_gym.model.traces.trace import Trace
+from aoi_gym.model.traces.lorawan import lorawan_links
 from aoi_gym.support import checks
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any] | None
@@ -21,7 +20,6 @@ ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any] 
 _FALLING = [(12 - n) / 24 for n in range(12)]
 
 _DRIFT = 1 / 2000  # the chance in a slot that a link's loss is drawn anew
-_LORAWAN = json.loads((Path(__file__).parent / "traces" / "lorawan.json").read_bytes())
 
 PAPER_PRESETS: Mapping[str, Scenario] = MappingProxyType(
     {
@@ -48,7 +46,7 @@ LINK_PRESETS: Mapping[str, Scenario] = MappingProxyType(
         "drifting": Scenario(
             channel=MarkovChannel([0.05, 0.3, 0.6, 0.9], (1 - _DRIFT) * np.eye(4) + _DRIFT / 4)
         ),
-        "lorawan": Scenario(channel=[Trace(link) for link in _LORAWAN.values()]),
+        "lorawan": Scenario(channel=list(lorawan_links().values())),
     }
 )
 PRESETS: Mapping[str, Scenario] = MappingProxyType({**PAPER_PRESETS, **LINK_PRESETS})

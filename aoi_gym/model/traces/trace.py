@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,36 +13,54 @@ import numpy as np
 from aoi_gym.model.channels import Channel, MarkovChannel
 from aoi_gym.model.traces.fitting import fit_markov
 from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_TRACE_SLOTS
-from aoi_gym.support.types import Bools
+from aoi_gym.support.types import Array, Bools
+
+_READABLE_SLOTS = 80  # a longer trace is stored as bits
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Trace(Channel):
     """Replayed in a loop, one entry per slot, from an offset that is drawn per run and source.
 
+    Traces are equal if their entries and their models are.
+
     Args:
         delivered: for each slot, whether a transmission gets through: booleans, 0 and 1, or a
-            string of those digits.
+            string of those digits. `read_trace` gets them from a log.
+        model: the chain that the filter runs on. By default it is fitted when first needed. It is
+            stored with the trace, so a stored agent keeps its filter whatever later releases fit.
     """
 
     _entries: bytes
+    _model: MarkovChannel | None
 
-    def __init__(self, delivered: Any) -> None:
-        text = isinstance(delivered, str)
-        entries = np.frombuffer(delivered.encode(), np.uint8) - 48 if text else np.array(delivered)
-        if entries.ndim != 1 or not np.isin(entries, (0, 1)).all() or not entries.any():
-            checks.refuse("delivered", delivered, "a list of 0 and 1, with at least one 1")
-        checks.whole("the length of delivered", len(entries), 1, MAX_TRACE_SLOTS)
-        object.__setattr__(self, "_entries", entries.astype(np.bool_).tobytes())
+    def __init__(self, delivered: Any, model: Channel | Mapping[str, Any] | None = None) -> None:
+        object.__setattr__(self, "_entries", _checked_entries(delivered).tobytes())
+        object.__setattr__(self, "_model", None if model is None else self._checked_model(model))
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> Trace:
+        """The reverse of `to_dict`. The model may be left out."""
+        keys = table.keys() - {"model"}
+        if keys == {"delivered"}:
+            return cls(**table)
+        if keys != {"packed", "slots"}:
+            raise AoIError(
+                f"the keys are {', '.join(table)}, but a trace has delivered, or packed and slots, "
+                "and perhaps a model"
+            )
+        return cls(_unpacked(table["packed"], table["slots"]), table.get("model"))
 
     @property
     def delivered(self) -> Bools:
+        """One boolean per slot, read-only."""
         return np.frombuffer(self._entries, np.bool_)
 
     @cached_property
     def law(self) -> MarkovChannel:
-        return fit_markov(self.delivered)
+        return self._model or fit_markov(self.delivered)
 
     @cached_property
     def mean_error(self) -> float:
@@ -51,7 +71,79 @@ class Trace(Channel):
         return True
 
     def to_dict(self) -> dict[str, Any]:
-        return {"delivered": (self.delivered.view(np.uint8) + 48).tobytes().decode()}
+        entries: dict[str, Any]
+        if len(self._entries) <= _READABLE_SLOTS:
+            entries = {"delivered": "".join(map(str, self._entries))}
+        else:
+            bits = base64.b64encode(np.packbits(self.delivered).tobytes()).decode()
+            entries = {"slots": len(self._entries), "packed": bits}
+        return entries | {"model": self.law.to_dict()}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Trace) or self._entries != other._entries:
+            return False
+        return self._model is other._model or self.law == other.law
+
+    def __hash__(self) -> int:
+        return hash(self._entries)
 
     def __repr__(self) -> str:
         return f"Trace({len(self._entries):,} slots, {self.mean_error:.1%} lost)"
+
+    def _checked_model(self, model: Any) -> MarkovChannel:
+        if isinstance(model, Mapping) and model.keys() == {"errors", "transitions"}:
+            model = MarkovChannel(**model)
+        if not isinstance(model, Channel):
+            checks.refuse("model", model, "a channel, or a table of errors and transitions")
+        if self.mean_error > 0 and model.law.mean_error == 0:
+            checks.refuse("model", model, "able to lose a transmission, as the trace does")
+        return model.law
+
+
+def _checked_entries(delivered: Any) -> Bools:
+    entries = _as_array(delivered)
+    checks.whole("the length of delivered", len(entries), 1, MAX_TRACE_SLOTS)
+    ones: Bools = entries == 1
+    wrong = np.flatnonzero(~ones & (entries != 0))
+    if len(wrong):
+        checks.refuse(
+            f"delivered[{wrong[0]}]",
+            entries[wrong[0]],
+            "0 or 1; read_trace reads sequence numbers",
+        )
+    if np.count_nonzero(ones) * 10**6 <= len(ones):
+        raise AoIError(
+            f"the trace delivers in {np.count_nonzero(ones)} of its {len(ones):,} slots, but must "
+            "in more than one in a million, or the age grows without bound"
+        )
+    return ones
+
+
+def _as_array(delivered: Any) -> Array:
+    entries = np.array(None)
+    if isinstance(delivered, str):
+        digits = "".join(delivered.split()).encode(errors="replace")
+        if not digits.translate(None, b"01"):
+            entries = np.frombuffer(digits, np.uint8) - ord("0")
+    elif checks.is_sequence(delivered) or hasattr(delivered, "__array__"):
+        try:
+            entries = np.asarray(delivered)
+            entries = entries.astype(np.float64) if entries.dtype == object else entries
+        except (TypeError, ValueError):
+            entries = np.array(None)
+    if entries.ndim != 1 or entries.dtype.kind not in "biuf":
+        checks.refuse(
+            "delivered", delivered, "a flat list or a string of 0 and 1; read_trace reads a file"
+        )
+    return entries
+
+
+def _unpacked(packed: Any, slots: Any) -> Array:
+    count = checks.whole("slots", slots, 1, MAX_TRACE_SLOTS)
+    try:
+        data = base64.b64decode("".join(str.split(packed)), validate=True)
+    except (TypeError, ValueError):
+        data = b""
+    if len(data) != -(-count // 8):
+        checks.refuse("packed", packed, f"{count:,} bits in Base64, as aoi-gym wrote them")
+    return np.unpackbits(np.frombuffer(data, np.uint8), count=count)
