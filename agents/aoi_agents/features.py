@@ -1,11 +1,17 @@
 """What the shared scorer sees of each source, in units that do not depend on the network's size."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-import torch
 
 from aoi_gym import Scenario
 from aoi_gym.model import lost_if_silent, scales
 from aoi_gym.support.types import Array
+
+if TYPE_CHECKING:
+    import torch
 
 # A source's description: two constants that the features are computed with, then its parameters.
 SHARE, INVERSE_INTERVAL, PARAMETERS = 0, 1, 2
@@ -53,13 +59,13 @@ def source_features(
     own = [
         3 * (gap - 0.8),
         3 * local_age * per_interval,
-        torch.log1p(local_age * arrival_prob) - 0.5,
+        (local_age * arrival_prob).log1p() - 0.5,
     ]
     if in_flight:
         due, at_stake = in_flight
-        own += [torch.log1p(4 * due * per_interval), 2 * at_stake * per_interval]
+        own += [(4 * due * per_interval).log1p(), 2 * at_stake * per_interval]
     context = [
-        torch.tanh(queue / 2) * 2,
+        (queue / 2).tanh() * 2,
         4 * ((gap * description[..., SHARE]).sum(1, keepdim=True).clamp(max=1.5) - 0.5),
         2 * (gap.amax(1, keepdim=True).clamp(max=2.5) - 1),
     ]

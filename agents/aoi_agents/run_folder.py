@@ -4,17 +4,40 @@ import dataclasses
 import json
 import shutil
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import safetensors
 import safetensors.numpy
 
 from aoi_agents.settings import Settings
-from aoi_agents.stage import Checkpoint
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.support.files import read_versioned, write_atomically, write_json
 from aoi_gym.support.provenance import versions
+from aoi_gym.support.types import Array
 
 FORMAT, VERSION = "aoi-gym run", 1
+
+
+class Checkpoint(NamedTuple):
+    steps: int
+    tensors: dict[str, Array]  # "weights/NAME" and "adam/PARAMETER/NAME"
+    curve: list[dict[str, float]]
+
+    def arrays(self, prefix: str = "weights/") -> dict[str, Array]:
+        return {
+            name.removeprefix(prefix): value
+            for name, value in self.tensors.items()
+            if name.startswith(prefix)
+        }
+
+    def weights(self) -> dict[str, Any]:
+        return self.group("weights/")
+
+    def group(self, prefix: str) -> dict[str, Any]:
+        """`arrays`, as torch's tensors."""
+        import torch
+
+        return {name: torch.tensor(value) for name, value in self.arrays(prefix).items()}
 
 
 class RunFolder:

@@ -55,13 +55,14 @@ class Settings:
     gae_lambda: float = 0.9
     learning_rate: float = 3e-3
     ent_coef: float = 0.2
+    channel_belief: bool = False
 
     def __post_init__(self) -> None:
         for name, (low, high) in _WHOLE.items():
             object.__setattr__(self, name, checks.whole(name, getattr(self, name), low, high))
         for name in _FRACTIONS:
             object.__setattr__(self, name, checks.Range(0, 1).check(name, getattr(self, name)))
-        checks.choice("network", self.network, ("shared", "mlp"))
+        checks.choice("network", self.network, ("shared", "mlp", "per-source"))
         checks.flag("in_flight", self.in_flight)
         checks.whole("max_sources", self.max_sources, self.min_sources, MAX_SOURCES)
         if checks.flag("randomize", self.randomize) and self.network == "mlp":

@@ -8,7 +8,7 @@ import contextlib
 import random
 import threading
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,33 +16,17 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
-from aoi_agents.agent import Agent, Weights, policy_recipe
+from aoi_agents.agent import Agent, policy_recipe
 from aoi_agents.random_env import RandomScenarioVecEnv
+from aoi_agents.run_folder import Checkpoint as Checkpoint
 from aoi_agents.settings import STAGE_SLOTS, Settings
 from aoi_agents.vec_env import make_vec_env
 from aoi_gym import Result, Scenario, evaluate
-from aoi_gym.support.types import Array
 
 # SB3 draws from the global generators, so one process runs one stage at a time.
 _GLOBAL_STATE = threading.Lock()
 _CURVE_POINTS = 20
 _CURVE_SEED = 2**40  # far from any seed that a user reports
-
-
-class Checkpoint(NamedTuple):
-    steps: int
-    tensors: dict[str, Array]  # "weights/NAME" and "adam/PARAMETER/NAME"
-    curve: list[dict[str, float]]
-
-    def weights(self) -> Weights:
-        return self.group("weights/")
-
-    def group(self, prefix: str) -> Weights:
-        return {
-            name.removeprefix(prefix): torch.tensor(value)
-            for name, value in self.tensors.items()
-            if name.startswith(prefix)
-        }
 
 
 def quick_evaluation(policy: Any, scenario: Scenario) -> Result:

@@ -1,0 +1,1 @@
+"""The "per-source" network, and PPO with one advantage for each source."""
