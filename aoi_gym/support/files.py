@@ -33,21 +33,31 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
-    """A JSON file that aoi-gym wrote, after checking its `format` and `version` fields."""
+    """A JSON file that aoi-gym wrote, of the format `kind` and a version from 1 to `version`."""
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:
         raise AoIError(f"cannot read {path}: {error.strerror}") from None
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise AoIError(f"{path} is damaged: {error}") from None
     if not isinstance(content, dict) or content.get("format") != kind:
         raise AoIError(f"{path} is not a file of the format {kind!r}")
-    if content.get("version") != version:
-        raise AoIError(
-            f"{path} has format version {content.get('version')!r}, but this release reads "
-            f"version {version}: upgrade aoi-gym"
-        )
+    check_version(path, content.get("version"), version)
     return content
+
+
+class NewerFormatError(AoIError):
+    """A file that a later release wrote. Unlike a damaged one, it must not be replaced."""
+
+
+def check_version(path: Path, found: Any, newest: int) -> None:
+    if type(found) is not int or found < 1:
+        raise AoIError(f"{path} is damaged: its format version is {found!r}")
+    if found > newest:
+        raise NewerFormatError(
+            f"{path} has format version {found}, but this release reads up to "
+            f"version {newest}: upgrade aoi-gym"
+        )
 
 
 def check_writable(folder: Path) -> None:

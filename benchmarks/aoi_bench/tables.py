@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from rich.text import Text
 
 from aoi_gym.support.files import write_atomically
 
+WIDTH = 80
 RESULT_HEADER = ("policy", "AoI", "rate", "vs DPP, %", "gap, %", "verdict")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -33,21 +35,34 @@ def result_cells(row: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first and last columns are text, which may wrap. The others are figures."""
+def text_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str] = ()
+) -> str:
+    """A table of at most 80 columns, with paragraphs below it.
+
+    The first and last columns are text, which may wrap. The others are figures.
+    """
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(header):
         is_text = position in (0, len(header) - 1)
         justify: Any = "left" if is_text else "right"
-        table.add_column(name, justify=justify, no_wrap=not is_text, overflow="fold")
+        table.add_column(Text(name), justify=justify, no_wrap=not is_text, overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    console = Console()
-    if not console.is_terminal:
-        console.width = 300
-    with console.capture() as capture:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+    page = io.StringIO()
+    Console(file=page, width=WIDTH, color_system=None, force_jupyter=False).print(table)
+    lines = "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+    return "\n\n".join(filter(None, [lines, "\n".join(map(paragraph, notes))]))
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str] = ()
+) -> None:
+    print(text_table(header, rows, notes))
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
