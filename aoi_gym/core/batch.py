@@ -19,18 +19,22 @@ from aoi_gym.support.types import Array, Bools, Floats, Ints, Observation
 class Batch:
     """Independent copies of one network. Every array that it returns is new."""
 
-    def __init__(self, scenario: Scenario, options: Options, lanes: int) -> None:
+    def __init__(
+        self, scenario: Scenario, options: Options, lanes: int, drawn: bool = False
+    ) -> None:
         self.scenario = scenario
         self.options = options
         self.lanes = lanes
-        self.sim = allocate(scenario, options, lanes)
+        self.sim = allocate(scenario, options, lanes, drawn)
         self.width = len(self.sim.scale)
         self.dtype = np.dtype(np.float64 if options.observation == "dict" else np.float32)
 
     @classmethod
-    def seeded(cls, scenario: Scenario, options: Options, seeds: Sequence[int]) -> "Batch":
+    def seeded(
+        cls, scenario: Scenario, options: Options, seeds: Sequence[int], drawn: bool = False
+    ) -> "Batch":
         """One lane per seed, each where `env.reset(seed=seed)` would put it."""
-        batch = cls(scenario, options, len(seeds))
+        batch = cls(scenario, options, len(seeds), drawn)
         batch.restart(range(len(seeds)), [np.random.default_rng(seed) for seed in seeds])
         return batch
 

@@ -8,6 +8,8 @@ failure moves from the prior ε to a posterior. That moves ĥ by
 
 where the stake is the age that the transmission would have removed, given all earlier feedback,
 and k counts the source's later transmissions: if any of them got through, this one is moot.
+
+On a channel with memory ĥ is still this update, with the mean loss for ε, and no longer exact.
 """
 
 from typing import Any
@@ -22,15 +24,14 @@ def expect_delivery(sim: Sim, lane: int, n: int) -> Any:
     source, now, link = sim.sources[n], sim.lanes[lane], sim.links[lane, n]
     drop = (1 - source.channel_error) * (sim.belief[lane, n] - sim.local_age[lane, n])
     sim.belief[lane, n] -= drop
-    now.expected_aoi -= source.weight * drop
     link.in_flight += 1
     link.sent_at = now.slot
     return drop
 
 
 @inline
-def settle(sim: Sim, lane: int, n: int, sent: Any) -> None:
-    """Correct ĥ for the feedback, or the silence, that is now due on the transmission `sent`."""
+def settle(sim: Sim, lane: int, n: int, sent: Any) -> Any:
+    """Correct ĥ for the feedback, or the silence, now due on `sent`. Returns the rise."""
     source, link = sim.sources[n], sim.links[lane, n]
     lost = (sent.signal == NACK) + (sent.signal == SILENCE) * source.lost_if_silent
     stake = sent.birth - link.settled_birth + link.settled_lag
@@ -40,7 +41,7 @@ def settle(sim: Sim, lane: int, n: int, sent: Any) -> None:
     change = _all_lost(sim, n, link.in_flight) * (lost - source.channel_error) * stake
     # Rounding must not take ĥ below w.
     sim.belief[lane, n] = max(sim.belief[lane, n] + change, sim.local_age[lane, n])
-    sim.lanes[lane].expected_aoi += source.weight * change
+    return change
 
 
 @inline

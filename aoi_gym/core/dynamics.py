@@ -6,8 +6,9 @@ steps first list the lanes concerned, without branching, and then work through t
 
 from typing import Any
 
-from aoi_gym.core import belief, rewards, rng
-from aoi_gym.core.state import ACK, NACK, Sim
+from aoi_gym.core import belief, filtering, paths, rewards, rng
+from aoi_gym.core.links import Channels
+from aoi_gym.core.state import ACK, NACK, Sim, ring_position
 from aoi_gym.support.jit import index, inline
 
 QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that just fits
@@ -15,17 +16,22 @@ QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that j
 
 @inline
 def play_slot(sim: Sim, actions: Any) -> None:
-    log = sim.log[_ring_position(sim, 0)]
-    for position in range(_spend_budget(sim, actions, log)):
+    log = sim.log[ring_position(sim, 0)]
+    for position in range(spend_budget(sim, actions, log)):
         lane = sim.listed[position]
         _transmit(sim, lane, log[lane])
+    end_slot(sim)
+
+
+@inline
+def end_slot(sim: Sim) -> None:
     for position in range(len(sim.delays)):
         _hear_feedback(sim, sim.delays[position])
     _age(sim)
 
 
 @inline
-def _spend_budget(sim: Sim, actions: Any, log: Any) -> int:
+def spend_budget(sim: Sim, actions: Any, log: Any) -> int:
     """Log each lane's action and update its Q. Lists the lanes that transmit, and counts them."""
     settings, count = sim.settings[0], 0
     for lane in range(len(sim.lanes)):
@@ -50,27 +56,51 @@ def _transmit(sim: Sim, lane: int, sent: Any) -> None:
     n = index(sent.action - 1)
     settings, source = sim.settings[0], sim.sources[n]
     now, link, counter = sim.lanes[lane], sim.links[lane, n], sim.counter[lane, n]
-    birth = now.slot - sim.local_age[lane, n]
-    delivered = _gets_through(counter, source)
-    sent.birth = birth
+    expected_drop = note_transmission(sim, sim.channels, lane, sent)
+    delivered = rng.uniform(counter, rng.CHANNEL) >= loss_chance(sim, sim.channels, lane, n)
     sent.delivered = delivered
     sent.signal = _signal(counter, source, delivered, settings.nacks)
-    drop = delivered * (birth - link.delivered_birth)
+    drop = delivered * (sent.birth - link.delivered_birth)
     link.delivered_birth += drop
     now.aoi -= source.weight * drop
-    now.reward += rewards.for_delivery(settings, source, belief.expect_delivery(sim, lane, n))
+    # On a trace no filter is exact, and an agent must not be paid for fooling one.
+    paid = drop if is_trace(sim.channels, n) else expected_drop
+    now.expected_aoi -= source.weight * paid
+    now.reward += rewards.for_delivery(settings, source, paid)
+
+
+@inline
+def note_transmission(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> Any:
+    """The access point's side of a transmission. Returns the drop in age that it expects."""
+    n = index(sent.action - 1)
+    sent.birth = sim.lanes[lane].slot - sim.local_age[lane, n]
+    if channels is not None and channels.chains[n].filtered:
+        drop = filtering.expect_delivery(sim, channels, lane, n, sent.birth)
+        belief.expect_delivery(sim, lane, n)
+        return drop
+    return belief.expect_delivery(sim, lane, n)
 
 
 @inline
 def _hear_feedback(sim: Sim, delay: int) -> None:
     """Take in the feedback on what was sent `delay` slots ago to sources with that delay."""
-    log, count = sim.log[_ring_position(sim, delay)], 0
+    log, count = sim.log[ring_position(sim, delay)], 0
     for lane in range(len(sim.lanes)):
         sim.listed[index(count)] = lane
         count += sim.action_delay[index(log[lane].action)] == delay
     for position in range(count):
         lane = sim.listed[position]
-        belief.settle(sim, lane, index(log[lane].action - 1), log[lane])
+        _settle(sim, sim.channels, lane, log[lane])
+
+
+@inline
+def _settle(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> None:
+    n = index(sent.action - 1)
+    rise = belief.settle(sim, lane, n, sent)
+    if channels is not None and channels.chains[n].filtered:
+        rise = filtering.settle(sim, channels, lane, n, sent)
+    if not is_trace(channels, n):
+        sim.lanes[lane].expected_aoi += sim.sources[n].weight * rise
 
 
 @inline
@@ -99,9 +129,18 @@ def _arrives(counter: Any, arrival_prob: Any) -> Any:
 
 
 @inline
-def _gets_through(counter: Any, source: Any) -> Any:
-    """Channel: independent losses."""
-    return rng.uniform(counter, rng.CHANNEL) >= source.channel_error
+def loss_chance(sim: Sim, channels: Channels | None, lane: int, n: int) -> Any:
+    """Channel: the chance of losing a transmission in this slot, given any hidden state."""
+    if channels is None:
+        return sim.sources[n].channel_error
+    return paths.loss_chance(channels, lane, n, sim.lanes[lane].slot)
+
+
+@inline
+def is_trace(channels: Channels | None, n: int) -> Any:
+    if channels is None:
+        return False
+    return channels.chains[n].trace_length > 0
 
 
 @inline
@@ -109,8 +148,3 @@ def _signal(counter: Any, source: Any, delivered: bool, nacks: bool) -> Any:
     """Feedback: what the access point will hear once the delay is over."""
     heard = rng.uniform(counter, rng.FEEDBACK) >= source.feedback_error
     return heard * (ACK if delivered else NACK * nacks)
-
-
-@inline
-def _ring_position(sim: Sim, slots_ago: int) -> int:
-    return index((sim.settings[0].clock - slots_ago) & (len(sim.log) - 1))

@@ -1,5 +1,9 @@
 """Writing observations. Only what the access point knows goes in."""
 
+from typing import Any
+
+from aoi_gym.core import filtering
+from aoi_gym.core.links import Channels
 from aoi_gym.core.simd import WIDTH, affine
 from aoi_gym.core.state import NEVER, Sim
 from aoi_gym.support.jit import index, inline
@@ -8,7 +12,7 @@ from aoi_gym.support.types import Array
 
 @inline
 def observe(sim: Sim, lane: int, out: Array) -> None:
-    """Fill `out` in the order of `aoi_gym.observations.sections`."""
+    """Fill `out` in the order of `observations.sections`."""
     count = len(sim.sources)
     beliefs, local_ages = sim.belief[lane], sim.local_age[lane]
     for chunk in range(count // WIDTH):
@@ -19,22 +23,35 @@ def observe(sim: Sim, lane: int, out: Array) -> None:
         _put(sim, out, n, beliefs[n])
         _put(sim, out, count + n, local_ages[n])
     _put(sim, out, 2 * count, sim.lanes[lane].queue)
-    if len(out) > 2 * count + 1:
-        _observe_in_flight(sim, lane, out)
+    if len(out) == 4 * count + 1 or len(out) == 7 * count + 1:
+        for n in range(count):
+            due, at_stake = in_flight(sim, lane, n)
+            _put(sim, out, 2 * count + 1 + n, due)
+            _put(sim, out, 3 * count + 1 + n, at_stake)
+    _observe_channels(sim, sim.channels, lane, out)
 
 
 @inline
-def _observe_in_flight(sim: Sim, lane: int, out: Array) -> None:
-    count, slot = len(sim.sources), sim.lanes[lane].slot
-    for n in range(count):
-        link, delay = sim.links[lane, n], sim.sources[n].delay
-        due, at_stake = 0.0, 0.0
-        if delay != NEVER and link.in_flight > 0:
-            due = (link.sent_at + delay + 1 - slot) % 2**32
-            belief_if_all_lost = slot - link.settled_birth + link.settled_lag
-            at_stake = max(belief_if_all_lost - sim.belief[lane, n], 0.0)
-        _put(sim, out, 2 * count + 1 + n, due)
-        _put(sim, out, 3 * count + 1 + n, at_stake)
+def in_flight(sim: Sim, lane: int, n: int) -> tuple[Any, Any]:
+    """A source's `feedback_due` and `at_stake`."""
+    link, delay, slot = sim.links[lane, n], sim.sources[n].delay, sim.lanes[lane].slot
+    if delay == NEVER or link.in_flight == 0:
+        return 0.0, 0.0
+    belief_if_all_lost = slot - link.settled_birth + link.settled_lag
+    due = (link.sent_at + delay + 1 - slot) % 2**32
+    return float(due), max(belief_if_all_lost - sim.belief[lane, n], 0.0)
+
+
+@inline
+def _observe_channels(sim: Sim, channels: Channels | None, lane: int, out: Array) -> None:
+    count = len(sim.sources)
+    if channels is not None and len(out) > 5 * count:
+        first = len(out) - 3 * count
+        for n in range(count):
+            age, success, drop = filtering.forecast(sim, channels, index(lane), index(n))
+            _put(sim, out, first + n, age)
+            _put(sim, out, first + count + n, success)
+            _put(sim, out, first + 2 * count + n, drop)
 
 
 @inline

@@ -1,7 +1,8 @@
 """The reward of a slot: minus V/2 (Q'² - Q²) + Σ θ(ĥ' - ĥ) + Σ αĥ', centred and scaled.
 
 ĥ' is taken after the action and before the slot's feedback: it is ĥ + 1, less the expected drop of
-the source that was served. The "aoi" reward keeps the last sum alone.
+the source that was served. The "aoi" reward keeps the last sum alone. On a channel with memory, ĥ
+stands for the filtered age, and on a trace for the true age.
 """
 
 from typing import Any

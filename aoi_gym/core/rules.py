@@ -1,14 +1,21 @@
-"""Compiled policies: what a rule sees, and the kernels that call one."""
+"""Compiled policies: what a rule sees, and how kernels call one."""
 
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
-from aoi_gym.core import rng
-from aoi_gym.core.dynamics import play_slot
-from aoi_gym.core.state import Sim
-from aoi_gym.support.jit import inline, kernel
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from aoi_gym.core import filtering, rng
+from aoi_gym.core.observe import in_flight
+from aoi_gym.core.state import Sim, isolated
+from aoi_gym.support.jit import index, inline, kernel
+from aoi_gym.support.snapshot import fingerprint
 from aoi_gym.support.types import Floats, Ints
+
+_UNSEEN: Any = None
 
 
 class View(NamedTuple):
@@ -20,37 +27,86 @@ class View(NamedTuple):
     slot: int  # slots since the episode began
     sent: int  # transmissions since then
     coin: float  # a fresh uniform draw from [0, 1)
+    # For a policy made with in_flight=True:
+    feedback_due: Floats = _UNSEEN
+    at_stake: Floats = _UNSEEN
+    # For a policy made with channel_belief=True:
+    filtered_age: Floats = _UNSEEN
+    success_chance: Floats = _UNSEEN
+    expected_drop: Floats = _UNSEEN
 
 
 Rule: TypeAlias = Callable[[View, Any, Floats], int]
 
-rule: Rule  # `kernel` binds this name anew for each policy
+rule: Rule  # `kernel_for` binds this name anew for each policy
 
 NOT_WHOLE = -(2**63)  # stands for NaN or a fraction in an array of actions
 
 
+class Parts(NamedTuple):
+    """Room for one lane's optional parts of a `View`, a row each. None if a policy has no use."""
+
+    flight: Floats | None
+    channel: Floats | None
+
+    @classmethod
+    def allocate(cls, count: int, in_flight: bool, channel_belief: bool) -> "Parts":
+        return cls(
+            isolated(np.zeros((2, count))) if in_flight else None,
+            isolated(np.zeros((3, count))) if channel_belief else None,
+        )
+
+
 @inline
-def _whole(action: Any) -> int:
+def look(sim: Sim, lane: int, parts: Parts) -> View:
+    """One lane's view. It holds until the next call."""
+    flight, channel = parts
+    _fill(sim, lane, flight, channel)
+    now = sim.lanes[lane]
+    return View(
+        sim.belief[lane],
+        sim.local_age[lane],
+        now.queue,
+        now.slot,
+        now.sent,
+        rng.uniform(sim.counter[lane, 0], rng.POLICY),
+        _row(flight, 0),
+        _row(flight, 1),
+        _row(channel, 0),
+        _row(channel, 1),
+        _row(channel, 2),
+    )
+
+
+@inline
+def _fill(sim: Sim, lane: int, flight: Any, channel: Any) -> None:
+    if flight is not None:
+        for n in range(index(len(sim.sources))):
+            flight[0, n], flight[1, n] = in_flight(sim, lane, n)
+    if channel is not None:
+        channels: Any = sim.channels
+        for n in range(index(len(sim.sources))):
+            channel[0, n], channel[1, n], channel[2, n] = filtering.forecast(sim, channels, lane, n)
+
+
+def _row(table: Any, row: int) -> Any:
+    return None if table is None else table[row]
+
+
+@overload(_row, inline="always")  # type: ignore[untyped-decorator]
+def _compiled_row(table: Any, row: Any) -> Any:
+    def absent(table: Any, row: Any) -> Any:
+        return None
+
+    def present(table: Any, row: Any) -> Any:
+        return table[row]
+
+    return absent if isinstance(table, types.NoneType) else present
+
+
+@inline
+def whole(action: Any) -> int:
     return int(action) if abs(action) < 2**53 and action == int(action) else NOT_WHOLE
-
-
-def _run(sim: Sim, params: Any, memory: Floats, actions: Ints, slots: int, sums: Floats) -> bool:
-    """Play `slots` slots, adding Σ αh and Σ αĥ to `sums`. Stops, with False, at a bad action."""
-    aoi, expected_aoi = sums[0], sums[1]
-    for _ in range(slots):
-        for lane in range(len(sim.lanes)):
-            now = sim.lanes[lane]
-            coin = rng.uniform(sim.counter[lane, 0], rng.POLICY)
-            view = View(sim.belief[lane], sim.local_age[lane], now.queue, now.slot, now.sent, coin)
-            action = _whole(rule(view, params, memory[lane]))  # noqa: F821
-            actions[lane] = action
-            if not 0 <= action <= len(sim.sources):
-                return False
-        play_slot(sim, actions)
-        for lane in range(len(sim.lanes)):
-            aoi[lane] += sim.lanes[lane].aoi
-            expected_aoi[lane] += sim.lanes[lane].expected_aoi
-    return True
 
 
 def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
@@ -63,15 +119,26 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
             views.slot[lane],
             views.sent[lane],
             views.coin[lane],
+            _row(views.feedback_due, lane),
+            _row(views.at_stake, lane),
+            _row(views.filtered_age, lane),
+            _row(views.success_chance, lane),
+            _row(views.expected_drop, lane),
         )
-        actions[lane] = _whole(rule(view, params, memory[lane]))  # noqa: F821
+        actions[lane] = whole(rule(view, params, memory[lane]))  # noqa: F821
 
 
-@functools.cache
-def run_kernel(compiled_rule: Rule) -> Callable[..., bool]:
-    return kernel(_run, nogil=True, rule=compiled_rule)
+_kernels: dict[tuple[Callable[..., Any], str], Any] = {}
 
 
-@functools.cache
-def decide_kernel(compiled_rule: Rule) -> Callable[..., None]:
-    return kernel(_decide, rule=compiled_rule)
+@functools.lru_cache(maxsize=256)
+def kernel_for(function: Callable[..., Any], compiled_rule: Rule, nogil: bool = False) -> Any:
+    """`function`, compiled with this rule for its global `rule`. Equal rules share one."""
+    key = (function, fingerprint(compiled_rule))
+    if key not in _kernels:
+        _kernels.setdefault(key, kernel(function, nogil=nogil, rule=compiled_rule))
+    return _kernels[key]
+
+
+def decide_kernel(compiled_rule: Rule) -> Any:
+    return kernel_for(_decide, compiled_rule)

@@ -6,6 +6,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from aoi_gym.support.jit import DISABLED
+
 WIDTH = 4
 
 
@@ -35,4 +37,9 @@ def _affine(_: Any, out: Any, at: Any, values: Any, start: Any, scale: Any, shif
     return signature, generate
 
 
-affine = intrinsic(_affine)
+def _plain_affine(out: Any, at: int, values: Any, start: int, scale: Any, shift: Any) -> None:
+    part = slice(at, at + WIDTH)
+    out[part] = values[start : start + WIDTH] * scale[part] + shift[part]
+
+
+affine = _plain_affine if DISABLED else intrinsic(_affine)

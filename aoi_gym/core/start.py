@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from aoi_gym.core import rng
+from aoi_gym.core import outages, rng
+from aoi_gym.core.links import Channels
 from aoi_gym.core.state import Sim
 from aoi_gym.support.jit import inline
 
@@ -24,6 +25,7 @@ def restart(sim: Sim, lane: int, key: Any) -> None:
         if settings.steady:
             local_age = _steady_local_age(counter, sim.arrival_prob[lane, n])
             age = max(1.0, local_age + _steady_gap(counter, source))
+        age = _begin_channel(sim.channels, lane, n, counter, age, settings.steady)
         sim.counter[lane, n] = counter
         sim.local_age[lane, n] = local_age
         sim.belief[lane, n] = age
@@ -32,6 +34,15 @@ def restart(sim: Sim, lane: int, key: Any) -> None:
         link.in_flight = link.sent_at = 0
         now.aoi += source.weight * age
     now.expected_aoi = now.aoi
+
+
+@inline
+def _begin_channel(
+    channels: Channels | None, lane: int, n: int, counter: Any, age: float, steady: bool
+) -> Any:
+    if channels is None:
+        return age
+    return outages.begin(channels, lane, n, counter, age, steady)
 
 
 @inline

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym.core.links import Channels, allocate_channels, record
 from aoi_gym.model import observations, scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario, lost_if_silent
+from aoi_gym.support.jit import index, inline
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Floats, Ints
 
@@ -16,11 +18,7 @@ NEVER = -1  # the delay of a source whose feedback never arrives
 POWERS = 64
 
 
-def _record(**fields: str) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
-
-
-SETTINGS = _record(
+SETTINGS = record(
     max_rate="f8",
     queue_weight="f8",
     queue_limit="f8",
@@ -33,7 +31,7 @@ SETTINGS = _record(
     steady="?",
     nacks="?",
 )
-SOURCE = _record(
+SOURCE = record(
     weight="f8",
     theta="f8",
     channel_error="f8",
@@ -43,24 +41,24 @@ SOURCE = _record(
     start_gap_high="f8",
     delay="i8",
 )
-LANE = _record(
+LANE = record(
     slot="i8",
     sent="i8",  # transmissions so far
     queue="f8",
     aoi="f8",  # Σ αh, kept up to date by increments
-    expected_aoi="f8",  # Σ αĥ, likewise
+    expected_aoi="f8",  # likewise, of the best estimate: ĥ, the filtered age, or h on a trace
     reward="f8",  # of the last slot
     cost="f8",  # 1 if the last slot had a transmission
 )
 # What changes only when a source is served or heard from. A birth is a packet's generation slot.
-LINK = _record(
+LINK = record(
     delivered_birth="f8",  # of the user's freshest packet: h = slot - delivered_birth
     settled_birth="f8",  # of the last packet whose feedback has fallen due
     settled_lag="f8",  # how much older than that the user's packet was expected to be, then
     in_flight="i4",  # transmissions whose feedback is not yet due
     sent_at="u4",  # the slot of the latest of them, modulo 2³²: the record fits half a cache line
 )
-TRANSMISSION = _record(birth="f8", action="i4", signal="i1", delivered="?")
+TRANSMISSION = record(birth="f8", action="i4", signal="i1", delivered="?")
 
 
 class Sim(NamedTuple):
@@ -81,6 +79,13 @@ class Sim(NamedTuple):
     counter: Array
     belief: Floats
     local_age: Floats
+    # None where all losses are independent, which compiles to code with no trace of the rest.
+    channels: Channels | None = None
+
+
+@inline
+def ring_position(sim: Sim, slots_ago: int) -> int:
+    return index((sim.settings[0].clock - slots_ago) & (len(sim.log) - 1))
 
 
 def isolated(initial: Array) -> Array:
@@ -93,7 +98,8 @@ def isolated(initial: Array) -> Array:
     return array
 
 
-def allocate(scenario: Scenario, options: Options, lanes: int) -> Sim:
+def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = False) -> Sim:
+    """`drawn` says that a picture will show the channel filter."""
     sources = _sources(scenario)
     delays = np.unique(sources["delay"][sources["delay"] != NEVER])
     ring = 1 << int(delays.max(initial=0)).bit_length()
@@ -119,7 +125,13 @@ def allocate(scenario: Scenario, options: Options, lanes: int) -> Sim:
         belief=np.zeros(cells),
         local_age=np.zeros(cells),
     )
-    return Sim(*map(isolated, sim))
+    sim = Sim(*map(isolated, sim[:-1]), channels=None)  # type: ignore[misc]
+    if not (scenario.has_memory or options.channel_belief):
+        return sim
+    channels = allocate_channels(scenario, lanes, ring, options.channel_belief or drawn)
+    changing = ("paths", "marks", "filters", "follows", "scratch")
+    own = {name: isolated(getattr(channels, name)) for name in changing}
+    return sim._replace(channels=channels._replace(**own))
 
 
 def _powers(base: Floats) -> Floats:

@@ -2,33 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from aoi_gym.core.batch import Batch
+from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES, Configured
+from aoi_gym.envs.configured import make_viewer as make_viewer
 from aoi_gym.model.actions import check_action
 from aoi_gym.model.observations import observation_space
-from aoi_gym.model.options import configure
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
 from aoi_gym.support.types import Bools, Observation
 
-if TYPE_CHECKING:
-    from aoi_gym.rendering.viewer import Viewer
 
-RENDER_MODES = ["human", "rgb_array", "ansi"]
-RENDER_FPS = 8
-
-
-def make_viewer(batch: Batch, lane: int, render_mode: str) -> Viewer:
-    from aoi_gym.rendering.viewer import Viewer
-
-    return Viewer(batch, lane, checks.choice("render_mode", render_mode, RENDER_MODES), RENDER_FPS)
-
-
-class DownlinkEnv(gym.Env[Observation, Any]):
+class DownlinkEnv(Configured, gym.Env[Observation, Any]):
     """An access point keeps N users' information fresh, on a budget (arXiv:2512.02332).
 
     ## Actions
@@ -55,6 +43,9 @@ class DownlinkEnv(gym.Env[Observation, Any]):
       same in slots. "dict" has float64 `belief`, `local_age` and `queue`.
     - `in_flight`: adds, per source, `feedback_due` (slots until the feedback on its latest
       transmission is usable) and `at_stake` (the rise in ĥ if all that is in flight was lost).
+    - `channel_belief`: adds, per source, what the channel's law lets one infer: `filtered_age`
+      (E[h]), `success_chance` (of a transmission in this slot) and `expected_drop` (in its age).
+    - `curriculum`: allows `set_scenario`, and gives a space that is the same for all scenarios.
     - `reward`: "dpp", or "aoi" for minus the weighted ĥ, which leaves the budget to the learner.
     - `queue_weight`: the paper's V.
     - `queue_limit`: a hard budget. A transmission that would push Q past it idles instead, and
@@ -71,12 +62,9 @@ class DownlinkEnv(gym.Env[Observation, Any]):
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **options: Any
     ) -> None:
-        self.scenario, self.options = configure(scenario, options)
+        self._configure(scenario, options, 1, render_mode)
         self.action_space = gym.spaces.Discrete(self.scenario.num_sources + 1)
         self.observation_space = observation_space(self.scenario, self.options)
-        self.render_mode = render_mode
-        self._batch = Batch(self.scenario, self.options, 1)
-        self._viewer = None if render_mode is None else make_viewer(self._batch, 0, render_mode)
         self._count = self.scenario.num_sources
         self._started = False
         self._plain = not (self.options.observation == "dict" or self.options.full_info)
@@ -87,6 +75,7 @@ class DownlinkEnv(gym.Env[Observation, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         checks.known_names("reset option", options or {}, ())
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0, 2**128))
+        self._take_next_scenario()
         self._batch.restart([0], [self.np_random])
         self._started = True
         return self._batch.present(self._batch.observe()[0]), self._finish()
@@ -111,19 +100,19 @@ class DownlinkEnv(gym.Env[Observation, Any]):
         return masks
 
     def render(self) -> Any:
-        if self._viewer is None:
+        if not self._viewers:
             gym.logger.warn("render() needs a render_mode, as in gym.make(..., render_mode='ansi')")
             return None
-        return self._viewer.render()
+        return self._viewers[0].render()
 
     def close(self) -> None:
-        if self._viewer is not None:
-            self._viewer.close()
+        for viewer in self._viewers:
+            viewer.close()
 
     def _finish(self) -> dict[str, Any]:
         """Show the viewer the new state, and return its info."""
-        if self._viewer is not None:
-            self._viewer.record()
+        for viewer in self._viewers:
+            viewer.record()
         return lane_info(self._batch.info(), 0)
 
 

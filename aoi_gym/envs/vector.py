@@ -8,21 +8,24 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.core.batch import Batch
-from aoi_gym.envs.single import RENDER_FPS, RENDER_MODES, make_viewer
+from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES, Configured
 from aoi_gym.model.actions import check_actions
 from aoi_gym.model.observations import observation_space
-from aoi_gym.model.options import EPISODE_STEPS, configure
+from aoi_gym.model.options import EPISODE_STEPS
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Array, Bools, Floats, Observation
 
+_ENDLESS = 2**62
+_OUT_OF_STEP = "a new scenario starts in all envs at once: reset them all, with no reset_mask"
 
-class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
+
+class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `DownlinkEnv`, step for step equal to a `SyncVectorEnv` of them.
 
     It takes the same arguments, and also `autoreset_mode` and `max_episode_steps` (None or -1 for
-    endless episodes).
+    endless episodes; in `gym.make`, None means the default of 2000).
     """
 
     metadata = {  # noqa: RUF012
@@ -40,27 +43,21 @@ class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self.scenario, self.options = configure(scenario, options)
         self.num_envs = checks.whole("num_envs", num_envs, 1)
-        self._horizon = 2**62
+        self._horizon = _ENDLESS
         if max_episode_steps not in (None, -1):
             self._horizon = checks.whole("max_episode_steps", max_episode_steps, 1)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.render_mode = render_mode
-        self._batch = Batch(self.scenario, self.options, self.num_envs)
+        self._configure(scenario, options, self.num_envs, render_mode)
 
         self.single_action_space = gym.spaces.Discrete(self.scenario.num_sources + 1)
         self.single_observation_space = observation_space(self.scenario, self.options)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
-        self._viewers = []
-        if render_mode is not None:
-            shown = 1 if render_mode == "human" else self.num_envs
-            self._viewers = [make_viewer(self._batch, lane, render_mode) for lane in range(shown)]
         self._rngs: dict[int, np.random.Generator] = {}
         self._all = np.ones(self.num_envs, dtype=np.bool_)
         self._ended: Bools | None = None  # the lanes that await a reset, if any do
@@ -74,6 +71,7 @@ class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
         """Reset all envs, or those in `options["reset_mask"]`. Env i gets the seed `seed + i`."""
         seeds = self._lane_seeds(seed)
         mask = self._reset_mask(options or {})
+        self._check_in_step(mask)
         if seeds[0] is not None:
             super().reset(seed=seeds[0])
         for lane in np.flatnonzero(mask).tolist():
@@ -88,7 +86,7 @@ class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         batch = self._batch
-        actions = check_actions(actions, self.num_envs, self.scenario.num_sources)
+        actions = check_actions(actions, batch.lanes, len(batch.scenario.weights))
         if not self._rngs:
             raise gym.error.ResetNeeded("call reset() before step()")
         if self._ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -103,10 +101,24 @@ class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
         else:
             truncated = terminated.copy()
             info = {"aoi": aoi, "_aoi": self._all.copy(), "cost": cost, "_cost": self._all.copy()}
-            if self.options.full_info:
+            if batch.options.full_info:
                 info |= _masked(batch.full_info(), self._all)
         self._record(self._all)
         return batch.present(flat), reward, terminated, truncated, info
+
+    def set_scenario(self, scenario: ScenarioLike = None, **overrides: Any) -> None:
+        """As in `DownlinkEnv`. All envs change together, so their episodes must be in step."""
+        if np.ptp(self._batch.sim.lanes["slot"]) > 0:
+            raise AoIError(_OUT_OF_STEP)
+        super().set_scenario(scenario, **overrides)
+
+    def _check_in_step(self, mask: Bools) -> None:
+        if self._next is not None and mask.any() and not mask.all():
+            raise AoIError(_OUT_OF_STEP)
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        return None if self._horizon == _ENDLESS else self._horizon
 
     def action_masks(self) -> Bools:
         """Per env, which actions would be played as asked."""
@@ -124,10 +136,10 @@ class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _turn_over(self, flat: Array, reward: Floats) -> tuple[Array, Bools, dict[str, Any]]:
         """Finish a step in which some episodes end, or had ended in the step before."""
-        batch = self._batch
         if self._ended is not None:
             self._restart(self._ended)  # which undoes the slot that those lanes have just played
             reward[self._ended] = 0.0
+        batch = self._batch
         truncated = batch.sim.lanes["slot"] >= self._horizon
         final: dict[str, Any] = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -143,9 +155,11 @@ class DownlinkVectorEnv(VectorEnv[Any, Any, Any]):
             self._restart(truncated)
         else:
             self._ended = truncated.copy() if truncated.any() else None
-        return batch.observe(), truncated, final | _masked(batch.info(), self._all)
+        return self._batch.observe(), truncated, final | _masked(self._batch.info(), self._all)
 
     def _restart(self, mask: Bools) -> None:
+        if mask.all():
+            self._take_next_scenario()
         lanes = np.flatnonzero(mask).tolist()
         self._batch.restart(lanes, [self._rngs[lane] for lane in lanes])
 

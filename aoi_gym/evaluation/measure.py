@@ -10,10 +10,10 @@ import numpy as np
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.runner import play_runs
 from aoi_gym.model import scales
-from aoi_gym.model.options import OPTION_NAMES, configure
+from aoi_gym.model.options import OPTION_NAMES
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.model.scenario import FIELDS, Scenario
-from aoi_gym.policies.matching import check_fit, options_of
+from aoi_gym.policies.matching import env_for
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_RUNS
 from aoi_gym.support.types import Floats
@@ -64,10 +64,7 @@ def evaluate(
     """
     own = ("slots", "runs", "seed", "warmup", "deterministic", "threads", "progress")
     checks.known_names("option", options, (*own, *FIELDS, *OPTION_NAMES))
-    if scenario is None:
-        scenario = getattr(policy, "scenario", None)
-    network, env_options = configure(scenario, options_of(policy) | options)
-    check_fit(policy, network, env_options)
+    network, env_options = env_for(policy, scenario, options)
     slots = checks.whole("slots", slots, 1)
     runs = checks.whole("runs", runs, 1, MAX_RUNS)
     seed = checks.whole("seed", seed, 0)

@@ -30,7 +30,7 @@ def frames(policy: Any, scenario: Scenario, mode: str, slots: int, seed: int) ->
 
     options = Options(**options_of(policy))
     check_fit(policy, scenario, options)
-    batch = Batch.seeded(scenario, options, [seed])
+    batch = Batch.seeded(scenario, options, [seed], drawn=True)
     player, viewer = PythonPlayer(batch, policy, True), make_viewer(batch, 0, mode)
     # A recording plays a timeline's worth of slots first, so that its first frame is full.
     for slot in range(0 if mode == "human" else -HISTORY, slots):

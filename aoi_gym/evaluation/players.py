@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.core.rules import run_kernel
+from aoi_gym.core.run import run_kernel
 from aoi_gym.core.state import isolated
 from aoi_gym.model.actions import check_actions
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Floats
 
 
@@ -37,8 +36,8 @@ class CompiledPlayer(Player):
         self._policy = policy
         self._actions = isolated(np.zeros(batch.lanes, np.int64))
         self.memory = isolated(policy.initial_state(batch.lanes).memory)
-        self._arguments = (batch.sim, policy.params, self.memory, self._actions)
-        self._run = specialise(run_kernel(policy.rule), *self._arguments, 0, self._sums)
+        self._arguments = (batch.sim, policy.parts(), policy.params, self.memory, self._actions)
+        self._run = policy.specialise(run_kernel(policy.rule), *self._arguments, 0, self._sums)
 
     def play(self, slots: int) -> None:
         if not self._run(*self._arguments, slots, self._sums):

@@ -3,7 +3,8 @@
 from aoi_gym.model import scales
 from aoi_gym.model.actions import check_actions
 from aoi_gym.model.channels import Channel
-from aoi_gym.model.observations import Decoder, observation_space, scaling, sections
+from aoi_gym.model.decoding import Decoder
+from aoi_gym.model.observations import layout_of, observation_space, scaling, sections, widths
 from aoi_gym.model.options import EPISODE_STEPS, QUEUE_WEIGHTS, Options
 from aoi_gym.model.presets import LINK_PRESETS, PAPER_PRESETS, ScenarioLike
 from aoi_gym.model.scales import randomized_rates
@@ -23,6 +24,7 @@ __all__ = [
     "ScenarioLike",
     "check_actions",
     "field_name",
+    "layout_of",
     "lost_if_silent",
     "observation_space",
     "parse_value",
@@ -30,4 +32,5 @@ __all__ = [
     "scales",
     "scaling",
     "sections",
+    "widths",
 ]

@@ -1,5 +1,7 @@
-"""The observation's layout: its space, its scaling, and the way back to slots."""
+"""The observation's layout: its parts, its scaling and its space."""
 
+import importlib
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,11 +9,16 @@ from gymnasium import spaces
 
 from aoi_gym.model import scales
 from aoi_gym.model.options import Options
+from aoi_gym.model.presets import make_scenario
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.errors import AoIError
-from aoi_gym.support.types import Array, Floats, Observation
+from aoi_gym.support import checks
+from aoi_gym.support.types import Array, Floats
 
-_LARGEST = 2.0**62  # no run is that long, and Gymnasium's checker warns of an infinite bound
+LARGEST = 2.0**62  # no run is that long, and Gymnasium's checker warns of an infinite bound
+FLIGHT_PARTS = ("feedback_due", "at_stake")
+CHANNEL_PARTS = ("filtered_age", "success_chance", "expected_drop")
+LAYOUT_OPTIONS = ("observation", "queue_weight", "in_flight", "channel_belief", "curriculum")
+_LABEL = "aoi_gym_layout"
 
 
 class Scaling(NamedTuple):
@@ -21,13 +28,25 @@ class Scaling(NamedTuple):
     shift: Floats
 
 
-def sections(count: int, in_flight: bool) -> dict[str, slice]:
+class Layout(NamedTuple):
+    """What an env's observations mean. `scenario` is None in a curriculum, where it changes."""
+
+    scenario: Scenario | None
+    options: Options
+
+
+def sections(count: int, in_flight: bool, channel_belief: bool = False) -> dict[str, slice]:
     """Where each named part lies in a flat observation of `count` sources."""
     sizes = {"belief": count, "local_age": count, "queue": 1}
-    if in_flight:
-        sizes |= {"feedback_due": count, "at_stake": count}
-    ends = np.cumsum(list(sizes.values())).tolist()
+    sizes |= dict.fromkeys(FLIGHT_PARTS * in_flight + CHANNEL_PARTS * channel_belief, count)
+    ends = itertools.accumulate(sizes.values())
     return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
+
+
+def widths(count: int) -> dict[int, tuple[bool, bool]]:
+    """The `in_flight` and `channel_belief` behind each size that a flat observation can have."""
+    choices = ((False, False), (True, False), (False, True), (True, True))
+    return {(2 + 2 * flight + 3 * more) * count + 1: (flight, more) for flight, more in choices}
 
 
 def scaling(scenario: Scenario, options: Options) -> Scaling:
@@ -40,8 +59,11 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
         "queue": (np.array([1 / scales.QUEUE_SCALE]), -level / scales.QUEUE_SCALE),
         "feedback_due": (1 / np.where(sources.heard, sources.feedback_delay + 1, 1), 0.0),
         "at_stake": (1 / age, 0.0),
+        "filtered_age": (1 / age, -1.0),
+        "success_chance": (np.full(len(age), 2.0), -1.0),
+        "expected_drop": (1 / age, 0.0),
     }
-    used = [parts[name] for name in sections(scenario.num_sources, options.in_flight)]
+    used = [parts[name] for name in _sections_of(scenario, options)]
     scale = np.concatenate([part for part, _ in used])
     shift = np.concatenate([np.full(len(part), offset) for part, offset in used])
     if options.observation == "scaled":
@@ -49,64 +71,52 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
     return Scaling(np.ones_like(scale), np.zeros_like(shift))
 
 
+def _sections_of(scenario: Scenario, options: Options) -> dict[str, slice]:
+    return sections(scenario.num_sources, options.in_flight, options.channel_belief)
+
+
 def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]:
+    """The space, labelled with its layout in plain data, which a saved model takes along."""
+    parts = _sections_of(scenario, options)
+    space: spaces.Space[Any]
     if options.observation == "dict":
-        parts = sections(scenario.num_sources, options.in_flight)
-        return spaces.Dict(
+        space = spaces.Dict(
             {
-                name: spaces.Box(0, _LARGEST, (part.stop - part.start,), np.float64)
+                name: spaces.Box(0, LARGEST, (part.stop - part.start,), np.float64)
                 for name, part in parts.items()
             }
         )
-    low = scaling(scenario, options).shift.astype(np.float32)
-    return spaces.Box(low, np.full_like(low, _LARGEST), dtype=np.float32)
+    else:
+        low = scaling(scenario, options).shift.astype(np.float32)
+        if options.curriculum and options.observation == "scaled":
+            low[parts["queue"]] = -LARGEST
+        space = spaces.Box(low, np.full_like(low, LARGEST), dtype=np.float32)
+    vars(space)[_LABEL] = {
+        "version": 1,
+        "scenario": None if options.curriculum else scenario.to_dict(),
+        "options": {name: getattr(options, name) for name in LAYOUT_OPTIONS},
+    }
+    return space
+
+
+def layout_of(space: Any) -> Layout | None:
+    """None for a space that a wrapper has replaced, or that was saved without a label."""
+    label = getattr(space, _LABEL, None)
+    if label is None:
+        return None
+    if label["version"] != 1:
+        checks.refuse("the observation space's version", label["version"], "1: upgrade aoi-gym")
+    scenario = None if label["scenario"] is None else make_scenario(label["scenario"])
+    return Layout(scenario, Options(**label["options"]))
 
 
 def split(flat: Array, count: int) -> dict[str, Array]:
     """The named parts of a flat observation, or of a batch of them."""
-    parts = sections(count, in_flight=flat.shape[-1] > 2 * count + 1)
+    parts = sections(count, *widths(count)[flat.shape[-1]])
     return {name: flat[..., part].copy() for name, part in parts.items()}
 
 
-class Decoder:
-    """Reads observations of any mode back into slots, for a policy made for one scenario."""
-
-    def __init__(self, scenario: Scenario, queue_weight: float = 1.0) -> None:
-        self._count = scenario.num_sources
-        self._parts = sections(self._count, in_flight=True)
-        self._scaling = scaling(scenario, Options(queue_weight=queue_weight, in_flight=True))
-
-    def __call__(self, observation: Observation) -> Floats:
-        """A flat float64 observation in slots, or a batch of them if given a batch."""
-        if isinstance(observation, dict):
-            columns = [observation[name] for name in self._parts if name in observation]
-            return self._checked(np.concatenate(columns, axis=-1) if columns else [])
-        flat = self._checked(observation)
-        ages = self._parts["local_age"]
-        if (flat[..., ages] == np.rint(flat[..., ages])).all() and flat.min() >= 0:
-            return flat
-        scale, shift = (part[: flat.shape[-1]] for part in self._scaling)
-        flat = (flat - shift) / scale
-        local_age = np.rint(flat[..., ages])
-        rounding = 0.01 + 2e-7 / scale[ages] + 1e-6 * local_age
-        fractional = np.abs(flat[..., ages] - local_age) > rounding
-        if (fractional | (flat[..., self._parts["belief"]] < 0.999 * local_age - 1)).any():
-            raise AoIError(
-                "the observation holds impossible ages once unscaled: it comes from another "
-                "scenario than this policy's, or a wrapper has normalised it"
-            )
-        flat[..., ages] = local_age
-        # Rounding to float32 must not turn an empty queue negative.
-        return np.maximum(flat, 0)
-
-    def _checked(self, observation: Any) -> Floats:
-        flat = np.array(observation, dtype=np.float64, order="C")
-        sizes = (2 * self._count + 1, 4 * self._count + 1)
-        if flat.ndim not in (1, 2) or flat.shape[-1] not in sizes:
-            raise AoIError(
-                f"the observation has shape {flat.shape}, but this policy was made for "
-                f"{self._count} sources and needs ({sizes[0]},) or (batch, {sizes[0]})"
-            )
-        if not np.isfinite(flat).all():
-            raise AoIError("the observation holds NaN or infinity, but must be finite")
-        return flat
+def __getattr__(name: str) -> Any:
+    if name != "Decoder":  # pickled policies look for it here
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("aoi_gym.model.decoding").Decoder

@@ -23,13 +23,15 @@ class Options:
     start: str = "steady"
     full_info: bool = False
     in_flight: bool = False
+    channel_belief: bool = False
+    curriculum: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("observation", self.observation, ("scaled", "raw", "dict"))
         checks.choice("reward", self.reward, ("dpp", "aoi"))
         checks.choice("start", self.start, ("steady", "cold"))
-        checks.flag("full_info", self.full_info)
-        checks.flag("in_flight", self.in_flight)
+        for name in ("full_info", "in_flight", "channel_belief", "curriculum"):
+            object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         weight = QUEUE_WEIGHTS.check("queue_weight", self.queue_weight)
         object.__setattr__(self, "queue_weight", weight)
 
@@ -40,7 +42,7 @@ OPTION_NAMES = tuple(field.name for field in dataclasses.fields(Options))
 def configure(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenario, Options]:
     """Split an env's keyword arguments into scenario overrides and options, and check both."""
     others = ("scenario", "render_mode", "max_episode_steps")
-    checks.known_names("option", keywords, (*FIELDS, *OPTION_NAMES, *others))
+    checks.known_keywords("option", keywords, (*FIELDS, *OPTION_NAMES, *others))
     network = make_scenario(
         scenario, **{name: value for name, value in keywords.items() if name not in OPTION_NAMES}
     )

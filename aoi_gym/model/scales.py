@@ -53,3 +53,12 @@ def working_queue(scenario: Scenario, queue_weight: float) -> float:
     overshoot = np.minimum(1 / sources.arrival_prob, 0.75 * delivery_interval(scenario))
     price = fluid_price(scenario) - math.fsum(sources.weights * overshoot) / scenario.max_rate
     return price / queue_weight
+
+
+def retry_interval(scenario: Scenario) -> Floats:
+    """About the slots between DPP's attempts on a link that is down."""
+    sources, cycle = scenario.arrays(), 1 / randomized_rates(scenario)
+    unheard = np.where(sources.heard, sources.feedback_error, 1)
+    slots = (1 - unheard) * np.minimum(sources.feedback_delay + 1, cycle) + unheard * cycle
+    rounded: Floats = np.rint(np.minimum(slots, 1e9))
+    return rounded

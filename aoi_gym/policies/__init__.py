@@ -1,6 +1,6 @@
 """Compiled policies, and which env a policy needs."""
 
 from aoi_gym.core.rules import NOT_WHOLE, Rule
-from aoi_gym.policies.matching import check_fit, options_of
+from aoi_gym.policies.matching import check_fit, env_for, options_of
 
-__all__ = ["NOT_WHOLE", "Rule", "check_fit", "options_of"]
+__all__ = ["NOT_WHOLE", "Rule", "check_fit", "env_for", "options_of"]

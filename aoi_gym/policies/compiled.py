@@ -1,19 +1,20 @@
 """Policies whose rule is compiled, so that `evaluate` can play whole runs without Python."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba.core.errors import TypingError
 
-from aoi_gym.core.rules import NOT_WHOLE, Rule, View, decide_kernel
+from aoi_gym.core.rules import NOT_WHOLE, Parts, Rule, View, decide_kernel
 from aoi_gym.model.actions import check_actions
-from aoi_gym.model.observations import Decoder, split
+from aoi_gym.model.decoding import Decoder
+from aoi_gym.model.observations import CHANNEL_PARTS, FLIGHT_PARTS, split
 from aoi_gym.model.options import QUEUE_WEIGHTS
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.jit import specialise
+from aoi_gym.support.snapshot import frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
 
 
@@ -35,6 +36,9 @@ class CompiledPolicy:
         memory: the starting value of a float array that the rule may change, one per env.
         queue_weight: the env's V, which sets where Q starts and how it is scaled.
         seed: of `view.coin` in `predict`. In `evaluate`, each run's seed sets it.
+        in_flight, channel_belief: the rule also sees those parts of the observation.
+
+    The globals that the rule reads keep the values that they have when the policy is made.
     """
 
     def __init__(
@@ -46,18 +50,73 @@ class CompiledPolicy:
         memory: Any = (),
         queue_weight: float = 1.0,
         seed: int | None = None,
+        in_flight: bool = False,
+        channel_belief: bool = False,
     ) -> None:
-        if not hasattr(rule, "py_func"):
-            checks.refuse("rule", rule, "a function decorated with @aoi_gym.compiled")
         self.scenario = make_scenario(scenario)
         self.rule = rule
         self.params = params
-        self.memory = np.array(memory, dtype=np.float64).ravel()
-        self.env_options = {"queue_weight": QUEUE_WEIGHTS.check("queue_weight", queue_weight)}
-        self._decode = Decoder(self.scenario, queue_weight)
+        self.memory = memory
+        self.env_options: dict[str, Any] = {
+            "queue_weight": QUEUE_WEIGHTS.check("queue_weight", queue_weight)
+        }
+        for name, wanted in (("in_flight", in_flight), ("channel_belief", channel_belief)):
+            if checks.flag(name, wanted):
+                self.env_options[name] = True
+        self.needs = frozenset(self.env_options) - {"queue_weight"}
         self._rng = np.random.default_rng(seed)
+        self._decoders: dict[float, Decoder] = {}
+        self.reset()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "rule":
+            if not hasattr(value, "py_func"):
+                checks.refuse("rule", value, "a function decorated with @aoi_gym.compiled")
+            value = frozen(value)
+        elif name == "memory":
+            value = np.array(value, dtype=np.float64).ravel()
+            self.reset()
+        elif name == "scenario" and "needs" in vars(self):
+            if make_scenario(value) != self.scenario:
+                checks.refuse(name, value, "the one that its params are for: make a new policy")
+            return
+        if name in ("rule", "params"):
+            vars(self).pop("_decide", None)  # machine code does not check types
+        super().__setattr__(name, value)
+
+    def reset(self) -> None:
+        """Forget the state that `predict` keeps for a caller who does not pass it back."""
         self._kept: PolicyState | None = None
-        self._caller_keeps_state = False
+        self._kept_before: PolicyState | None = None
+
+    def attach(self, env: Any) -> Self:
+        """Have `predict` read observations as this env says that they are laid out and scaled."""
+        weight = self.env_options.get("queue_weight", 1.0)
+        self._decoders = {weight: Decoder.of_env(env, self.scenario, weight)}
+        return self
+
+    def _decoder(self) -> Decoder:
+        weight = self.env_options.get("queue_weight", 1.0)
+        if weight not in self._decoders:
+            self._decoders = {weight: Decoder(self.scenario, weight)}
+        return self._decoders[weight]
+
+    def parts(self) -> Parts:
+        """Room for what the rule sees beyond ĥ, w and Q."""
+        return Parts.allocate(
+            self.scenario.num_sources, "in_flight" in self.needs, "channel_belief" in self.needs
+        )
+
+    def specialise(self, kernel: Any, *arguments: Any) -> Any:
+        """The machine code of a kernel that holds this policy's rule."""
+        try:
+            return specialise(kernel, *arguments)
+        except TypingError as error:
+            error.add_note(
+                "A rule is Numba code that allocates nothing. The view's optional parts are None "
+                "unless the policy is made with in_flight=True or channel_belief=True."
+            )
+            raise
 
     def initial_state(self, lanes: int) -> PolicyState:
         slot, sent = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
@@ -75,18 +134,33 @@ class CompiledPolicy:
         Pass the state back in, or never do, and the policy keeps it for you. `episode_start`
         marks the envs that have just been reset. `deterministic` has no effect.
         """
-        flat = self._decode(observation)
-        seen = split(np.atleast_2d(flat), self.scenario.num_sources)
+        flat = self._decoder()(observation)
+        seen: Any = split(np.atleast_2d(flat), self.scenario.num_sources)
         lanes = len(seen["queue"])
         slot, sent, memory = self._resume(state, episode_start, lanes)
-        coins: Any = self._rng.random(lanes)
-        queue: Any = seen["queue"].ravel()
-        views = View(seen["belief"], seen["local_age"], queue, slot, sent, coins)
+        known: Any = (seen["queue"].ravel(), slot, sent, self._rng.random(lanes))
+        views = View(seen["belief"], seen["local_age"], *known, **self._optional(seen))
         actions = np.empty(lanes, np.int64)
+        if "_decide" not in vars(self):
+            arguments = (views, self.params, memory, actions)
+            self._decide = self.specialise(decide_kernel(self.rule), *arguments)
         self._decide(views, self.params, memory, actions)
         self.check(actions)
-        self._kept = PolicyState(slot + 1, sent + (actions > 0), memory)
-        return actions.reshape(flat.shape[:-1]), self._kept
+        after = PolicyState(slot + 1, sent + (actions > 0), memory)
+        if state is None:
+            self._kept_before, self._kept = self._kept, after
+        elif self._kept is not None and state[0] is self._kept.slot:
+            self._kept = self._kept_before  # that call began a loop that keeps its own state
+        return actions.reshape(flat.shape[:-1]), after
+
+    def _optional(self, seen: dict[str, Array]) -> dict[str, Array]:
+        parts = {}
+        for option in self.needs:
+            names = FLIGHT_PARTS if option == "in_flight" else CHANNEL_PARTS
+            if names[0] not in seen:
+                raise AoIError(f"this policy sees {names[0]}: make the env with {option}=True")
+            parts |= {name: seen[name] for name in names}
+        return parts
 
     def check(self, actions: Ints) -> None:
         """Raise if the rule has given something that is not an action."""
@@ -97,12 +171,10 @@ class CompiledPolicy:
     def _resume(self, state: Any, episode_start: Any, lanes: int) -> tuple[Any, Any, Floats]:
         """A private copy of the state to go on from, fresh for the envs that have been reset."""
         fresh = self.initial_state(lanes)
-        if state is not None:
-            self._caller_keeps_state = True
-        elif not self._caller_keeps_state and self._kept and len(self._kept.slot) == lanes:
+        if state is None:
+            if self._kept is None or len(self._kept.slot) != lanes:
+                return fresh
             state = self._kept
-        else:
-            return fresh
         if [np.shape(part) for part in state] != [part.shape for part in fresh]:
             checks.refuse("state", state, f"what predict last returned for a batch of {lanes}")
         starts = np.asarray(False if episode_start is None else episode_start, dtype=bool).ravel()
@@ -113,11 +185,9 @@ class CompiledPolicy:
             new[going] = np.asarray(old)[going]
         return fresh
 
-    @cached_property
-    def _decide(self) -> Callable[..., None]:
-        slot, sent, memory = self.initial_state(1)
-        columns: Any = (np.empty((1, 1)), np.empty((1, 1)), np.empty(1), slot, sent, np.empty(1))
-        return specialise(decide_kernel(self.rule), View(*columns), self.params, memory, slot)
-
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_decide"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        absent_at_first = {"needs": frozenset(), "_decoders": {}, "_kept_before": None}
+        vars(self).update(absent_at_first | state)

@@ -2,26 +2,67 @@
 
 from typing import Any
 
-from aoi_gym.model.observations import observation_space
-from aoi_gym.model.options import Options
-from aoi_gym.model.scenario import Scenario
+import numpy as np
+
+from aoi_gym.model.observations import LARGEST, LAYOUT_OPTIONS, layout_of, observation_space, widths
+from aoi_gym.model.options import Options, configure
+from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.support import checks
-from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.support.errors import AoIError, NotApplicableError
 
 
-def options_of(policy: Any) -> dict[str, Any]:
-    """The env options that a policy states, or that its observation space gives away."""
+def env_for(
+    policy: Any, scenario: ScenarioLike, keywords: dict[str, Any]
+) -> tuple[Scenario, Options]:
+    """The scenario and options to play a policy in: its own, but for what the caller gives."""
+    own = options_of(policy, keywords.get("observation"))
+    if scenario is None:
+        scenario = getattr(policy, "scenario", None)
+    space = getattr(policy, "observation_space", None)
+    layout = layout_of(space) if scenario is None else None
+    network, options = configure(layout.scenario if layout else scenario, own | keywords)
+    check_fit(policy, network, options)
+    if scenario is None and space is not None and not keywords.keys() & set(FIELDS):
+        unlabelled = layout is None and _is_an_envs(space) and options.observation == "scaled"
+        if options.curriculum or (unlabelled and space != observation_space(network, options)):
+            raise AoIError("this model does not say which scenario it is for: pass `scenario`")
+    return network, options
+
+
+def options_of(policy: Any, observation: str | None = None) -> dict[str, Any]:
+    """The env options that a policy states, or that its observation space gives away.
+
+    `observation` is the mode to take for a space that is not one of the env's own.
+    """
     if hasattr(policy, "env_options"):
         return dict(policy.env_options)
     space = getattr(policy, "observation_space", None)
     actions = getattr(getattr(policy, "action_space", None), "n", None)
     if space is None or actions is None:
         return {}
+    if layout := layout_of(space):
+        return {name: getattr(layout.options, name) for name in LAYOUT_OPTIONS}
     if hasattr(space, "spaces"):
-        return {"observation": "dict", "in_flight": "at_stake" in space.spaces}
-    raw = hasattr(space, "low") and not space.low.any()
-    in_flight = space.shape == (4 * (actions - 1) + 1,)
-    return {"observation": "raw" if raw else "scaled", "in_flight": bool(in_flight)}
+        flags = {"in_flight": "at_stake", "channel_belief": "filtered_age"}
+        return {"observation": "dict"} | {key: part in space.spaces for key, part in flags.items()}
+    size = space.shape[0] if len(space.shape) == 1 else 0
+    in_flight, channel_belief = widths(int(actions) - 1).get(size, (False, False))
+    # A flattened dict is float64, and in our order only without the optional parts.
+    in_order = space.dtype == np.float32 or not (in_flight or channel_belief)
+    if _is_an_envs(space) and in_order:
+        observation = "scaled" if space.low.any() else "raw"
+    elif observation is None:
+        raise NotApplicableError(
+            "the model was trained behind a wrapper that changes the observations. Evaluate a "
+            "function that applies the same change, or pass `observation` if there was none"
+        )
+    return {"observation": observation, "in_flight": in_flight, "channel_belief": channel_belief}
+
+
+def _is_an_envs(space: Any) -> bool:
+    return hasattr(space, "high") and bool((space.high == LARGEST).all())
 
 
 def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
@@ -35,6 +76,9 @@ def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
             f"the policy was made for {own.num_sources} sources, "
             f"but the scenario has {scenario.num_sources}"
         )
+    for name in policy.needs if isinstance(policy, CompiledPolicy) else ():
+        if not getattr(options, name):
+            checks.refuse(name, False, "True, since the policy sees those parts")
     space = getattr(policy, "observation_space", None)
     if space is None:
         return
@@ -45,3 +89,7 @@ def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
             f"the model takes observations of shape {space.shape} and has {actions} actions, but "
             f"this scenario gives {shown.shape} and has {scenario.num_sources + 1}"
         )
+    layout = layout_of(space)
+    if layout and layout.options.observation != options.observation:
+        allowed = f"{layout.options.observation!r}, on which the model was trained"
+        checks.refuse("observation", options.observation, allowed)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from aoi_gym.support.errors import AoIError
+from aoi_gym.support.errors import AoIError, UnknownKeywordError
 
 
 def _plain(value: Any) -> Any:
@@ -35,6 +35,15 @@ def known_names(kind: str, names: Iterable[object], known: Collection[str]) -> N
                 f"unknown {kind} {str(name)[:80]!r}{suggestion(name, known)}; "
                 f"allowed: {', '.join(known) or 'none'}"
             )
+
+
+def known_keywords(kind: str, names: Iterable[object], known: Collection[str]) -> None:
+    for name in names:
+        try:
+            known_names(kind, [name], known)
+        except AoIError as error:
+            message = f"got an unexpected keyword argument {str(name)[:80]!r}: {error}"
+            raise UnknownKeywordError(message) from None
 
 
 def choice(field: str, value: Any, allowed: Collection[str]) -> str:

@@ -7,3 +7,7 @@ class AoIError(ValueError):
 
 class NotApplicableError(AoIError):
     """A bound or a policy was asked for outside its assumptions. The message says which."""
+
+
+class UnknownKeywordError(AoIError, TypeError):
+    """Also Python's usual error for it, on which TorchRL and others try again without."""

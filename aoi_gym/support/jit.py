@@ -1,4 +1,4 @@
-"""How functions are compiled and cached."""
+"""How functions are compiled and cached. With NUMBA_DISABLE_JIT=1, they run as plain Python."""
 
 import contextlib
 import functools
@@ -11,62 +11,53 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from aoi_gym.support.provenance import source_digest
+from aoi_gym.support.snapshot import fingerprint, is_ours
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+DISABLED = bool(numba.config.DISABLE_JIT)
 
 # No fast-math, so results are the same for every vector width. No Numba runtime, so a kernel
 # cannot allocate and pays for no reference counting.
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 # Unsigned, so that the compiled code has no wrap-around check for a negative index.
-index = cast(Callable[[Any], int], np.uint64)
-
-
-@functools.cache
-def _source_digest(package: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(package.rglob("[!.]*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
-
+index = cast(Callable[[Any], int], int if DISABLED else np.uint64)
 
 # Taken on import, so that it describes the code that is loaded even if the files change later.
-CODE_DIGEST = _source_digest(Path(__file__).parent.parent)
-
-
-def _baseline_digest(function: Any) -> str | None:
-    """None for a user's function, which may depend on anything and so is never cached."""
-    if not str(function.__module__).startswith("aoi_baselines.") or function.__closure__:
-        return None
-    return _source_digest(Path(inspect.getfile(function)).parent)
+CODE_DIGEST = source_digest(Path(__file__).parent.parent)
 
 
 def inline(function: F) -> F:
     """Compile a helper, to be inlined into the kernels that call it."""
-    _baseline_digest(function)  # likewise taken on import
+    function = getattr(function, "py_func", function)
+    if DISABLED:
+        vars(function)["py_func"] = function
+        return function
+    if is_ours(cast(FunctionType, function)):
+        source_digest(Path(inspect.getfile(function)).parent)  # likewise taken on import
     flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(**flags, **_FLAGS)(function))
 
 
 def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
-    """Compile an entry point, and cache it on disk where that is safe and possible.
-
-    Numba checks only the file that defines a kernel, not those of the helpers inlined into it.
-    A digest of all their sources goes into the cached name, so old code is never loaded.
+    """Compile an entry point, and cache it on disk unless it holds a user's code.
 
     `rule` replaces the function's global of that name.
     """
-    names = function.__globals__
-    parts: list[str | None] = [function.__name__, CODE_DIGEST]
     if rule is not None:
-        names = names | {"rule": rule}
-        parts += [rule.py_func.__name__, _baseline_digest(rule.py_func)]
-    copy = FunctionType(function.__code__, names, function.__name__)
-    copy.__qualname__ = "_".join(map(str, parts))
-    compiled = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_FLAGS)(copy)
-    if None not in parts:
+        function = cast(F, FunctionType(function.__code__, function.__globals__ | {"rule": rule}))
+        # Machine code is linked by name, so each rule's kernel needs its own.
+        function.__qualname__ = f"{function.__name__}_{rule.__name__}_{fingerprint(rule)}"
+    if DISABLED:
+        return cast(F, _interpreted(function))
+    compiled = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_FLAGS)(function)
+    if rule is None or is_ours(rule.py_func):
         with contextlib.suppress(RuntimeError):  # raised when no folder is writable
-            compiled.enable_caching()
+            compiled._cache = _Cache(function)
     return cast(F, compiled)
 
 
@@ -75,9 +66,54 @@ def specialise(compiled: F, *arguments: Any) -> F:
 
     That check costs more than a slot does. The caller must keep to the same types.
     """
-    signature = tuple(numba.typeof(argument) for argument in arguments)
+    if DISABLED:
+        return compiled
     dispatcher: Any = compiled
-    # A full disk fails the cache write, after the code has been compiled.
-    with contextlib.suppress(OSError):
-        dispatcher.compile(signature)
-    return cast(F, dispatcher.compile(signature))
+    return cast(F, dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments)))
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, with files of their own for each fingerprint, signature and processor.
+
+    Numba's own checks only the file that defines a kernel, and not the helpers inlined into it.
+    It also numbers signatures in one shared index, which two processes can get crossed.
+    """
+
+    def _choose_files(self, signature: Any, codegen: Any) -> None:
+        key = repr((fingerprint(self._py_func), str(signature), codegen.magic_tuple()))
+        name = f"{self._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp=None)
+
+    def _index_key(self, signature: Any, codegen: Any) -> str:
+        return "the only entry"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self._choose_files(signature, context.codegen())
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        self._choose_files(signature, result.codegen)
+        with contextlib.suppress(OSError):  # a full disk
+            self.flush()  # the index may be the damaged file
+            super().save_overload(signature, result)
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Give plain Python what compiled code has: fields as attributes, and integers that wrap."""
+
+    def with_fields(value: Any) -> Any:
+        if isinstance(value, tuple):
+            items = map(with_fields, value)
+            return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
+        is_table = isinstance(value, np.ndarray) and value.dtype.names
+        return value.view(np.recarray) if is_table else value
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*with_fields(arguments))
+
+    return run

@@ -1,8 +1,11 @@
 """The versions that go beside every stored figure."""
 
 import contextlib
+import functools
+import hashlib
 import platform
 from importlib import metadata
+from pathlib import Path
 
 VERSION = "0.1.0"
 ENV_ID = "AoI-Downlink-v0"
@@ -15,3 +18,12 @@ def versions() -> dict[str, str]:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
+
+
+@functools.cache
+def source_digest(folder: Path) -> str:
+    """Of the Python files below a folder when first asked, and the same on every system."""
+    digest = hashlib.sha256()
+    for path in sorted(folder.rglob("[!.]*.py"), key=lambda path: path.parts):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]

@@ -1,0 +1,80 @@
+"""How a channel with memory starts an episode: in a state, an age and a filter that fit.
+
+A steady start imagines that the source was tried at even intervals up to slot -1, and draws how
+many of the last attempts failed. That number adds to the age. The access point knows it, so its
+filter starts from the state's law given that number, and the state is drawn from the same law.
+Over all draws, the state has its stationary law.
+"""
+
+from typing import Any
+
+from aoi_gym.core import filtering, paths, rng
+from aoi_gym.core.links import CHANCE, LAG, SETTLED, Channels
+from aoi_gym.support.jit import inline
+
+_MOST_FAILURES = 10**7
+
+
+@inline
+def begin(channels: Channels, lane: int, n: int, counter: Any, age: float, steady: bool) -> Any:
+    """Returns the first age: `age`, and the outage that the source is in."""
+    chain, path = channels.chains[n], channels.paths[lane, n]
+    rows, states = channels.filters[lane, n, SETTLED], channels.states[chain.law]
+    for s in range(len(states)):
+        rows[CHANCE, s], rows[LAG, s] = states[s].share, 0.0
+    path.counter = rng.mix(counter ^ rng.PATH)
+    place = rng.uniform(path.counter, rng.NEXT_STATE)
+    path.state = int(place * chain.trace_length)
+    if steady and chain.has_memory:
+        age += _outage(channels, n, path, rows, rng.uniform(counter, rng.START_OUTAGE))
+    if chain.trace_length == 0:
+        path.until = -1.0
+        paths.enter(channels, chain, path, _pick(rows[CHANCE], place))
+    mark = channels.marks[lane, n, SETTLED]
+    mark.slot, mark.birth, mark.lag = -1, -age, 0.0
+    filtering.restart_current(channels, lane, n)
+    return age
+
+
+@inline
+def _outage(channels: Channels, n: int, path: Any, rows: Any, luck: float) -> Any:
+    """Its length in slots. Leaves in `rows` the law of the state, given that length."""
+    chain, failures = channels.chains[n], 0
+    states = channels.states[chain.law]
+    chance = _given(rows, rows, states, False)  # of exactly this many failures
+    while failures < _MOST_FAILURES:
+        if chain.trace_length > 0:
+            back = failures * chain.retry_slots
+            if back >= chain.trace_length or paths.trace_entry(
+                channels, chain, path.state - 1 - back
+            ):
+                break
+        elif luck < chance or chance < 1e-30:
+            break
+        luck -= chance
+        filtering.multiply(rows, channels.retries[n], channels.scratch)
+        chance *= _given(channels.scratch, rows, states, True)
+        failures += 1
+    return failures * chain.retry_slots
+
+
+@inline
+def _given(before: Any, after: Any, states: Any, lost: bool) -> Any:
+    """The law of the state given an attempt's outcome, if that is possible. Returns its chance."""
+    total = 0.0
+    for s in range(len(states)):
+        total += before[CHANCE, s] * (states[s].error if lost else 1 - states[s].error)
+    for s in range(len(states) if total > 0 else 0):
+        likelihood = states[s].error if lost else 1 - states[s].error
+        after[CHANCE, s] = before[CHANCE, s] * likelihood / total
+    return total
+
+
+@inline
+def _pick(chances: Any, luck: float) -> int:
+    state = 0
+    for s in range(len(chances)):
+        if chances[s] > 0 and luck >= 0:
+            state = s
+        luck -= chances[s]
+    return state

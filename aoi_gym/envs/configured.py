@@ -1,0 +1,110 @@
+"""What both envs share: their settings, which only `set_scenario` can change."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from aoi_gym.core.batch import Batch
+from aoi_gym.model.options import OPTION_NAMES, Options, configure
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
+
+if TYPE_CHECKING:
+    from aoi_gym.rendering.viewer import Viewer
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 8
+
+
+def make_viewer(batch: Batch, lane: int, render_mode: str) -> Viewer:
+    from aoi_gym.rendering.viewer import Viewer
+
+    return Viewer(batch, lane, checks.choice("render_mode", render_mode, RENDER_MODES), RENDER_FPS)
+
+
+class Configured:
+    """Each scenario field and option reads as an attribute, and refuses to be assigned."""
+
+    _batch: Batch
+    _next: Batch | None = None
+    _render_mode: str | None = None
+
+    def _configure(
+        self, scenario: ScenarioLike, options: dict[str, Any], lanes: int, render_mode: str | None
+    ) -> None:
+        self._render_mode = render_mode
+        self._viewers: list[Viewer] = []
+        self._next = Batch(*configure(scenario, options), lanes, render_mode is not None)
+        self._take_next_scenario()
+
+    if TYPE_CHECKING:
+        scenario: Scenario
+        options: Options
+        render_mode: str | None
+
+    def set_scenario(self, scenario: ScenarioLike = None, **overrides: Any) -> None:
+        """Play another network of the same size from the next episode on.
+
+        Episodes are then those of an env made for it, scaling included. With no `scenario`, the
+        overrides apply to the latest one. The env must be made with `curriculum=True`.
+        """
+        latest = self._next or self._batch
+        if not latest.options.curriculum:
+            raise AoIError(
+                "set_scenario needs an env made with curriculum=True, because the bounds of this "
+                "one's observation space depend on its scenario"
+            )
+        network = make_scenario(latest.scenario if scenario is None else scenario, **overrides)
+        if network.num_sources != latest.scenario.num_sources:
+            allowed = f"{latest.scenario.num_sources}, since the spaces cannot change"
+            checks.refuse("the new scenario's num_sources", network.num_sources, allowed)
+        network, options = configure(network, vars(latest.options))
+        self._next = Batch(network, options, latest.lanes, self._render_mode is not None)
+
+    def _take_next_scenario(self) -> None:
+        """To be called just before all lanes restart."""
+        if self._next is None:
+            return
+        self._batch, self._next = self._next, None
+        for viewer in self._viewers:
+            viewer.close()
+        if (mode := self._render_mode) is not None:
+            shown = 1 if mode == "human" else self._batch.lanes
+            self._viewers = [make_viewer(self._batch, lane, mode) for lane in range(shown)]
+
+
+class _Setting:
+    """Also seen by `set_wrapper_attr` and `set_attr`, which look for an attribute to assign."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Configured | None, owner: type) -> Any:
+        if env is None:
+            return self
+        if self._name in vars(env):
+            return vars(env)[self._name]
+        if self._name == "render_mode":
+            return env._render_mode
+        batch = env._batch
+        holder = batch.scenario if self._name in FIELDS else batch.options
+        return getattr(batch if self._name in ("scenario", "options") else holder, self._name)
+
+    def __set__(self, env: Configured, value: Any) -> None:
+        is_ours = type(env).__module__.startswith("aoi_gym.")
+        if not is_ours and self._name not in ("scenario", "options"):
+            vars(env)[self._name] = value  # a subclass's own attribute
+            return
+        if value is self.__get__(env, type(env)):
+            return
+        way = f"pass {self._name} to a new env"
+        if self._name in (*FIELDS, "scenario"):
+            way = f"make the env with curriculum=True and call set_scenario({self._name}=...)"
+        raise AoIError(f"{self._name} cannot be assigned: {way}")
+
+
+for _name in (*FIELDS, *OPTION_NAMES, "scenario", "options", "render_mode"):
+    if _name.isidentifier():
+        setattr(Configured, _name, _Setting(_name))
