@@ -1,6 +1,5 @@
 """Whole runs of a compiled policy, with no Python between the slots."""
 
-from collections.abc import Callable
 from typing import Any
 
 from aoi_gym.core.dynamics import play_slot
@@ -29,5 +28,5 @@ def _run(
     return True
 
 
-def run_kernel(compiled_rule: Rule) -> Callable[..., bool]:
+def run_kernel(compiled_rule: Rule) -> Any:
     return kernel_for(_run, compiled_rule, nogil=True)

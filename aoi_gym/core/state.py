@@ -1,7 +1,7 @@
 """The records that compiled code works on. A lane is one independent copy of the network."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -125,7 +125,8 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
         belief=np.zeros(cells),
         local_age=np.zeros(cells),
     )
-    sim = Sim(*map(isolated, sim[:-1]), channels=None)  # type: ignore[misc]
+    arrays: Any = sim[:-1]
+    sim = Sim._make([*map(isolated, arrays), None])
     if not (scenario.has_memory or options.channel_belief):
         return sim
     channels = allocate_channels(scenario, lanes, ring, options.channel_belief or drawn)

@@ -159,7 +159,8 @@ class Scenario:
         is_default = self.weights == _normalise(_DEFAULT_WEIGHTS)
         if "weights" not in changes and (count != self.num_sources or (is_default and stated)):
             fields["weights"] = 1.0
-        changed = Scenario(**(fields | changes | {"num_sources": count}))
+        fields |= changes | {"num_sources": count}
+        changed = Scenario(**fields)
         lost_weights = "weights" not in changes and count != self.num_sources
         if lost_weights and not is_default and len(set(self.weights)) > 1:
             warnings.warn(

@@ -153,8 +153,8 @@ class CompiledPolicy:
             self._kept = self._kept_before  # that call began a loop that keeps its own state
         return actions.reshape(flat.shape[:-1]), after
 
-    def _optional(self, seen: dict[str, Array]) -> dict[str, Array]:
-        parts = {}
+    def _optional(self, seen: dict[str, Array]) -> dict[str, Any]:
+        parts: dict[str, Any] = {}
         for option in self.needs:
             names = FLIGHT_PARTS if option == "in_flight" else CHANNEL_PARTS
             if names[0] not in seen:
@@ -189,5 +189,9 @@ class CompiledPolicy:
         return {name: value for name, value in vars(self).items() if name != "_decide"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        absent_at_first = {"needs": frozenset(), "_decoders": {}, "_kept_before": None}
+        absent_at_first: dict[str, Any] = {
+            "needs": frozenset(),
+            "_decoders": {},
+            "_kept_before": None,
+        }
         vars(self).update(absent_at_first | state)

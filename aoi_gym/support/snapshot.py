@@ -26,7 +26,12 @@ def _belongs(module: object, packages: tuple[str, ...]) -> bool:
 
 def is_ours(function: FunctionType) -> bool:
     """Whether it depends on nothing but the source of aoi-gym."""
-    return _belongs(function.__module__, _OURS) and not function.__closure__
+    held = (_python(cell.cell_contents) for cell in function.__closure__ or ())
+    return _belongs(function.__module__, _OURS) and all(
+        is_ours(value) if isinstance(value, FunctionType) else isinstance(value, int | float)
+        for value in held
+        if value is not function
+    )
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:

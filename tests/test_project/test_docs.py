@@ -1,4 +1,5 @@
 import re
+import sys
 
 import pytest
 
@@ -6,6 +7,7 @@ import aoi_agents
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?")
 
 
 def blocks(page, language):
@@ -13,15 +15,31 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_python_on_a_page_runs_and_prints(page, tmp_path, monkeypatch, capsys):
+def test_the_python_on_a_page_prints_the_figures_in_its_comments(page, tmp_path, monkeypatch):
     """Training is cut to one rollout. Everything else runs as written."""
     train = aoi_agents.train
     monkeypatch.setattr(aoi_agents, "train", lambda *a, **k: train(*a, **k | {"steps": 1}))
     monkeypatch.chdir(tmp_path)
     for content in blocks(page, "toml"):
         (tmp_path / "network.toml").write_text(content)
-    exec("\n".join(blocks(page, "python")), {"__name__": "docs"})
-    assert re.search(r"\d", capsys.readouterr().out)
+    code = "\n".join(blocks(page, "python"))
+    printed = {}
+
+    def keep(*values, sep=" "):
+        printed[sys._getframe(1).f_lineno] = sep.join(map(str, values))
+
+    exec(code, {"__name__": "docs", "print": keep})
+    claims = {
+        number: NUMBER.findall(found[1])
+        for number, line in enumerate(code.splitlines(), start=1)
+        if (found := re.search(r"print\(.*\)  # ([-+]?\d.*)", line))
+    }
+    assert claims, "the page states no figure that its code prints"
+    for number, figures in claims.items():
+        shown = [float(text) for text in NUMBER.findall(printed[number])]
+        for figure in figures:
+            slack = 0.5001 * 10.0 ** -len(figure.partition(".")[2])
+            assert any(abs(value - float(figure)) <= slack for value in shown), printed[number]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: str(p.relative_to(ROOT)))
