@@ -12,6 +12,7 @@ from aoi_gym.model.channels import GilbertElliott, MarkovChannel
 from aoi_gym.model.options import EPISODE_STEPS
 from aoi_gym.model.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.traces.reading import read_trace
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.support.errors import AoIError, NotApplicableError
@@ -38,6 +39,7 @@ __all__ = [
     "lower_bound",
     "make_scenario",
     "random_scenario",
+    "read_trace",
     "theory",
 ]
 __version__ = VERSION

@@ -10,6 +10,7 @@ from aoi_gym.model.presets import LINK_PRESETS, PAPER_PRESETS, ScenarioLike
 from aoi_gym.model.scales import randomized_rates
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS, lost_if_silent
 from aoi_gym.model.scenario_file import field_name, parse_value
+from aoi_gym.model.traces.reading import read_traces
 
 __all__ = [
     "EPISODE_STEPS",
@@ -29,6 +30,7 @@ __all__ = [
     "observation_space",
     "parse_value",
     "randomized_rates",
+    "read_traces",
     "scales",
     "scaling",
     "sections",

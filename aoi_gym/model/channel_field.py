@@ -1,16 +1,21 @@
 """A scenario's `channel` field: what it takes, and how parts of it are changed."""
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from aoi_gym.model.channels import Channel, GilbertElliott, MarkovChannel
+from aoi_gym.model.text.decoding import errors_named
+from aoi_gym.model.traces.counters import UnclearLogError
+from aoi_gym.model.traces.reading import OPTIONS, read_trace
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 
 Channels: TypeAlias = tuple[Channel | None, ...]
-ChannelLike: TypeAlias = Channel | Mapping[str, Any] | float | None
+ChannelLike: TypeAlias = Channel | Mapping[str, Any] | str | os.PathLike[str] | float | None
 
 _PARTS = tuple(field.name for field in dataclasses.fields(GilbertElliott))
 CHANNEL_FIELDS = tuple(f"channel.{name}" for name in _PARTS)
@@ -19,30 +24,51 @@ CHANNEL_FIELDS = tuple(f"channel.{name}" for name in _PARTS)
 _KINDS: dict[type[Channel], tuple[str, ...]] = {
     GilbertElliott: _PARTS,
     MarkovChannel: ("errors", "transitions"),
-    Trace: ("delivered",),
+    Trace: ("file",),
 }
-_KEYS = (*(key for keys in _KINDS.values() for key in keys), "packed", "slots", "model")
+_STORED_TRACE = ("delivered", "packed", "slots", "model")
+_KEYS = (*(key for keys in _KINDS.values() for key in keys), *_STORED_TRACE)
 
 
 def as_channel(field: str, value: Any) -> Channel | None:
-    """A channel, from itself, from its `to_dict`, or from an independent loss chance."""
+    """A channel, from itself, its `to_dict`, a log, or an independent loss chance."""
     if value is None or isinstance(value, Channel):
         return value
-    try:
+    with errors_named(field):
         if isinstance(value, Mapping):
             return _from_dict(value)
+        if is_path(value):
+            return _from_log(value)
         if 0 <= checks.as_float(value) < 1:
             return MarkovChannel.independent(value)
-    except AoIError as error:
-        raise AoIError(f"{field}: {error}") from None
     checks.refuse(
         field,
         value,
-        "a GilbertElliott, a MarkovChannel, a Trace (see read_trace), or a loss chance below 1",
+        "a GilbertElliott, a MarkovChannel, a Trace, a log's path, or a loss chance below 1",
     )
 
 
+def is_path(value: Any) -> bool:
+    """A word with no suffix, and no file of that name, is more likely a slip."""
+    if isinstance(value, str):
+        return bool(Path(value).suffix[1:2].isalpha()) or os.path.isfile(value)
+    return isinstance(value, os.PathLike)
+
+
+def _from_log(path: Any) -> Trace:
+    try:
+        return read_trace(path)
+    except UnclearLogError as error:
+        raise UnclearLogError(
+            f"{error}. These are options of read_trace, of aoi-gym fit, and of a channel's table "
+            "in a scenario file"
+        ) from None
+
+
 def _from_dict(table: Mapping[str, Any]) -> Channel:
+    if "file" in table:
+        checks.known_names("key", table, ("file", *OPTIONS))
+        return read_trace(table["file"], **{key: table[key] for key in table if key != "file"})
     checks.known_names("key", table, _KEYS)
     if table.keys() & {"delivered", "packed"}:
         return Trace.from_dict(table)

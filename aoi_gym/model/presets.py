@@ -53,7 +53,7 @@ PRESETS: Mapping[str, Scenario] = MappingProxyType({**PAPER_PRESETS, **LINK_PRES
 
 
 def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
-    """A `Scenario` from a preset's name, a TOML or JSON file, a dict or a `Scenario`."""
+    """A `Scenario` from a preset's name, a scenario file, a dict or a `Scenario`."""
     base = _resolve("default" if scenario is None else scenario)
     return base.replace(**overrides) if overrides else base
 
@@ -67,11 +67,11 @@ def _resolve(scenario: object) -> Scenario:
         return PRESETS[scenario]
     if isinstance(scenario, str | os.PathLike):
         path = Path(scenario)
-        if path.suffix or os.path.isfile(path):
+        if path.suffix or (scenario != "" and os.path.exists(path)):
             return read_scenario(path)
     checks.refuse(
         "scenario",
         scenario,
-        f"a .toml or .json file or a preset{checks.suggestion(scenario, PRESETS)}: "
+        f"a TOML, JSON, YAML or CSV file or a preset{checks.suggestion(scenario, PRESETS)}: "
         + ", ".join(PRESETS),
     )

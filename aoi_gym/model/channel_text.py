@@ -1,0 +1,71 @@
+"""The `channel` field as it is typed, in a file or on the command line."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from aoi_gym.model.channel_field import CHANNEL_FIELDS, as_channel, is_path
+from aoi_gym.model.text.decoding import errors_named
+from aoi_gym.model.text.words import as_number, as_truth, by_field_name, parse_numbers
+from aoi_gym.support import checks
+
+_NUMBERS = (
+    *(name.removeprefix("channel.") for name in CHANNEL_FIELDS),
+    *("errors", "transitions", "slots", "wrap", "max_gap", "reorder"),
+)
+
+
+def parse_channel(value: Any, folder: Path) -> Any:
+    """None, a loss chance or a channel, or a list of those. Paths start at `folder`."""
+    # Many sources may name one log, which is then read and fitted once.
+    known: dict[str, Any] = {}
+
+    def parse(field: str, item: Any) -> Any:
+        if not isinstance(item, str | Mapping):
+            return item
+        key = repr(item) if isinstance(item, str) or "file" in item else field
+        if key not in known:
+            reader = _from_text if isinstance(item, str) else _from_table
+            known[key] = reader(field, item, folder)
+        return known[key]
+
+    if isinstance(value, list | tuple):
+        return [parse(f"channel[{index}]", item) for index, item in enumerate(value)]
+    return parse("channel", value)
+
+
+def _from_text(field: str, text: Any, folder: Path) -> Any:
+    if text.strip().lower() == "none":
+        return None
+    if not math.isnan(as_number(text)):
+        return as_number(text)
+    if not is_path(str(_located(text, folder))) or not text.strip():
+        checks.refuse(field, text, "none, a loss chance such as 0.2, or the path of a log")
+    return as_channel(field, _located(text, folder))
+
+
+def _from_table(field: str, table: Any, folder: Path) -> Any:
+    with errors_named(field):
+        parsed = _parse_table(table)
+    if isinstance(parsed.get("file"), str):
+        parsed["file"] = _located(parsed["file"], folder)
+    return as_channel(field, parsed)
+
+
+def _parse_table(table: Mapping[str, Any]) -> dict[str, Any]:
+    parsed = by_field_name(table.items())
+    for key, value in parsed.items():
+        if key == "model" and isinstance(value, Mapping):
+            parsed[key] = _parse_table(value)
+        elif key == "delivered" and isinstance(value, list):
+            parsed[key] = [as_truth(item) if isinstance(item, str) else item for item in value]
+        elif key in _NUMBERS:
+            parsed[key] = parse_numbers(key, value)
+    return parsed
+
+
+def _located(text: str, folder: Path) -> Path:
+    """A file that was written on Windows works elsewhere too."""
+    return folder / os.path.expanduser(text.strip().replace("\\", "/"))

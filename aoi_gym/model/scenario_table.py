@@ -1,0 +1,89 @@
+"""A scenario from a CSV file, with a column per field and a row per source."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS
+from aoi_gym.model.text.tables import Row, read_table
+from aoi_gym.model.text.words import by_field_name, field_name
+from aoi_gym.model.traces.reading import OPTIONS
+from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
+
+_LABELS = ("source", "name", "id", "label", "note", "comment")  # for the reader alone
+_SHARED = ("feedback", "max_rate", "num_sources", "version")
+_COLUMNS = (*FIELDS, "version", *(f"channel.{option}" for option in OPTIONS), *_LABELS)
+
+
+def table_fields(lines: Iterable[str]) -> tuple[dict[str, Any], list[int]]:
+    """The fields, still as text, and each source's line."""
+    header, found, separator = read_table(lines)
+    rows = list(found)
+    names = _names(header, rows)
+    sources = []
+    for line, cells in rows:
+        if len(cells) > len(names):
+            raise AoIError(
+                f"line {line} has {len(cells)} cells, but the header has {len(names)}; "
+                "write decimals with a point"
+            )
+        pairs = zip(names, cells, strict=False)
+        filled = {name: cell for name, cell in pairs if cell and name in _COLUMNS}
+        sources.append({k: _with_point(line, k, cell, separator) for k, cell in filled.items()})
+    fields: dict[str, Any] = {"num_sources": len(rows)}
+    for name in names:
+        texts = [source.get(name) for source in sources]
+        if name in _SHARED and any(texts):
+            fields[name] = _shared(name, texts)
+        elif name in PER_SOURCE_FIELDS and any(texts):
+            fields[name] = texts
+    channels = [_channel(source) for source in sources]
+    if any(channels):
+        fields["channel"] = channels
+    if "weights" not in fields:
+        fields["weights"] = ["1"] * len(rows)
+    return fields, [line for line, _ in rows]
+
+
+def _names(header: list[str] | None, rows: list[Row]) -> list[str]:
+    if not header or not rows:
+        raise AoIError(
+            "a CSV scenario needs a header of fields, such as weights,channel_error, and a row "
+            "per source; a log goes in the field channel, as in --set channel=LOG"
+        )
+    spelled = [re.sub("^weight$", "weights", field_name(name)) for name in header]
+    names = list(by_field_name((name or f"#{at}", None) for at, name in enumerate(spelled)))
+    if {"format", "scenario"} <= set(names):
+        raise AoIError("this is a table of results; give the benchmark's JSON file instead")
+    if not set(names) & set(FIELDS):
+        raise AoIError(
+            f"no column is a scenario field ({', '.join(PER_SOURCE_FIELDS)}, ...), and each row "
+            "must be a source; a log goes in the field channel, as in --set channel=LOG"
+        )
+    # A first column with no name is the index that pandas and R write.
+    checks.known_names("column", names[names[0] in ("#0", "#") :], _COLUMNS)
+    return names
+
+
+def _with_point(line: int, name: str, cell: str, separator: str) -> str:
+    """A spreadsheet that separates cells by semicolons writes decimal commas."""
+    if name in _LABELS or not re.fullmatch(r"\d*,\d+([eE][-+]?\d+)? ?%?", cell):
+        return cell
+    if separator not in ";\t" or re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
+        checks.refuse(f"line {line}: {name}", cell, "written with a decimal point, or no separator")
+    return cell.replace(",", ".")
+
+
+def _shared(name: str, texts: list[str | None]) -> str:
+    distinct = list({field_name(text): text for text in texts if text}.values())
+    if len(distinct) > 1:
+        checks.refuse(name, distinct, "the same in every row that has it: all sources share it")
+    return distinct[0]
+
+
+def _channel(source: dict[str, str]) -> Any:
+    parts = {k.removeprefix("channel."): v for k, v in source.items() if k.startswith("channel.")}
+    if parts and "channel" in source:
+        return {"file": source["channel"]} | parts
+    return parts or source.get("channel")

@@ -1,0 +1,1 @@
+"""Text as people save and type it: encodings, words and numbers, tables and documents."""

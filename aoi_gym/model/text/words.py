@@ -1,0 +1,76 @@
+"""Names, numbers and truth values, as people type them."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
+
+NO_VALUE = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "none"))
+
+_TRUTH = dict.fromkeys(("1", "true", "yes", "t", "y"), True)
+_TRUTH |= dict.fromkeys(("0", "false", "no", "f", "n"), False)
+# Three zeros after a comma may be thousands.
+_WHOLE = re.compile(r"\+?(\d{1,18})(?:\.0*|,0{1,2})?")
+
+
+def field_name(typed: object) -> str:
+    """`Channel Error` and `channel-error` both name `channel_error`."""
+    return re.sub(r"[\s\-/+]+", "_", str(typed).strip().lower())
+
+
+def by_field_name(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if field_name(key) in fields:
+            raise AoIError(f"the key {field_name(key)!r} is given twice; keep one")
+        fields[field_name(key)] = value
+    return fields
+
+
+def as_number(text: str) -> float:
+    """From `0.25`, `1/4`, `25%` or `inf`. Anything else is NaN."""
+    text = text.strip().replace("∞", "inf")
+    if text.endswith("%"):
+        text = f"{text[:-1]}/100"
+    try:
+        top, slash, bottom = text.partition("/")
+        return float(top) / float(bottom) if slash else float(top)
+    except (ValueError, ZeroDivisionError):
+        return math.nan
+
+
+def parse_numbers(field: str, value: Any) -> Any:
+    """Text becomes a number, in lists and lists of lists too. Other values stay as they are."""
+    if isinstance(value, list | tuple):
+        return [parse_numbers(f"{field}[{index}]", item) for index, item in enumerate(value)]
+    if not isinstance(value, str):
+        return value
+    number = as_number(value)
+    if math.isnan(number):
+        comma = " (a comma is ambiguous: use a decimal point, or [ ] for a list)" * ("," in value)
+        checks.refuse(field, value, f"a number such as 0.25, 1/6 or inf{comma}")
+    return number
+
+
+def as_whole(text: str) -> int | None:
+    """From `12`, `12.0`, `0xc` or `1.200e+01`, as loggers, spreadsheets and NumPy write it."""
+    if text.isdecimal() and len(text) < 19:
+        return int(text)
+    if found := _WHOLE.fullmatch(text):
+        return int(found[1])
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,15}", text):
+        return int(text, 16)
+    # With fewer digits than its exponent, a number has lost its end.
+    found = re.fullmatch(r"\d\.(\d+)[eE]\+?(\d\d?)", text)
+    if found and int(found[2]) <= min(len(found[1]), 14) and float(text).is_integer():
+        return int(float(text))
+    return None
+
+
+def as_truth(text: str) -> bool | None:
+    """From 0 and 1, true and false, or yes and no."""
+    truth = _TRUTH.get(text.lower())
+    return _TRUTH.get(str(as_whole(text))) if truth is None else truth

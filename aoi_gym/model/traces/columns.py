@@ -1,0 +1,122 @@
+"""What a log's columns mean, from their names and their first values."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import NamedTuple
+
+from aoi_gym.model.text.words import as_number, as_truth, as_whole
+from aoi_gym.model.traces.counters import UnclearLogError
+from aoi_gym.model.traces.records import Cells
+
+# These match a name in lower case, without its separators and the keys that it is nested in.
+_PACKET = "(packet|pkt|frame|message|msg|uplink|icmp|tx|rx)"
+_COUNTER = re.compile(
+    rf"{_PACKET}?(seq|sequence|counter|fcnt|sn)(no|nr|num|number|id|up)?"
+    rf"|{_PACKET}(no|nr|num|number|id|count|cnt)|packet|frame"
+)
+_DELIVERED = re.compile(rf"(is|was)?{_PACKET}?(delivered|received|success(ful)?|ok|ack(ed)?)")
+_LOST = re.compile(
+    rf"(is|was)?{_PACKET}?(lost|loss|drop(ped)?|miss(ed|ing)|fail(ed|ure)?|err(or)?|erased|timeout|nack)"
+)
+_TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts")
+_ORDER = re.compile(rf"{_TIME.pattern}|slot|index|1")
+_DEVICE = re.compile(
+    r"(dev|device|node|mote|sensor|station|host|client|src|source|sender|transmitter|tx|rx|"
+    r"dst|dest|destination|receiver|gateway|gw|link|mac|addr|address)"
+    r"(id|name|eui|addr|address|mac|ip)?"
+)
+
+
+class Columns(NamedTuple):
+    """The keys to read. With a counter and an outcome, a packet needs a row that says it came."""
+
+    counter: str | None
+    outcome: str | None
+    means_lost: bool = False
+
+
+def _is_named(pattern: re.Pattern[str], key: str) -> bool:
+    """A unit in brackets is no part of the name."""
+    bare = re.sub(r"\(.*\)|\[.+\]|[^a-z0-9[]", "", key.rstrip(".").rpartition(".")[2])
+    return pattern.fullmatch(bare) is not None
+
+
+def names_a_device(key: str) -> bool:
+    return _is_named(_DEVICE, key)
+
+
+def find_columns(sample: list[Cells], names: Mapping[str, str]) -> Columns:
+    """The only reading that makes sense, or a refusal that lists the columns."""
+    values = {key: [row[key] for row in sample if row.get(key)] for key in names}
+    values = {key: texts for key, texts in values.items() if texts}
+    truths = [
+        key for key, texts in values.items() if _mostly(as_truth(t) is not None for t in texts)
+    ]
+    wholes = [key for key, texts in values.items() if any(as_whole(t) is not None for t in texts)]
+    counters = [key for key in wholes if _is_named(_COUNTER, key)]
+    outcomes = [key for key in truths if _is_named(_DELIVERED, key) or _is_named(_LOST, key)]
+    others = [key for key in values if not (_is_named(_ORDER, key) or names_a_device(key))]
+    if len(values) == 1 and not counters:
+        outcomes = truths
+        counters = [key for key in values if not truths and not _is_named(_TIME, key)]
+    elif len(others) == 1 and not counters:
+        outcomes = [key for key in others if key in truths]
+    if len(counters) == len(outcomes) == 1 and _numbers_every_row(values[counters[0]]):
+        return Columns(counters[0], outcomes[0], _is_named(_LOST, outcomes[0]))
+    if len(counters + outcomes) != 1:
+        choices = listed(names[key] for key in counters + outcomes or values)
+        both = ", or both" * bool(counters and outcomes)
+        raise UnclearLogError(
+            f"it is not clear which column to read, of {choices}. Set "
+            "counter to the one with the sequence numbers of received packets, or delivered to "
+            f"the one with 0 and 1 (lost, if 1 is a loss){both}"
+        )
+    if counters:
+        return Columns(counters[0], None)
+    return Columns(None, outcomes[0], _is_named(_LOST, outcomes[0]))
+
+
+def listed(names: Iterable[str], most: int = 20) -> str:
+    shown = [repr(name[:60]) for name in itertools.islice(names, most + 1)]
+    return ", ".join(shown[:most]) + " and more" * (len(shown) > most) or "none"
+
+
+def _mostly(facts: Iterable[bool]) -> bool:
+    """A few stray values should get their own error, and not change what the column is."""
+    each = list(facts)
+    return sum(each) > 0.7 * len(each)
+
+
+def _numbers_every_row(texts: list[str]) -> bool:
+    counts = [as_whole(text) or 0 for text in texts]
+    return all(abs(a - b) == 1 or 0 in (a, b) for a, b in itertools.pairwise(counts))
+
+
+def runs_backwards(sample: list[Cells]) -> bool:
+    """Whether a column of times or numbers says that the newest row is first."""
+    for key in sample[0]:
+        texts = [row[key] for row in sample if row.get(key)]
+        is_order = _is_named(_ORDER, key) or _is_named(_COUNTER, key)
+        if is_order and len(set(texts)) > 2:
+            for times in _readings(texts):
+                if times in (sorted(times), sorted(times, reverse=True)):
+                    return times[0] > times[-1]
+    return False
+
+
+def _readings(texts: list[str]) -> Iterable[list[tuple[float, ...]]]:
+    """The ways in which the texts may be times: numbers, ISO dates, or day or month first."""
+    numbers: list[tuple[float, ...]] = [(as_number(text.replace(",", ".")),) for text in texts]
+    if not any(math.isnan(number) for (number,) in numbers):
+        yield numbers
+        return
+    try:
+        yield [(datetime.fromisoformat(text).timestamp(),) for text in texts]
+    except (ValueError, OverflowError, OSError):
+        parts = [tuple(map(float, re.findall(r"\d+", text))) for text in texts]
+        if all(len(part) >= 3 for part in parts):
+            for order in ((0, 1, 2), (2, 1, 0), (2, 0, 1)):
+                yield [(*(part[i] for i in order), *part[3:]) for part in parts]

@@ -1,0 +1,151 @@
+import gzip
+import json
+
+import numpy as np
+import pytest
+
+from aoi_gym import AoIError, read_trace
+from aoi_gym.model import read_traces
+from aoi_gym.model.traces import reading
+
+SLOTS = "1101001"
+COUNTS = [10, 11, 13, 16]
+
+
+def lines(form, values, head=""):
+    return head + "".join(form.format(value, at=at) + "\n" for at, value in enumerate(values))
+
+
+def words(yes, no):
+    return [yes if slot == "1" else no for slot in SLOTS]
+
+
+LOGS = {
+    "bits": lines("{}", SLOTS),
+    "bits under a name": lines("{}", SLOTS, "ok\n"),
+    "one word": SLOTS,
+    "one row": ", ".join(SLOTS),
+    "json list": json.dumps([slot == "1" for slot in SLOTS], indent=1),
+    "numpy": lines("{:.18e}", map(float, SLOTS), "# delivered\n"),
+    "pandas series": lines("{at},{}", words("True", "False"), ",0\n"),
+    "yes and no": lines("12:00:0{at}\t{}\t-80", words("Yes", "NO"), "Time\tReceived\tRSSI\n"),
+    "letters": lines("{}", words("Y", "N")),
+    "losses": lines("{at},{}", words(0, 1), "t,lost\n"),
+    "numbered slots": lines("{at},{}", SLOTS, "seq,ok\n"),
+    "bits, newest first": "date;ok\n"
+    + "".join(
+        f"{day:02}/{1 + (day < 9):02}/2024;{slot}\n"
+        for day, slot in zip((4, 3, 2, 1, 31, 30, 29), SLOTS[::-1], strict=True)
+    ),
+    "counts": lines("{}", COUNTS),
+    "hexadecimal": lines("{:#06x}", COUNTS),
+    "aligned": lines("  {at}.5   {:5}  -80", COUNTS, '# a 3" antenna\n# time seq rssi\n'),
+    "title": lines("{};-7,5;", COUNTS[::-1], "Export;2024\nRoof, east\n\nSequence Number;SNR;\n"),
+    "excel": lines('"{}.0"|"a|b"', COUNTS, "sep=|\nfCnt|note\n") + "|\n",
+    "joined files": lines("{},1", COUNTS[:2], "seq,x\n")
+    + lines("{},1", COUNTS[2:], "\ufeffseq,x\n"),
+    "status rows": lines("{},up\n,status", COUNTS, "seq,kind\n"),
+    "json lines": lines('{{"up": {{"f_cnt": {}}}, "adr": true}}\n{{"battery": 9}}', COUNTS),
+    "renamed device": "seq,device\n10,old\n11,old\n13,new\n16,new\n",
+    "json records": json.dumps([{"seq": count} for count in COUNTS]),
+}
+TWO = "seq,Gateway\n1,roof\n1,yard\n2,yard\n3,roof\n4,yard\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "log").write_bytes(content.encode() if isinstance(content, str) else content)
+        return digits(read_trace(tmp_path / "log", **options))
+
+    return read
+
+
+def digits(trace):
+    return "".join(map(str, trace.delivered.view(np.uint8)))
+
+
+@pytest.mark.parametrize("kind", LOGS)
+def test_common_logs_need_no_option(read, kind):
+    assert read(LOGS[kind]) == SLOTS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_log_reads_alike_however_it_is_saved(read, encoding, newline, pack):
+    text = lines("{};Goûter", COUNTS, "seq;site\n").replace("\n", newline)
+    assert read(pack(text.encode(encoding))) == SLOTS
+
+
+def test_where_keeps_one_link_or_merges_several(read):
+    assert read(TWO, where={"gateway": "Roof"}) == read(TWO, where="Gateway=roof") == "101"
+    assert read(TWO, where={"Gateway": ["roof", "yard"]}) == read(TWO, where="Gateway=*") == "1111"
+
+
+def test_where_looks_inside_json_lists(read, tmp_path):
+    heard = {1: "ab", 2: "b", 3: "a"}
+    log = lines("{}", [json.dumps({"fCnt": n, "rx": [{"gw": g} for g in heard[n]]}) for n in heard])
+    assert read(log) == "111"
+    assert read(log, where={"rx.gw": "a"}) == "101"
+    links = read_traces(tmp_path / "log", "rx.gw")
+    assert {name: digits(trace) for name, trace in links.items()} == {"a": "101", "b": "11"}
+
+
+def test_a_device_that_had_another_name_for_a_while_is_one_link(read):
+    names = ["door"] * 20 + ["test"] * 30 + ["door"] * 250
+    assert read(lines("{at},{}", names, "fCnt,deviceName\n")) == "1" * 300
+
+
+def test_options_choose_among_columns(read):
+    log = "1,1,0\n2,0,1\n4,1,0\n"
+    assert read(log, counter=1) == "1101"
+    assert read(log, delivered=2) == read(log, lost="3") == "101"
+    assert read(log, counter=1, delivered=2) == "1001"
+
+
+def test_a_last_line_that_is_cut_off_is_left_out_with_a_warning(read):
+    with pytest.warns(UserWarning, match="last line, 3"):
+        assert read('{"seq": 1}\n{"seq": 3}\n{"seq": 4') == "101"
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (TWO, {}, "several links, as 'Gateway' has the values 'roof', 'yard'.*Gateway=VALUE"),
+        ("seq,board\n" + lines("{0},a\n{0},b", range(9)), {}, "several links, as 'board'"),
+        ("seq,dev\n1,a\n2,a\n3,a\n1,b\n2,b\n", {}, "several links, as 'dev'"),
+        ("seq,dev\n1,a\n2,a\n300,b\n", {}, "several links, as 'dev'"),
+        ("ok,node\n1,7\n0,8\n", {}, "several links, as 'node'"),
+        (TWO, {"where": {"Gateway": "attic"}}, "no row is left.*'roof', 'yard'"),
+        (TWO, {"where": {"Gatway": "roof"}}, "no column 'gatway'.*did you mean 'gateway'"),
+        (TWO, {"where": "roof"}, "COLUMN=VALUE"),
+        (TWO, {"counter": "Count"}, "no column 'count'.*'seq', 'Gateway'"),
+        (TWO, {"delivered": "seq", "lost": "seq"}, "keep one"),
+        ("a,b\n1,5\n2,7\n", {}, "which column to read, of 'a', 'b'"),
+        ("seq,ok\n1,1\n5,0\n", {}, "which column to read.*or both"),
+        ("timestamp\n600\n1201\n", {}, "which column to read"),
+        ("seq,seq\n1,5\n2,7\n", {"counter": "seq"}, "two columns are named 'seq'"),
+        ("1\n0\n1\n1\n2\n", {}, "line 5: column '1' is '2', but must be 0 or 1"),
+        ("t,ok\n1,1\n2,\n", {}, "line 3: column 'ok' is ''"),
+        ("1\n0\n", {"wrap": 256}, "need a counter"),
+        ("0\n0\n", {}, "delivers in 0 of its 2 slots"),
+        ("seq;x\n999;1\n1.001;1\n", {}, "line 3: column 'seq' is '1.001'"),
+        ("seq\n1\n1.2E+11\n", {}, "line 3.*in full"),
+        ("seq,x\n1,2\n2,3\n3,4,5\n", {}, "line 4 has 3 cells"),
+        ('{"seq": 1}\n{seq: 2}\n', {}, "line 2 is not valid JSON"),
+        ("seq,x\n", {}, "no rows below its header"),
+        (" \n", {}, "empty"),
+        (b"PK\3\4rest", {}, "save it as CSV"),
+        (gzip.compress(b"1\n0\n" * 99, mtime=0)[:-6], {}, "gzip file is damaged"),
+    ],
+)
+def test_an_unclear_or_bad_log_is_refused_with_the_cause(read, content, options, message):
+    with pytest.raises(AoIError, match=f"log: .*{message}"):
+        read(content, **options)
+
+
+def test_the_size_limit_counts_the_unpacked_text(read, monkeypatch):
+    monkeypatch.setattr(reading, "MAX_LOG_BYTES", 1000)
+    with pytest.raises(AoIError, match="limit of 1,000 bytes"):
+        read(gzip.compress(b"1\n" * 501))
