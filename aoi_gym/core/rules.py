@@ -70,11 +70,11 @@ def look(sim: Sim, lane: int, parts: Parts) -> View:
         now.slot,
         now.sent,
         rng.uniform(sim.counter[lane, 0], rng.POLICY),
-        _row(flight, 0),
-        _row(flight, 1),
-        _row(channel, 0),
-        _row(channel, 1),
-        _row(channel, 2),
+        _row(flight, 0)[0],
+        _row(flight, 1)[0],
+        _row(channel, 0)[0],
+        _row(channel, 1)[0],
+        _row(channel, 2)[0],
     )
 
 
@@ -90,16 +90,17 @@ def _fill(sim: Sim, lane: int, flight: Any, channel: Any) -> None:
 
 
 def _row(table: Any, row: int) -> Any:
-    return None if table is None else table[row]
+    """In a tuple, since code without Numba's runtime may not return a bare view."""
+    return (None if table is None else table[row],)
 
 
 @overload(_row, inline="always")  # type: ignore[untyped-decorator]
 def _compiled_row(table: Any, row: Any) -> Any:
     def absent(table: Any, row: Any) -> Any:
-        return None
+        return (None,)
 
     def present(table: Any, row: Any) -> Any:
-        return table[row]
+        return (table[row],)
 
     return absent if isinstance(table, types.NoneType) else present
 
@@ -119,11 +120,11 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
             views.slot[lane],
             views.sent[lane],
             views.coin[lane],
-            _row(views.feedback_due, lane),
-            _row(views.at_stake, lane),
-            _row(views.filtered_age, lane),
-            _row(views.success_chance, lane),
-            _row(views.expected_drop, lane),
+            _row(views.feedback_due, lane)[0],
+            _row(views.at_stake, lane)[0],
+            _row(views.filtered_age, lane)[0],
+            _row(views.success_chance, lane)[0],
+            _row(views.expected_drop, lane)[0],
         )
         actions[lane] = whole(rule(view, params, memory[lane]))  # noqa: F821
 

@@ -17,6 +17,11 @@ from aoi_gym.support.jit import specialise
 from aoi_gym.support.snapshot import frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
 
+_RULE_HINT = (
+    "A rule is Numba code that allocates nothing. The view's optional parts are None unless the "
+    "policy is made with in_flight=True or channel_belief=True."
+)
+
 
 class PolicyState(NamedTuple):
     """What `predict` carries from slot to slot, with one row per env."""
@@ -112,10 +117,7 @@ class CompiledPolicy:
         try:
             return specialise(kernel, *arguments)
         except TypingError as error:
-            error.add_note(
-                "A rule is Numba code that allocates nothing. The view's optional parts are None "
-                "unless the policy is made with in_flight=True or channel_belief=True."
-            )
+            error.__notes__ = [_RULE_HINT]  # Numba raises the same error object each time
             raise
 
     def initial_state(self, lanes: int) -> PolicyState:
