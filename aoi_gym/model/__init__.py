@@ -10,12 +10,13 @@ from aoi_gym.model.presets import LINK_PRESETS, PAPER_PRESETS, ScenarioLike
 from aoi_gym.model.scales import randomized_rates
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS, lost_if_silent
 from aoi_gym.model.scenario_file import field_name, parse_value
-from aoi_gym.model.traces.reading import read_traces
+from aoi_gym.model.traces.reading import LOG_OPTIONS, read_traces
 
 __all__ = [
     "EPISODE_STEPS",
     "FIELDS",
     "LINK_PRESETS",
+    "LOG_OPTIONS",
     "PAPER_PRESETS",
     "PER_SOURCE_FIELDS",
     "QUEUE_WEIGHTS",

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from aoi_gym.model.channels import Channel, GilbertElliott, MarkovChannel
 from aoi_gym.model.text.decoding import errors_named
 from aoi_gym.model.traces.counters import UnclearLogError
-from aoi_gym.model.traces.reading import OPTIONS, read_trace
+from aoi_gym.model.traces.reading import LOG_OPTIONS, read_trace
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -67,7 +67,7 @@ def _from_log(path: Any) -> Trace:
 
 def _from_dict(table: Mapping[str, Any]) -> Channel:
     if "file" in table:
-        checks.known_names("key", table, ("file", *OPTIONS))
+        checks.known_names("key", table, ("file", *LOG_OPTIONS))
         return read_trace(table["file"], **{key: table[key] for key in table if key != "file"})
     checks.known_names("key", table, _KEYS)
     if table.keys() & {"delivered", "packed"}:

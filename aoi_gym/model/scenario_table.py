@@ -7,13 +7,13 @@ from typing import Any
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS
 from aoi_gym.model.text.tables import Row, read_table
 from aoi_gym.model.text.words import by_field_name, field_name
-from aoi_gym.model.traces.reading import OPTIONS
+from aoi_gym.model.traces.reading import LOG_OPTIONS
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 
 _LABELS = ("source", "name", "id", "label", "note", "comment")  # for the reader alone
 _SHARED = ("feedback", "max_rate", "num_sources", "version")
-_COLUMNS = (*FIELDS, "version", *(f"channel.{option}" for option in OPTIONS), *_LABELS)
+_COLUMNS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS), *_LABELS)
 
 
 def table_fields(lines: Iterable[str]) -> tuple[dict[str, Any], list[int]]:

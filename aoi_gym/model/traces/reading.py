@@ -20,7 +20,7 @@ from aoi_gym.support.limits import MAX_SOURCES, MAX_TRACE_SLOTS
 
 Where: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
 
-OPTIONS = ("counter", "delivered", "lost", "where", "wrap", "max_gap", "reorder")
+LOG_OPTIONS = ("counter", "delivered", "lost", "where", "wrap", "max_gap", "reorder")
 MAX_LOG_BYTES = 2**30
 MAX_LOG_ROWS = 2 * MAX_TRACE_SLOTS
 
@@ -60,7 +60,7 @@ def read_traces(
     path: str | os.PathLike[str], by: str | int | None, **options: Any
 ) -> dict[str, Trace]:
     """A trace for each value of the column `by`, in one pass. The options are `read_trace`'s."""
-    checks.known_names("option", options, OPTIONS)
+    checks.known_names("option", options, LOG_OPTIONS)
     if not isinstance(path, str | os.PathLike):
         checks.refuse("path", path, "the name of a log file; Trace takes a list of 0 and 1")
     with errors_named(path):
@@ -90,7 +90,7 @@ def _column(option: str, name: Any) -> str | None:
 
 
 def _chosen(options: Mapping[str, Any]) -> Columns | None:
-    counter, delivered, lost = (_column(name, options.get(name)) for name in OPTIONS[:3])
+    counter, delivered, lost = (_column(name, options.get(name)) for name in LOG_OPTIONS[:3])
     if delivered and lost:
         raise AoIError("delivered and lost are both set; keep one")
     return Columns(counter, delivered or lost, bool(lost)) if counter or delivered or lost else None

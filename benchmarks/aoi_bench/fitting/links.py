@@ -1,0 +1,108 @@
+"""From logs to a scenario that replays them, and to a measure of their models."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from aoi_baselines import DPP
+from aoi_bench.fitting.report import FitReport
+from aoi_gym import PRESETS, AoIError, Scenario, Trace, evaluate, make_scenario
+from aoi_gym.model import FIELDS, LOG_OPTIONS, ScenarioLike, read_traces
+from aoi_gym.support import checks
+from aoi_gym.support.progress import progress_bars
+
+Log: TypeAlias = Trace | str | os.PathLike[str]
+
+SLOTS, RUNS = 200_000, 32
+
+
+def fit(
+    logs: Log | Sequence[Log] | Mapping[str, Log],
+    scenario: ScenarioLike = None,
+    *,
+    by: str | None = None,
+    slots: int = SLOTS,
+    runs: int = RUNS,
+    seed: int = 0,
+    progress: bool = True,
+    **options: Any,
+) -> FitReport:
+    """Fit a Markov model to each link, and measure DPP on the replay and on the models.
+
+    Args:
+        logs: paths or `Trace`s: one, a list, or a dict by name. `"lorawan"` is that preset's links.
+        scenario: the rest of the network. One link serves all its sources, each from its own
+            offset. Several links are a source each.
+        by: a column, such as a device's name, that splits each log into links.
+        slots, runs, seed: as in `evaluate`.
+        options: those of `read_trace`, and scenario overrides.
+    """
+    fields = [name for name in FIELDS if not name.startswith("channel")]
+    checks.known_names("option", options, (*LOG_OPTIONS, *fields))
+    reading = {key: options[key] for key in LOG_OPTIONS if options.get(key) is not None}
+    overrides = {key: options[key] for key in fields if key in options}
+    with progress_bars(progress) as bars:
+        update = bars.add("fitting")
+        update(0, "reading")
+        links = _links(logs, by, reading)
+        replay = _on_links(scenario, list(links.values()), overrides)
+        for done, (name, trace) in enumerate(links.items()):
+            update(done / len(links), name)
+            _ = trace.law
+        networks = {
+            "replay": replay,
+            "model": replay.replace(channel=replay.laws()),
+            "independent": replay.replace(channel=None),
+        }
+        results = {
+            kind: evaluate(
+                DPP(network), slots=slots, runs=runs, seed=seed, progress=bars.add(f"DPP, {kind}")
+            )
+            for kind, network in networks.items()
+        }
+    return FitReport(links, results)
+
+
+def _links(logs: Any, by: str | None, reading: dict[str, Any]) -> dict[str, Trace]:
+    if isinstance(logs, Mapping):
+        named = [(str(name), log) for name, log in logs.items()]
+    else:
+        each = list(logs) if checks.is_sequence(logs) else [logs]
+        named = list(zip(_names(each), each, strict=True))
+    if not named:
+        checks.refuse("logs", logs, "at least one log")
+    links = {}
+    for name, log in named:
+        if not isinstance(log, Trace) and not (isinstance(log, str) and log in PRESETS):
+            found = read_traces(log, by, **reading)
+        elif by is not None or reading:
+            raise AoIError(f"{next(iter(reading), 'by')} is for log files, and {name} is none")
+        else:
+            found = {"": log} if isinstance(log, Trace) else _recorded_in(log)
+        for part, trace in found.items():
+            links[part if by and len(named) == 1 else f"{name} {part}".strip()] = trace
+    return links
+
+
+def _names(logs: list[Any]) -> list[str]:
+    """A file's own name, unless two logs share one."""
+    paths = [Path(log) if isinstance(log, str | os.PathLike) else Path("link") for log in logs]
+    names = [path.name for path in paths]
+    return [f"{name} {n}" if names.count(name) > 1 else name for n, name in enumerate(names, 1)]
+
+
+def _recorded_in(preset: str) -> dict[str, Trace]:
+    channels = enumerate(PRESETS[preset].channel or (), 1)
+    found = {str(n): channel for n, channel in channels if isinstance(channel, Trace)}
+    if not found:
+        raise AoIError(f"the preset {preset} has no recorded links; give a log, or lorawan")
+    return found
+
+
+def _on_links(scenario: ScenarioLike, traces: list[Trace], overrides: dict[str, Any]) -> Scenario:
+    if len(traces) == 1:
+        return make_scenario(scenario, channel=traces[0], **overrides)
+    # Stated, so that twelve links get equal weights as any other number does.
+    count = {"num_sources": len(traces)} if scenario is None else {}
+    return make_scenario(scenario, channel=traces, **count | overrides)

@@ -1,0 +1,83 @@
+"""`aoi-gym fit`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from aoi_bench import fitting
+from aoi_bench.fitting.links import RUNS, SLOTS
+from aoi_bench.fitting.report import check_plot_output
+from aoi_bench.fitting.writing import check_scenario_output
+from aoi_bench.parsing import assignments, field_value
+from aoi_cli import arguments
+from aoi_gym import AoIError
+from aoi_gym.model import FIELDS
+from aoi_gym.support import checks
+
+
+def _column(text: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=text)
+
+
+def fit(
+    logs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="LOG...", help="CSV, TSV, text or JSON Lines, gzipped or not; or lorawan."
+        ),
+    ],
+    counter: Annotated[str | None, _column("The sequence numbers of received packets.")] = None,
+    delivered: Annotated[str | None, _column("0/1, true/false or yes/no for each slot.")] = None,
+    lost: Annotated[str | None, _column("The same, where 1 is a loss.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows. Repeatable.")
+    ] = None,
+    by: Annotated[str | None, _column("Make a link of each value in this column.")] = None,
+    wrap: Annotated[int | None, typer.Option(help="Where the counter is 0 again.")] = None,
+    max_gap: Annotated[int | None, typer.Option(help="A longer gap is a restart.")] = None,
+    reorder: Annotated[
+        int | None, typer.Option(help="How far behind a late packet can be.  [default: 32]")
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="A preset or file for the rest of the network.")
+    ] = None,
+    overrides: arguments.Overrides = None,
+    slots: Annotated[int, typer.Option(help="Measured slots per run of DPP.")] = SLOTS,
+    runs: Annotated[int, typer.Option(help="Independent runs of DPP.")] = RUNS,
+    seed: arguments.Seed = 0,
+    out: Annotated[
+        Path | None, typer.Option(help="Write a scenario that replays them: TOML, JSON or YAML.")
+    ] = None,
+    markov: Annotated[
+        bool, typer.Option("--markov", help="Put the fitted models in that file instead.")
+    ] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the links as PNG, PDF or SVG.")] = None,
+    overwrite: arguments.Overwrite = False,
+) -> None:
+    """Fit Markov models to logs of real links, and make a scenario.
+
+    One link serves all sources, each from its own offset. Several links are a source each.
+    """
+    if out is not None:
+        check_scenario_output(out, overwrite)
+    elif markov:
+        raise AoIError("--markov says what --out writes; give --out FILE too")
+    if plot is not None:
+        check_plot_output(plot, overwrite)
+    given = assignments("--set", overrides)
+    checks.known_names("scenario field", given, FIELDS)
+    options = {field: field_value(field, text) for field, text in given.items()}
+    options |= {"counter": counter, "delivered": delivered, "lost": lost, "where": where or None}
+    options |= {"wrap": wrap, "max_gap": max_gap, "reorder": reorder}
+    report = fitting.fit(logs, scenario, by=by, slots=slots, runs=runs, seed=seed, **options)
+    print(report, end="\n\n")
+    if out is None:
+        print("--out FILE.toml writes a scenario that replays the links.")
+    else:
+        report.save(out, markov=markov, overwrite=overwrite)
+        print(f"Wrote {out}. To compare policies on it: aoi-gym benchmark {shlex.quote(str(out))}")
+    if plot is not None:
+        report.plot(plot, overwrite=overwrite)
+        print(f"Wrote {plot}")
