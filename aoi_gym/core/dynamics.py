@@ -9,17 +9,19 @@ from typing import Any
 from aoi_gym.core import belief, filtering, paths, rewards, rng
 from aoi_gym.core.links import Channels
 from aoi_gym.core.state import ACK, NACK, Sim, ring_position
+from aoi_gym.core.tallies import Tallies, note_luck
 from aoi_gym.support.jit import index, inline
 
 QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that just fits
 
 
 @inline
-def play_slot(sim: Sim, actions: Any) -> None:
+def play_slot(sim: Sim, actions: Any, tallies: Tallies | None = None) -> None:
+    """A run that is measured keeps `tallies` instead of rewards."""
     log = sim.log[ring_position(sim, 0)]
-    for position in range(spend_budget(sim, actions, log)):
+    for position in range(spend_budget(sim, actions, log, tallies)):
         lane = sim.listed[position]
-        _transmit(sim, lane, log[lane])
+        _transmit(sim, lane, log[lane], tallies)
     end_slot(sim)
 
 
@@ -31,7 +33,7 @@ def end_slot(sim: Sim) -> None:
 
 
 @inline
-def spend_budget(sim: Sim, actions: Any, log: Any) -> int:
+def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = None) -> int:
     """Log each lane's action and update its Q. Lists the lanes that transmit, and counts them."""
     settings, count = sim.settings[0], 0
     for lane in range(len(sim.lanes)):
@@ -40,7 +42,8 @@ def spend_budget(sim: Sim, actions: Any, log: Any) -> int:
         action = actions[lane] * fits
         transmits = action > 0
         queue = max(now.queue + (transmits - settings.max_rate), 0.0)
-        now.reward = rewards.before_delivery(settings, now, queue)
+        if tallies is None:
+            now.reward = rewards.before_delivery(settings, now, queue)
         now.queue = queue
         now.cost = transmits
         now.sent += transmits
@@ -51,22 +54,29 @@ def spend_budget(sim: Sim, actions: Any, log: Any) -> int:
 
 
 @inline
-def _transmit(sim: Sim, lane: int, sent: Any) -> None:
+def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     """Send the freshest packet of the source that `sent` names, and record there what happens."""
     n = index(sent.action - 1)
     settings, source = sim.settings[0], sim.sources[n]
     now, link, counter = sim.lanes[lane], sim.links[lane, n], sim.counter[lane, n]
     expected_drop = note_transmission(sim, sim.channels, lane, sent)
-    delivered = rng.uniform(counter, rng.CHANNEL) >= loss_chance(sim, sim.channels, lane, n)
+    chance = loss_chance(sim, sim.channels, lane, n)
+    delivered = rng.uniform(counter, rng.CHANNEL) >= chance
     sent.delivered = delivered
     sent.signal = _signal(counter, source, delivered, settings.nacks)
-    drop = delivered * (sent.birth - link.delivered_birth)
+    stake = sent.birth - link.delivered_birth
+    drop = delivered * stake
     link.delivered_birth += drop
     now.aoi -= source.weight * drop
     # On a trace no filter is exact, and an agent must not be paid for fooling one.
     paid = drop if is_trace(sim.channels, n) else expected_drop
     now.expected_aoi -= source.weight * paid
-    now.reward += rewards.for_delivery(settings, source, paid)
+    if tallies is None:
+        now.reward += rewards.for_delivery(settings, source, paid)
+    else:
+        # In an outage no drop is expected, however much is at stake.
+        size = stake if _has_memory(sim.channels, n) else expected_drop
+        note_luck(sim, tallies, lane, sent, chance, size)
 
 
 @inline
@@ -141,6 +151,13 @@ def is_trace(channels: Channels | None, n: int) -> Any:
     if channels is None:
         return False
     return channels.chains[n].trace_length > 0
+
+
+@inline
+def _has_memory(channels: Channels | None, n: int) -> Any:
+    if channels is None:
+        return False
+    return channels.chains[n].has_memory
 
 
 @inline

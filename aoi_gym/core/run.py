@@ -1,32 +1,56 @@
-"""Whole runs of a compiled policy, with no Python between the slots."""
+"""The kernels of measured runs: a compiled policy's whole run, and one slot of any other's."""
 
 from typing import Any
 
+from aoi_gym.core.census import Census, count_slot
 from aoi_gym.core.dynamics import play_slot
+from aoi_gym.core.observe import observe
 from aoi_gym.core.rules import Parts, Rule, kernel_for, look, whole
 from aoi_gym.core.state import Sim
-from aoi_gym.support.types import Floats, Ints
+from aoi_gym.core.tallies import Tallies, note_slot
+from aoi_gym.support.jit import inline, kernel
+from aoi_gym.support.types import Array, Floats, Ints
 
 rule: Rule  # `kernel_for` binds this name anew for each policy
 
 
+@inline
+def _measure_slot(sim: Sim, tallies: Tallies | None, census: Census | None, actions: Ints) -> None:
+    play_slot(sim, actions, tallies)
+    if tallies is not None:
+        note_slot(sim, tallies)
+    count_slot(sim, census)
+
+
 def _run(
-    sim: Sim, parts: Parts, params: Any, memory: Floats, actions: Ints, slots: int, sums: Floats
+    sim: Sim,
+    tallies: Tallies | None,
+    census: Census | None,
+    parts: Parts,
+    params: Any,
+    memory: Floats,
+    actions: Ints,
+    slots: int,
 ) -> bool:
-    """Play `slots` slots, adding Σ αh and its estimate to `sums`. False at a bad action."""
-    aoi, expected_aoi = sums[0], sums[1]
+    """Play `slots` slots. Stops, with False, at a bad action."""
     for _ in range(slots):
         for lane in range(len(sim.lanes)):
             action = whole(rule(look(sim, lane, parts), params, memory[lane]))  # noqa: F821
             actions[lane] = action
             if not 0 <= action <= len(sim.sources):
                 return False
-        play_slot(sim, actions)
-        for lane in range(len(sim.lanes)):
-            aoi[lane] += sim.lanes[lane].aoi
-            expected_aoi[lane] += sim.lanes[lane].expected_aoi
+        _measure_slot(sim, tallies, census, actions)
     return True
 
 
 def run_kernel(compiled_rule: Rule) -> Any:
     return kernel_for(_run, compiled_rule, nogil=True)
+
+
+@kernel
+def step_measured(
+    sim: Sim, tallies: Tallies | None, census: Census | None, actions: Ints, out: Array
+) -> None:
+    _measure_slot(sim, tallies, census, actions)
+    for lane in range(len(sim.lanes)):
+        observe(sim, lane, out[lane])

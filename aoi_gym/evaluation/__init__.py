@@ -1,6 +1,25 @@
 """Playing a policy, and what can be concluded from its runs."""
 
-from aoi_gym.evaluation.measure import available_cores, default_warmup, evaluate
-from aoi_gym.evaluation.playback import frames, memory_over_time
+from aoi_gym.evaluation.intervals import half_width, standard_error
+from aoi_gym.evaluation.lengths import default_lengths, default_warmup
+from aoi_gym.evaluation.measure import available_cores, evaluate
+from aoi_gym.evaluation.playback import frames, memory_over_time, slot_by_slot
+from aoi_gym.evaluation.precision import check_precision, to_precision
+from aoi_gym.evaluation.results import format_rate
+from aoi_gym.evaluation.settling import UnsettledWarning
 
-__all__ = ["available_cores", "default_warmup", "evaluate", "frames", "memory_over_time"]
+__all__ = [
+    "UnsettledWarning",
+    "available_cores",
+    "check_precision",
+    "default_lengths",
+    "default_warmup",
+    "evaluate",
+    "format_rate",
+    "frames",
+    "half_width",
+    "memory_over_time",
+    "slot_by_slot",
+    "standard_error",
+    "to_precision",
+]

@@ -1,24 +1,28 @@
 """`evaluate`: the long-run AoI and rate of any policy."""
 
-import math
+import dataclasses
 import os
-from collections.abc import Callable
+import warnings
 from typing import Any
 
-import numpy as np
-
+from aoi_gym.evaluation.attempts import settled_result
+from aoi_gym.evaluation.lengths import default_lengths
+from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import Result
-from aoi_gym.evaluation.runner import play_runs
-from aoi_gym.model import scales
+from aoi_gym.evaluation.runner import Task
+from aoi_gym.evaluation.settling import UnsettledWarning
 from aoi_gym.model.options import OPTION_NAMES
 from aoi_gym.model.presets import ScenarioLike
-from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.model.scenario import FIELDS
 from aoi_gym.policies.matching import env_for
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_RUNS
-from aoi_gym.support.types import Floats
+from aoi_gym.support.progress import Report, reporter
 
-_STRETCHES = 20  # samples that a single run is cut into
+_KEYWORDS = (
+    *("slots", "runs", "seed", "warmup", "precision", "details", "brief"),
+    *("deterministic", "threads", "progress", "warn"),
+)
 
 
 def available_cores() -> int:
@@ -27,23 +31,21 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def default_warmup(scenario: Scenario) -> int:
-    """Three times the slots that DPP's queue (or one of 400) takes to relax; at most 200,000."""
-    relaxation = max(400, scales.fluid_price(scenario)) / scenario.max_rate
-    return min(200_000, 1_000 * math.ceil(3 * relaxation / 1_000))
-
-
 def evaluate(
     policy: Any,
     scenario: ScenarioLike = None,
     *,
-    slots: int = 1_000_000,
-    runs: int = 10,
+    slots: int | None = None,
+    runs: int | None = None,
     seed: int = 0,
     warmup: int | None = None,
+    precision: float | None = None,
+    details: bool = False,
+    brief: bool = False,
     deterministic: bool = True,
     threads: int | None = None,
-    progress: bool | Callable[[float], None] = True,
+    progress: bool | Report = True,
+    warn: bool = True,
     **options: Any,
 ) -> Result:
     """Measure a policy's AoI and rate. Policies given the same seed meet the same random draws.
@@ -52,40 +54,51 @@ def evaluate(
         policy: a baseline or other `CompiledPolicy`, anything with Stable-Baselines3's `predict`,
             or a function from a batch of observations to a batch of actions.
         scenario: as in `gym.make`. By default the policy's own, if it has one.
-        slots: measured slots per run, after the warm-up.
-        runs: independent runs. Run i is the episode of `env.reset(seed=seed + i)`.
-        warmup: slots played before measuring. By default `default_warmup(scenario)`.
+        slots: measured slots per run, after the warm-up. By default they follow the scenario: on
+            the paper's, 1,000,000 for a compiled policy and 20,000 for any other.
+        runs: independent runs: by default 10, or up to 256 short ones. Run i is the episode of
+            `env.reset(seed=seed + i)`.
+        warmup: slots played before measuring. By default, as many as the runs need to settle.
+        precision: play as many runs as bring `estimate_ci` within this percentage of `estimate`.
+        details: also measure each source, the peak age and the age's tail.
+        brief: default to many short runs for a compiled policy too, as the benchmark does.
         deterministic: passed to `predict`.
         threads: for a compiled policy; all cores by default. It changes no result.
-        progress: True shows progress for a policy that is not compiled. A function is called now
-            and then with the share of the work that is done.
+        progress: True shows the progress of a long call. A function is called now and then with the
+            share that is done, which starts again from 0 if the runs have to.
+        warn: issue the result's `note`, if it has one, as an `UnsettledWarning`.
         options: env options (`start`, `observation`, `queue_limit`, ...) and scenario overrides.
             The policy's own `env_options`, if it has any, are the defaults.
     """
-    own = ("slots", "runs", "seed", "warmup", "deterministic", "threads", "progress")
-    checks.known_names("option", options, (*own, *FIELDS, *OPTION_NAMES))
+    checks.known_names("option", options, (*_KEYWORDS, *FIELDS, *OPTION_NAMES))
+    if not deterministic and hasattr(policy, "sampling"):
+        policy = policy.sampling()
     network, env_options = env_for(policy, scenario, options)
-    slots = checks.whole("slots", slots, 1)
-    runs = checks.whole("runs", runs, 1, MAX_RUNS)
-    seed = checks.whole("seed", seed, 0)
-    warmup = default_warmup(network) if warmup is None else checks.whole("warmup", warmup, 0)
+    given = {
+        "slots": None if slots is None else checks.whole("slots", slots, 1),
+        "runs": None if runs is None else checks.whole("runs", runs, 1, MAX_RUNS),
+        "warmup": None if warmup is None else checks.whole("warmup", warmup, 0),
+    }
+    seed, precision = checks.whole("seed", seed, 0), check_precision(precision, runs)
     threads = available_cores() if threads is None else checks.whole("threads", threads, 1)
-    if runs * slots == 1:
+    details, warn = checks.flag("details", details), checks.flag("warn", warn)
+    task = Task(policy, network, env_options, deterministic, threads, details)
+    brief = checks.flag("brief", brief) or (slots is None and bool(precision or not task.compiled))
+    weight = env_options.queue_weight
+    lengths = default_lengths(network, weight, task.compiled, brief=brief, **given)
+    if lengths.runs * lengths.slots == 1:
         checks.refuse("slots", slots, "at least 2 in a single run, to give an interval")
+    left_open = {name for name, value in given.items() if value is None}
+    left_open |= {"queue_limit"} - options.keys()
 
-    stretches = min(_STRETCHES, slots) if runs == 1 else 1
-    marks = [warmup + slots * part // stretches for part in range(stretches + 1)]
-    seeds = range(seed, seed + runs)
-    sums = play_runs(policy, network, env_options, seeds, marks, deterministic, threads, progress)
-    aoi, expected_aoi, rate = sums.reshape(3, -1) / (slots / stretches)
-    if stretches > 1:
-        # Stretches may differ in length by a slot, which must not read as noise.
-        lengths = np.diff(marks)
-        aoi, expected_aoi, rate = (_even(row, lengths) for row in (aoi, expected_aoi, rate))
-    return Result(network, slots, runs, seed, warmup, env_options.start, aoi, expected_aoi, rate)
+    with reporter(progress, "evaluating") as report:
 
+        def measure(runs: int, seed: int) -> tuple[Result, None]:
+            result = settled_result(task, lengths._replace(runs=runs), seed, warmup is None, report)
+            return dataclasses.replace(result, left_open=frozenset(left_open)), None
 
-def _even(samples: Floats, lengths: Any) -> Floats:
-    """Take out of each sample the part that is due to its length alone. The mean is unchanged."""
-    evened: Floats = samples - samples.mean() * (lengths / lengths.mean() - 1)
-    return evened
+        pair = to_precision(measure, precision, seed) if precision else measure(lengths.runs, seed)
+    # With no warm-up, the transient is what was asked for.
+    if warn and pair[0].note and warmup != 0:
+        warnings.warn(pair[0].note, UnsettledWarning, stacklevel=2)
+    return pair[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.envs.single import make_viewer
-from aoi_gym.evaluation.players import CompiledPlayer, PythonPlayer
+from aoi_gym.evaluation.players import CompiledPlayer, PythonPlayer, player_for
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
@@ -22,6 +22,24 @@ def memory_over_time(
     for _ in range(looks):
         player.play(slots)
         yield player.memory.copy()
+
+
+def slot_by_slot(
+    policy: Any,
+    scenario: Scenario,
+    options: Options,
+    seeds: Sequence[int],
+    slots: int,
+    deterministic: bool = True,
+) -> Iterator[Batch]:
+    """The runs of `evaluate`, as one batch: at the start, and again after each slot."""
+    batch = Batch.seeded(scenario, options, seeds)
+    player = player_for(batch, policy, deterministic)
+    player.keep_rewards()
+    yield batch
+    for _ in range(slots):
+        player.play(1)
+        yield batch
 
 
 def frames(policy: Any, scenario: Scenario, mode: str, slots: int, seed: int) -> Iterator[Any]:

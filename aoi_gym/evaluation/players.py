@@ -1,31 +1,49 @@
 """The two ways to play a policy on a group of runs: compiled, or slot by slot from Python."""
 
-import inspect
 from typing import Any
 
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.core.run import run_kernel
+from aoi_gym.core.census import Census, allocate_census
+from aoi_gym.core.run import run_kernel, step_measured
 from aoi_gym.core.state import isolated
-from aoi_gym.model.actions import check_actions
+from aoi_gym.core.tallies import Tallies, allocate_tallies
+from aoi_gym.policies.asking import Asker
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Floats
 
 
 class Player:
-    """Plays a batch onwards, and keeps running sums of Σ αh and Σ αĥ for each lane."""
+    """Plays a fresh batch onwards, and keeps each lane's tallies."""
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self._sums = isolated(np.zeros((2, batch.lanes)))
+        self.tallies = allocate_tallies(batch.sim, batch.scenario, batch.options)
+        self.census: Census | None = None
+        self.memory: Floats = np.zeros((batch.lanes, 0))
+        self._kept: Tallies | None = self.tallies
+        self._kernel: Any = None
 
     def play(self, slots: int) -> None:
         raise NotImplementedError
 
     def totals(self) -> Floats:
-        """The two sums and the number of transmissions, one row each."""
-        return np.vstack([self._sums, self.batch.sim.lanes["sent"]])
+        """The sums of Σ αh and of its estimate, and the number of transmissions, one row each."""
+        return np.vstack([self.tallies.ages, self.batch.sim.lanes["sent"]])
+
+    def begin_census(self) -> Census:
+        """Count the coming slots in a new census."""
+        self.census, self._kernel = allocate_census(self.batch.sim), None
+        return self.census
+
+    def keep_rewards(self) -> None:
+        """Work out each slot's reward from now on, instead of the tallies."""
+        self._kept = self._kernel = None
+
+    def refresh(self) -> None:
+        """Take note that the batch has been changed from outside."""
 
 
 class CompiledPlayer(Player):
@@ -36,11 +54,13 @@ class CompiledPlayer(Player):
         self._policy = policy
         self._actions = isolated(np.zeros(batch.lanes, np.int64))
         self.memory = isolated(policy.initial_state(batch.lanes).memory)
-        self._arguments = (batch.sim, policy.parts(), policy.params, self.memory, self._actions)
-        self._run = policy.specialise(run_kernel(policy.rule), *self._arguments, 0, self._sums)
+        self._own = (policy.parts(), policy.params, self.memory, self._actions)
 
     def play(self, slots: int) -> None:
-        if not self._run(*self._arguments, slots, self._sums):
+        arguments = (self.batch.sim, self._kept, self.census, *self._own, slots)
+        if self._kernel is None:
+            self._kernel = self._policy.specialise(run_kernel(self._policy.rule), *arguments)
+        if not self._kernel(*arguments):
             self._policy.check(self._actions)
 
 
@@ -49,36 +69,24 @@ class PythonPlayer(Player):
 
     def __init__(self, batch: Batch, policy: Any, deterministic: bool) -> None:
         super().__init__(batch)
-        self._policy = policy
-        self._deterministic = deterministic
+        self._ask = Asker(policy, batch, deterministic)
         self._flat = batch.observe()
-        self._state = None
-        self._starts = np.ones(batch.lanes, dtype=np.bool_)
-        self._is_model = hasattr(policy, "predict")
-        self._takes_masks = (
-            self._is_model and "action_masks" in inspect.signature(policy.predict).parameters
-        )
 
     def play(self, slots: int) -> None:
-        batch = self.batch
-        count = batch.scenario.num_sources
         for _ in range(slots):
-            actions = check_actions(self._ask(), batch.lanes, count, "the policy's output")
-            self._flat, _, aoi, _, _ = batch.step(actions)
-            self._sums[0] += aoi
-            self._sums[1] += batch.sim.lanes["expected_aoi"]
+            actions, self._flat = self._ask(self._flat), np.empty_like(self._flat)
+            arguments = (self.batch.sim, self._kept, self.census, actions, self._flat)
+            if self._kernel is None:
+                self._kernel = specialise(step_measured, *arguments)
+            self._kernel(*arguments)
 
-    def _ask(self) -> Any:
-        observation = self.batch.present(self._flat)
-        if not self._is_model:
-            return self._policy(observation)
-        extra = {"action_masks": self.batch.action_masks()} if self._takes_masks else {}
-        actions, self._state = self._policy.predict(
-            observation,
-            state=self._state,
-            episode_start=self._starts,
-            deterministic=self._deterministic,
-            **extra,
-        )
-        self._starts = np.zeros_like(self._starts)
-        return actions
+    def refresh(self) -> None:
+        self._flat = self.batch.observe()
+
+
+def player_for(batch: Batch, policy: Any, deterministic: bool) -> Player:
+    if not deterministic and hasattr(policy, "sampling"):
+        policy = policy.sampling()
+    if isinstance(policy, CompiledPolicy):
+        return CompiledPlayer(batch, policy)
+    return PythonPlayer(batch, policy, deterministic)

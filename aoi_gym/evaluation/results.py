@@ -1,42 +1,41 @@
-"""Measured figures with their uncertainty, and paired comparisons."""
+"""Measured figures with their uncertainty."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_gym.evaluation.details import DetailedFigures, Details
+from aoi_gym.evaluation.intervals import half_width as half_width
+from aoi_gym.evaluation.intervals import standard_error as standard_error
+from aoi_gym.evaluation.settling import Drift
+from aoi_gym.evaluation.verdicts import Difference as Difference
+from aoi_gym.evaluation.verdicts import Side, judge
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats
 
 RATE_TOLERANCE = 0.001
+_MOST_NOISE = 0.01  # the share of the budget that sampling error may excuse
 
 
-def standard_error(samples: Floats) -> float:
-    return float(np.std(samples, ddof=1)) / math.sqrt(len(samples))
+class WindowErrors(NamedTuple):
+    """Each figure's `window_error`."""
+
+    aoi: float = 0.0
+    expected_aoi: float = 0.0
+    rate: float = 0.0
+    estimate: float = 0.0
 
 
-def half_width(samples: Floats) -> float:
-    """Half the width of Student's 95% interval for the mean."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(len(samples) - 1, 0.975)) * standard_error(samples)
-
-
-@dataclass(frozen=True)
-class Difference:
-    """One policy's AoI minus another's on the same draws. Negative is better."""
-
-    mean: float
-    ci: float
-    percent: float
-    percent_ci: float
-    verdict: str  # "better", "worse", "tie" or "infeasible"
+def format_rate(rate: float) -> str:
+    """With enough digits to show a thousandth of any budget."""
+    return f"{rate:.{4 - math.floor(math.log10(rate)) if rate > 0 else 4}f}"
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(DetailedFigures):
     """What `evaluate` measured. Every `_ci` is the half-width of a 95% interval.
 
     There is one sample per run. A single run is cut into consecutive stretches instead.
@@ -51,6 +50,30 @@ class Result:
     aoi_samples: Floats = field(repr=False)
     expected_aoi_samples: Floats = field(repr=False)
     rate_samples: Floats = field(repr=False)
+    # A result that was pickled without the following reads their defaults from the class.
+    luckless_samples: Floats | None = None  # of the AoI and the rate, a row each
+    window_errors: WindowErrors = WindowErrors()  # noqa: RUF009
+    drift: Drift = Drift()  # noqa: RUF009
+    hastened: bool = False  # whether the warm-up moved the policy's queue
+    queue_limit: float | None = None
+    left_open: frozenset[str] = frozenset()  # the settings that the caller did not give
+    note: str = ""  # what a reader of the figures must know, if anything
+    details: Details | None = None
+
+    @property
+    def estimate(self) -> float:
+        """The long-run AoI with measurable luck taken out: unbiased, and the least noisy figure."""
+        return float(self.estimate_samples.mean())
+
+    @property
+    def estimate_samples(self) -> Floats:
+        return (
+            self.expected_aoi_samples if self.luckless_samples is None else self.luckless_samples[0]
+        )
+
+    @property
+    def estimate_ci(self) -> float:
+        return self._ci("estimate")
 
     @property
     def aoi(self) -> float:
@@ -59,7 +82,7 @@ class Result:
 
     @property
     def aoi_ci(self) -> float:
-        return half_width(self.aoi_samples)
+        return self._ci("aoi")
 
     @property
     def expected_aoi(self) -> float:
@@ -68,7 +91,7 @@ class Result:
 
     @property
     def expected_aoi_ci(self) -> float:
-        return half_width(self.expected_aoi_samples)
+        return self._ci("expected_aoi")
 
     @property
     def rate(self) -> float:
@@ -77,41 +100,72 @@ class Result:
 
     @property
     def rate_ci(self) -> float:
-        return half_width(self.rate_samples)
+        return self._ci("rate")
+
+    @property
+    def settled(self) -> bool:
+        """False if the queue, the rate or the ages were still drifting."""
+        return not self.drift.size
 
     @property
     def feasible(self) -> bool:
-        """Whether the rate is at most 0.1% over the budget, allowing for sampling error.
+        """Whether the rate is at most 0.1% over the budget, or rounds up to whole transmissions.
 
-        The allowance is two standard errors and at most 1%, so noise cannot excuse overspending.
+        Sampling error may excuse two standard errors more, and 1% at most. Runs that are far from
+        the others do not count towards it. A timetable may be one transmission per source ahead.
         """
-        budget = self.scenario.max_rate
-        allowance = min(2 * standard_error(self.rate_samples), 0.01 * budget)
-        return self.rate <= budget * (1 + RATE_TOLERANCE) + allowance
+        budget, samples = self.scenario.max_rate, self.rate_samples
+        allowed = max(
+            budget * (1 + RATE_TOLERANCE), math.ceil(budget * self.slots - 1e-6) / self.slots
+        )
+        centre, one = np.median(samples), len(samples) / self.runs / self.slots
+        reach = 6 * max(float(np.median(np.abs(samples - centre))), one)
+        noise = 2 * standard_error(np.clip(samples, centre - reach, centre + reach))
+        phase = min(self.window_errors.rate, self.scenario.num_sources / self.slots)
+        return self.rate <= allowed * (1 + 1e-12) + min(noise + phase, _MOST_NOISE * budget)
 
-    def versus(self, reference: "Result", expected: bool = False) -> Difference:
-        """The paired difference in `aoi`, or in `expected_aoi`. Overspending is never "better"."""
-        for name in ("scenario", "slots", "runs", "seed", "warmup", "start"):
-            if getattr(self, name) != getattr(reference, name):
+    @property
+    def charge(self) -> float:
+        """What the transmissions over the budget cost, in slots of AoI."""
+        return max(0.0, float(self._side("estimate").charges.mean()))
+
+    def versus(
+        self, reference: "Result", expected: bool = False, *, estimate: bool = False
+    ) -> Difference:
+        """The paired difference in `aoi`, `expected_aoi` or `estimate`, with a verdict."""
+        if expected and estimate:
+            raise AoIError("expected and estimate each name the figure to compare: give only one")
+        for name in ("scenario", "slots", "runs", "seed", "warmup", "start", "queue_limit"):
+            differs = getattr(self, name) != getattr(reference, name)
+            if differs and name not in self.left_open & reference.left_open:
                 raise AoIError(f"these results are not paired: they differ in {name}")
-        ours, theirs = (
-            result.expected_aoi_samples if expected else result.aoi_samples
-            for result in (self, reference)
-        )
-        gaps = ours - theirs
-        mean, ci = float(gaps.mean()), half_width(gaps)
-        verdict = "tie" if abs(mean) <= ci else "better" if mean < 0 else "worse"
-        percent = 100 / float(theirs.mean())
-        return Difference(
-            mean, ci, mean * percent, ci * percent, verdict if self.feasible else "infeasible"
-        )
+        figure = "estimate" if estimate else "expected_aoi" if expected else "aoi"
+        ours = self._side(figure)
+        return judge(ours, ours if reference is self else reference._side(figure))
 
     def figures(self) -> dict[str, Any]:
         names = ("aoi", "aoi_ci", "expected_aoi", "expected_aoi_ci", "rate", "rate_ci", "feasible")
-        return {name: getattr(self, name) for name in names}
+        return {
+            name: getattr(self, name) for name in (*names, "estimate", "estimate_ci", "settled")
+        }
+
+    def _ci(self, figure: str) -> float:
+        samples = getattr(self, f"{figure}_samples")
+        return math.hypot(half_width(samples), getattr(self.window_errors, figure))
+
+    def _side(self, figure: str) -> Side:
+        samples, rates = getattr(self, f"{figure}_samples"), self.rate_samples
+        if figure == "estimate" and self.luckless_samples is not None:
+            rates = self.luckless_samples[1]
+        # The price of a transmission: 1% more of them buys about 1% of the AoI at most, on any
+        # channel. Where it buys less, as under a slack budget, this errs on the side of a tie.
+        charges = samples.mean() * (rates / self.scenario.max_rate - 1)
+        doubt = self.drift.size * float(samples.mean())
+        return Side(samples, charges, getattr(self.window_errors, figure), doubt, self.feasible)
 
     def __repr__(self) -> str:
         return (
-            f"Result(aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}, rate={self.rate:.4f}, "
-            f"feasible={self.feasible})"
+            f"Result(aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}, rate={format_rate(self.rate)}, "
+            f"feasible={self.feasible}, estimate={self.estimate:.3f} ± {self.estimate_ci:.3f}"
+            f"{'' if self.settled else ', settled=False'})"
         )

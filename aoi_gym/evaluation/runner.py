@@ -1,24 +1,54 @@
 """Playing many runs: in groups, on threads, and in chunks between which progress is reported."""
 
-import contextlib
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.evaluation.players import CompiledPlayer, Player, PythonPlayer
+from aoi_gym.core.census import BINS, COUNTS
+from aoi_gym.evaluation.lengths import sample_marks
+from aoi_gym.evaluation.players import Player, player_for
+from aoi_gym.evaluation.queues import Queues, hasten
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.support.types import Floats
+from aoi_gym.support.limits import check_memory
+from aoi_gym.support.progress import Report, reporter
+from aoi_gym.support.types import Array, Floats
 
 _GROUP_CELLS = 512  # lanes times sources in one compiled group, to stay in the L1 cache
-_CHUNK_CELLS = 20_000_000  # compiled work between looks at progress and Ctrl-C
-_CHUNK_PYTHON_SLOTS = 500
+_CHUNK_CELLS = 5_000_000  # compiled work between looks at progress and Ctrl-C
+_CHUNK_PYTHON_SLOTS = 100
+
+
+class Task(NamedTuple):
+    """What to play, apart from how long."""
+
+    policy: Any
+    scenario: Scenario
+    options: Options
+    deterministic: bool = True
+    threads: int = 1
+    details: bool = False
+
+    @property
+    def compiled(self) -> bool:
+        return isinstance(self.policy, CompiledPolicy)
+
+
+class Course(NamedTuple):
+    """What runs did. The last axis of every array is the run."""
+
+    totals: Floats  # `Player.totals`, per figure and mark
+    queue: Floats  # `Queues.level`, per mark
+    luck: Floats  # per column and mark
+    faded: Floats
+    counts: Array | None = None  # the census, per source and sample
+    histogram: Floats | None = None  # per bin and sample
 
 
 def play_runs(
@@ -29,34 +59,83 @@ def play_runs(
     marks: list[int],
     deterministic: bool,
     threads: int,
-    progress: bool | Callable[[float], None],
+    progress: bool | Report,
 ) -> Floats:
     """`Player.totals` between consecutive marks, with shape (figure, stretch, run)."""
-    with _reporter(progress, slow=not isinstance(policy, CompiledPolicy)) as report:
-        tracker = _Tracker(len(seeds) * marks[-1], report)
-        if isinstance(policy, CompiledPolicy):
-            return _play_compiled(policy, scenario, options, seeds, marks, threads, tracker)
-        player = PythonPlayer(Batch.seeded(scenario, options, seeds), policy, deterministic)
-        return _measure(player, marks, _CHUNK_PYTHON_SLOTS, tracker)
+    with reporter(progress, "evaluating") as report:
+        task = Task(policy, scenario, options, deterministic, threads)
+        return np.diff(record(task, seeds, marks, Queues(), False, report).totals, axis=1)
 
 
-@contextlib.contextmanager
-def _reporter(
-    progress: bool | Callable[[float], None], slow: bool
-) -> Iterator[Callable[[float], None] | None]:
-    if progress is True and slow:
-        from aoi_gym.support.progress import progress_bars
+def record(
+    task: Task, seeds: range, marks: list[int], queues: Queues, hastened: bool, report: Report
+) -> Course:
+    """Play the runs. Compiled ones share threads, which end with the call, so forking is safe."""
+    count = task.scenario.num_sources
+    if task.details:
+        needed = 3 * len(seeds) * (8 * BINS + COUNTS.itemsize * count)
+        check_memory(f"the details of {len(seeds):,} runs of {count:,} sources", needed)
+    tracker = _Tracker(len(seeds) * marks[-1], report)
 
-        with progress_bars() as bars:
-            yield bars.add("evaluating")
-    else:
-        yield progress if callable(progress) else None
+    def work(group: range) -> Course:
+        batch = Batch.seeded(task.scenario, task.options, group)
+        player = player_for(batch, task.policy, task.deterministic)
+        chunk = _CHUNK_CELLS // (len(group) * count) if task.compiled else _CHUNK_PYTHON_SLOTS
+
+        def play(slots: int) -> None:
+            while slots > 0 and not tracker.cancelled:
+                player.play(min(chunk, slots))
+                tracker.add(min(chunk, slots) * len(group))
+                slots -= chunk
+
+        if hastened:
+            hasten(player, queues, marks[0], play)
+        play(marks[0] - int(batch.sim.lanes["slot"][0]))
+        return _measure(player, marks, play, queues, task.details, cut=len(seeds) == 1)
+
+    if not task.compiled:
+        return work(seeds)
+    rounds = math.ceil(len(seeds) * count / _GROUP_CELLS / task.threads)
+    parts = min(len(seeds), rounds * task.threads)
+    groups = [seeds[len(seeds) * i // parts : len(seeds) * (i + 1) // parts] for i in range(parts)]
+    with ThreadPoolExecutor(min(task.threads, parts)) as pool:
+        try:
+            fields: Any = zip(*pool.map(work, groups), strict=True)
+            return Course._make(None if f[0] is None else np.concatenate(f, -1) for f in fields)
+        finally:
+            tracker.cancelled = True
+
+
+def _measure(
+    player: Player,
+    marks: list[int],
+    play: Callable[[int], None],
+    queues: Queues,
+    details: bool,
+    cut: bool,
+) -> Course:
+    """Play from the first mark to the last. `cut` takes a census of each sample of a single run."""
+    census_starts = () if not details else sample_marks(marks)[:-1] if cut else (0,)
+    looks, censuses, tallies = [], [], player.tallies
+    for position, slots in enumerate([*np.diff(marks).tolist(), 0]):
+        luck, faded = tallies.luck.T.copy(), tallies.faded.T.copy()
+        looks.append((player.totals(), queues.level(player), luck, faded))
+        if position in census_starts:
+            censuses.append(player.begin_census())
+        play(slots)
+    course = Course(*(np.stack(part, axis=-2) for part in zip(*looks, strict=True)))
+    if not details:
+        return course
+    return course._replace(
+        counts=np.concatenate([census.counts for census in censuses]).T,
+        histogram=np.concatenate([census.histogram for census in censuses]).T,
+    )
 
 
 class _Tracker:
     """Counts finished slots across threads, and tells them when to give up."""
 
-    def __init__(self, total: int, report: Callable[[float], None] | None) -> None:
+    def __init__(self, total: int, report: Report) -> None:
         self.cancelled = False
         self._total, self._done, self._report = total, 0, report
         self._lock = threading.Lock()
@@ -64,43 +143,4 @@ class _Tracker:
     def add(self, slots: int) -> None:
         with self._lock:
             self._done += slots
-            if self._report is not None:
-                self._report(self._done / self._total)
-
-
-def _measure(player: Player, marks: list[int], chunk: int, tracker: _Tracker) -> Floats:
-    totals, played = [], 0
-    for mark in marks:
-        while played < mark and not tracker.cancelled:
-            slots = min(chunk, mark - played)
-            player.play(slots)
-            played += slots
-            tracker.add(slots * player.batch.lanes)
-        totals.append(player.totals())
-    return np.diff(np.stack(totals, axis=1), axis=1)
-
-
-def _play_compiled(
-    policy: CompiledPolicy,
-    scenario: Scenario,
-    options: Options,
-    seeds: range,
-    marks: list[int],
-    threads: int,
-    tracker: _Tracker,
-) -> Floats:
-    """Share the runs among threads. They end with the call, so forking afterwards is safe."""
-    rounds = math.ceil(len(seeds) * scenario.num_sources / _GROUP_CELLS / threads)
-    count = min(len(seeds), rounds * threads)
-    groups = [seeds[len(seeds) * i // count : len(seeds) * (i + 1) // count] for i in range(count)]
-
-    def work(group: range) -> Floats:
-        player = CompiledPlayer(Batch.seeded(scenario, options, group), policy)
-        chunk = max(1, _CHUNK_CELLS // (len(group) * scenario.num_sources))
-        return _measure(player, marks, chunk, tracker)
-
-    with ThreadPoolExecutor(min(threads, count)) as pool:
-        try:
-            return np.concatenate(list(pool.map(work, groups)), axis=-1)
-        finally:
-            tracker.cancelled = True
+            self._report(self._done / self._total)

@@ -1,50 +1,157 @@
-"""Progress on standard error: bars on a terminal, and a line now and then in a log."""
+"""Progress: bars on a terminal, one updated cell in a notebook, and a line now and then in a log.
+
+Work that will take long says so once, as soon as its pace is known.
+"""
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+Report: TypeAlias = Callable[[float], None]  # takes the share that is done
 
 _LOG_EVERY_SECONDS = 10
+_REDRAW_SECONDS = 1  # in a notebook
+_PACE_SECONDS = 2  # of work, to know its pace
+_LONG_SECONDS = 30
+_QUIET_SECONDS = 1  # `reporter` shows nothing of work that is done by then
+
+_showing: "list[Bars]" = []  # only one display can be live, so nested work shares the outermost
 
 
 class Bars:
-    def __init__(self, display: Progress, logged: bool) -> None:
-        self._display, self._logged = display, logged
+    def __init__(self, display: "Progress", logged: bool, notebook: bool = False) -> None:
+        self._display, self._logged, self._notebook = display, logged, notebook
         self._last_line = time.monotonic()
+        self._cell: Any = None
 
     @classmethod
     def hidden(cls) -> "Bars":
+        from rich.progress import Progress
+
         return cls(Progress(disable=True), logged=False)
 
     def add(self, label: str) -> Callable[..., None]:
         """A new bar, as a function of the share that is done and an optional note."""
-        task = self._display.add_task(label, total=1, note="")
+        task, pace = self._display.add_task(label, total=1, note=""), _Pace()
 
         def update(share: float, note: str = "") -> None:
             self._display.update(task, completed=share, note=note)
-            if self._logged and time.monotonic() - self._last_line > _LOG_EVERY_SECONDS:
-                self._last_line = time.monotonic()
-                self._display.console.out(f"{label}: {share:.0%} {note}".strip(), highlight=False)
+            if (self._logged or self._notebook) and (left := pace.news(share)):
+                self._say(f"{label}: about {_duration(left)} to go")
+            waited = time.monotonic() - self._last_line
+            if self._logged and waited > _LOG_EVERY_SECONDS:
+                self._say(f"{label}: {share:.0%} {note}".strip())
+            elif self._notebook and waited > _REDRAW_SECONDS:
+                bar = ("█" * round(20 * share)).ljust(20, "░")
+                self._draw(f"{label} {bar} {share:.0%} {note}".strip())
 
         return update
+
+    def _say(self, line: str) -> None:
+        self._last_line = time.monotonic()
+        print(line, file=sys.stderr, flush=True)
+
+    def _draw(self, line: str) -> None:
+        """In one output of the cell, which needs no widgets."""
+        self._last_line, content = time.monotonic(), {"text/plain": line}
+        if self._cell is not None:
+            self._cell.update(content, raw=True)
+        elif line:
+            self._cell = sys.modules["IPython.display"].display(content, raw=True, display_id=True)
+
+
+class _Pace:
+    """Timed from the first report, which may have waited for the compiler."""
+
+    def __init__(self) -> None:
+        self._first, self._latest, self._told = (0.0, 0.0), 2.0, False
+
+    def news(self, share: float) -> float:
+        """The seconds to go, the first time that they are known to be many. Otherwise 0."""
+        now = time.monotonic()
+        if share < self._latest:
+            self._first, self._told = (now, share), False
+        self._latest, spent, done = share, now - self._first[0], share - self._first[1]
+        if self._told or spent < _PACE_SECONDS or done <= 0:
+            return 0.0
+        left = spent * (1 - share) / done
+        self._told = left > _LONG_SECONDS
+        return left * self._told
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{round(seconds, -1):.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 5400 else f"{seconds / 3600:.1f} hours"
 
 
 @contextlib.contextmanager
 def progress_bars(show: bool = True) -> Iterator[Bars]:
+    if not show:
+        yield Bars.hidden()
+    elif _showing:
+        bars = _showing[0]
+        before = set(bars._display.task_ids)
+        try:
+            yield bars
+        finally:
+            for task in set(bars._display.task_ids) - before:
+                bars._display.remove_task(task)
+    else:
+        with _new_bars() as bars:
+            _showing.append(bars)
+            try:
+                yield bars
+            finally:
+                _showing.remove(bars)
+
+
+@contextlib.contextmanager
+def _new_bars() -> Iterator[Bars]:
+    from rich import progress
+    from rich.console import Console
+
     console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
-    display = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(bar_width=20),
-        TaskProgressColumn(),
-        TimeRemainingColumn(compact=True),
-        TextColumn("{task.fields[note]}", markup=False),
+    notebook = console.is_jupyter and "IPython.display" in sys.modules
+    live = console.is_terminal and not console.is_jupyter
+    display = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=20),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(compact=True),
+        progress.TextColumn("{task.fields[note]}", markup=False),
         console=console,
         transient=True,
-        disable=not (show and live),
+        disable=not live,
+        # Rich sends what is printed to its own stream, which is right only if that is the same one.
+        redirect_stdout=bool(sys.stdout and sys.stdout.isatty()),
     )
-    with contextlib.nullcontext() if display.disable else display:
-        yield Bars(display, logged=show and not live)
+    bars = Bars(display, logged=not (live or notebook), notebook=notebook)
+    try:
+        with display if live else contextlib.nullcontext():
+            yield bars
+    finally:
+        bars._draw("")
+
+
+@contextlib.contextmanager
+def reporter(progress: bool | Report, label: str) -> Iterator[Report]:
+    """The caller's own function, or one that does nothing, or for True a bar that appears late."""
+    if callable(progress) or not progress:
+        yield progress if callable(progress) else lambda share: None
+        return
+    with contextlib.ExitStack() as stack:
+        began, updates = time.monotonic(), []
+
+        def report(share: float) -> None:
+            if not updates and time.monotonic() - began > _QUIET_SECONDS:
+                updates.append(stack.enter_context(progress_bars()).add(label))
+            for update in updates:
+                update(share)
+
+        yield report

@@ -1,0 +1,124 @@
+"""From runs to a `Result`, and again with a longer warm-up for as long as that helps."""
+
+import dataclasses
+
+import numpy as np
+
+from aoi_gym.core.tallies import ACKS, NACKS, WAITS
+from aoi_gym.evaluation.details import Details
+from aoi_gym.evaluation.estimates import without_luck
+from aoi_gym.evaluation.intervals import window_error
+from aoi_gym.evaluation.lengths import (
+    Lengths,
+    is_slow,
+    longest,
+    marks_of,
+    memory_slots,
+    sample_marks,
+)
+from aoi_gym.evaluation.queues import Queues, find_queues
+from aoi_gym.evaluation.results import Result, WindowErrors
+from aoi_gym.evaluation.runner import Task, record
+from aoi_gym.evaluation.settling import find_drift
+from aoi_gym.model import scales
+from aoi_gym.support.progress import Report
+from aoi_gym.support.types import Floats
+
+_MOST_ATTEMPTS = 5
+_SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
+_RUNAWAY = 10  # times the typical AoI
+_FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trusted
+_ENOUGH_SAMPLES = 10  # to tell which of two figures is the noisier
+_FADING = [NACKS, ACKS, WAITS]  # the columns of luck that move a queue most
+
+
+def settled_result(
+    task: Task, lengths: Lengths, seed: int, may_go_on: bool, report: Report
+) -> Result:
+    """Measure. If `may_go_on`, start again with a longer warm-up while the runs still drift."""
+    slots, runs, warmup = lengths
+    queues = find_queues(task.policy, task.scenario, task.options, runs * (slots + warmup) // 100)
+    slow = is_slow(task.scenario, task.options.queue_weight, warmup)
+    result = _attempt(task, lengths, seed, queues, may_go_on and slow and queues.gentle, report)
+    limit, previous = 4 * longest(task.scenario, task.compiled), None
+    for attempt in range(1, _MOST_ATTEMPTS if may_go_on else 0):
+        if result.settled or _runs_away(result) or (previous and not _shrank(previous, result)):
+            break
+        # A plain warm-up comes first where it can suffice, since its length alone repeats it.
+        hastened = (slow and not queues.known) or (queues.gentle and (slow or attempt > 1))
+        if hastened == result.hastened:
+            warmup = min(3 * warmup + slots, limit)
+        if (warmup, hastened) == (result.warmup, result.hastened):
+            break
+        previous = result
+        result = _attempt(task, Lengths(slots, runs, warmup), seed, queues, hastened, report)
+    if not queues.known and result.drift.queue > 0 and not (previous and _shrank(previous, result)):
+        # A policy in Python that overspends steadily may never look at Q.
+        result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
+    return dataclasses.replace(result, note=_note(result, may_go_on))
+
+
+def _shrank(before: Result, after: Result) -> bool:
+    return after.drift.size <= _SHRINKING * before.drift.size
+
+
+def _attempt(
+    task: Task, lengths: Lengths, seed: int, queues: Queues, hastened: bool, report: Report
+) -> Result:
+    scenario, marks = task.scenario, marks_of(lengths)
+    slots, runs, warmup = lengths
+    course = record(task, range(seed, seed + runs), marks, queues, hastened, report)
+    stretches, sums = np.diff(marks).astype(np.float64), np.diff(course.totals, axis=1)
+    luck = np.diff(np.concatenate([course.luck, (course.luck - course.faded)[_FADING]]), axis=1)
+    luckless = without_luck(sums[1:], luck, stretches)
+
+    cuts = sample_marks(marks) if runs == 1 else [0, len(marks) - 1]
+    sizes = np.repeat(np.diff(np.array(marks, dtype=np.float64)[cuts]), runs)
+    plain = _samples(np.diff(course.totals[:, cuts], axis=1), sizes)
+    corrected = _samples(np.add.reduceat(luckless, cuts[:-1], axis=1), sizes)
+    if len(sizes) >= _ENOUGH_SAMPLES and corrected[0].var() >= plain[1].var():
+        corrected, luckless = plain[1:], sums[1:]
+
+    errors = (window_error(figure, stretches) for figure in (*sums, luckless[0]))
+    gains = np.diff(course.queue, axis=0)
+    details = None
+    if course.counts is not None and course.histogram is not None:
+        details = Details.of(scenario, sizes, course.counts, course.histogram)
+    return Result(
+        *(scenario, slots, runs, seed, warmup, task.options.start),
+        *(plain[0], plain[1], plain[2]),
+        luckless_samples=corrected,
+        window_errors=WindowErrors(*errors),
+        drift=find_drift(luckless[0], sums[2], gains, stretches, scenario.max_rate, queues),
+        hastened=hastened,
+        queue_limit=task.options.queue_limit,
+        details=details,
+    )
+
+
+def _samples(sums: Floats, sizes: Floats) -> Floats:
+    """Each figure's means per slot, with a column per sample."""
+    means = sums.reshape(len(sums), -1) / (sizes.sum() / len(sizes))
+    # Stretches may differ in length by a slot, which must not read as noise. The mean is unchanged.
+    evened: Floats = means - np.outer([row.mean() for row in means], sizes / sizes.mean() - 1)
+    return evened
+
+
+def _runs_away(result: Result) -> bool:
+    usual = scales.typical_aoi(result.scenario) + memory_slots(result.scenario)
+    return result.drift.age > 0 and result.aoi > _RUNAWAY * usual
+
+
+def _note(result: Result, went_on: bool) -> str:
+    notes, memory = [], memory_slots(result.scenario)
+    if not result.settled:
+        advice = "Pass a longer warmup" + ("." if went_on else ", or leave it out.")
+        if _runs_away(result):
+            advice = "Some source may never be served, and then there is no long-run AoI."
+        notes.append(f"Not settled after {result.warmup:,} slots: {result.drift}. {advice}")
+    if result.runs * result.slots < _FEWEST_MEMORIES * memory:
+        notes.append(
+            f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
+            "spells, and the intervals may be too narrow. Pass more slots."
+        )
+    return " ".join(notes)

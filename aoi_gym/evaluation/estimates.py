@@ -1,0 +1,85 @@
+"""Taking luck out of a figure, by regression on sums whose mean is known to be zero.
+
+Each run is corrected with coefficients fitted to other runs. They are independent of its luck, so
+the correction has mean zero however poor they are, and the corrected runs' spread is honest.
+"""
+
+import numpy as np
+
+from aoi_gym.evaluation.intervals import is_rare_ratio
+from aoi_gym.support.types import Floats
+
+_BLOCKS = 160  # that the fit wants. Fewer runs than this are cut into blocks
+_FOLDS = 10
+_RIDGES = 10.0 ** np.arange(-8, 7)
+
+
+def without_luck(sums: Floats, luck: Floats, lengths: Floats) -> Floats:
+    """The sums, less what luck explains of them.
+
+    Args:
+        sums: per figure, stretch and run.
+        luck: per column, stretch and run.
+        lengths: of the stretches.
+    """
+    _, count, runs = sums.shape
+    per_run = min(count, max(1, round(_BLOCKS / runs)))
+    starts = np.arange(per_run) * count // per_run
+    figures, controls = (
+        np.add.reduceat(table, starts, axis=1).reshape(len(table), -1).T for table in (sums, luck)
+    )
+    sizes = np.repeat(np.add.reduceat(lengths, starts), runs)
+    # A single run has no others, and takes its coefficients from its other tenths.
+    tenths = np.arange(count)[:, None] * _FOLDS // count
+    folds = np.broadcast_to(np.arange(runs) % _FOLDS if runs > 1 else tenths, (count, runs))
+    corrected = sums.copy()
+    for fold in np.unique(folds):
+        others, own = folds[starts].ravel() != fold, folds == fold
+        if others.any():
+            slopes = _fit(figures[others], controls[others], sizes[others])
+            corrected[:, own] -= slopes.T @ luck[:, own]
+    return corrected
+
+
+def _fit(figures: Floats, controls: Floats, sizes: Floats) -> Floats:
+    """Ridge regression, as strong for each figure as generalised cross-validation finds best."""
+    slopes = np.zeros((controls.shape[1], figures.shape[1]))
+    kept = _trusted(controls)
+    if not kept:
+        return slopes
+    scale = np.sqrt(np.mean(controls[:, kept] ** 2, axis=0))
+    x, y = (
+        table - np.outer(sizes, table.sum(axis=0) / sizes.sum())
+        for table in (controls[:, kept] / scale, figures)
+    )
+    count = len(sizes)
+    strengths, axes = np.linalg.eigh(x.T @ x / count)
+    along = axes.T @ x.T @ y / count
+    inverse = 1 / (np.maximum(strengths, 0) + _RIDGES[:, None])
+    explained = (inverse * (2 - strengths * inverse)) @ along**2
+    freedom = count - 1 - 1.4 * (strengths * inverse).sum(axis=1)  # 1.4 guards against overfitting
+    best = np.argmin((np.mean(y**2, axis=0) - explained) / freedom[:, None] ** 2, axis=0)
+    slopes[kept] = axes @ (inverse[best].T * along) / scale[:, None]
+    return slopes
+
+
+def _trusted(controls: Floats) -> list[int]:
+    """The columns to use: those whose means look like zero, singly and in every combination.
+
+    One that does not is waiting for an event too rare to have happened yet. A fit would take its
+    small steady part for the whole, and extrapolate wildly.
+    """
+    count = len(controls)
+    scale = np.sqrt(np.mean(controls**2, axis=0))
+    kept: list[int] = np.flatnonzero(scale > 0).tolist()[: max(0, (count - 5) // 2)]
+    while kept:
+        x = controls[:, kept] / scale[kept]
+        means = x.mean(axis=0)
+        spread = np.atleast_2d(np.cov(x.T)) + 1e-10 * np.eye(len(kept))
+        pull = np.linalg.solve(spread, means)
+        size = len(kept)
+        hotelling = count * float(means @ pull) * (count - size) / (size * (count - 1))
+        if not is_rare_ratio(hotelling, size, count - size):
+            break
+        del kept[int(np.argmax(np.abs(pull * means)))]
+    return kept
