@@ -36,7 +36,7 @@ def first_ages() -> Floats:
     """The lowest age in each bin, and then the end of the last."""
     octaves = EXACT_AGES * 2.0 ** np.arange(_OCTAVES + 1)
     coarse = np.outer(octaves, 1 + np.arange(_PER_OCTAVE) / _PER_OCTAVE)
-    return np.concatenate([np.arange(EXACT_AGES), coarse.ravel()])[: BINS + 1]
+    return np.concatenate([np.arange(EXACT_AGES), coarse.ravel()], dtype=np.float64)[: BINS + 1]
 
 
 @inline

@@ -69,7 +69,7 @@ def find_queues(policy: Any, scenario: Scenario, options: Options, most_slots: i
         queue[[_HIGH, _ALL_HIGH]] = 2 * queue[0] + 100
         queue[_EMPTY], queue[_ALL_RAISED] = 0, 1.25 * queue[0]
         np.minimum(queue, _limit(player), out=queue)
-        memory[np.ix_([_OWN_HIGH, _ALL_HIGH], own)] = 2 * memory[0, own] + 100
+        memory[_OWN_HIGH, own] = memory[_ALL_HIGH, own] = 2 * memory[0, own] + 100
         memory[_ALL_RAISED, own] *= 1.25
         sent = lanes["sent"].copy()
         player.play(slots)

@@ -146,7 +146,8 @@ def reporter(progress: bool | Report, label: str) -> Iterator[Report]:
         yield progress if callable(progress) else lambda share: None
         return
     with contextlib.ExitStack() as stack:
-        began, updates = time.monotonic(), []
+        began = time.monotonic()
+        updates: list[Report] = []
 
         def report(share: float) -> None:
             if not updates and time.monotonic() - began > _QUIET_SECONDS:

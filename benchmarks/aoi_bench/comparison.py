@@ -162,7 +162,7 @@ def _player(
     @functools.cache
     def play(runs: int | None = settings["runs"], seed: int = protocol.seed) -> Result:
         with _one_torch_thread():
-            chosen = settings | {"runs": runs, "seed": seed}
+            chosen: dict[str, Any] = settings | {"runs": runs, "seed": seed}
             return evaluate(policy, scenario, brief=True, warn=False, **chosen)
 
     return play
