@@ -15,6 +15,7 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.reading import read_trace
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.scheduler import Scheduler
 from aoi_gym.support.errors import AoIError, NotApplicableError
 from aoi_gym.support.jit import inline as compiled
 from aoi_gym.support.provenance import ENV_ID, VERSION
@@ -32,6 +33,7 @@ __all__ = [
     "NotApplicableError",
     "Result",
     "Scenario",
+    "Scheduler",
     "Trace",
     "View",
     "compiled",

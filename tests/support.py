@@ -19,6 +19,8 @@ ROOT = Path(__file__).parent.parent
 RELEASED = ROOT / "tests" / "stored" / "626f948"
 # The paper's table, and the presets as an independent simulator measured them; it names both.
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+# DPP on the presets with memory, from an independent simulator.
+LINKS = json.loads((ROOT / "tests" / "reference_channels.json").read_text())["presets"]
 TABLE = REFERENCE["paper_table"]
 
 
@@ -78,6 +80,25 @@ def wait_for(condition, seconds=180):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
+
+
+@st.composite
+def markov_channels(draw, max_states=3):
+    count = draw(st.integers(2, max_states))
+    chance = st.sampled_from([0.0, 1.0]) | st.floats(0.01, 0.99)
+    errors = [draw(st.floats(0, 0.4).map(lambda error: round(error, 3)))]
+    errors += [draw(chance) for _ in range(count - 1)]
+    rows = np.array([[draw(st.floats(0.01, 1)) for _ in range(count)] for _ in range(count)])
+    rows += draw(st.sampled_from([0, 5, 100])) * np.eye(count)
+    return aoi_gym.MarkovChannel(errors, rows / rows.sum(axis=1, keepdims=True))
+
+
+@st.composite
+def markov_scenarios(draw, **limits):
+    scenario = draw(scenarios(**limits))
+    rest = st.none() | markov_channels()
+    others = [draw(rest) for _ in range(scenario.num_sources - 1)]
+    return scenario.replace(channel=[draw(markov_channels()), *others])
 
 
 @st.composite

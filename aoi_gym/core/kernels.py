@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from aoi_gym.core.dynamics import play_slot
+from aoi_gym.core import filtering
+from aoi_gym.core.dynamics import loss_chance, play_slot
+from aoi_gym.core.links import Channels
 from aoi_gym.core.observe import observe
 from aoi_gym.core.start import restart
 from aoi_gym.core.state import Sim
@@ -43,3 +45,11 @@ def step_lanes(
         oldest = max(oldest, now.slot)
         observe(sim, lane, out[lane])
     return oldest
+
+
+@kernel
+def peek_channels(sim: Sim, channels: Channels, lane: int, out: Floats) -> None:
+    """For pictures: the true and the filter's chance of a loss now, and the filtered age."""
+    for n in range(len(out)):
+        age, success, _ = filtering.forecast(sim, channels, lane, n)
+        out[n, 0], out[n, 1], out[n, 2] = loss_chance(sim, channels, lane, n), 1 - success, age

@@ -123,10 +123,11 @@ def _tables(
         exits = leaving / leaving[:, :, -1:]
     powers = np.stack([np.linalg.matrix_power(moves, k) for k in range(STRIDE + 1)], axis=1)
     successes = (powers * (1 - states["error"])[:, None, None, :]).sum(axis=3)
-    # Half of the attempts come a slot later, so that they cannot lock on to a periodic chain.
+    # Attempts come up to a slot early or late, so that they cannot lock on to a periodic chain.
+    jitter = np.linalg.matrix_power((np.eye(count) + moves) / 2, 2)
     pairs = list(zip(chains["law"].tolist(), chains["retry_slots"].tolist(), strict=True))
     retries = {
-        (law, slots): np.linalg.matrix_power(moves[law], slots) @ (np.eye(count) + moves[law]) / 2
+        (law, slots): np.linalg.matrix_power(moves[law], slots - 1) @ jitter[law]
         for law, slots in set(pairs)
     }
     return (

@@ -72,7 +72,7 @@ class Decoder:
             columns = [observation[name] for name in names if name in observation]
             return self._checked(np.concatenate(columns, axis=-1) if columns else [])
         flat = self._checked(observation)
-        form = self._form or self._only_form(flat, getattr(observation, "dtype", None))
+        form = self._form or self._only_form(flat, np.asarray(observation).dtype)
         if form == "scaled":
             return self._unscaled(flat)
         return flat[..., _unsorted(self._count, flat.shape[-1])] if form == "flattened" else flat
@@ -93,6 +93,8 @@ class Decoder:
                     "this observation could be raw, or a flattened dict: "
                     "call policy.attach(env) first"
                 )
+        if dtype.kind in "iu" and not self._possible(flat):
+            raise AoIError("the observation holds impossible ages: has a wrapper rounded it?")
         return "raw" if (ages == np.rint(ages)).all() else "scaled"
 
     def _possible(self, flat: Floats) -> bool:

@@ -152,6 +152,8 @@ class Scenario:
             new = changes["channel"]
             keeps_some = any(c is None for c in new) if checks.is_sequence(new) else new is None
             fields["channel_error"] = _one_or_all(self.channel_error) if keeps_some else None
+        elif self.channel is None and changes.keys() & CHANNEL_FIELDS:
+            fields["channel_error"] = None
         lists = {name: changes.get(name) for name in _LISTS}
         stated = changes.get("num_sources")
         resized = stated is not None or any(map(checks.is_sequence, lists.values()))

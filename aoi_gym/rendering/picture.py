@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from aoi_gym.rendering.scene import HISTORY, Scene
 from aoi_gym.support.types import Array
@@ -18,6 +18,7 @@ _QUEUE_TOP, _QUEUE_BOTTOM = 342, 404
 
 _INK, _FAINT, _GRID, _BAND = "#222222", "#777777", "#e6e6e6", "#fdf0cf"
 _AGE, _DELIVERED, _LOST = "#a9c8e8", "#009e73", "#d55e00"
+_HIDDEN, _FILTER = "#555555", "#8e44ad"
 
 
 @functools.cache
@@ -29,8 +30,9 @@ def draw_picture(scene: Scene) -> Array:
     image = Image.new("RGB", (WIDTH, HEIGHT), "white")
     pen = ImageDraw.Draw(image)
     pen.text((12, 10), scene.headline(), _INK, _font(15))
-    _draw_legend(pen)
+    _draw_legend(pen, scene)
     _draw_ages(pen, scene)
+    _draw_channels(pen, scene)
     _draw_schedule(pen, scene)
     _draw_queue(pen, scene)
     return np.array(image)
@@ -42,7 +44,7 @@ def _row(scene: Scene, n: int) -> tuple[float, float]:
     return _TOP + (n + 0.5) * pitch, min(0.35 * pitch, 12)
 
 
-def _draw_legend(pen: ImageDraw.ImageDraw) -> None:
+def _draw_legend(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
     entries = [
         (_BARS, 10, _AGE, "true age"),
         (_BARS + 86, 2, _INK, "belief"),
@@ -50,6 +52,16 @@ def _draw_legend(pen: ImageDraw.ImageDraw) -> None:
         (_TIMELINE + 90, 10, _LOST, "lost"),
         (_TIMELINE + 150, 10, _BAND, "feedback still in flight"),
     ]
+    if scene.channels is not None:
+        entries[1:] = [
+            (_BARS + 72, 2, _INK, "belief"),
+            (_BARS + 122, 2, _FILTER, "filter"),
+            (_TIMELINE, 10, _DELIVERED, "delivered"),
+            (_TIMELINE + 76, 10, _LOST, "lost"),
+            (_TIMELINE + 122, 10, _shade(_HIDDEN, 1), "true loss chance"),
+            (_TIMELINE + 238, 10, _shade(_FILTER, 1), "the filter's"),
+            (_TIMELINE + 322, 10, _BAND, "in flight"),
+        ]
     for x, width, colour, label in entries:
         pen.rectangle((x, 42, x + width, 52), colour)
         pen.text((x + width + 5, 47), label, _INK, _font(12), "lm")
@@ -65,7 +77,27 @@ def _draw_ages(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
         pen.text((_BARS - 8, y), str(n + 1), _INK, font, "rm")
         pen.rectangle((_BARS, y - half, bar, y + half), _AGE)
         pen.rectangle((tick - 1, y - half - 1, tick + 1, y + half + 1), _INK)
+        if scene.channels is not None:
+            tick = _BARS + _BAR_LENGTH * min(1, scene.channels[n, 2] / scene.age_axis)
+            pen.rectangle((tick - 1, y, tick + 1, y + half + 2), _FILTER)
         pen.text((_TIMELINE - 8, y), str(age), _FAINT, font, "rm")
+
+
+def _shade(colour: str, chance: float) -> str:
+    """White at chance 0. Eight steps, so that a GIF's palette can hold them all."""
+    strength = 0.6 * round(8 * chance) / 8
+    levels = (round(255 + strength * (level - 255)) for level in ImageColor.getrgb(colour))
+    return "#" + "".join(f"{level:02x}" for level in levels)
+
+
+def _draw_channels(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
+    """Behind each row: above, the hidden state's loss chance, and below, the filter's."""
+    for ago, slot in enumerate(reversed(scene.slots)):
+        x = _RIGHT - (ago + 1) * _COLUMN
+        for n, (hidden, believed, _) in enumerate(() if slot.channels is None else slot.channels):
+            y, half = _row(scene, n)
+            pen.rectangle((x, y - half, x + _COLUMN, y), _shade(_HIDDEN, hidden))
+            pen.rectangle((x, y, x + _COLUMN, y + half), _shade(_FILTER, believed))
 
 
 def _draw_schedule(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
@@ -73,7 +105,10 @@ def _draw_schedule(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
         y, half = _row(scene, n)
         if delay > 0:
             left = _RIGHT - min(delay, HISTORY) * _COLUMN
-            pen.rectangle((left, y - half - 1, _RIGHT, y + half + 1), _BAND)
+            top, bottom = y - half - 1, y + half + 1
+            if scene.channels is not None:  # the row itself is taken
+                top, bottom = bottom, bottom + 0.4 * half
+            pen.rectangle((left, top, _RIGHT, bottom), _BAND)
         pen.line((_TIMELINE, y, _RIGHT, y), _GRID)
     for mark in scene.marks():
         (y, half), x = _row(scene, mark.row), _TIMELINE + mark.column * _COLUMN

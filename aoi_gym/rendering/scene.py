@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.core.batch import Batch
+from aoi_gym.core.kernels import peek_channels
 from aoi_gym.core.state import NEVER
 from aoi_gym.model import scales
+from aoi_gym.support.types import Floats
 
 HISTORY = 48
 MAX_ROWS = 32
@@ -18,6 +20,7 @@ class Slot(NamedTuple):
     action: int
     delivered: bool
     queue: float  # after the slot
+    channels: Floats | None  # as `Scene.channels` was before the slot
 
 
 class Mark(NamedTuple):
@@ -39,6 +42,11 @@ class Scene:
         self.delays = batch.sim.sources["delay"][: self.rows].tolist()
         self.age_axis = float(np.ceil(2.5 * scales.typical_age(batch.scenario)[: self.rows].max()))
         self.queue_level = scales.working_queue(batch.scenario, batch.options.queue_weight)
+        # For channels with memory, each row's true and believed loss chance and its filtered age.
+        self.channels: Floats | None = None
+        if batch.scenario.has_memory:
+            self.channels = np.zeros((self.rows, 3))
+            self.age_axis *= 2
 
     def record(self) -> None:
         now = self._batch.sim.lanes[self._lane]
@@ -46,7 +54,11 @@ class Scene:
             self.slots.clear()
         else:
             sent = self._batch.logged(0)[self._lane]
-            self.slots.append(Slot(int(sent["action"]), bool(sent["delivered"]), now["queue"]))
+            outcome = int(sent["action"]), bool(sent["delivered"])
+            self.slots.append(Slot(*outcome, now["queue"], self.channels))
+        if self.channels is not None and (hidden := self._batch.sim.channels) is not None:
+            self.channels = np.empty_like(self.channels)
+            peek_channels(self._batch.sim, hidden, self._lane, self.channels)
 
     def ages(self) -> list[tuple[int, float]]:
         """Each row's true age and belief."""

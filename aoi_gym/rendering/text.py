@@ -8,8 +8,12 @@ def draw_text(scene: Scene) -> str:
     for mark in scene.marks():
         symbol = "O" if mark.delivered else "X"
         timelines[mark.row][mark.column] = symbol.lower() if mark.pending else symbol
-    lines = [scene.headline(), f"source    age  belief  last {HISTORY} slots"]
+    header, more = "", [""] * scene.rows
+    if scene.channels is not None:
+        header = " filtered  loss believed"
+        more = [f" {age:8.1f} {true:5.2f} {seen:8.2f}" for true, seen, age in scene.channels]
+    lines = [scene.headline(), f"source    age  belief{header}  last {HISTORY} slots"]
     for n, (age, belief) in enumerate(scene.ages()):
-        lines.append(f"{n + 1:6} {age:6} {belief:7.1f}  {''.join(timelines[n])}")
+        lines.append(f"{n + 1:6} {age:6} {belief:7.1f}{more[n]}  {''.join(timelines[n])}")
     lines.append("O delivered, X lost; lower case while the feedback is in flight")
     return "\n".join(lines) + "\n"

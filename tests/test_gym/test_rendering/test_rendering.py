@@ -1,6 +1,7 @@
 import numpy as np
 from gymnasium.wrappers import RecordVideo
 
+from aoi_gym import MarkovChannel
 from support import assert_same, make, make_vec
 
 SMALL = {"weights": [1, 1], "channel_error": [0, 0.999999], "feedback_delay": 2, "start": "cold"}
@@ -59,3 +60,21 @@ def test_record_video_needs_no_screen(tmp_path):
         env.step(action)
     env.close()
     assert next(tmp_path.glob("videos/*.mp4")).stat().st_size > 1000
+
+
+def test_the_hidden_state_is_shown_beside_the_filters_view_of_it():
+    """The link is down in every other slot, which one ACK or NACK tells the filter."""
+    flicker = {"weights": [1], "channel": MarkovChannel([0, 1], [[0, 1], [1, 0]])}
+    envs = [
+        make(render_mode=mode, feedback_delay=0, feedback_error=0, start="cold", **flicker)
+        for mode in ("ansi", "rgb_array")
+    ]
+    shown = []
+    for env in envs:
+        env.reset(seed=0)
+    for action in (0, 1, 0):
+        envs[0].step(action), envs[1].step(action)
+        shown.append(envs[0].render().splitlines()[2].split()[4:6])
+    assert [believed for _, believed in shown] == ["0.50", shown[1][0], shown[2][0]]
+    assert {shown[1][0], shown[2][0]} == {"0.00", "1.00"}
+    assert (envs[1].render()[60:330] == (153, 153, 153)).all(axis=-1).sum() > 50

@@ -32,3 +32,54 @@ def test_it_works_with_nowhere_to_write(install):
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "AOI_GYM_CACHE"), nowhere)
     code = STEP + "\nprint(round(aoi_gym.lower_bound('gaw'), 2))"
     assert python("-c", code, cwd=install.parent, **places).split() == ["2.0", "0", "4.02"]
+
+
+def test_a_damaged_cache_file_is_compiled_again_and_mended(install):
+    python("-c", STEP, cwd=install.parent)
+    cache = install / "core" / "__pycache__"
+    index, code = (next(cache.glob(f"*step_single*.{ending}")) for ending in ("nbi", "nbc"))
+    index.write_bytes(b"")
+    code.write_bytes(code.read_bytes()[:1000])
+    next(cache.glob("*observe_lanes*.nbc")).write_bytes(b"")
+    assert python("-c", STEP, cwd=install.parent).split() == ["2.0", "0"]
+    assert python("-c", STEP, cwd=install.parent).split() == ["2.0", "1"]
+
+
+def test_each_signature_has_cache_files_of_its_own(tmp_path):
+    (tmp_path / "twice.py").write_text(
+        "from aoi_gym.support.jit import kernel\n"
+        "@kernel\ndef double(x):\n    return 2 * x\n"
+        "print(double(2), double(0.25))"
+    )
+    assert python("twice.py", cwd=tmp_path).split() == ["4", "0.5"]
+    assert [len(list(tmp_path.rglob(name))) for name in ("*.nbi", "*.1.nbc")] == [2, 2]
+
+
+@pytest.mark.slow
+def test_with_numba_switched_off_the_same_runs_come_from_plain_python():
+    code = """import gymnasium as gym, aoi_gym, aoi_baselines
+def score(belief, local_age, source):
+    return source.weight * (belief - local_age) ** 2
+for name in ("default", "bursty", "lorawan"):
+    policy = aoi_baselines.DPP(name)
+    env = gym.make(aoi_gym.ENV_ID, scenario=name, in_flight=True, channel_belief=True)
+    seen = env.reset(seed=0)[0]
+    for _ in range(40):
+        seen = env.step(policy.predict(seen)[0])[0]
+    print(seen.sum(), aoi_gym.evaluate(policy, slots=50, runs=2, warmup=0).aoi)
+print(aoi_gym.evaluate(aoi_baselines.ScoringPolicy("gaw", score), slots=50, runs=2, warmup=0).aoi)
+"""
+    plain, compiled = (python("-c", code, NUMBA_DISABLE_JIT=off).split() for off in "10")
+    assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)), rel=1e-6)
+
+
+def test_with_numba_switched_off_a_rule_can_be_stepped_through():
+    code = """import aoi_gym
+slots = []
+@aoi_gym.compiled
+def rule(view, params, memory):
+    slots.append(view.slot)
+    return 1
+policy = aoi_gym.CompiledPolicy(aoi_gym.Scenario([1], 1, 0, max_rate=1), rule)
+print(aoi_gym.evaluate(policy, slots=2, runs=1, warmup=1).aoi, *slots)"""
+    assert python("-c", code, NUMBA_DISABLE_JIT="1").split() == ["1.0", "0", "1", "2"]

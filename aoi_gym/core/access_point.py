@@ -1,0 +1,44 @@
+"""The access point's half of a slot, for one lane with no simulated network behind it.
+
+These are the env's own steps. Arrivals come in as an `arrival_prob` of 1 or 0, and feedback as the
+`signal` of a logged transmission.
+"""
+
+from typing import Any
+
+from aoi_gym.core.dynamics import end_slot, note_transmission, spend_budget
+from aoi_gym.core.rules import Parts, Rule, kernel_for, look, whole
+from aoi_gym.core.state import SILENCE, Sim, ring_position
+from aoi_gym.support.jit import kernel
+from aoi_gym.support.types import Floats
+
+rule: Rule  # `kernel_for` binds this name anew for each policy
+
+
+@kernel
+def begin_slot(sim: Sim, after_another: bool) -> None:
+    """Take in the feedback that is due, and the packets that have arrived."""
+    if after_another:
+        end_slot(sim)
+    for n in range(len(sim.sources)):
+        if sim.arrival_prob[0, n] > 0:
+            sim.local_age[0, n] = 0.0
+        sim.arrival_prob[0, n] = 0.0
+
+
+def _choose(sim: Sim, parts: Parts, params: Any, memory: Floats) -> int:
+    return whole(rule(look(sim, 0, parts), params, memory))  # noqa: F821
+
+
+def choose_kernel(compiled_rule: Rule) -> Any:
+    return kernel_for(_choose, compiled_rule)
+
+
+@kernel
+def commit(sim: Sim, action: int) -> Any:
+    """Spend the slot on a checked action. Returns it, or 0 if the queue's limit forbids it."""
+    log = sim.log[ring_position(sim, 0)]
+    if spend_budget(sim, (action,), log):
+        log[0].signal = SILENCE
+        note_transmission(sim, sim.channels, 0, log[0])
+    return log[0].action

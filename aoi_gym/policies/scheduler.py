@@ -1,0 +1,157 @@
+"""`Scheduler`: the access point alone, for a testbed or another simulator to drive."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from aoi_gym.core import access_point
+from aoi_gym.core.batch import Batch
+from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.policies import scheduler_file
+from aoi_gym.policies.asking import Asker
+from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.feedback import Inbox
+from aoi_gym.policies.matching import env_for
+from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
+from aoi_gym.support.files import check_output
+from aoi_gym.support.jit import specialise
+from aoi_gym.support.types import Array
+
+
+class Scheduler:
+    """Keeps ĥ, w, Q and the channel filter from real arrivals and feedback, and asks a policy.
+
+    In each slot, call `arrive` for every new packet, and then `decide`. Call `hear` whenever
+    feedback comes. Sources count from 1, like actions, and slots from 0. It is not thread-safe.
+
+    Args:
+        policy: anything that `evaluate` takes.
+        scenario: the network that the belief assumes. By default the policy's own.
+        start: "cold" has h = 1, w = 0 and Q = 0, and so overspends until Q has filled. "steady"
+            has Q at its working level, and the first ages of `env.reset(seed=seed)`.
+        seed: of a steady start and of a compiled policy's own draws.
+        queue_limit: a hard budget, as in the env.
+    """
+
+    def __init__(
+        self,
+        policy: Any,
+        scenario: ScenarioLike = None,
+        *,
+        start: str = "cold",
+        seed: int = 0,
+        queue_limit: float | None = None,
+    ) -> None:
+        self._policy = policy
+        given = {"start": start} | ({} if queue_limit is None else {"queue_limit": queue_limit})
+        network, options = env_for(policy, scenario, given)
+        self._batch = Batch.seeded(network, options, [checks.whole("seed", seed, 0, 2**128)])
+        self._sim = sim = self._batch.sim
+        self._count = network.num_sources
+        self._arrived = sim.arrival_prob[0]
+        self._arrived[:] = 0
+        self._inbox = Inbox(self._batch)
+        self._slot = 0
+        self._unfinished = False  # the belief has yet to take in the end of the last slot
+        self._begin = specialise(access_point.begin_slot, sim, True)
+        self._commit = specialise(access_point.commit, sim, 0)
+        self._asker, self._memory = None, np.zeros(0)
+        if isinstance(policy, CompiledPolicy):
+            self._memory = policy.memory.copy()
+            self._arguments = (sim, policy.parts(), policy.params, self._memory)
+            choose = access_point.choose_kernel(policy.rule)
+            self._choose = policy.specialise(choose, *self._arguments)
+        else:
+            self._asker = Asker(policy, self._batch)
+
+    def arrive(self, source: int) -> None:
+        """This source has a new packet in the coming slot."""
+        if type(source) is not int or not 1 <= source <= self._count:
+            source = checks.whole("source", source, 1, self._count)
+        self._arrived[source - 1] = 1.0
+
+    def decide(self) -> int:
+        """Play the coming slot: the source whose freshest packet to send now, or 0 to idle."""
+        self._begin(self._sim, self._unfinished)
+        self._unfinished = False
+        if self._asker is not None:
+            action = int(self._asker(self._batch.observe())[0])
+        elif not 0 <= (action := self._choose(*self._arguments)) <= self._count:
+            self._policy.check(np.array([action]))
+        action = int(self._commit(self._sim, action))
+        self._inbox.expect(self._slot, action)
+        self._slot += 1
+        self._unfinished = True
+        return action
+
+    def hear(self, slot: int, delivered: bool) -> str:
+        """Feedback on what was sent in `slot`. Returns its fate, which `counts` adds up.
+
+        It is "used" if it comes before `decide` is called for slot + D + 1, and then takes effect
+        in that slot. It is dropped if "late", "repeated", "conflicting" with earlier feedback, or
+        "unexpected" under the scenario's mechanism. If none is used, the slot counts as silent.
+        """
+        return self._inbox.receive(slot, delivered, self._slot, self._slot - self._unfinished)
+
+    @property
+    def slot(self) -> int:
+        """The slot that the next `decide` plays."""
+        return self._slot
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Transmissions "sent", feedback by its fate, and those "unanswered" so far."""
+        sent, fates = int(self._sim.lanes["sent"][0]), self._inbox.counts
+        answered = fates["used"] + fates["late"] + fates["unexpected"]
+        return {"sent": sent, **fates, "unanswered": max(0, sent - answered)}
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the state as JSON. The policy is not in it: give it to `load` again."""
+        if self._asker is not None and self._asker.state is not None:
+            raise AoIError("this policy has a state that only a pickle could hold")
+        check_output(Path(path), overwrite)
+        options = self._batch.options
+        limit = None if options.queue_limit is None else float(options.queue_limit)
+        about: dict[str, Any] = {
+            "scenario": self._batch.scenario.to_dict(),
+            "policy": self._policy_kind(),
+        }
+        about |= {"queue_limit": limit, "slot": self._slot, "unfinished": self._unfinished}
+        scheduler_file.write_state(
+            Path(path), about | {"counts": self._inbox.counts}, self._arrays()
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], policy: Any) -> Self:
+        """Go on exactly where `save` was called, with the same policy."""
+        state = scheduler_file.read_state(Path(path))
+        scheduler = cls(policy, state["scenario"], queue_limit=state["queue_limit"])
+        if state["policy"] != scheduler._policy_kind():
+            raise AoIError(
+                f"{path} holds the state of another policy: {state['policy']}, "
+                f"and not {scheduler._policy_kind()}"
+            )
+        scheduler_file.fill(Path(path), scheduler._arrays(), state["arrays"])
+        scheduler._slot, scheduler._unfinished = state["slot"], state["unfinished"]
+        scheduler._inbox.counts |= state["counts"]
+        if scheduler._asker is not None:
+            scheduler._asker.starts[:] = scheduler._slot == 0
+        return scheduler
+
+    def _policy_kind(self) -> dict[str, Any]:
+        own = getattr(self._policy, "scenario", None)
+        return {
+            "type": type(self._policy).__name__,
+            "queue_weight": self._batch.options.queue_weight,
+            "made_for_this_scenario": own is None or own == self._batch.scenario,
+        }
+
+    def _arrays(self) -> dict[str, Array]:
+        own = {"memory": self._memory, "actions": self._inbox.actions, "heard": self._inbox.heard}
+        return scheduler_file.known_arrays(self._sim) | own
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a Scheduler cannot be pickled or copied: use save and Scheduler.load")
