@@ -1,5 +1,6 @@
 """Scenarios from files: TOML, JSON, YAML and CSV as people type them, and stored results."""
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,7 +27,7 @@ _MECHANISM_SPELLINGS = {"acknack": "ack_nack", "acks": "ack", "acks_nacks": "ack
 def read_scenario(path: Path) -> Scenario:
     """Read a scenario file, or a run's or a sweep's folder. Every error begins with its name."""
     with errors_named(path):
-        file = _record_in(path) if path.is_dir() else path
+        file = _record_in(path) if os.path.isdir(path) else path
         text = _read_text(file)
         suffix = Path(file.name.lower().removesuffix(".gz")).suffix
         if suffix in (".csv", ".tsv"):

@@ -11,14 +11,14 @@ from aoi_gym.model.traces.reading import LOG_OPTIONS
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 
-_LABELS = ("source", "name", "id", "label", "note", "comment")  # for the reader alone
+_LABELS = ("source", "name", "id", "label", "notes", "comment")  # for the reader alone
 _SHARED = ("feedback", "max_rate", "num_sources", "version")
 _COLUMNS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS), *_LABELS)
 
 
 def table_fields(lines: Iterable[str]) -> tuple[dict[str, Any], list[int]]:
     """The fields, still as text, and each source's line."""
-    header, found, separator = read_table(lines)
+    header, found, separator = read_table(lines, lambda name: _spelled(name) in _COLUMNS)
     rows = list(found)
     names = _names(header, rows)
     sources = []
@@ -46,13 +46,17 @@ def table_fields(lines: Iterable[str]) -> tuple[dict[str, Any], list[int]]:
     return fields, [line for line, _ in rows]
 
 
+def _spelled(name: str) -> str:
+    return "weights" if field_name(name) == "weight" else field_name(name)
+
+
 def _names(header: list[str] | None, rows: list[Row]) -> list[str]:
     if not header or not rows:
         raise AoIError(
             "a CSV scenario needs a header of fields, such as weights,channel_error, and a row "
             "per source; a log goes in the field channel, as in --set channel=LOG"
         )
-    spelled = [re.sub("^weight$", "weights", field_name(name)) for name in header]
+    spelled = map(_spelled, header)
     names = list(by_field_name((name or f"#{at}", None) for at, name in enumerate(spelled)))
     if {"format", "scenario"} <= set(names):
         raise AoIError("this is a table of results; give the benchmark's JSON file instead")
@@ -68,10 +72,15 @@ def _names(header: list[str] | None, rows: list[Row]) -> list[str]:
 
 def _with_point(line: int, name: str, cell: str, separator: str) -> str:
     """A spreadsheet that separates cells by semicolons writes decimal commas."""
-    if name in _LABELS or not re.fullmatch(r"\d*,\d+([eE][-+]?\d+)? ?%?", cell):
+    if name in _LABELS or not re.fullmatch(r"\d*[.,]\d+([eE][-+]?\d+)? ?%?", cell):
         return cell
-    if separator not in ";\t" or re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
-        checks.refuse(f"line {line}: {name}", cell, "written with a decimal point, or no separator")
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and ("," in cell or separator == ";"):
+        raise AoIError(
+            f"line {line}: {name} is {cell!r}, which may be in thousands: drop the mark if it is, "
+            "and else add a 0"
+        )
+    if "," in cell and separator not in ";\t":
+        checks.refuse(f"line {line}: {name}", cell, "written with a decimal point")
     return cell.replace(",", ".")
 
 

@@ -43,8 +43,10 @@ def read_lines(path: Path, limit: int, *, strict: bool) -> Iterator[str]:
     """The lines of a file, gzipped or not, in UTF-8, -16 or -32, with any line ending.
 
     `limit` bounds the unpacked text. No code page is guessed: a byte that is not UTF-8 is refused
-    if `strict`, and else reads as an escape such as `\\xe9`.
+    if `strict`, and else reads as U+FFFD and its value, so that unlike names stay unlike.
     """
+    if "\0" in str(path):
+        raise AoIError("the name of a file cannot hold a NUL")
     size = number = 0
     try:
         with path.open("rb") as file, _as_text(file) as text:
@@ -83,5 +85,5 @@ def _cleaned(line: str, number: int, strict: bool) -> str:
     if _UNDECODED.search(line):
         if strict:
             raise AoIError(f"line {number} is not valid utf-8; save the file as UTF-8")
-        line = line.encode(errors="surrogateescape").decode(errors="backslashreplace")
+        line = _UNDECODED.sub(lambda byte: f"\ufffd{ord(byte[0]) % 256:x}", line)
     return line.translate(_INVISIBLE)

@@ -5,17 +5,19 @@ import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from aoi_gym.model.text.words import as_number, as_truth, as_whole
+from aoi_gym.model.text.words import NO_VALUE, as_number, as_truth, as_whole
 from aoi_gym.support.errors import AoIError
 
 Row: TypeAlias = tuple[int, list[str]]  # the number of its line, and its cells
 
 _SAMPLE = 200  # lines that decide the layout
 _SEPARATORS = "\t;|, "  # the likelier first, since cells may hold commas and spaces
-_COMMENT = ("#", "//")
+_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_UNIT = re.compile(r"-?|[\[(].*[\])]|dBm?|[mµun]?s|%|slots|UTC")
+_TOTALS = frozenset(("total", "total:", "totals", "grand total", "sum", "average", "mean"))
 
 
 class Table(NamedTuple):
@@ -24,22 +26,33 @@ class Table(NamedTuple):
     separator: str
 
 
-def read_table(lines: Iterable[str]) -> Table:
-    """Titles, comments, empty rows and repeats of the header are left out, and cells trimmed."""
+def read_table(lines: Iterable[str], is_known: Callable[[str], bool]) -> Table:
+    """Titles, comments, units, totals, empty rows and repeats of the header are left out.
+
+    `is_known` tells the names that the caller expects, which mark the header among titles.
+    """
     rest = iter(lines)
     head = list(itertools.islice(rest, _SAMPLE))
     separator = _separator(head)
     rows = _rows(itertools.chain(head, rest), separator)
     first = list(itertools.islice(rows, _SAMPLE))
-    start = next((i for i in range(len(first)) if _is_data(first, i)), None)
-    if start is None:  # no numbers at all
-        start = min(1, len(first))
-    header = _header(first, start)
-    if header:
-        start = next(i for i, (_, cells) in enumerate(first) if cells == header) + 1
-    header = header or _commented_header(head, separator, first)
-    data = (row for row in itertools.chain(first[start:], rows) if row[1] != header)
+    at = _header_place([cells for _, cells in first], is_known)
+    if at is None:
+        header = _commented_header(head, separator, first)
+    else:
+        header, first = first[at][1], first[at + 1 :]
+        if first and len(header) > 1 and all(map(_UNIT.fullmatch, first[0][1])):
+            del first[0]
+    data = (
+        (line, cells)
+        for line, cells in itertools.chain(first, rows)
+        if cells != header and cells[0].lower() not in _TOTALS
+    )
     return Table(header, data, separator)
+
+
+def is_comment(line: str) -> bool:
+    return line.startswith(("#", "//", "```")) and not _SHEET_ERROR.match(line)
 
 
 def _separator(head: list[str]) -> str:
@@ -63,7 +76,9 @@ def _rows(lines: Iterable[str], separator: str, trim: bool = True) -> Iterator[R
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     # A comment is emptied first, since a quote in it would swallow the rows below.
-    kept = ("" if _is_comment(line, separator) else line for line in lines)
+    # A `#` on its own may head a column.
+    column = "#\0" if separator == " " else f"#{separator}"
+    kept = ("" if is_comment(line) and not line.startswith(column) else line for line in lines)
     reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
     number = 0
     try:
@@ -80,46 +95,36 @@ def _rows(lines: Iterable[str], separator: str, trim: bool = True) -> Iterator[R
         raise AoIError(f"line {number + 1} is no row of a table: {error}") from None
 
 
-def _is_comment(line: str, separator: str) -> bool:
-    """A spreadsheet's `#N/A` is a value, and a `#` on its own may head a column."""
-    if not line.startswith(_COMMENT):
-        return False
-    return separator == " " or not line.startswith(("#N/A", f"#{separator}"))
-
-
 def _is_value(cell: str) -> bool:
     is_number = not math.isnan(as_number(cell.replace(",", "."))) or as_whole(cell) is not None
     return is_number or (len(cell) > 1 and as_truth(cell) is not None)
 
 
-def _is_data(rows: list[Row], at: int) -> bool:
-    """Whether a row has values, and the look of those below it."""
-    cells, below = rows[at][1], [cells for _, cells in rows[at + 1 : at + 6]]
-    if cells == ["", "0"] and at == 0:  # how pandas heads a Series
-        return False
+def _header_place(rows: list[list[str]], is_known: Callable[[str], bool]) -> int | None:
+    """The row with the most known names, or else the first that is as wide as the data."""
+    if rows[:1] == [["", "0"]]:  # how pandas heads a Series
+        return 0
+    start = next((at for at in range(len(rows)) if _is_data(rows, at)), len(rows))
+    above = [at for at in range(start) if not any(map(_is_value, rows[at]))]
+    above = [at for at in above if rows[at][0].lower() not in NO_VALUE or len(rows[at]) > 1]
+    width = max(map(len, rows[start : start + 20]), default=0)
+
+    def merit(at: int) -> tuple[int, int]:
+        return sum(map(is_known, rows[at])), min(len(rows[at]), width)
+
+    return max(above, key=merit, default=None)
+
+
+def _is_data(rows: list[list[str]], at: int) -> bool:
+    cells, below = rows[at], rows[at + 1 : at + 6]
     # Y and N are values, but `y` and `t` also name columns.
     letters = all(row[-1].isalpha() and as_truth(row[-1]) is not None for row in [cells, *below])
     if not (letters or any(map(_is_value, cells))):
         return False
     # A title may hold a number, but a header follows it, which is as wide as the data.
-    widest = max(len(row) for row in [cells, *below])
-    return at >= 20 or not any(_names_columns(row, widest, cells) for row in below[:-1])
-
-
-def _names_columns(row: list[str], widest: int, title: list[str]) -> bool:
-    return len(row) == widest > 1 and not any(map(_is_value, row)) and not _is_value(title[0])
-
-
-def _header(rows: list[Row], start: int) -> list[str] | None:
-    """The first row above the data that is as wide as they are. Titles are narrower."""
-    above = [cells for _, cells in rows[:start]]
-    above = [cells for cells in above if not any(map(_is_value, cells))] or above
-    width = max((len(cells) for _, cells in rows[start : start + 20]), default=0)
-    if width == 1 and above:
-        return above[-1]
-    return next(
-        (cells for cells in above if len(cells) >= width), max(above, key=len, default=None)
-    )
+    widest = max(map(len, [cells, *below]))
+    names = [row for row in below[:-1] if len(row) == widest > 1 and not any(map(_is_value, row))]
+    return letters or at >= 20 or _is_value(cells[0]) or not names
 
 
 def _commented_header(head: list[str], separator: str, rows: list[Row]) -> list[str] | None:

@@ -56,15 +56,17 @@ def parse_numbers(field: str, value: Any) -> Any:
 
 
 def as_whole(text: str) -> int | None:
-    """From `12`, `12.0`, `0xc` or `1.200e+01`, as loggers, spreadsheets and NumPy write it."""
+    """From `12`, `12.0`, `1 200`, `0xc` or `1.200e+01`."""
     if text.isdecimal() and len(text) < 19:
         return int(text)
     if found := _WHOLE.fullmatch(text):
         return int(found[1])
+    if re.fullmatch(r"\d{1,3}([ '’]\d{3}){1,5}", text):
+        return int(re.sub(r"\D", "", text))
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,15}", text):
         return int(text, 16)
     # With fewer digits than its exponent, a number has lost its end.
-    found = re.fullmatch(r"\d\.(\d+)[eE]\+?(\d\d?)", text)
+    found = re.fullmatch(r"\d\.?(\d*)[eE]\+?(\d\d?)", text)
     if found and int(found[2]) <= min(len(found[1]), 14) and float(text).is_integer():
         return int(float(text))
     return None

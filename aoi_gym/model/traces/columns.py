@@ -5,11 +5,13 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from aoi_gym.model.text.words import as_number, as_truth, as_whole
 from aoi_gym.model.traces.counters import UnclearLogError
-from aoi_gym.model.traces.records import Cells
+
+# A record's text by column. A key inside a JSON list ends in `[]`, and has a list of texts.
+Cells: TypeAlias = dict[str, Any]
 
 # These match a name in lower case, without its separators and the keys that it is nested in.
 _PACKET = "(packet|pkt|frame|message|msg|uplink|icmp|tx|rx)"
@@ -44,6 +46,14 @@ def _is_named(pattern: re.Pattern[str], key: str) -> bool:
     return pattern.fullmatch(bare) is not None
 
 
+def is_known(key: str) -> bool:
+    return _is_named(_COUNTER, key) or _names_an_outcome(key) or _is_named(_ORDER, key)
+
+
+def _names_an_outcome(key: str) -> bool:
+    return _is_named(_DELIVERED, key) or _is_named(_LOST, key)
+
+
 def names_a_device(key: str) -> bool:
     return _is_named(_DEVICE, key)
 
@@ -57,15 +67,22 @@ def find_columns(sample: list[Cells], names: Mapping[str, str]) -> Columns:
     ]
     wholes = [key for key, texts in values.items() if any(as_whole(t) is not None for t in texts)]
     counters = [key for key in wholes if _is_named(_COUNTER, key)]
-    outcomes = [key for key in truths if _is_named(_DELIVERED, key) or _is_named(_LOST, key)]
+    outcomes = [key for key in truths if _names_an_outcome(key)]
     others = [key for key in values if not (_is_named(_ORDER, key) or names_a_device(key))]
-    if len(values) == 1 and not counters:
+    named = [key for key in names if _is_named(_COUNTER, key) or _is_named(_DELIVERED, key)]
+    if len(named) == 1 and not counters + outcomes and (len(values) > 1 or named[0] not in wholes):
+        # Its values are unfit, and reading it says which.
+        counters, outcomes = ([], named) if _names_an_outcome(named[0]) else (named, [])
+    elif len(values) == 1 and not counters:
         outcomes = truths
         counters = [key for key in values if not truths and not _is_named(_TIME, key)]
     elif len(others) == 1 and not counters:
         outcomes = [key for key in others if key in truths]
-    if len(counters) == len(outcomes) == 1 and _numbers_every_row(values[counters[0]]):
-        return Columns(counters[0], outcomes[0], _is_named(_LOST, outcomes[0]))
+    if len(counters) == len(outcomes) == 1:
+        means_lost = _is_named(_LOST, outcomes[0])
+        all_came = all(as_truth(text) is not means_lost for text in values[outcomes[0]])
+        if all_came or _numbers_every_row(values[counters[0]]):
+            return Columns(counters[0], outcomes[0], means_lost)
     if len(counters + outcomes) != 1:
         choices = listed(names[key] for key in counters + outcomes or values)
         both = ", or both" * bool(counters and outcomes)

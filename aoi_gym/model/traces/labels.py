@@ -5,9 +5,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from aoi_gym.model.text.words import NO_VALUE, as_number
-from aoi_gym.model.traces.columns import listed, names_a_device
+from aoi_gym.model.traces.columns import Cells, listed, names_a_device
 from aoi_gym.model.traces.counters import LATE, UnclearLogError
-from aoi_gym.model.traces.records import Cells
 from aoi_gym.support.types import Ints
 
 _FEW = 20  # a column with more values than this is no label, unless its name says so

@@ -6,10 +6,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from aoi_gym.model.text.words import NO_VALUE, as_truth, as_whole
-from aoi_gym.model.traces.columns import Columns, runs_backwards
+from aoi_gym.model.traces.columns import Cells, Columns, runs_backwards
 from aoi_gym.model.traces.counters import CounterRules, slots_of
 from aoi_gym.model.traces.labels import Labels
-from aoi_gym.model.traces.records import Cells
 from aoi_gym.support import checks
 from aoi_gym.support.types import Bools
 

@@ -3,16 +3,17 @@
 import contextlib
 import itertools
 import os
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from aoi_gym.model.text.decoding import errors_named, read_lines
 from aoi_gym.model.text.words import as_whole, field_name
-from aoi_gym.model.traces.columns import Columns, find_columns, listed
+from aoi_gym.model.traces.columns import Cells, Columns, find_columns, listed
 from aoi_gym.model.traces.counters import CounterRules
 from aoi_gym.model.traces.link_rows import SAMPLE, LinkRows
-from aoi_gym.model.traces.records import Cells, Log, Record
+from aoi_gym.model.traces.records import Log, Record
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -65,7 +66,7 @@ def read_traces(
         checks.refuse("path", path, "the name of a log file; Trace takes a list of 0 and 1")
     with errors_named(path):
         rules = CounterRules(*(options.get(name) for name in ("wrap", "max_gap", "reorder")))
-        log = Log(read_lines(Path(path).expanduser(), MAX_LOG_BYTES, strict=False))
+        log = Log(read_lines(Path(os.path.expanduser(path)), MAX_LOG_BYTES, strict=False))
         wanted = _conditions(options.get("where"))
         records = _matching(log, wanted)
         sample = list(itertools.islice(records, SAMPLE))
@@ -115,7 +116,7 @@ def _conditions(where: Where) -> dict[str, set[str]]:
 
 
 def _comparable(value: object) -> str:
-    text = str(value).strip().lower()
+    text = unicodedata.normalize("NFC", str(value).strip().lower())
     return text.removesuffix(".0") if as_whole(text) is not None else text
 
 
@@ -141,7 +142,7 @@ def _matching(log: Log, wanted: Mapping[str, set[str]]) -> Iterator[Record]:
         _check_column(key, log)
     if is_empty and wanted:
         found = "; ".join(f"{log.names[key]!r} has {listed(seen[key])}" for key in wanted)
-        escapes = " (save the file as UTF-8 to match accents)" * ("\\x" in found)
+        escapes = " (save the file as UTF-8 to match accents)" * ("\ufffd" in found)
         raise AoIError(f"no row is left by where: {found}{escapes}")
     if is_empty:
         raise AoIError(f"the log has no rows below its header, {listed(log.names.values())}")

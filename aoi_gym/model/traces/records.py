@@ -8,12 +8,11 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
-from aoi_gym.model.text.tables import read_table
+from aoi_gym.model.text.tables import is_comment, read_table
 from aoi_gym.model.text.words import as_truth, as_whole, field_name
+from aoi_gym.model.traces.columns import Cells, is_known
 from aoi_gym.support.errors import AoIError
 
-# A key inside a JSON list ends in `[]`, and has a list of texts.
-Cells: TypeAlias = dict[str, Any]
 Record: TypeAlias = tuple[int, Cells]
 
 _LONGEST_NUMBER = 20  # digits; a longer word of 0 and 1 is a slot each
@@ -50,7 +49,7 @@ class Log:
         return self._from_table(lines)
 
     def _from_table(self, lines: Iterable[str]) -> Iterator[Record]:
-        header, rows, _ = read_table(lines)
+        header, rows, _ = read_table(lines, lambda name: is_known(_key(name)))
         first = list(itertools.islice(rows, 20))
         width = len(header or max((cells for _, cells in first), key=len, default=()))
         for place in range(width):
@@ -122,7 +121,7 @@ class Log:
 
 
 def _is_filled(line: str) -> bool:
-    return line.lstrip()[:1] not in ("", "#") and not line.startswith("//")
+    return bool(line.strip()) and not is_comment(line.lstrip())
 
 
 def _is_one_row(lines: list[str]) -> bool:

@@ -103,7 +103,7 @@ def test_yaml_words_are_not_guessed_at():
 
 
 def test_the_rows_of_a_csv_set_the_sources_and_weigh_alike(tmp_path):
-    (tmp_path / "a.csv").write_text("arrival_prob\n" + "0.3\n" * 12)
+    (tmp_path / "a.csv").write_text("name,arrival_prob\n" + "a,0.3\n" * 12 + "Total,3.6")
     assert make_scenario(tmp_path / "a.csv") == Scenario(num_sources=12, arrival_prob=0.3)
 
 
@@ -135,6 +135,8 @@ BOMB = "a: &a [1, 1, 1, 1]\n" + "".join(
         ("a.csv", "weights,max_rate\n1,0.5\n2,0.4", "max_rate is .*the same in every row"),
         ("a.csv", "weights,max_rate\n1,0,5\n2,0,5", "line 2 has 3 cells.*point"),
         ("a.csv", "weights;max_rate\n1,000;0,5", "line 2: weights is '1,000'"),
+        ("a.csv", "weights;max_rate\n1.500;0,5", "line 2: weights is '1.500'.*thousands"),
+        ("a.csv", "channel\ngone.csv\n0.1", "line 2: channel: .*gone.csv: cannot read"),
         ("a.csv", "seq,rssi\n1,-80", "--set channel=LOG"),
         ("a.csv", "1,0.5\n2,0.5", "needs a header"),
     ],

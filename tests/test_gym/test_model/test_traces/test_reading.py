@@ -1,10 +1,13 @@
+import contextlib
 import gzip
 import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from aoi_gym import AoIError, read_trace
+from aoi_gym import AoIError, make_scenario, read_trace
 from aoi_gym.model import read_traces
 from aoi_gym.model.traces import reading
 
@@ -47,6 +50,10 @@ LOGS = {
     "status rows": lines("{},up\n,status", COUNTS, "seq,kind\n"),
     "json lines": lines('{{"up": {{"f_cnt": {}}}, "adr": true}}\n{{"battery": 9}}', COUNTS),
     "renamed device": "seq,device\n10,old\n11,old\n13,new\n16,new\n",
+    "report": lines("a,{}", COUNTS, "```\nRadio,Frame data\nband,seq\n-,(count)\n")
+    + "Total,50\n```",
+    "grouped digits": lines("1 0{};x", COUNTS, "seq;note\n"),
+    "a flag that is always set": lines("{},true", COUNTS, "seq,ok\n"),
     "json records": json.dumps([{"seq": count} for count in COUNTS]),
 }
 TWO = "seq,Gateway\n1,roof\n1,yard\n2,yard\n3,roof\n4,yard\n"
@@ -76,6 +83,10 @@ def test_common_logs_need_no_option(read, kind):
 def test_a_log_reads_alike_however_it_is_saved(read, encoding, newline, pack):
     text = lines("{};Goûter", COUNTS, "seq;site\n").replace("\n", newline)
     assert read(pack(text.encode(encoding))) == SLOTS
+
+
+def test_json_lines_may_hold_bytes_of_a_code_page(read):
+    assert read(lines('{{"seq": {}, "site": "Goûter"}}', COUNTS).encode("cp1252")) == SLOTS
 
 
 def test_where_keeps_one_link_or_merges_several(read):
@@ -127,6 +138,10 @@ def test_a_last_line_that_is_cut_off_is_left_out_with_a_warning(read):
         ("timestamp\n600\n1201\n", {}, "which column to read"),
         ("seq,seq\n1,5\n2,7\n", {"counter": "seq"}, "two columns are named 'seq'"),
         ("1\n0\n1\n1\n2\n", {}, "line 5: column '1' is '2', but must be 0 or 1"),
+        ("ok\n#DIV/0!\n1\n0\n1\n", {}, "line 2: column 'ok' is '#DIV/0!'"),
+        ("n/a\n1\n0\n1\n", {}, "line 1: column '1' is 'n/a'"),
+        ("slot,received\n1,\n2,\n", {}, "line 2: column 'received' is ''"),
+        ('seq,x\n"1,180",1\n"1,181",1\n', {}, "line 2.*no separators"),
         ("t,ok\n1,1\n2,\n", {}, "line 3: column 'ok' is ''"),
         ("1\n0\n", {"wrap": 256}, "need a counter"),
         ("0\n0\n", {}, "delivers in 0 of its 2 slots"),
@@ -149,3 +164,30 @@ def test_the_size_limit_counts_the_unpacked_text(read, monkeypatch):
     monkeypatch.setattr(reading, "MAX_LOG_BYTES", 1000)
     with pytest.raises(AoIError, match="limit of 1,000 bytes"):
         read(gzip.compress(b"1\n" * 501))
+
+
+PIECES = [
+    *'01,;\t\n\n "#[]{}:=-²',
+    "seq",
+    "ok",
+    "time",
+    "dev",
+    "300",
+    "9" * 18,
+    "weights",
+    "channel",
+]
+PIECES += ["delivered", "file", "model", "true", "null", "1/2/3", '{"seq":', "\0", "channel.wrap"]
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=200)
+@given(st.lists(st.sampled_from(PIECES), max_size=16).map("".join), st.sampled_from(list(LOGS)))
+def test_any_text_is_read_or_refused_but_never_crashes(tmp_path_factory, text, kind):
+    for name in ("a.csv", "a.yaml"):
+        path = tmp_path_factory.getbasetemp() / name
+        for content in (text, LOGS[kind][:12] + text + LOGS[kind][12:], f"channel: {text}"):
+            path.write_bytes(content.encode())
+            for reader in (read_trace, make_scenario):
+                with contextlib.suppress(AoIError):
+                    reader(path)
