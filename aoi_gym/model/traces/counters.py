@@ -98,7 +98,7 @@ class _Steps:
         around = self.sizes + modulus
         is_seen = (falls & (around <= short)).any()
         wraps = falls & (around <= long) & is_seen
-        may_wrap = (around <= long) | (before >= 0.9 * modulus)
+        may_wrap = (around <= max(long, _SURE_GAP * is_seen)) | (before >= 0.9 * modulus)
         may_wrap &= falls & (is_seen or modulus in _USUAL_WRAPS)
         self.restarts = falls & ~may_wrap & (after <= long) & (2 * after < before) & ~comes_back
         unclear = falls & ~wraps & ~self.restarts

@@ -77,6 +77,7 @@ def test_an_unclear_step_is_refused_and_the_option_that_it_names_settles_it(
         ([900, 1, 901, 2, 902, 3, 903], {}, "several devices"),
         ([900, 1, 901, 2, 902, 3, 903], {"max_gap": 10}, "several devices"),
         ([100, 101, 900, 102, 103], {}, "from 900 in line 3 to 102"),
+        ([254, 255, *range(200), 3, 4], {}, "59 packets were lost, set wrap to 256"),
         ([72, 75, 71, 74, 70, 76] * 5, {}, "does not count"),
         ([1, 2, 10**12], {"max_gap": 10**13}, "over the limit of 10,000,000"),
         ([1, 300], {"wrap": 256}, "wrap is 256.*line 2 has 300"),
