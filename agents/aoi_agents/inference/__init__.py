@@ -1,0 +1,1 @@
+"""Trained networks as compiled rules, which need no torch."""

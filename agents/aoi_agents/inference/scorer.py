@@ -1,0 +1,166 @@
+"""One perceptron, Linear-ReLU-Linear-ReLU-Linear, applied to every source to pick the best.
+
+Four things cut the work:
+
+- A source's fixed inputs are multiplied once, into its own bias of the first layer.
+- A vector of sources first gets its `ceiling`. Those below the best score so far are dropped.
+- The rest go through the network four at a time, and share each load of a weight.
+- A hidden unit that is zero for all four is skipped.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_agents.inference.ceiling import Ceiling, ceilings, make_ceiling
+from aoi_agents.inference.choice import Choice, consider
+from aoi_agents.inference.layers import Arrays, Layer, linear_layers
+from aoi_agents.inference.lowering import LANES
+from aoi_agents.inference.tiles import (
+    LAYER_VALUES,
+    load,
+    padded,
+    scratch,
+    spill,
+    store,
+    tile_size,
+    tiled,
+)
+from aoi_agents.inference.vectors import lowest_bit, maximum, multiply_add, positive_bits, total
+from aoi_gym import compiled
+from aoi_gym.support.jit import index
+from aoi_gym.support.types import Array
+
+ROWS = 4
+_HIDDEN_VALUES = ROWS * LAYER_VALUES
+_ROUNDING = 1e-3  # more than float32 loses in a ceiling
+_NEGLIGIBLE = 40.0  # a logit this far below the best has a chance that the coin cannot resolve
+
+
+class Scorer(NamedTuple):
+    """The last axis of each array runs over tiles of hidden units, unless it says otherwise."""
+
+    first_bias: Array  # per source
+    first: Array  # per changing input
+    second_bias: Array
+    second: Array  # per tile of outputs, then per input
+    output: Array
+    output_bias: float
+    sharpness: float
+    margin: float  # by which a ceiling must miss the best score
+    ceiling: Ceiling
+
+
+def actor_layers(arrays: Arrays, inputs: int, width: int) -> list[Layer]:
+    names = [f"scorer.actor.{position}" for position in (0, 2, 4)]
+    return linear_layers(arrays, names, [inputs, width, width, 1])
+
+
+def make_scorer(layers: list[Layer], typical: Any, fixed: Array, sharpness: float) -> Scorer:
+    """`typical` has a usual value of each changing input, per source. It affects only speed."""
+    (weights, bias), second, last = layers
+    first = Layer(weights[: len(typical)], bias + fixed @ weights[len(typical) :])
+    size = tile_size(len(bias))
+    by_tile = padded(second.weights, size).reshape(len(bias), -1, size).swapaxes(0, 1)
+    return Scorer(
+        tiled(first.bias, size),
+        tiled(first.weights, size),
+        tiled(second.bias, size),
+        tiled(by_tile, size)[..., 0],
+        tiled(last.weights[:, 0], size),
+        float(last.bias[0]),
+        sharpness,
+        _ROUNDING + _NEGLIGIBLE / sharpness,
+        make_ceiling(first, second, last, np.stack(np.broadcast_arrays(*typical), axis=1)),
+    )
+
+
+@compiled
+def best_action(net: Scorer, choice: Choice, inputs_of: Any, arguments: Any) -> int:
+    """`inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on."""
+    hidden, count = scratch(net.output, _HIDDEN_VALUES), len(net.first_bias)
+    for start in range(0, count, LANES):
+        vectors = inputs_of(start, *arguments)
+        inputs = spill(vectors)
+        waiting = (1 << min(LANES, count - start)) - 1  # a bit for each source to be scored
+        if count > ROWS:
+            leads = ceilings(net.ceiling, start, vectors) - (choice.best - net.margin)
+            waiting &= positive_bits(leads)
+        while waiting:
+            lanes, waiting = _take_four(waiting)
+            _first_layer(net, inputs, start, lanes, hidden)
+            scores = _second_layer(net, hidden)
+            choice = consider(choice, start + lanes[0] + 1, scores[0], net.sharpness)
+            for row in range(1, ROWS):
+                if lanes[row] != lanes[0]:
+                    choice = consider(choice, start + lanes[row] + 1, scores[row], net.sharpness)
+    return choice.action
+
+
+@compiled
+def _take_four(bits: int) -> tuple[tuple[int, int, int, int], int]:
+    """The positions of the four lowest bits, and the other bits. The first stands in for none."""
+    second = bits & bits - 1
+    third = second & second - 1
+    fourth = third & third - 1
+    lanes = (
+        lowest_bit(bits),
+        lowest_bit(second if second else bits),
+        lowest_bit(third if third else bits),
+        lowest_bit(fourth if fourth else bits),
+    )
+    return lanes, fourth & fourth - 1
+
+
+@compiled
+def _first_layer(net: Scorer, inputs: Array, start: int, lanes: Any, hidden: Array) -> None:
+    """Write the hidden units of the sources in four lanes, tile by tile."""
+    i, j, k, m = index(lanes[0]), index(lanes[1]), index(lanes[2]), index(lanes[3])
+    biases = net.first_bias[index(start) :]
+    for tile in range(len(net.output)):
+        a, b = load(biases[i, tile]), load(biases[j, tile])
+        c, d = load(biases[k, tile]), load(biases[m, tile])
+        for position in range(len(inputs)):
+            weights, values = load(net.first[position, tile]), inputs[position]
+            a, b = multiply_add(weights, values[i], a), multiply_add(weights, values[j], b)
+            c, d = multiply_add(weights, values[k], c), multiply_add(weights, values[m], d)
+        rows = _rows(hidden, tile)
+        store(rows[0], maximum(a, 0))
+        store(rows[1], maximum(b, 0))
+        store(rows[2], maximum(c, 0))
+        store(rows[3], maximum(d, 0))
+
+
+@compiled
+def _second_layer(net: Scorer, hidden: Array) -> tuple[Any, Any, Any, Any]:
+    """The scores of the four rows of hidden units."""
+    first = second = third = fourth = net.output_bias
+    for out in range(len(net.output)):
+        a = b = c = d = load(net.second_bias[out])
+        for tile in range(len(net.output)):
+            in_a, in_b, in_c, in_d = _rows(hidden, tile)
+            either = maximum(maximum(load(in_a), load(in_b)), maximum(load(in_c), load(in_d)))
+            live, base = positive_bits(either), tile * len(in_a["values"])
+            while live:
+                unit = index(lowest_bit(live))
+                live &= live - 1
+                weights = load(net.second[out, index(base) + unit])
+                a = multiply_add(weights, in_a["values"][unit], a)
+                b = multiply_add(weights, in_b["values"][unit], b)
+                c = multiply_add(weights, in_c["values"][unit], c)
+                d = multiply_add(weights, in_d["values"][unit], d)
+        output = load(net.output[out])
+        first, second = first + _weighed(a, output), second + _weighed(b, output)
+        third, fourth = third + _weighed(c, output), fourth + _weighed(d, output)
+    return first, second, third, fourth
+
+
+@compiled
+def _rows(hidden: Array, tile: int) -> tuple[Any, Any, Any, Any]:
+    at = ROWS * tile
+    return hidden[index(at)], hidden[index(at + 1)], hidden[index(at + 2)], hidden[index(at + 3)]
+
+
+@compiled
+def _weighed(sums: Any, output: Any) -> Any:
+    return total(multiply_add(maximum(sums, 0), output, 0))
