@@ -1,28 +1,60 @@
-"""Stable-Baselines3 on aoi-gym: the `VecEnv` adapter, a network, training and trained agents."""
+"""Trained agents, and Stable-Baselines3 on aoi-gym: the `VecEnv` adapter, networks and training.
 
+Each name is imported when it is first used, so loading and playing an agent need no torch.
+"""
+
+from importlib import import_module
 from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-if not all(map(find_spec, ("torch", "stable_baselines3", "safetensors", "tensorboard"))):
-    raise ModuleNotFoundError(
-        "training and trained agents need the `agents` extra: in a clone of aoi-gym, "
-        "run pip install '.[agents]'",
-        name="aoi_agents",
-    )
+from aoi_agents.extras import require_torch
+from aoi_agents.shipped import SHIPPED
 
-from aoi_agents.agent import Agent
-from aoi_agents.loading import load
-from aoi_agents.network import SharedScorerPolicy
-from aoi_agents.random_env import RandomScenarioVecEnv
-from aoi_agents.settings import Settings
-from aoi_agents.training import train
-from aoi_agents.vec_env import make_vec_env
+if TYPE_CHECKING:
+    from aoi_agents.agent import Agent
+    from aoi_agents.export import export_onnx
+    from aoi_agents.loading import load
+    from aoi_agents.network import SharedScorerPolicy
+    from aoi_agents.random_env import RandomScenarioVecEnv
+    from aoi_agents.settings import Settings
+    from aoi_agents.training import train
+    from aoi_agents.vec_env import make_vec_env
 
 __all__ = [
+    "SHIPPED",
     "Agent",
     "RandomScenarioVecEnv",
     "Settings",
     "SharedScorerPolicy",
+    "export_onnx",
     "load",
     "make_vec_env",
     "train",
 ]
+
+_WITHOUT_TORCH = {"Agent": "agent", "Settings": "settings", "load": "loading"}
+_WITH_TORCH = {
+    "RandomScenarioVecEnv": "random_env",
+    "SharedScorerPolicy": "network",
+    "export_onnx": "export",
+    "make_vec_env": "vec_env",
+    "train": "training",
+}
+
+
+def _fetch(name: str) -> Any:
+    if name in _WITH_TORCH:
+        require_torch()
+    if module := (_WITHOUT_TORCH | _WITH_TORCH).get(name):
+        return getattr(import_module(f"{__name__}.{module}"), name)
+    if name.isidentifier() and find_spec(f"{__name__}.{name}"):
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # a type checker would then accept any name
+    __getattr__ = _fetch
