@@ -1,47 +1,93 @@
 """The learning curve, as a table, a plot and TensorBoard logs."""
 
+import csv
 import io
-from typing import NamedTuple
+import time
+from typing import Any, NamedTuple
 
 import numpy as np
-from tensorboard.compat.proto.event_pb2 import Event
-from tensorboard.compat.proto.summary_pb2 import Summary
-from tensorboard.summary.writer.record_writer import RecordWriter
 
+from aoi_agents.run_folder import Curve as Curve
 from aoi_agents.run_folder import RunFolder
+from aoi_baselines import DPP
+from aoi_gym import AoIError, NotApplicableError, Result, Scenario, evaluate, lower_bound
 from aoi_gym.support.files import check_writable, write_atomically
 from aoi_gym.support.plotting import COLOURS, new_figure, save_figure
 
-Curve = list[dict[str, float]]
-_COLUMNS = ("steps", "aoi", "aoi_ci", "rate")
+_COLUMNS = ("steps", "aoi", "aoi_ci", "rate", "estimate", "estimate_ci")
+_CURVE_SEED = 2**40  # far from any seed that a user reports
+_EVENTS = "events.out.tfevents.curve"
 
 
 class References(NamedTuple):
     """The lines that a curve is drawn against."""
 
     dpp: float
-    bound: float
+    bound: float | None  # there is none for traces
     max_rate: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "References":
+        try:
+            bound = float(lower_bound(scenario))
+        except NotApplicableError:
+            bound = None
+        return cls(shown(curve_point(DPP(scenario), scenario, 0))[0], bound, scenario.max_rate)
+
+    def percent_over_dpp(self, point: dict[str, float]) -> float:
+        return 100 * (shown(point)[0] / self.dpp - 1)
+
+
+def quick_evaluation(policy: Any, scenario: Scenario) -> Result:
+    """The short run behind each point of the learning curve."""
+    slots = 4000 if scenario.has_memory else 1000
+    protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": 1000, "seed": _CURVE_SEED}
+    return evaluate(policy, scenario, threads=1, progress=False, **protocol)
+
+
+def curve_point(policy: Any, scenario: Scenario, steps: int) -> dict[str, float]:
+    result = quick_evaluation(policy, scenario)
+    figures = (result.expected_aoi, result.expected_aoi_ci, result.rate)
+    figures += (result.expected_aoi, result.expected_aoi_ci)  # ESTIMATE
+    return dict(zip(_COLUMNS, (steps, *map(float, figures)), strict=True))
+
+
+def shown(point: dict[str, float]) -> tuple[float, float]:
+    """A point's AoI and interval. Those of format version 1 have no estimate."""
+    name = "estimate" if "estimate" in point else "aoi"
+    return point[name], point[f"{name}_ci"]
+
+
+def read_curve(folder: RunFolder) -> Curve:
+    """The curve in the folder's table, for a run that has lost its checkpoint."""
+    try:
+        rows = csv.DictReader(folder.curve_table.read_text().splitlines())
+        known = [(row, _COLUMNS if row.get("estimate") else _COLUMNS[:4]) for row in rows]
+        points = [{name: float(row[name]) for name in names} for row, names in known]
+        return [point | {"steps": int(point["steps"])} for point in points]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
 
 
 def write_curve(folder: RunFolder, curve: Curve, references: References) -> None:
-    rows = [_COLUMNS, *([str(point[name]) for name in _COLUMNS] for point in curve)]
+    rows = [_COLUMNS, *([str(point.get(name, "")) for name in _COLUMNS] for point in curve)]
     write_atomically(folder.curve_table, "".join(",".join(row) + "\n" for row in rows))
     _plot(folder, curve, references)
-    _log(folder, curve, references)
+    _log(folder, _events(curve, references))
 
 
 def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
-    steps, aoi, ci, rate = (np.array([point[name] for point in curve]) for name in _COLUMNS)
+    steps, aoi, ci, rate = np.array([(p["steps"], *shown(p), p["rate"]) for p in curve]).T
     figure = new_figure(7, 5)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     upper.plot(steps, aoi, ".-", color=COLOURS[0], label="PPO, with 95% interval")
     upper.fill_between(steps, aoi - ci, aoi + ci, color=COLOURS[0], alpha=0.2, linewidth=0)
     upper.axhline(references.dpp, color=COLOURS[1], label="DPP")
-    upper.axhline(references.bound, color="black", linestyle=":", label="lower bound")
+    if references.bound is not None:
+        upper.axhline(references.bound, color="black", linestyle=":", label="lower bound")
     # The first points can be far off, and would flatten the part that matters.
-    top = max(references.dpp, *(aoi + ci)[(len(aoi) + 2) // 4 :])
-    bottom = min(references.bound, aoi.min())
+    top = (aoi + ci)[(len(aoi) + 2) // 4 :].max(initial=references.dpp)
+    bottom = min(references.bound or references.dpp, aoi.min(), (aoi - ci)[-1])
     margin = max(top - bottom, 0.01 * top)
     upper.set(ylabel="weighted AoI", ylim=(bottom - 0.1 * margin, top + 0.6 * margin))
     upper.legend()
@@ -52,16 +98,39 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     save_figure(figure, folder.curve_plot)
 
 
-def _log(folder: RunFolder, curve: Curve, references: References) -> None:
-    """Write the whole log anew, so that a kill or a resume leaves no gap and no repeat."""
+def _events(curve: Curve, references: References) -> bytes:
+    """The whole log. A longer curve gives the same bytes, and then more."""
+    from tensorboard.compat.proto.event_pb2 import Event
+    from tensorboard.compat.proto.summary_pb2 import Summary
+    from tensorboard.summary.writer.record_writer import RecordWriter
+
     buffer = io.BytesIO()
     writer = RecordWriter(buffer)
     writer.write(Event(file_version="brain.Event:2").SerializeToString())
     for point in curve:
         scalars = {name if "/" in name else f"eval/{name}": value for name, value in point.items()}
-        scalars["eval/percent_over_dpp"] = 100 * (point["aoi"] / references.dpp - 1)
+        scalars["eval/percent_over_dpp"] = references.percent_over_dpp(point)
         values = [Summary.Value(tag=tag, simple_value=value) for tag, value in scalars.items()]
         event = Event(step=int(point["steps"]), summary=Summary(value=values))
         writer.write(event.SerializeToString())
+    return buffer.getvalue()
+
+
+def _log(folder: RunFolder, events: bytes) -> None:
+    """Append what the log lacks, so that a kill or a resume leaves no gap and no repeat.
+
+    TensorBoard keeps a file open, and would not see one that took its place. So a log that says
+    something else gives way to one with a new, later name.
+    """
     check_writable(folder.tensorboard)
-    write_atomically(folder.tensorboard / "events.out.tfevents.curve", buffer.getvalue())
+    logs = sorted(folder.tensorboard.glob(f"{_EVENTS}*"))
+    try:
+        if logs and events.startswith(written := logs[-1].read_bytes()):
+            with logs.pop().open("ab") as log:
+                log.write(events[len(written) :])
+        else:
+            write_atomically(folder.tensorboard / f"{_EVENTS}.{time.time_ns()}", events)
+        for outdated in logs:
+            outdated.unlink()
+    except OSError as error:
+        raise AoIError(f"cannot write to {folder.tensorboard}: {error.strerror}") from None

@@ -1,6 +1,7 @@
 """A training run on disk: JSON and safetensors, and never a pickle."""
 
 import dataclasses
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -15,13 +16,16 @@ from aoi_gym.support.files import read_versioned, write_atomically, write_json
 from aoi_gym.support.provenance import versions
 from aoi_gym.support.types import Array
 
-FORMAT, VERSION = "aoi-gym run", 1
+# Version 2 adds settings, whose defaults are what version 1 did, and the keys on more steps.
+FORMAT, VERSION = "aoi-gym run", 2
+
+Curve = list[dict[str, float]]
 
 
 class Checkpoint(NamedTuple):
     steps: int
     tensors: dict[str, Array]  # "weights/NAME" and "adam/PARAMETER/NAME"
-    curve: list[dict[str, float]]
+    curve: Curve
 
     def arrays(self, prefix: str = "weights/") -> dict[str, Array]:
         return {
@@ -41,6 +45,12 @@ class Checkpoint(NamedTuple):
 
 
 class RunFolder:
+    """`run.json`'s settings always describe the agent file, if there is one.
+
+    So while a finished run trains on, its new number of steps waits there as `going_on_to`.
+    `earlier_steps` lists the numbers that the run was first set to.
+    """
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.description = path / "run.json"
@@ -65,22 +75,45 @@ class RunFolder:
         }
         write_json(self.description, content)
 
-    def describe(self) -> tuple[Scenario, Settings]:
-        content = read_versioned(self.description, FORMAT, VERSION)
+    def describe(self, planned: bool = False) -> tuple[Scenario, Settings]:
+        """The run's scenario and settings: with `planned`, those that it is training towards."""
+        content = self._content()
         try:
-            return make_scenario(dict(content["scenario"])), Settings.given(content["settings"])
+            stored = content["settings"]
+            Settings.check_names(stored)
+            if planned and "going_on_to" in content:
+                stored = stored | {"steps": content["going_on_to"]}
+            return make_scenario(dict(content["scenario"])), Settings(**stored)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise AoIError(f"{self.description} is damaged: {error}") from None
 
+    def plan(self, steps: int) -> None:
+        """Give the run more steps."""
+        content = self._content() | {"version": VERSION}
+        before = content.get("going_on_to", content["settings"]["steps"])
+        if steps == before:
+            return
+        content["earlier_steps"] = [*content.get("earlier_steps", []), before]
+        if self.agent.exists():
+            content["going_on_to"] = steps
+        else:
+            content["settings"]["steps"] = steps
+            content.pop("going_on_to", None)
+        write_json(self.description, content)
+
     def save_checkpoint(self, checkpoint: Checkpoint) -> None:
         """One file holds the weights, the optimiser and the curve, so they cannot disagree."""
-        progress = json.dumps({"steps": checkpoint.steps, "curve": checkpoint.curve})
-        data = safetensors.numpy.save(checkpoint.tensors, {"progress": progress})
-        write_atomically(self.checkpoint, data)
+        progress = {"steps": checkpoint.steps, "curve": checkpoint.curve}
+        metadata = {"progress": json.dumps(progress | {"sha256": _digest(checkpoint)})}
+        write_atomically(self.checkpoint, safetensors.numpy.save(checkpoint.tensors, metadata))
 
     def save_agent(self, checkpoint: Checkpoint) -> None:
         weights = {k: v for k, v in checkpoint.tensors.items() if k.startswith("weights/")}
         write_atomically(self.agent, safetensors.numpy.save(weights))
+        content = self._content()
+        if "going_on_to" in content:
+            content["settings"]["steps"] = content.pop("going_on_to")
+            write_json(self.description, content)
 
     def read(self, file: Path) -> Checkpoint:
         """The checkpoint or the agent file."""
@@ -88,6 +121,20 @@ class RunFolder:
             with safetensors.safe_open(file, "numpy") as stored:
                 tensors = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
                 progress = json.loads((stored.metadata() or {}).get("progress", "{}"))
-        except (OSError, ValueError, safetensors.SafetensorError) as error:
-            raise AoIError(f"{file} is damaged: {error}") from None
-        return Checkpoint(progress.get("steps", 0), tensors, progress.get("curve", []))
+            found = Checkpoint(progress.get("steps", 0), tensors, progress.get("curve", []))
+            if "sha256" in progress and progress["sha256"] != _digest(found):
+                raise ValueError("its contents do not match their checksum")
+            if not found.arrays() or (file == self.checkpoint and not found.steps):
+                raise ValueError("it holds no training")
+        except (OSError, ValueError, AttributeError, safetensors.SafetensorError) as error:
+            advice = f"; `aoi-gym train --out {self.path} --resume` makes it again"
+            raise AoIError(f"{file} is damaged: {error}{advice * (file == self.agent)}") from None
+        return found
+
+    def _content(self) -> dict[str, Any]:
+        return read_versioned(self.description, FORMAT, VERSION)
+
+
+def _digest(checkpoint: Checkpoint) -> str:
+    progress = json.dumps([checkpoint.steps, checkpoint.curve]).encode()
+    return hashlib.sha256(progress + safetensors.numpy.save(checkpoint.tensors)).hexdigest()

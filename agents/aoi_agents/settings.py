@@ -5,11 +5,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from aoi_gym import AoIError
+from aoi_agents.per_source import inputs
+from aoi_gym import AoIError, Scenario
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SOURCES
 
 STAGE_SLOTS = 512
+_PER_SOURCE_STAGE_SLOTS = 4096  # long beside an outage, and beside the time that Q takes to settle
+NETWORKS = ("shared", "mlp", "per-source")
 
 _WHOLE = {
     "steps": (1, 10**12),
@@ -22,21 +25,28 @@ _WHOLE = {
     "batch_size": (2, 2**25),
     "n_epochs": (1, 100),
 }
-_FRACTIONS = ("gamma", "gae_lambda", "learning_rate", "ent_coef")
+_FRACTIONS = ("gamma", "gae_lambda", "learning_rate", "ent_coef", "markov_share")
+_SPANS = ("horizon", "lookahead")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """A run's settings. The last seven are PPO's, under Stable-Baselines3's names.
+    """A run's settings. `num_envs` to `ent_coef` are PPO's, under Stable-Baselines3's names.
+
+    The defaults here are the "shared" network's. `given` knows those of each network.
 
     Attributes:
         steps: env steps, rounded up to whole rollouts of `num_envs * n_steps`.
-        network: "shared" for `SharedScorerPolicy`, or "mlp" for SB3's `MlpPolicy`.
-        in_flight: train with the env's `in_flight` observation.
+        network: "shared" for `SharedScorerPolicy`, "mlp" for SB3's `MlpPolicy`, or "per-source"
+            for `PerSourcePolicy`, which is trained with one advantage for each source.
+        in_flight, channel_belief: train with these parts of the env's observation.
         randomize: train on `aoi_gym.random_scenario`s of `min_sources` to `max_sources`. The run's
             own scenario then only draws the learning curve.
         width: units in each of the two hidden layers.
         learning_rate, ent_coef: at the start. Both fall linearly to zero.
+        markov_share: of the random scenarios, the share whose channels have memory.
+        horizon, lookahead: for "per-source". Beside `gamma` and `gae_lambda`, a source's rewards
+            and its advantage's terms fade by a factor e in this many of its delivery intervals G.
     """
 
     steps: int = 6_000_000
@@ -56,23 +66,68 @@ class Settings:
     learning_rate: float = 3e-3
     ent_coef: float = 0.2
     channel_belief: bool = False
+    markov_share: float = 0.0
+    horizon: float | None = None
+    lookahead: float | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high) in _WHOLE.items():
             object.__setattr__(self, name, checks.whole(name, getattr(self, name), low, high))
         for name in _FRACTIONS:
             object.__setattr__(self, name, checks.Range(0, 1).check(name, getattr(self, name)))
-        checks.choice("network", self.network, ("shared", "mlp", "per-source"))
+        checks.choice("network", self.network, NETWORKS)
         checks.flag("in_flight", self.in_flight)
+        checks.flag("channel_belief", self.channel_belief)
         checks.whole("max_sources", self.max_sources, self.min_sources, MAX_SOURCES)
         if checks.flag("randomize", self.randomize) and self.network == "mlp":
-            raise AoIError("randomize needs network 'shared': an 'mlp' fits one number of sources")
+            raise AoIError(
+                "randomize needs network 'shared' or 'per-source': an 'mlp' fits one number of "
+                "sources"
+            )
+        if self.channel_belief and self.network == "shared":
+            raise AoIError("channel_belief needs network 'per-source' or 'mlp'")
+        if self.markov_share and not (self.randomize and self.per_source):
+            raise AoIError("markov_share needs randomize and network 'per-source'")
+        for name in _SPANS:
+            if self.per_source:
+                span = checks.Range(1e-3, 1e6).check(name, getattr(self, name))
+                object.__setattr__(self, name, span)
+            elif getattr(self, name) is not None:
+                raise AoIError(f"{name} needs network 'per-source'")
 
     @classmethod
-    def given(cls, values: dict[str, Any]) -> "Settings":
-        """Settings from a user's keywords, with the defaults of the network that they name."""
+    def given(cls, values: dict[str, Any], scenario: Scenario | None = None) -> "Settings":
+        """Settings from a user's keywords, with the defaults of the network that they name.
+
+        If they name none, it is "per-source" where channels have memory, and "shared" elsewhere.
+        """
+        cls.check_names(values)
+        memory = scenario is not None and scenario.has_memory
+        network = values.get("network", "per-source" if memory else "shared")
+        defaults: dict[str, Any] = {}
+        if network == "mlp":
+            defaults = _MLP_DEFAULTS | {"channel_belief": memory}
+        elif network == "per-source":
+            own = _GENERALIST_DEFAULTS if values.get("randomize") else {"channel_belief": memory}
+            defaults = _PER_SOURCE_DEFAULTS | own
+        return cls(**defaults | values)
+
+    @classmethod
+    def check_names(cls, values: dict[str, Any]) -> None:
         checks.known_names("training setting", values, [f.name for f in dataclasses.fields(cls)])
-        return cls(**(_MLP_DEFAULTS if values.get("network") == "mlp" else {}) | values)
+
+    @property
+    def per_source(self) -> bool:
+        return self.network == "per-source"
+
+    def env_options(self, scenario: Scenario) -> dict[str, Any]:
+        """What `gym.make` needs, beside the scenario, to give the network its observations."""
+        options: dict[str, Any] = {"in_flight": self.in_flight}
+        if self.channel_belief:
+            options["channel_belief"] = True
+        if self.per_source:
+            options["queue_weight"] = inputs.queue_weight(scenario)
+        return options
 
     @property
     def rollout_steps(self) -> int:
@@ -89,7 +144,8 @@ class Settings:
     @property
     def stage_steps(self) -> int:
         """Steps between checkpoints."""
-        return self.rollout_steps * (STAGE_SLOTS // self.n_steps)
+        slots = _PER_SOURCE_STAGE_SLOTS if self.per_source else STAGE_SLOTS
+        return self.rollout_steps * (slots // self.n_steps)
 
 
 _MLP_DEFAULTS: dict[str, Any] = {
@@ -98,4 +154,24 @@ _MLP_DEFAULTS: dict[str, Any] = {
     "gae_lambda": 0.8,
     "learning_rate": 2e-3,
     "ent_coef": 0.02,
+}
+_PER_SOURCE_DEFAULTS: dict[str, Any] = {
+    "network": "per-source",
+    "in_flight": True,
+    "num_envs": 128,
+    "n_steps": 64,
+    "batch_size": 1024,
+    "gamma": 1.0,
+    "gae_lambda": 1.0,
+    "ent_coef": 0.01,
+    "horizon": 4.0,
+    "learning_rate": 0.008,
+    "lookahead": 0.2,
+}
+_GENERALIST_DEFAULTS: dict[str, Any] = {
+    "channel_belief": True,
+    "markov_share": 0.6,
+    "num_envs": 512,
+    "n_steps": 32,
+    "batch_size": 2048,
 }

@@ -9,9 +9,6 @@ import typer
 from aoi_bench.executors import executor_for
 from aoi_cli import arguments
 from aoi_gym import AoIError
-from aoi_gym.support import checks
-
-_MAX_SEEDS = 1000
 
 
 def train(
@@ -26,7 +23,11 @@ def train(
         int | None, typer.Option(help="Train this many seeds, each in OUT/seed-N.")
     ] = None,
     network: Annotated[
-        str | None, typer.Option(help="shared, or SB3's mlp.  [default: shared]")
+        str | None,
+        typer.Option(
+            help="per-source, shared, or SB3's mlp.  "
+            "[default: per-source on channels with memory, else shared]"
+        ),
     ] = None,
     in_flight: Annotated[
         bool, typer.Option("--in-flight", help="Also observe the feedback that is in flight.")
@@ -39,11 +40,15 @@ def train(
         typer.Option(metavar="NAME=VALUE", help="Any other setting, as in gamma=0.95. Repeatable."),
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on from the checkpoint, with its settings.")
+        bool, typer.Option("--resume", help="Go on with the run in OUT, to more --steps if given.")
     ] = False,
     overwrite: arguments.Overwrite = False,
     workers: arguments.Workers = None,
     scheduler: arguments.Scheduler = None,
+    suite: Annotated[
+        str | None,
+        typer.Option(metavar="TRACK", help="Train on each task of paper or links, in OUT/TASK."),
+    ] = None,
 ) -> None:
     """Train a PPO agent from nothing."""
     chosen = arguments.scenario_from(scenario, overrides) if scenario or overrides else None
@@ -52,14 +57,39 @@ def train(
     flags = {"seed": seed, "network": network}
     given |= {name: value for name, value in flags.items() if value is not None}
     given |= {name: True for name, on in (("in_flight", in_flight), ("randomize", randomize)) if on}
-    out = out or Path("runs", Path(scenario or "default").stem)
+    out = out or Path("runs", suite or Path(scenario or "default").stem)
 
-    from aoi_agents.training import Run, train_runs
+    from aoi_agents.plans import plan_runs
+    from aoi_agents.run import Run
 
-    folders = _folders(out, given, seeds, resume)
-    runs = [Run(chosen, folder, own, resume, overwrite) for folder, own in folders.items()]
+    if seeds is not None or suite is not None:
+        runs = plan_runs(
+            chosen, out, given, 1 if seeds is None else seeds, suite, resume, overwrite
+        )
+    elif resume and not (out / "run.json").exists():
+        hints = {"seed-*": "; pass --seeds as before", "*/seed-*": "; pass --suite as before"}
+        hint = next((text for pattern, text in hints.items() if any(out.glob(pattern))), "")
+        raise AoIError(f"{out} holds no run to resume{hint}")
+    else:
+        runs = [Run(chosen, out, given, resume, overwrite)]
+    _finish(runs, workers, scheduler)
+    print(f"Saved in {out}")
+    if suite is not None:
+        command = ["aoi-gym", "suite", "--track", suite]
+    elif resume and chosen is None:  # the scenario has no name, but its run describes it
+        first = out if seeds is None else out / f"seed-{runs[0].settings.seed}"
+        command = ["aoi-gym", "benchmark", str(first / "run.json")]
+    else:
+        command = ["aoi-gym", "benchmark", *([scenario] if scenario else [])]
+        command += [word for text in overrides or [] for word in ("--set", text)]
+    print("To compare with DPP:", shlex.join([*command, "--policy", str(out)]))
+
+
+def _finish(runs: list[Any], workers: int | None, scheduler: str | None) -> None:
+    from aoi_agents.training import train_runs
+
     try:
-        if len(runs) == 1 and scheduler is None:
+        if scheduler is None and (workers == 1 or (len(runs) == 1 and workers is None)):
             train_runs(runs)
         else:
             with executor_for(len(runs), workers, scheduler) as executor:
@@ -67,24 +97,3 @@ def train(
     except KeyboardInterrupt:
         print("Checkpoints are kept: repeat the command with --resume.")
         raise
-    print(f"Saved in {out}")
-    if resume and chosen is None:  # the scenario came from the folder, and has no name to show
-        return
-    command = ["aoi-gym", "benchmark", *([scenario] if scenario else [])]
-    command += [word for text in overrides or [] for word in ("--set", text)]
-    command += [word for folder in folders for word in ("--policy", str(folder))]
-    print("To compare with DPP:", shlex.join(command))
-
-
-def _folders(
-    out: Path, given: dict[str, Any], seeds: int | None, resume: bool
-) -> dict[Path, dict[str, Any]]:
-    """Each run's folder and settings."""
-    if seeds is None:
-        if resume and not (out / "run.json").exists():
-            hint = "; pass --seeds as before" if any(out.glob("seed-*")) else ""
-            raise AoIError(f"{out} holds no run to resume{hint}")
-        return {out: given}
-    first = checks.whole("seed", given.get("seed", 0), 0)
-    numbers = range(first, first + checks.whole("seeds", seeds, 1, _MAX_SEEDS))
-    return {out / f"seed-{number}": given | {"seed": number} for number in numbers}

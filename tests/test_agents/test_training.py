@@ -89,8 +89,8 @@ def test_a_newer_or_damaged_run_is_explained(run, tmp_path):
     with pytest.raises(AoIError, match=r"agent\.safetensors is damaged"):
         aoi_agents.load(folder)
     content = json.loads((folder / "run.json").read_text())
-    (folder / "run.json").write_text(json.dumps(content | {"version": 2}))
-    with pytest.raises(AoIError, match="format version 2"):
+    (folder / "run.json").write_text(json.dumps(content | {"version": 3}))
+    with pytest.raises(AoIError, match="format version 3"):
         aoi_agents.load(folder)
 
 

@@ -16,6 +16,8 @@ CHANGING, FIXED = 8, 14
 # The Q at which a transmission has its nominal price. Q settles in about this many transmissions:
 # fewer make the price jitter, and more make short runs miss the budget.
 QUEUE_LEVEL = 150.0
+STATE = ("gap", "local_age", "feedback_due", "at_stake", "success_chance", "expected_drop")
+_SIZE = 0.25
 _LAGS = (0.25, 2, 16)
 
 
@@ -43,6 +45,17 @@ def units(scenario: Scenario) -> Array:
     delay = np.where(sources.heard, sources.feedback_delay, 0)
     spans = [scales.delivery_interval(scenario), 1 - sources.channel_error, delay + 1]
     return (1 / np.stack(spans)).astype(np.float32)
+
+
+def completed(parts: dict[str, Any], per_success: Any) -> dict[str, Any]:
+    """`STATE`, from an observation's parts in slots. A missing part is what ĥ and w suggest."""
+    gap = (parts.get("filtered_age", parts["belief"]) - parts["local_age"]).clip(min=0)
+    if "success_chance" not in parts:
+        parts = parts | {"success_chance": 0 * gap + 1 / per_success}
+        parts = parts | {"expected_drop": gap / per_success}
+    if "at_stake" not in parts:
+        parts = parts | {"feedback_due": 0 * gap, "at_stake": 0 * gap}
+    return parts | {"gap": gap}
 
 
 def changing(
@@ -73,6 +86,11 @@ def changing(
         feedback_due * per_delay,
         4 - 8 / (1 + pressure),
     )
+
+
+def size(gap: Any) -> Any:
+    """The critic's unit for a source whose gap is this many G. Values grow with an outage."""
+    return (1 + gap * gap * _SIZE) ** 0.5
 
 
 def fixed(scenario: Scenario) -> Array:

@@ -1,0 +1,57 @@
+"""One actor and one critic, each applied to every source on its own."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from aoi_agents.per_source import inputs
+from aoi_agents.readers import Unscaler, read_space
+from aoi_agents.scorer_policy import ScorerPolicy, perceptron
+
+_SHARPNESS = 8.0  # at first. A source's chance then rises over about an eighth of its interval
+_VALUE_GAIN = 2.0
+
+
+class SourceScorer(nn.Module):
+    """The actor's score is compared with `inputs.idle_score`. The critic values one source."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.actor = perceptron(inputs.CHANGING + inputs.FIXED, width)
+        self.critic = perceptron(inputs.CHANGING + inputs.FIXED, width)
+        self.log_sharpness = nn.Parameter(torch.tensor(math.log(_SHARPNESS)))
+
+    def logits(self, rows: Tensor, idle: Tensor) -> Tensor:
+        """Each row's logit, where idling has the logit 0."""
+        logits: Tensor = self.log_sharpness.exp() * (self.actor(rows)[..., 0] - idle)
+        return logits
+
+    def values(self, rows: Tensor) -> Tensor:
+        values: Tensor = _VALUE_GAIN * self.critic(rows)[..., 0]
+        return values
+
+
+class PerSourcePolicy(ScorerPolicy):
+    """`SourceScorer` on the scaled observations of one scenario. `PerSourcePPO` trains it."""
+
+    def _build_network(self) -> None:
+        scenario, options = read_space(self.observation_space, self._scenario, "PerSourcePolicy")
+        constants = {"units": inputs.units(scenario), "fixed": inputs.fixed(scenario)}
+        self.reader: Any = Unscaler(scenario, options, **constants)
+        self.scorer = SourceScorer(self._width)
+        self._full_rate = float(scenario.max_rate == 1)
+
+    def _outputs(self, observation: Tensor, critic: bool) -> tuple[Tensor, Tensor | None]:
+        units = self.reader.units.unbind()
+        parts = inputs.completed(self.reader.in_slots(observation), units[1])
+        pressure = inputs.pressure(parts["queue"], self._full_rate)
+        state = [parts[name] for name in inputs.STATE]
+        changing = inputs.changing(*state, pressure.expand_as(parts["gap"]), *units)
+        fixed = self.reader.fixed.expand(observation.shape[0], -1, -1)
+        rows = torch.cat([torch.stack(changing, dim=-1), fixed], dim=-1)
+        logits = self.scorer.logits(rows, inputs.idle_score(pressure, 0))
+        idle = torch.full_like(pressure, -1e9 * self._full_rate)
+        values = self.scorer.values(rows) * inputs.size(parts["gap"] * units[0]) if critic else None
+        return torch.cat([idle, logits], 1), None if values is None else values.sum(1, True)

@@ -1,0 +1,86 @@
+"""Stable-Baselines3's PPO, with each source's decisions as the samples. Its update is unchanged."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import PPO
+from torch import Tensor
+
+from aoi_agents.per_source.envs import SourceEnvs
+from aoi_agents.per_source.network import PerSourcePolicy
+from aoi_agents.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, Minibatch, Rollout
+from aoi_agents.randomness import drawing_from
+from aoi_agents.settings import Settings
+from aoi_gym import Scenario, random_scenario
+from aoi_gym.envs import Batch
+from aoi_gym.model import Options, observation_space
+
+_ENVS_PER_SCENARIO = 8
+_ADAM = {"eps": 1e-6, "betas": (0.9, 0.99), "fused": True}
+
+
+class _LearningPolicy(PerSourcePolicy):
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The values, and the log-chance and entropy of each contender's being served or not."""
+        batch: Minibatch = obs
+        logits = self.scorer.logits(batch.rows, batch.idle).double()
+        odds = logits.clamp(-LOGIT_LIMIT, LOGIT_LIMIT).exp()
+        all_odds = batch.other_odds.index_add(0, batch.decision, odds)
+        chance = (odds / all_odds.index_select(0, batch.decision)).clamp(*CHANCE_LIMITS)
+        yes, no = chance.log(), (-chance).log1p()
+        entropy = -(chance * yes + (1 - chance) * no)
+        log_chance = torch.where(actions > 0, yes, no)
+        return self.scorer.values(batch.valued), log_chance.float(), entropy.float()
+
+
+class PerSourcePPO(PPO):
+    """Plays its own envs, many at a time, and leaves learning to `PPO.train`."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
+        no_env: Any = None
+        super().__init__(
+            _LearningPolicy,
+            no_env,
+            batch_size=settings.minibatch_size,
+            n_epochs=settings.n_epochs,
+            normalize_advantage=False,  # they are in units of the price, in every scenario
+            device="cpu",
+            _init_setup_model=False,
+        )
+        self.observation_space = observation_space(scenario, _options(scenario, settings, "scaled"))
+        self.action_space = spaces.Discrete(scenario.num_sources + 1)
+        self.policy_kwargs = {"width": settings.width, "optimizer_kwargs": _ADAM}
+        self.n_envs = self.n_steps = 1  # of the buffer that `Rollout` replaces
+        with drawing_from(torch.Generator().manual_seed(seed)):
+            self._setup_model()
+        rng = np.random.default_rng(seed)
+        self._rollout: Any = Rollout(SourceEnvs(_batches(scenario, settings, rng)), settings, rng)
+        self.rollout_buffer = self._rollout
+
+    def learn(self, total_timesteps: int, *args: Any, **kwargs: Any) -> "PerSourcePPO":
+        """Whole rollouts, until they have at least this many steps."""
+        goal = self.num_timesteps + total_timesteps
+        while self.num_timesteps < goal:
+            self.num_timesteps += self._rollout.collect(self.policy.scorer)
+            self.train()
+        return self
+
+
+def _options(scenario: Scenario, settings: Settings, observation: str) -> Options:
+    return Options(observation=observation, **settings.env_options(scenario))
+
+
+def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -> list[Batch]:
+    seeds = rng.integers(2**32, 2**62, settings.num_envs).tolist()  # apart from evaluation's
+    size = _ENVS_PER_SCENARIO if settings.randomize else len(seeds)
+    batches = []
+    for first in range(0, len(seeds), size):
+        if settings.randomize:
+            markov = bool(rng.random() < settings.markov_share)
+            sizes = settings.min_sources, settings.max_sources
+            scenario = random_scenario(rng, *sizes, markov=markov)
+        options = _options(scenario, settings, "raw")
+        batches.append(Batch.seeded(scenario, options, seeds[first : first + size]))
+    return batches

@@ -1,0 +1,136 @@
+"""Rollouts with one reward, value and advantage for each source.
+
+Sources are coupled only through the price of a transmission and the one slot that they share. So a
+source's return depends on the action almost only through whether that source was served, and each
+source gives PPO a sample of its own: served or not, with its own advantage. That leaves out the
+other sources' luck, which is most of the noise.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3.common.type_aliases import RolloutBufferSamples
+from torch import Tensor
+
+from aoi_agents.per_source import inputs
+from aoi_agents.per_source.envs import SourceEnvs
+from aoi_agents.per_source.network import SourceScorer
+from aoi_agents.settings import Settings
+from aoi_gym.support.types import Array, Bools, Ints
+
+LOGIT_LIMIT = 600.0  # exp stays finite in float64
+CHANCE_LIMITS = 1e-12, 1 - 1e-6  # and both logarithms in float32
+# A source with less than this part of an even chance has next to no gradient, and is passed over.
+_CONTENDER = 0.1
+_VALUED = 0.25  # the critic learns from this share of the rows, as neighbouring slots are alike
+_DAMPING = 0.5
+
+
+class Minibatch(NamedTuple):
+    """What PPO takes for the observations of a minibatch."""
+
+    rows: Tensor  # the contenders' inputs
+    idle: Tensor  # for each of them, the idle score
+    decision: Tensor  # and the decision that it took part in
+    other_odds: Tensor  # per decision, the odds of idling and of the sources passed over
+    valued: Tensor  # the inputs that the critic learns from
+
+
+class Rollout:
+    """Stands in for PPO's `RolloutBuffer`. Arrays are per slot and row, unless they say so."""
+
+    def __init__(self, envs: SourceEnvs, settings: Settings, rng: np.random.Generator) -> None:
+        self._envs, self._rng = envs, rng
+        slots, count = settings.n_steps, len(envs.fixed)
+        self._rows = np.empty((slots + 1, count, inputs.CHANGING + inputs.FIXED), np.float32)
+        self._rows[..., inputs.CHANGING :] = envs.fixed
+        self._size, self._value = np.empty((2, slots + 1, count), np.float32)
+        self._idle, self._reward, self._advantage = np.empty((3, slots, count), np.float32)
+        self._chance = np.empty((slots, count))
+        self._served = np.empty((slots, count), np.bool_)
+        self._all_odds = np.empty((slots, len(envs.first_rows)))  # per env
+        self._end_rows = np.append(envs.first_rows[1:], count)
+        self._discount = settings.gamma * np.exp(-envs.units[0] / settings.horizon)
+        self._fading = settings.gae_lambda * np.exp(-envs.units[0] / settings.lookahead)
+
+    @torch.no_grad()
+    def collect(self, scorer: SourceScorer) -> int:
+        """Play one rollout, and return its number of env steps."""
+        envs = self._envs
+        for slot, served in enumerate(self._served):
+            rows = self._look(scorer, slot)
+            self._idle[slot] = envs.seen.idle.take(envs.env_of_row)
+            logits = scorer.logits(rows, torch.from_numpy(self._idle[slot])).numpy()
+            odds = np.exp(logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT), dtype=np.float64)
+            self._all_odds[slot] = envs.may_idle + np.add.reduceat(odds, envs.first_rows)
+            self._chance[slot] = odds / self._all_odds[slot].take(envs.env_of_row)
+            self._reward[slot] = envs.step(self._draw(self._chance[slot], served), served)
+        self._look(scorer, len(self._served))
+        self._advantage = advantages(self._reward, self._value, self._discount, self._fading)
+        self.values = self._value[:-1] / self._size[:-1]
+        self.returns = self.values + self._advantage / self._size[:-1]
+        return self._all_odds.size
+
+    def _look(self, scorer: SourceScorer, slot: int) -> Tensor:
+        """Store a slot's inputs and values."""
+        seen = self._envs.seen
+        for column, values in enumerate(seen.changing):
+            self._rows[slot, :, column] = values
+        rows = torch.from_numpy(self._rows[slot])
+        self._size[slot] = inputs.size(seen.gap)
+        self._value[slot] = scorer.values(rows).numpy() * self._size[slot]
+        return rows
+
+    def _draw(self, chance: Array, served: Bools) -> Ints:
+        """Each env's action, with its row marked in `served`. What chance is left over idles."""
+        first, ends = self._envs.first_rows, np.cumsum(chance)
+        draws = ends[first] - chance[first] + self._rng.random(len(first))
+        picked = np.maximum(np.searchsorted(ends, draws, side="right"), first)
+        sends = picked < self._end_rows
+        served[:] = False
+        served[picked[sends]] = True
+        actions: Ints = (picked - first + 1) * sends
+        return actions
+
+    def get(self, batch_size: int) -> Iterator[RolloutBufferSamples]:
+        """Minibatches of about `batch_size` decisions: all envs, at every so many slots."""
+        parts = min(len(self._served), max(1, round(self._all_odds.size / batch_size)))
+        contends = self._served | (self._chance >= _CONTENDER * self._envs.even_chance)
+        for part in self._rng.permutation(parts).tolist():
+            yield self._minibatch(contends, part, parts)
+
+    def _minibatch(self, contends: Bools, part: int, parts: int) -> RolloutBufferSamples:
+        all_odds = self._all_odds[part::parts]
+        slot, row = np.nonzero(contends[part::parts])
+        decision = slot * all_odds.shape[1] + self._envs.env_of_row[row]
+        places = (slot * parts + part) * contends.shape[1] + row
+        chance, served = self._chance.take(places), self._served.take(places)
+        others = (1 - np.bincount(decision, chance, all_odds.size)).clip(min=1e-12)
+        valued = self._rng.integers(contends.size, size=int(_VALUED * contends.size / parts) + 1)
+        rows = self._rows.reshape(-1, self._rows.shape[-1])
+        seen = (rows.take(places, 0), self._idle.take(places), decision)
+        seen += (others * all_odds.ravel(), rows.take(valued, 0))
+        chance = chance.clip(*CHANCE_LIMITS)
+        # Long outages have huge, noisy advantages, which would drown all else.
+        advantage = self._advantage.take(places) / self._size.take(places) ** _DAMPING
+        samples: dict[str, Any] = {
+            "actions": served,
+            "old_values": self.values.take(valued),
+            "old_log_prob": np.log(np.where(served, chance, 1 - chance)).astype(np.float32),
+            "advantages": advantage,
+            "returns": self.returns.take(valued),
+        }
+        observations: Any = Minibatch(*map(torch.from_numpy, seen))
+        return RolloutBufferSamples(
+            observations, **{name: torch.from_numpy(value) for name, value in samples.items()}
+        )
+
+
+def advantages(reward: Array, value: Array, discount: Array, fading: Array) -> Array:
+    """Generalised advantage estimates, with a γ (`discount`) and a λ (`fading`) for each row."""
+    estimates: Array = reward + discount * value[1:] - value[:-1]
+    for slot in reversed(range(len(estimates) - 1)):
+        estimates[slot] += discount * fading * estimates[slot + 1]
+    return estimates
