@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from aoi_agents.network import SharedScorerPolicy
     from aoi_agents.random_env import RandomScenarioVecEnv
     from aoi_agents.settings import Settings
-    from aoi_agents.training import train
+    from aoi_agents.training import train, train_seeds
     from aoi_agents.vec_env import make_vec_env
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "load",
     "make_vec_env",
     "train",
+    "train_seeds",
 ]
 
 _WITHOUT_TORCH = {"Agent": "agent", "Settings": "settings", "load": "loading"}
@@ -39,6 +40,7 @@ _WITH_TORCH = {
     "export_onnx": "export",
     "make_vec_env": "vec_env",
     "train": "training",
+    "train_seeds": "training",
 }
 
 

@@ -1,0 +1,216 @@
+import copy
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+import safetensors.numpy
+import torch
+from gymnasium.spaces import Discrete
+from hypothesis import given, settings
+from numba.core.codegen import get_host_cpu_features
+from scipy.stats import chisquare
+
+from aoi_agents import SHIPPED, Agent, Settings, load
+from aoi_agents.agent import policy_recipe
+from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate, make_scenario
+from aoi_gym.model import Options, observation_space
+from support import ROOT, make, make_vec, python, scenarios
+
+PROTOCOL = {"slots": 300, "runs": 4, "warmup": 0, "seed": 3, "progress": False}
+slow = pytest.mark.slow
+
+
+def untrained(scenario, **given):
+    """Random weights, large enough to tell sources apart."""
+    scenario, chosen = make_scenario(scenario), Settings.given(given)
+    policy_class, keywords = policy_recipe(scenario, chosen)
+    space = observation_space(scenario, Options(**chosen.env_options(scenario)))
+    policy = policy_class(space, Discrete(scenario.num_sources + 1), lambda _: 0, **keywords)
+    normal = np.random.default_rng(0).normal
+    weights = {
+        name: normal(0, 1.5 / np.sqrt(value.shape[-1] if value.ndim else 9), value.shape)
+        for name, value in policy.state_dict().items()
+    }
+    return Agent(scenario, chosen, {k: np.float32(v) for k, v in weights.items()})
+
+
+def states(agent, slots=40):
+    """Observations from random play, and with Q moved about so that idling wins some."""
+    count = agent.scenario.num_sources
+    envs, rng = make_vec(8, scenario=agent.scenario, **agent.env_options), np.random.default_rng(0)
+    envs.reset(seed=0)
+    seen = np.concatenate([envs.step(rng.integers(count + 1, size=8))[0] for _ in range(slots)])
+    low = envs.single_observation_space.low[2 * count]
+    seen[:, 2 * count] = rng.uniform(low, 8, len(seen))
+    return seen
+
+
+def logits(agent, seen):
+    with torch.no_grad():
+        return agent.policy.get_distribution(torch.tensor(seen)).distribution.logits.numpy()
+
+
+def check_against_torch(agent):
+    """Returns the actions, after checking that each has torch's best logit but for rounding."""
+    seen = states(agent)
+    actions, expected = agent.predict(seen)[0], logits(agent, seen)
+    chosen = np.take_along_axis(expected, actions[:, None], 1)[:, 0]
+    np.testing.assert_allclose(chosen, expected.max(1), atol=2e-3)
+    return actions
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("scenario", ["default", "bursty", Scenario(num_sources=70)], ids=str)
+def test_a_shipped_agent_picks_torchs_actions(name, scenario):
+    assert len(set(check_against_torch(load(name, scenario)))) > 5
+
+
+@settings(max_examples=15)
+@given(scenarios(max_sources=18))
+def test_the_generalist_picks_torchs_actions_in_any_scenario(scenario):
+    check_against_torch(load("generalist", scenario))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"network": "shared", "in_flight": True, "width": 8},
+        {"network": "per-source", "in_flight": True, "channel_belief": True, "width": 32},
+        {"network": "mlp", "width": 64},
+        pytest.param({"network": "shared", "width": 130}, marks=slow),
+        pytest.param({"network": "per-source", "width": 1}, marks=slow),
+        pytest.param({"network": "per-source", "channel_belief": True, "width": 96}, marks=slow),
+        pytest.param({"network": "mlp", "in_flight": True, "channel_belief": True}, marks=slow),
+        pytest.param({"network": "mlp", "in_flight": True, "width": 40}, marks=slow),
+    ],
+    ids=str,
+)
+def test_every_network_picks_torchs_actions_and_samples_with_its_chances(given):
+    for count in (1, 70, 5):
+        agent = untrained(make_scenario("bursty", num_sources=count), **given)
+        actions = check_against_torch(agent)
+    assert len(set(actions)) > 1 or given.get("width") == 1
+    seen = states(agent)
+    chances = np.exp(logits(agent, seen).astype(float))
+    widest = chances.max(1).argmin()
+    drawn = agent.sampling(seed=0).predict(np.tile(seen[widest], (20_000, 1)))[0]
+    counts, expected = np.bincount(drawn, minlength=6), 20_000 * chances[widest]
+    common = expected > 5
+    assert counts[~common].sum() < 30
+    assert chisquare(counts[common], expected[common], sum_check=False).pvalue > 1e-3
+
+
+def test_whole_runs_equal_torchs_play_slot_by_slot():
+    agent = load("generalist", Scenario([1, 2, 3, 5, 8], arrival_prob=0.4))
+    assert isinstance(agent, CompiledPolicy)
+    ours = evaluate(agent, **PROTOCOL)
+    assert "policy" not in vars(agent)
+    theirs = evaluate(
+        lambda seen: agent.policy.predict(seen, deterministic=True)[0], agent.scenario, **PROTOCOL
+    )
+    assert (ours.aoi, ours.rate) == pytest.approx((theirs.aoi, theirs.rate))
+
+
+def test_evaluate_samples_when_asked_and_the_runs_seeds_repeat_it():
+    agent = load("generalist")
+    drawn = [evaluate(agent, deterministic=False, **PROTOCOL).aoi for _ in range(2)]
+    assert drawn[0] == drawn[1] != evaluate(agent, **PROTOCOL).aoi
+
+
+def test_predict_samples_by_torchs_seed_and_hands_back_the_state_it_was_given():
+    agent = load("generalist")
+    seen, draws = states(agent), []
+    for seed in (0, 0, 1):
+        torch.manual_seed(seed)
+        draws.append(agent.predict(seen, deterministic=False)[0].tolist())
+    assert draws[0] == draws[1] != draws[2]
+    action, state = agent.predict(seen[0], state="mine")
+    assert (action.shape, state, agent.env_options) == ((), "mine", {"in_flight": False})
+
+
+def test_an_agent_plays_the_weights_that_its_policy_is_given():
+    agent = load("generalist")
+    seen = states(agent)
+    before = agent.predict(seen)[0], agent.predict(seen, deterministic=False)[0]
+    agent.policy.scorer.actor[4].bias.data -= 1e4
+    assert all(actions.any() for actions in before)
+    assert not agent.predict(seen)[0].any()
+    assert not agent.predict(seen, deterministic=False)[0].any()
+    assert evaluate(agent, **PROTOCOL).rate == 0
+    assert evaluate(agent.for_scenario("gaw"), **PROTOCOL).rate == 0
+
+
+def test_a_copy_or_a_pickle_plays_alike():
+    agent = load("generalist", "lossy")
+    seen = states(agent)
+    actions = agent.predict(seen)[0].tolist()
+    for other in (copy.deepcopy(agent), pickle.loads(pickle.dumps(agent))):
+        assert other.predict(seen)[0].tolist() == actions
+
+
+def test_an_attached_agent_reads_the_envs_layout_when_it_samples_too():
+    env = make(scenario="tight-budget")
+    seen, agent = env.reset(seed=0)[0], load("generalist", "default")
+    raw = make(scenario="tight-budget", observation="raw").reset(seed=0)[0]
+    expected = agent.predict(raw)[0]
+    agent.attach(env)
+    assert agent.predict(seen)[0] == agent.predict(seen, deterministic=False)[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [(np.zeros(47), r"has shape \(47,\).*\(48,\)"), (np.full(48, np.nan), "holds NaN")],
+)
+def test_weights_that_cannot_be_played_are_refused(tmp_path, value, message):
+    file = shutil.copytree(SHIPPED["generalist"], tmp_path / "run") / "agent.safetensors"
+    tensors = safetensors.numpy.load_file(file) | {"weights/scorer.actor.2.bias": value}
+    safetensors.numpy.save_file(tensors, file)
+    with pytest.raises(AoIError, match=rf"does not hold the network.*actor\.2\.bias {message}"):
+        load(file.parent)
+
+
+PLAY = f"""import aoi_agents, aoi_gym
+for source in ("generalist", {str(ROOT / "tests" / "stored" / "run-1-mlp")!r}):
+    print(aoi_gym.evaluate(aoi_agents.load(source), **{PROTOCOL | {"slots": 40}}).aoi)
+"""
+
+
+def figures_here(capsys):
+    exec(PLAY)
+    return [float(word) for word in capsys.readouterr().out.split()]
+
+
+def test_agents_play_with_no_torch_and_what_needs_it_says_so(capsys):
+    code = f"""import sys
+sys.modules.update(dict.fromkeys(["torch", "stable_baselines3"]))
+{PLAY}
+for use in (lambda: aoi_agents.train, lambda: aoi_agents.load("generalist").policy):
+    try:
+        use()
+    except ModuleNotFoundError as error:
+        print(".[agents]" in str(error))
+from aoi_cli.main import main
+main("benchmark -p generalist --slots 300 --runs 4 --warmup 0 --no-bound".split())"""
+    expected = figures_here(capsys)
+    lines = python("-c", code).splitlines()
+    assert lines[:4] == [*map(str, expected), "True", "True"]
+    row = next(line for line in lines if line.strip().startswith("generalist"))
+    assert 13 < float(row.split()[1]) < 17
+
+
+@slow
+@pytest.mark.parametrize(
+    "machine",
+    [
+        {"NUMBA_CPU_NAME": "generic"},
+        {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"},
+        {"NUMBA_DISABLE_JIT": "1"},
+    ],
+    ids=["four lanes", "eight lanes", "no compiler"],
+)
+def test_other_processors_play_alike(machine, capsys):
+    if "NUMBA_CPU_FEATURES" in machine and "+avx2" not in get_host_cpu_features():
+        pytest.skip("this processor has no AVX2")
+    expected = figures_here(capsys)
+    assert list(map(float, python("-c", PLAY, **machine).split())) == pytest.approx(expected, 0.01)

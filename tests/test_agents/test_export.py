@@ -1,0 +1,43 @@
+import json
+
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+from stable_baselines3 import DQN, PPO
+
+from aoi_agents import SHIPPED, export_onnx, load
+from aoi_gym import PRESETS, AoIError, make_scenario
+from support import ROOT, make, make_vec
+
+MAKERS = {name: lambda name=name: load(name, "lossy") for name in SHIPPED} | {
+    "an SB3 model": lambda: PPO("MlpPolicy", make(scenario="lossy", in_flight=True), seed=0)
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MAKERS)
+def test_the_file_gives_torchs_chances_at_any_batch_size(name, tmp_path):
+    agent, file = MAKERS[name](), tmp_path / "agent.onnx"
+    export_onnx(agent, file)
+    session = onnxruntime.InferenceSession(file, providers=["CPUExecutionProvider"])
+    described = session.get_modelmeta().custom_metadata_map
+    assert make_scenario(json.loads(described["scenario"])) == PRESETS["lossy"]
+    for count in (1, 2, 13, 300):
+        envs = make_vec(count, scenario="lossy", **json.loads(described["env_options"]))
+        seen = envs.reset(seed=0)[0]
+        actions, log_chances = session.run(None, {"observation": seen})
+        expected = agent.policy.get_distribution(torch.tensor(seen)).distribution.logits.detach()
+        np.testing.assert_allclose(log_chances, expected, atol=2e-3)
+        assert actions.tolist() == agent.predict(seen, deterministic=True)[0].tolist()
+    assert [path.name for path in tmp_path.iterdir()] == ["agent.onnx"]
+    assert str(ROOT).encode() not in file.read_bytes()
+
+
+def test_an_existing_file_and_a_model_with_no_chances_are_refused(tmp_path):
+    (tmp_path / "mine.onnx").write_text("mine")
+    with pytest.raises(AoIError, match="exists"):
+        export_onnx(load("generalist"), tmp_path / "mine.onnx")
+    with pytest.raises(AoIError, match="a PPO or A2C model"):
+        export_onnx(DQN("MlpPolicy", make(), buffer_size=1), tmp_path / "new.onnx")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
