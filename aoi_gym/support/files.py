@@ -28,8 +28,19 @@ def write_atomically(path: Path, data: bytes | str) -> None:
             scratch.unlink(missing_ok=True)
 
 
+def write_unless_other(path: Path, data: bytes, overwrite: bool) -> None:
+    """Replace other contents only if asked to. Saving the same again loses nothing."""
+    if not (path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data):
+        check_output(path, overwrite)
+        write_atomically(path, data)
+
+
+def json_text(content: Any) -> str:
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
 def write_json(path: Path, content: Any) -> None:
-    write_atomically(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+    write_atomically(path, json_text(content))
 
 
 def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
@@ -88,7 +99,9 @@ def check_output(path: Path, overwrite: bool) -> None:
     if path.exists() and not path.is_file():
         raise AoIError(f"{path} is not a regular file; give the name of a file to write")
     if path.exists() and not overwrite:
-        raise AoIError(f"{path} exists; choose another name, or pass --overwrite")
+        raise AoIError(
+            f"{path} exists; choose another name, or pass --overwrite (overwrite=True in Python)"
+        )
     check_writable(path.parent)
 
 

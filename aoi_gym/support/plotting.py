@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -9,10 +10,22 @@ from aoi_gym.support.files import write_atomically
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+_MARKERS = "os^Dv"
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has been used."""
+        return figure_bytes(self, ".png")
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Figure(figsize=(width, height), layout="constrained")
+
+
+def series_style(number: int) -> dict[str, Any]:
+    """A colour and a marker, which together tell 40 series apart."""
+    return {"color": COLOURS[number % len(COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
 
 
 def literal(name: object) -> str:
@@ -22,9 +35,13 @@ def literal(name: object) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    kind, buffer = path.suffix[1:].lower(), io.BytesIO()
+def figure_bytes(figure: Figure, suffix: str) -> bytes:
+    kind, buffer = suffix[1:].lower(), io.BytesIO()
     # With no date in it, the same figure gives the same PDF.
     metadata = {"CreationDate": None} if kind == "pdf" else None
     figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
-    write_atomically(path, buffer.getvalue())
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    write_atomically(path, figure_bytes(figure, path.suffix))

@@ -1,36 +1,81 @@
 """Where tasks run: local processes, or a Dask cluster."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
+import types
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor
+from importlib.util import find_spec
+from multiprocessing.context import SpawnContext, SpawnProcess
+from pathlib import Path
 from typing import Any
+
+import cloudpickle  # type: ignore[import-untyped]
 
 from aoi_gym import AoIError
 from aoi_gym.evaluation import available_cores
 from aoi_gym.support import checks
-from aoi_gym.support.jit import CODE_DIGEST
+from aoi_gym.support.provenance import source_digest
 
 _CONNECT_SECONDS = 10
+_WINDOWS_WORKERS = 61  # the most that a process pool there can wait for
+_PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents", "aoi_bench", "aoi_cli")
+
+
+def _package_digest(name: str) -> str:
+    spec = find_spec(name)
+    return source_digest(Path(spec.origin).parent) if spec and spec.origin else "missing"
+
+
+# Taken on import, so that they describe the code that is loaded even if the files change later.
+_DIGESTS = {name: _package_digest(name) for name in _PACKAGES}
+CODE = " ".join(_DIGESTS.values())
+
+
+def process_count(tasks: int, workers: int | None, scheduler: str | None) -> int:
+    """The local processes that these tasks would get."""
+    if scheduler is not None and workers is not None:
+        raise AoIError("--workers sets local processes, so it cannot go with --scheduler")
+    most = _WINDOWS_WORKERS if sys.platform == "win32" else 4096
+    if workers is None:
+        return max(1, min(tasks, available_cores(), most))
+    return max(1, min(tasks, checks.whole("workers", workers, 1, most)))
 
 
 @contextlib.contextmanager
 def executor_for(tasks: int, workers: int | None, scheduler: str | None) -> Iterator[Executor]:
-    if scheduler is not None and workers is not None:
-        raise AoIError("--workers sets local processes, so it cannot go with --scheduler")
-    count = available_cores() if workers is None else checks.whole("workers", workers, 1, 4096)
-    with _cluster(scheduler) if scheduler else _local(max(1, min(tasks, count))) as executor:
-        yield executor
+    """Tasks may hold functions and classes from a notebook, or from a script with no main guard."""
+    count = process_count(tasks, workers, scheduler)
+    with _local(count) if scheduler is None else _cluster(scheduler) as executor:
+        yield _CheckedExecutor(executor)
+
+
+class _Worker(SpawnProcess):
+    """Starts without running the caller's script again, as a spawned process otherwise does."""
+
+    def start(self) -> None:
+        main = sys.modules["__main__"]
+        sys.modules["__main__"] = types.ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = main
+
+
+class _Context(SpawnContext):
+    Process = _Worker
 
 
 @contextlib.contextmanager
 def _local(count: int) -> Iterator[Executor]:
-    context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, context, initializer=_follow_parent)
+    pool = ProcessPoolExecutor(count, _Context(), initializer=_follow_parent)
     try:
         yield pool
     except BaseException:
@@ -62,15 +107,37 @@ def _cluster(address: str) -> Iterator[Executor]:
             "--scheduler needs the `cluster` extra: in a clone of aoi-gym, "
             "run pip install '.[cluster]'"
         ) from None
+    if not address.strip():
+        checks.refuse("--scheduler", address, "an address such as tcp://127.0.0.1:8786")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise AoIError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    with _without_log("distributed.client"), client:
+        if not client.nthreads():
+            print(f"Waiting for a worker to join {address}", file=sys.stderr, flush=True)
         try:
-            yield _CheckedExecutor(client.get_executor(pure=False))
+            yield client.get_executor(pure=False)
         except KilledWorker:
             raise AoIError("one task killed several workers; finished work is kept") from None
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise AoIError(
+                f"the Dask scheduler at {address} was lost or restarted; finished work is kept, "
+                "so resume when it is back"
+            ) from None
+
+
+@contextlib.contextmanager
+def _without_log(name: str) -> Iterator[None]:
+    """Dask logs tracebacks about a lost scheduler, which would bury our one line."""
+    logger = logging.getLogger(name)
+    was, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was
 
 
 class _CheckedExecutor(Executor):
@@ -80,17 +147,23 @@ class _CheckedExecutor(Executor):
         self._executor = executor
 
     def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Any:
-        return self._executor.submit(_Task(CODE_DIGEST, function, args, kwargs))
+        # As bytes, since Dask would otherwise take apart and rebuild the arguments.
+        try:
+            call = cloudpickle.dumps((function, args, kwargs))
+        except (pickle.PicklingError, TypeError) as error:
+            raise AoIError(
+                f"a policy cannot be sent to another process ({error}); "
+                "leave out workers and scheduler to compute in this one"
+            ) from None
+        return self._executor.submit(_run_checked, CODE, call)
 
 
-class _Task:
-    """Opaque to Dask, which would otherwise take apart and rebuild the arguments."""
-
-    def __init__(self, digest: str, function: Any, args: Any, kwargs: Any) -> None:
-        self._digest, self._call = digest, (function, args, kwargs)
-
-    def __call__(self) -> Any:
-        if self._digest != CODE_DIGEST:
-            raise AoIError("a Dask worker has another version of aoi-gym; install the same on all")
-        function, args, kwargs = self._call
-        return function(*args, **kwargs)
+def _run_checked(digests: str, call: bytes) -> Any:
+    pairs = zip(_DIGESTS.items(), digests.split(), strict=False)
+    if changed := [name for (name, ours), theirs in pairs if ours != theirs]:
+        raise AoIError(
+            f"a worker has another version of aoi-gym, which differs in {', '.join(changed)}; "
+            "install the same on all, and restart whatever has run since before an edit"
+        )
+    function, args, kwargs = pickle.loads(call)
+    return function(*args, **kwargs)
