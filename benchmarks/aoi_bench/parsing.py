@@ -27,7 +27,7 @@ def field_value(field: str, text: str) -> Any:
     """One value, or a list of them in square brackets. Weights need no brackets."""
     text = text.strip()
     if (text.startswith("[") and text.endswith("]")) or (field == "weights" and "," in text):
-        return parse_value(field, text.strip("[]").split(","))
+        return parse_value(field, [item.strip() for item in text.strip("[]").split(",")])
     return parse_value(field, text)
 
 

@@ -1,6 +1,6 @@
 """Arguments that several commands share, and how their text is read."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,7 +15,9 @@ from aoi_gym.support import checks
 ScenarioName = Annotated[
     str | None,
     typer.Argument(
-        metavar="[SCENARIO]", help="A preset, or a TOML or JSON file.  [default: default]"
+        metavar="[SCENARIO]",
+        help="A preset; a TOML, JSON, YAML or CSV file; or a run folder, sweep folder or "
+        "benchmark JSON.  [default: default]",
     ),
 ]
 Overrides = Annotated[
@@ -23,15 +25,25 @@ Overrides = Annotated[
     typer.Option("--set", metavar="FIELD=VALUE", help="Change a scenario field. Repeatable."),
 ]
 POLICY_HELP = (
-    "A baseline (dpp, or dpp:queue_weight=0.5), generalist, a run folder, an SB3 .zip, or "
-    "FILE.py:FUNCTION."
+    "A name with any settings (dpp:queue_weight=0.5), a run folder or a folder of seeds, an SB3 "
+    ".zip, or FILE.py:FUNCTION."
 )
 Policies = Annotated[
     list[str] | None,
     typer.Option("--policy", "-p", metavar="NAME_OR_PATH", help=f"{POLICY_HELP} Repeatable."),
 ]
-Slots = Annotated[int, typer.Option(help="Measured slots per run.")]
-Runs = Annotated[int, typer.Option(help="Independent runs.")]
+Slots = Annotated[
+    int | None, typer.Option(help="Measured slots per run.  [default: set by the scenario]")
+]
+Runs = Annotated[int | None, typer.Option(help="Independent runs.  [default: set by the scenario]")]
+Precision = Annotated[
+    float | None,
+    typer.Option(metavar="PERCENT", help="Choose --runs to give paired intervals this narrow."),
+]
+Details = Annotated[
+    bool, typer.Option("--details", help="Add each source's age and rate, peak age and the tail.")
+]
+Quick = Annotated[bool, typer.Option("--quick", help="Short runs, to check that it all works.")]
 Seed = Annotated[int, typer.Option(help="Run i has the seed SEED + i.")]
 Warmup = Annotated[
     int | None, typer.Option(help="Slots before measuring.  [default: set by the scenario]")
@@ -45,7 +57,15 @@ Scheduler = Annotated[
 ]
 
 
-def scenario_from(name: str | None, overrides: list[str] | None) -> Scenario:
+def changes_from(overrides: list[str] | None) -> dict[str, Any]:
     given = assignments("--set", overrides)
     checks.known_names("scenario field", given, FIELDS)
-    return make_scenario(name, **{field: field_value(field, text) for field, text in given.items()})
+    return {field: field_value(field, text) for field, text in given.items()}
+
+
+def scenario_from(name: str | None, overrides: list[str] | None) -> Scenario:
+    return make_scenario(name, **changes_from(overrides))
+
+
+def scenario_title(name: str | None, overrides: list[str] | None) -> str:
+    return " ".join([name or "default", *(overrides or [])])

@@ -1,31 +1,60 @@
 """The command's entry point. Every refusal is one line on standard error."""
 
+import inspect
 import io
 import sys
-from collections.abc import Sequence
+import textwrap
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Annotated, NoReturn
 
 import typer
 
 import aoi_gym
-from aoi_cli import benchmark, bounds, reproduce, sweep, train, watch
+from aoi_bench.policies import policy_names
+from aoi_cli import benchmark, bounds, fit, reproduce, suite, sweep, train, watch
+from aoi_gym.model import FIELDS, LINK_PRESETS, PAPER_PRESETS
+
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    benchmark.benchmark,
+    sweep.sweep,
+    suite.suite,
+    train.train,
+    bounds.bounds,
+    fit.fit,
+    watch.watch,
+    reproduce.reproduce,
+)
+# What a command's help ends with, if it has that parameter.
+_LISTS: dict[str, dict[str, Collection[str]]] = {
+    "scenario": {
+        "Presets with the paper's independent losses": PAPER_PRESETS,
+        "Presets whose channels have memory": LINK_PRESETS,
+    },
+    "overrides": {"Fields": FIELDS},
+    "policy": {"Policies": policy_names()},
+}
+
+
+def _listing(parameters: Iterable[str]) -> str:
+    lists = [pair for name in _LISTS if name in parameters for pair in _LISTS[name].items()]
+    texts = (f"{title}: {', '.join(names)}." for title, names in lists)
+    # The mark \b keeps Click from wrapping anew, which would break names at their hyphens.
+    return "\n\n".join(f"\b\n{textwrap.fill(text, 76, break_on_hyphens=False)}" for text in texts)
+
 
 app = typer.Typer(
-    help="Age of Information scheduling with imperfect feedback (arXiv:2512.02332).",
+    help="Age of Information (AoI) scheduling over lossy links (arXiv:2512.02332). Policies are "
+    "set against DPP, that paper's drift-plus-penalty scheduler.",
+    epilog=_listing(_LISTS),
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    benchmark.benchmark,
-    train.train,
-    bounds.bounds,
-    sweep.sweep,
-    reproduce.reproduce,
-    watch.watch,
-):
-    app.command()(command)
+for command in _COMMANDS:
+    summary = (inspect.getdoc(command) or "").partition("\n")[0]
+    app.command(short_help=summary, epilog=_listing(inspect.signature(command).parameters))(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -41,7 +70,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # ± on a terminal that has only ASCII
     try:
-        status = app(args=arguments, prog_name="aoi-gym", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = app(args=arguments, prog_name="aoi-gym", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = 130
     except (aoi_gym.AoIError, OSError, ModuleNotFoundError) as error:
@@ -56,6 +87,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if status == 130:
         _fail("interrupted", 130)
     sys.exit(status or 0)
+
+
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    print("aoi-gym: warning:", message, file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> NoReturn:

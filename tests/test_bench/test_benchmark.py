@@ -45,10 +45,12 @@ def test_files_hold_the_figures_of_evaluate_with_all_that_repeats_them(cli):
 def test_an_overspender_ranks_last_and_a_missing_eus_shows_its_reason(cli):
     Path("[red]mine.py").write_text(SPENDTHRIFT)
     out = cli(f"benchmark {SHORT} -p eus -p [red]mine.py:make -p round-robin")
-    dpp, worse, mine, eus = out.splitlines()[4:8]
+    dpp, worse, mine, eus = out.split("\n\n")[1].splitlines()[2:]
     assert (dpp.split()[0], worse.split()[0]) == ("dpp", "round-robin")
     assert (mine.split()[0], mine.split()[-1]) == ("[red]mine.py:make", "infeasible")
-    assert "no EUS exists: source 1's optimal period" in eus
+    assert eus.split() == ["eus", "unavailable"]
+    assert "\neus: no EUS exists: source 1's optimal period" in out
+    assert max(map(len, out.splitlines())) <= 80
 
 
 @pytest.mark.parametrize(("algorithm", "mode"), [(PPO, "scaled"), (DQN, "raw"), (PPO, "dict")])
@@ -60,7 +62,7 @@ def test_a_plain_sb3_zip_is_played_on_the_observations_it_was_made_for(cli, algo
     rows = {row["policy"]: row for row in json.loads(Path("a.json").read_text())["results"]}
     expected = evaluate(model, "gaw", observation=mode, slots=50, runs=2, warmup=0)
     assert rows["model.zip"]["aoi"] == expected.aoi
-    assert "has 5 actions" in cli(f"benchmark -p model.zip {SHORT}")
+    assert "has 5 actions" in " ".join(cli(f"benchmark -p model.zip {SHORT}").split())
 
 
 def test_results_are_overwritten_only_on_request(cli):
@@ -69,3 +71,13 @@ def test_results_are_overwritten_only_on_request(cli):
     assert Path("a.json").read_text() == "mine"
     cli(f"benchmark gaw {SHORT} --json a.json --overwrite")
     assert "results" in Path("a.json").read_text()
+
+
+def test_details_add_columns_and_two_plots_and_precision_sets_the_runs(cli):
+    out = cli("benchmark gaw -p randomized --slots 2000 --details --csv a.csv --plot a.png")
+    first = next(csv.DictReader(Path("a.csv").read_text().splitlines()))
+    assert (len(json.loads(first["source_aoi"])), "Peak age: dpp" in out) == (4, True)
+    assert sorted(map(str, Path().glob("*.png"))) == ["a-sources.png", "a-tail.png", "a.png"]
+    cli("benchmark gaw -p randomized --slots 2000 --precision 0.2 --json a.json")
+    row = json.loads(Path("a.json").read_text())["results"][1]
+    assert 0.1 < row["estimate_vs_dpp_percent_ci"] < 0.22

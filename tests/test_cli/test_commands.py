@@ -1,13 +1,18 @@
 import csv
+import re
 import signal
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
+from aoi_agents import SHIPPED
+from aoi_baselines import BASELINES
 from aoi_bench.paper import claims, published
 from aoi_bench.paper.experiments import Curves
 from aoi_bench.paper.panels import ACK, GREEDY, NACK, PANELS
+from aoi_gym import PRESETS
+from aoi_gym.model import FIELDS
 from support import TABLE, start_command, wait_for
 
 TINY = "--steps 8000 --param num_envs=2 --param n_steps=256"
@@ -49,7 +54,8 @@ def test_bad_input_gives_one_line_and_a_failing_status(cli, line, message):
 def test_bounds_prints_what_applies_and_why_the_rest_does_not(cli):
     out = cli("bounds gaw --set max_rate=1/6 --schedule 1,2,3,4")
     assert all(figure in out for figure in ("11.0600", "10.1000", "2.9444"))
-    assert "does not apply: the zero-feedback bound assumes no feedback" in cli("bounds")
+    words = " ".join(cli("bounds").split())
+    assert "does not apply: the zero-feedback bound assumes no feedback" in words
 
 
 def test_watch_records_a_gif_or_prints(cli):
@@ -106,3 +112,18 @@ def test_the_reports_verdicts_can_fail():
 @pytest.mark.slow
 def test_the_full_reproduction_meets_the_whole_table(cli):
     assert "48 of the table's 48 entries agree" in cli("reproduce")
+
+
+def test_help_lists_presets_fields_and_policies_and_cuts_no_summary(cli):
+    for line in ("--help", "benchmark --help", "sweep --help"):
+        out = cli(line)
+        assert {*PRESETS, *FIELDS, *BASELINES, *SHIPPED} <= set(re.findall(r"[\w.-]*\w", out))
+        assert max(map(len, out.splitlines())) <= 80
+    commands = " ".join(cli("--help").partition("Commands:")[2].split())
+    assert "..." not in commands
+    assert "Recompute the paper's table and figures, and report where we agree." in commands
+
+
+def test_one_source_is_not_plural_and_a_low_rate_keeps_its_digits(cli):
+    out = cli("benchmark --set num_sources=1 --set max_rate=1/300 -p eus --no-bound --runs 2")
+    assert ("1 source," in out, " 0.003333" in out) == (True, True)

@@ -1,22 +1,45 @@
-"""The grid of a sweep, from `--vary FIELD=VALUES`."""
+"""The grid of a sweep, from `--vary FIELD=VALUES` or a dict of lists."""
 
 import itertools
 import math
-from typing import Any
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from aoi_bench import parsing
-from aoi_gym import AoIError
-from aoi_gym.model import FIELDS
+from aoi_bench.points import digest_of, tidy
+from aoi_gym import AoIError, Scenario, Trace, make_scenario
+from aoi_gym.model import FIELDS, Channel, ScenarioLike, parse_value
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SWEEP_RESULTS
 
 Grid = dict[str, list[Any]]
 
 
+class Point(NamedTuple):
+    at: dict[str, Any]  # each varied field's value, as it is stored and shown
+    scenario: Scenario
+    changes: dict[str, Any]  # those values, as the scenario takes them
+
+    def is_change_of(self, base: Scenario) -> bool:
+        try:
+            return base.replace(**self.changes) == self.scenario
+        except AoIError:
+            return False
+
+
 def parse_grid(texts: list[str], policies: int) -> Grid:
-    given = parsing.assignments("--vary", texts)
-    checks.known_names("scenario field", given, FIELDS)
-    grid = {field: _values(field, text) for field, text in given.items()}
+    return make_grid(parsing.assignments("--vary", texts), policies)
+
+
+def make_grid(vary: Mapping[str, Any], policies: int) -> Grid:
+    """Each field's values, from a list of them or from the command line's text."""
+    if not isinstance(vary, Mapping) or not vary:
+        checks.refuse("vary", vary, 'a dict of fields and values, as in {"max_rate": [0.1, 0.5]}')
+    checks.known_names("scenario field", vary, FIELDS)
+    grid = {field: _listed(field, values) for field, values in vary.items()}
     if (results := policies * math.prod(map(len, grid.values()))) > MAX_SWEEP_RESULTS:
         raise AoIError(
             f"the sweep has {results:,} results (points times policies), "
@@ -29,15 +52,98 @@ def points(grid: Grid) -> list[dict[str, Any]]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
+def shown_grid(grid: Grid) -> Grid:
+    return {field: [_shown(value) for value in values] for field, values in grid.items()}
+
+
+def base_of(scenario: ScenarioLike, overrides: Mapping[str, Any], grid: Grid) -> Scenario:
+    """The scenario that the grid changes."""
+    if both := [field for field in overrides if field in grid]:
+        raise AoIError(f"{both[0]} is both set and varied; leave out one of the two")
+    # Parts of a channel may be varied, and the others set, where the scenario has no channel.
+    parts = {field: values[0] for field, values in grid.items() if field.startswith("channel.")}
+    if "channel" in grid or "channel" in overrides or make_scenario(scenario).channel:
+        parts = {}
+    return make_scenario(scenario, **overrides, **parts)
+
+
+def scenarios_on(grid: Grid, base: Scenario) -> list[Point]:
+    """Every point's scenario. A log is read once, here, so that workers need no shared disk."""
+    read = {field: [_read(field, value) for value in values] for field, values in grid.items()}
+    shown = shown_grid(grid)
+    pairs = zip(points(shown), points(read), strict=True)
+    found = [Point(at, base.replace(**changes), changes) for at, changes in pairs]
+    _check_distinct(shown, [point.scenario for point in found])
+    return found
+
+
+def _read(field: str, value: Any) -> Any:
+    return value if value is None and field == "channel" else parse_value(field, value)
+
+
+def _check_distinct(grid: Grid, scenarios: list[Scenario]) -> None:
+    """Refuse two values of a field that give the same network whatever the other fields are."""
+    numbers: dict[Any, int] = {}
+    networks = np.array([numbers.setdefault(_behaviour(s), len(numbers)) for s in scenarios])
+    networks = networks.reshape([len(values) for values in grid.values()])
+    for axis, (field, values) in enumerate(grid.items()):
+        first: dict[bytes, int] = {}
+        for position, own in enumerate(np.moveaxis(networks, axis, 0)):
+            if (twin := first.setdefault(own.tobytes(), position)) != position:
+                raise AoIError(
+                    f"--vary {field} gives the same network at {values[twin]} and at "
+                    f"{values[position]}{_why_same(field)}"
+                )
+
+
+def _behaviour(scenario: Scenario) -> Any:
+    """The scenario without what has no effect, such as the delay of feedback that never comes."""
+    given = scenario.arrays()
+    numbers = [given.weights, given.arrival_prob, given.channel_error]
+    numbers += [np.where(given.heard, x, -1) for x in (given.feedback_error, given.feedback_delay)]
+    channels = [c if c and c.has_memory else None for c in scenario.channel or ()]
+    return (
+        tuple(f"{number:.12g}" for number in np.concatenate(numbers)),
+        tuple(channels) if any(channels) else None,
+        scenario.feedback if given.heard.any() else "none",
+        scenario.max_rate,
+    )
+
+
+def _why_same(field: str) -> str:
+    if field == "weights":
+        return "; only their ratios count, so give a list for each point, as in weights=[1,1],[1,9]"
+    if field.startswith("feedback"):
+        return "; with feedback none, feedback_error 1 or feedback_delay inf, nothing is heard"
+    return "; leave one out"
+
+
+def _listed(field: str, given: Any) -> list[Any]:
+    values: list[Any] = []
+    if isinstance(given, str):
+        values = _values(field, given)
+    elif isinstance(given, Iterable) and not isinstance(given, Mapping | set):
+        values = list(itertools.islice(given, MAX_SWEEP_RESULTS + 1))
+        if field != "channel":
+            values = [tidy(parse_value(field, tidy(value))) for value in values]
+    if not values:
+        checks.refuse(f"vary[{field!r}]", given, "a list of values")
+    if len({repr(_shown(value)) for value in values}) < len(values):
+        checks.refuse(f"--vary {field}", given, "a list with no value given twice")
+    return values
+
+
 def _values(field: str, text: str) -> list[Any]:
     values: list[Any] = []
     for item in parsing.split_list(text):
-        values += _range(field, item) if ":" in item else [parsing.field_value(field, item)]
+        if field == "channel":  # as typed, so that the table names a log by its path
+            is_list = item.startswith("[") and item.endswith("]")
+            values.append(parsing.split_list(item[1:-1]) if is_list else item)
+        else:
+            values += _range(field, item) if ":" in item else [parsing.field_value(field, item)]
         if len(values) > MAX_SWEEP_RESULTS:
             checks.refuse(f"--vary {field}", text, f"at most {MAX_SWEEP_RESULTS:,} values")
-    if len(set(map(repr, values))) < len(values):
-        checks.refuse(f"--vary {field}", text, "a list with no value given twice")
-    return [_tidy(value) for value in values]
+    return [tidy(value) for value in values]
 
 
 def _range(field: str, text: str) -> list[float]:
@@ -51,10 +157,14 @@ def _range(field: str, text: str) -> list[float]:
     return [float(f"{first + step * i:.12g}") for i in range(count)]
 
 
-def _tidy(value: Any) -> Any:
-    """As stored and shown: 10 for 10.0, and "inf", which strict JSON has no number for."""
-    if isinstance(value, list):
-        return [_tidy(item) for item in value]
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return str(value) if isinstance(value, float) and math.isinf(value) else value
+def _shown(value: Any) -> Any:
+    """A value in strict JSON, and short: a trace is named and not listed."""
+    if checks.is_sequence(value):
+        return [_shown(item) for item in value]
+    if isinstance(value, Trace):
+        return f"{value!r} {digest_of(value.to_dict())[:6]}"
+    if isinstance(value, Channel):
+        return repr(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return "none" if value is None else tidy(value)

@@ -6,16 +6,24 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from aoi_bench.comparison import Row
 from aoi_bench.sweeps.grid import Grid, points
-from aoi_gym.support.plotting import COLOURS, literal, new_figure, save_figure
+from aoi_bench.sweeps.report import value_text
+from aoi_bench.tables import Shown
+from aoi_gym.support.plotting import literal, new_figure, save_figure, series_style
+from aoi_gym.support.types import Floats
 
 MAX_PANELS = 24
-_MARKERS = "os^Dv"
+_LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 
 def plot_sweep(path: Path, name: str, grid: Grid, rows: list[Row]) -> None:
+    save_figure(draw_sweep(name, grid, rows), path)
+
+
+def draw_sweep(name: str, grid: Grid, rows: list[Row]) -> Figure:
     along, *others = grid
     settings = points({field: grid[field] for field in others})
     panels = settings[:MAX_PANELS]
@@ -23,48 +31,48 @@ def plot_sweep(path: Path, name: str, grid: Grid, rows: list[Row]) -> None:
     lines = math.ceil(len(panels) / columns)
     figure = new_figure(4.2 * columns + 2.6, 3.4 * lines + 0.4)
     legend: dict[str, Any] = {}
+    policies = list(dict.fromkeys(row["policy"] for row in rows))
     for position, panel in enumerate(panels, start=1):
         axes = figure.add_subplot(lines, columns, position)
         own = [row for row in rows if all(row[field] == value for field, value in panel.items())]
-        _draw(axes, along, grid[along], own)
-        axes.set_title("\n".join(literal(f"{k} = {_text(v)}") for k, v in panel.items()), size=10)
+        _draw(axes, along, grid[along], policies, own)
+        title = (literal(f"{field} = {value_text(value)}") for field, value in panel.items())
+        axes.set_title("\n".join(title), size=10)
         legend |= {
             label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
     cut = f" (first {MAX_PANELS} of {len(settings)} panels)" * (len(settings) > MAX_PANELS)
     figure.suptitle(literal(name) + cut)
     figure.legend(legend.values(), legend.keys(), loc="outside right center")
-    save_figure(figure, path)
+    return figure
 
 
-def _text(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
-
-
-def _draw(axes: Axes, along: str, values: list[Any], rows: list[Row]) -> None:
-    x = np.arange(len(values), dtype=float)
-    if all(isinstance(value, int | float) for value in values):
-        x = np.array(values, dtype=float)
-    else:
-        axes.set_xticks(x, [literal(_text(value)) for value in values])
-    order = np.argsort(x)
-
-    def column(policy: str, name: str) -> Any:
-        return np.array([row[name] for row in rows if row["policy"] == policy], dtype=float)[order]
-
-    policies = list(dict.fromkeys(row["policy"] for row in rows))
+def _draw(axes: Axes, along: str, values: list[Any], policies: list[str], rows: list[Row]) -> None:
+    """A sweep that is not finished, or that has grown, may lack some rows."""
+    x = _positions(axes, values)
+    at = dict(zip(map(repr, values), x, strict=True))
+    rows = sorted(rows, key=lambda row: at[repr(row[along])])
     for number, policy in enumerate(policies):
-        aoi, over = column(policy, "aoi"), column(policy, "feasible") == 0
-        style: Any = {
-            "color": COLOURS[number % len(COLOURS)],
-            "label": literal(policy),
-            "capsize": 2,
-        }
-        marker = _MARKERS[number % len(_MARKERS)]
-        axes.errorbar(x[order], aoi, column(policy, "aoi_ci"), fmt=f"{marker}-", ms=4, **style)
-        if over.any():
-            axes.plot(x[order][over], aoi[over], "x", color="red", ms=11, label="over the budget")
-    if rows[0]["bound"] is not None:
-        axes.plot(x[order], column(policies[0], "bound"), "k_:", label="lower bound")
+        own = [row for row in rows if row["policy"] == policy]
+        x = np.array([at[repr(row[along])] for row in own])
+        aoi, ci = np.array([Shown.of(row)[:2] for row in own], dtype=float).reshape(-1, 2).T
+        axes.errorbar(x, aoi, ci, ms=4, capsize=2, label=literal(policy), **series_style(number))
+        if over := [i for i, row in enumerate(own) if row["feasible"] is False]:
+            axes.plot(x[over], aoi[over], "x", color="red", ms=11, label="over the budget")
+    if any(row["bound"] is not None for row in rows):
+        bounds = {at[repr(row[along])]: row["bound"] for row in rows if row["bound_method"]}
+        heights = np.array(list(bounds.values()), dtype=float)
+        axes.plot(list(bounds), heights, "k_:", ms=10, label="lower bound")
     axes.set(xlabel=along, ylabel="weighted AoI, with 95% interval")
     axes.grid(alpha=0.3)
+
+
+def _positions(axes: Axes, values: list[Any]) -> Floats:
+    if all(isinstance(value, int | float) for value in values):
+        if min(values) > 0 and max(values) >= _LOG_SPAN * min(values):
+            axes.set_xscale("log")
+        return np.array(values, dtype=float)
+    x, labels = np.arange(len(values), dtype=float), [literal(value_text(v)) for v in values]
+    slanted: Any = {"rotation": 20, "ha": "right"} if len("".join(labels)) > 36 else {}
+    axes.set_xticks(x, labels, **slanted)
+    return x

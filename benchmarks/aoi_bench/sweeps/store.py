@@ -1,4 +1,4 @@
-"""A sweep's folder: its settings, and one file per finished point."""
+"""A sweep's folder in format 1: fixed settings, and one numbered file per finished point."""
 
 import contextlib
 import hashlib

@@ -1,0 +1,64 @@
+"""`reproduce`: the paper's table and figures, with a report on where we agree."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from aoi_bench.paper.claims import Claim, figure_claims, table_claims
+from aoi_bench.paper.experiments import Curves, Protocol, Row, panel_rows, table_rows
+from aoi_bench.paper.panels import PANELS
+from aoi_bench.paper.report import summary, write_report
+from aoi_bench.report import PathLike
+from aoi_bench.tables import write_csv
+from aoi_gym import AoIError
+from aoi_gym.support import checks
+from aoi_gym.support.files import claimed, visible_files, write_atomically
+from aoi_gym.support.progress import progress_bars
+
+
+@dataclass(frozen=True, repr=False)
+class Reproduction:
+    """The rows of the table and of each panel, the paper's claims, and the written page."""
+
+    table: list[Row]
+    panels: dict[str, list[Row]]
+    claims: list[Claim]
+    page: Path
+    quick: bool
+
+    def __repr__(self) -> str:
+        short = "Runs this short overspend from a cold start, so they are not meant to agree."
+        agreement = summary(self.table, (self.claims, []))
+        return "\n".join([agreement, *[short] * self.quick, f"The report is {self.page}"])
+
+
+def reproduce(
+    out: PathLike = "reproduction",
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Reproduction:
+    """Recompute Section VI of arXiv:2512.02332 into a folder, as `aoi-gym reproduce` does."""
+    from aoi_bench.paper.figures import save_panel
+
+    out, seed = Path(out), checks.whole("seed", seed, 0)
+    protocol = Protocol(50_000, 4, seed) if quick else Protocol(1_000_000, 10, seed)
+    if visible_files(out) and not overwrite:
+        raise AoIError(f"{out} is not empty; choose another --out, or pass --overwrite")
+    with claimed(out), progress_bars(progress) as bars:
+        update = bars.add("reproducing")
+        update(0, "table")
+        table = list(table_rows(protocol))
+        write_csv(out / "table.csv", [row | {"version": 1} for row in table])
+        results: dict[str, Curves] = {}
+        for panel in PANELS:
+            update((len(results) + 1) / (len(PANELS) + 1), panel.name)
+            curves = results[panel.name] = Curves(panel, list(panel_rows(panel, protocol)))
+            write_csv(out / f"{panel.name}.csv", [row | {"version": 1} for row in curves.rows])
+            save_panel(curves, out)
+        claims = list(table_claims(table)), list(figure_claims(results))
+        flags = " --quick" * quick + f" --seed {seed}" * (seed != 0)
+        write_atomically(out / "README.md", write_report(protocol, flags, table, results, claims))
+    panels = {name: curves.rows for name, curves in results.items()}
+    return Reproduction(table, panels, [*claims[0], *claims[1]], out / "README.md", quick)

@@ -1,0 +1,123 @@
+"""Finished comparisons, one file per point, which sweeps and the suite grow and resume from."""
+
+import contextlib
+import dataclasses
+import hashlib
+import json
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aoi_bench.comparison import COLUMNS, Protocol, Row
+from aoi_bench.tables import result_cells
+from aoi_gym import AoIError, Scenario
+from aoi_gym.support.files import NewerFormatError, read_versioned, write_json
+
+_FORMAT, _VERSION = "aoi-gym sweep point", 2
+
+
+def digest_of(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def tidy(value: Any) -> Any:
+    """As stored and shown: 10 for 10.0, and "inf", which strict JSON has no number for."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [tidy(item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def settings_of(protocol: Protocol) -> dict[str, Any]:
+    """What decides the figures. Details only add columns."""
+    return {k: tidy(value) for k, value in dataclasses.asdict(protocol).items() if k != "details"}
+
+
+def point_key(scenario: Scenario, protocol: Protocol) -> str:
+    return digest_of([scenario.to_dict(), settings_of(protocol)])
+
+
+class Points:
+    """Rows by point and policy. A point's key is a digest of its scenario and protocol.
+
+    Attributes:
+        policies: for each label, the identities that its policy has had. A Python object has two
+            if playing changes it.
+        code: the digest of the aoi-gym that last added rows, if it is known.
+    """
+
+    def __init__(self, folder: Path | None, description: Mapping[str, Any]) -> None:
+        self.folder = None if folder is None else folder / "points"
+        self.policies: dict[str, list[str]] = dict(description.get("policies", {}))
+        self.code: str | None = description.get("code")
+        self._rows: dict[str, dict[str, Row]] = {}
+
+    def description(self) -> dict[str, Any]:
+        return {"policies": self.policies, "code": self.code}
+
+    def rows(self, key: str) -> dict[str, Row]:
+        """By label. A damaged file counts as missing."""
+        if key not in self._rows:
+            self._rows[key] = {}
+            if self.folder is not None and (path := self.folder / f"{key}.json").exists():
+                with unless_damaged(path):
+                    self._rows[key] = self._read(path, key)
+        return self._rows[key]
+
+    def add(self, key: str, rows: Iterable[Row]) -> None:
+        self.rows(key).update({row["policy"]: row for row in rows})
+        self._write(key)
+
+    def forget(self, labels: set[str]) -> None:
+        """Discard these policies' rows at every point."""
+        stored = self.folder.glob("[!.]*.json") if self.folder else ()
+        for key in {*self._rows, *(path.stem for path in stored)}:
+            if labels & self.rows(key).keys():
+                self._rows[key] = {k: row for k, row in self.rows(key).items() if k not in labels}
+                self._write(key)
+        self.policies = {k: known for k, known in self.policies.items() if k not in labels}
+
+    def _read(self, path: Path, key: str) -> dict[str, Row]:
+        content = read_versioned(path, _FORMAT, _VERSION)
+        if content["key"] != key:
+            raise ValueError("it comes from other settings")
+        return {
+            label: row
+            for label, row in checked(content["rows"]).items()
+            if content["policies"][label] in self.policies.get(label, ())
+        }
+
+    def _write(self, key: str) -> None:
+        if self.folder is not None:
+            rows = self._rows[key]
+            content = {"format": _FORMAT, "version": _VERSION, "key": key}
+            content |= {"policies": {label: self.policies[label][0] for label in rows}}
+            self.folder.mkdir(exist_ok=True)
+            write_json(self.folder / f"{key}.json", content | {"rows": list(rows.values())})
+
+
+def checked(rows: list[Row]) -> dict[str, Row]:
+    """Stored rows by label. Raises if one lacks a column, or cannot be shown or stored again."""
+    for row in rows:
+        if missing := set(COLUMNS) - row.keys():
+            raise ValueError(f"a row has no {min(missing)}")
+        result_cells(row)
+    json.dumps(rows, allow_nan=False)
+    return {row["policy"]: row for row in rows}
+
+
+@contextlib.contextmanager
+def unless_damaged(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except NewerFormatError:
+        raise
+    except (AoIError, ValueError, LookupError, TypeError, AttributeError):
+        warnings.warn(f"{path} is damaged, so its point counts as not done", stacklevel=1)

@@ -1,0 +1,1 @@
+"""Fixed tasks that give a method one number, which others can compare."""

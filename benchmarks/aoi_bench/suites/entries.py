@@ -1,0 +1,49 @@
+"""What is entered in the suite: one policy for all tasks, or a folder of runs for each."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aoi_bench.policies import PolicySource, policy_names, sources_of
+from aoi_bench.suites.tracks import TRACKS
+from aoi_gym import AoIError
+
+
+class Entry(NamedTuple):
+    label: str
+    sources: dict[str, list[PolicySource]]  # by task: one policy, one for each seed, or none
+    per_task: bool  # whether each task has runs of its own
+
+    def identities(self) -> dict[str, str]:
+        everywhere = {source.label: source for own in self.sources.values() for source in own}
+        return {label: source.identity for label, source in everywhere.items()}
+
+
+def entry_of(policy: Any, label: str | None, track: str) -> Entry:
+    tasks = TRACKS[track].tasks
+    is_path = isinstance(policy, os.PathLike) or (
+        isinstance(policy, str) and policy not in policy_names()
+    )
+    if not (is_path and (holds := _tracks_in(Path(policy)))):
+        sources = sources_of(policy, label)
+        return Entry(sources[0].group or sources[0].label, dict.fromkeys(tasks, sources), False)
+    if track not in holds:
+        raise AoIError(f"{policy} has no run for the track {track}; pass --track {holds[0]}")
+    label = label or os.fspath(policy).rstrip("/\\")
+    folders = {task: Path(policy, task) for task in tasks}
+    found = {
+        task: sources_of(folder, f"{label}/{task}") if folder.is_dir() else []
+        for task, folder in folders.items()
+    }
+    return Entry(label, found, True)
+
+
+def _tracks_in(folder: Path) -> list[str]:
+    """The tracks that have a task with a subfolder here."""
+    if os.path.isfile(folder / "run.json"):
+        return []
+    return [
+        name
+        for name, track in TRACKS.items()
+        if any(os.path.isdir(folder / task) for task in track.tasks)
+    ]

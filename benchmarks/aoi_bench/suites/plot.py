@@ -1,0 +1,40 @@
+"""The suite's picture: each task's gain over DPP, beside the hand-made policy's and the bound."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from aoi_bench.suites.report import SuiteReport
+from aoi_bench.tables import Shown
+from aoi_gym.support.plotting import COLOURS, literal, new_figure
+
+
+def draw_suite(report: SuiteReport) -> Figure:
+    standings = report.standings()
+    figure = new_figure(8, 2.0 + 0.34 * len(standings))
+    axes = figure.subplots()
+    axes.axvline(0, color="grey", lw=1)
+    for y, standing in enumerate(standings):
+        shown, hand_made = Shown.of(standing.scored), Shown.of(standing.best_hand_made)
+        if shown.aoi is None:
+            axes.text(0, y, " cannot play", va="center", color="red", size=9)
+        else:
+            is_fair = standing.scored["feasible"]
+            label = literal(report.about["entry"]) if is_fair else "over the budget"
+            style: Any = {"color": COLOURS[5] if is_fair else "red", "label": label, "capsize": 2}
+            axes.barh(y, -shown.vs_dpp_percent, 0.6, xerr=shown.vs_dpp_percent_ci, **style)
+        for seed in (row for row in standing.seeds if row["aoi"] is not None):
+            axes.plot(-Shown.of(seed).vs_dpp_percent, y, ".", color=COLOURS[0], label="one seed")
+        style = {"color": COLOURS[1], "label": "best hand-made policy", "ms": 5}
+        axes.plot(-hand_made.vs_dpp_percent, y, "D", **style)
+        if standing.bound_percent is not None:
+            axes.plot(-standing.bound_percent, y, "k|", ms=14, mew=2, label="lower bound")
+    axes.set_yticks(range(len(standings)), [standing.task for standing in standings])
+    axes.set(xlabel="percent below DPP, with 95% interval", ylim=(len(standings) - 0.4, -0.6))
+    quick = " (quick)" * report.about["quick"]
+    axes.set_title(f"{report.about['track']}{quick}. {report.outcome()}")
+    axes.grid(axis="x", alpha=0.3)
+    axes.set_axisbelow(True)
+    legend = {label: mark for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=3)
+    return figure

@@ -1,0 +1,103 @@
+"""One policy's result on one track."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from aoi_bench.comparison import Row
+from aoi_bench.report import INTERVALS, Page, Report, counted
+from aoi_bench.tables import Shown, result_cells, with_interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Standing(NamedTuple):
+    """One task's rows, by their role."""
+
+    task: str
+    reference: Row
+    hand_made: Row
+    scored: Row
+    seeds: list[Row]
+
+    @property
+    def best_hand_made(self) -> Row:
+        """DPP itself, where the other is no better or is over the budget."""
+        is_better = self.hand_made["feasible"] and Shown.of(self.hand_made).vs_dpp_percent < 0
+        return self.hand_made if is_better else self.reference
+
+    @property
+    def bound_percent(self) -> float | None:
+        """The lower bound's difference from DPP."""
+        bound = self.reference["bound"]
+        return None if bound is None else 100 * (bound / Shown.of(self.reference).aoi - 1)
+
+
+class SuiteReport(Report):
+    """For each task, a row for DPP, the hand-made policy, any training seeds, and the policy."""
+
+    FORMAT = "aoi-gym suite"
+
+    @property
+    def score(self) -> float | None:
+        """The mean percent below DPP over the tasks. None if there are `problems`."""
+        score: float | None = self.about["score"]
+        return score
+
+    @property
+    def score_ci(self) -> float | None:
+        """Half the width of its 95% interval, which covers training seeds if there are several."""
+        ci: float | None = self.about["score_ci"]
+        return ci
+
+    @property
+    def problems(self) -> list[str]:
+        """Where the policy overspends, or cannot play."""
+        return list(self.about["problems"])
+
+    def standings(self) -> list[Standing]:
+        roles: dict[str, dict[str, list[Row]]] = {}
+        for row in self.rows:
+            roles.setdefault(row["task"], {"seed": []}).setdefault(row["role"], []).append(row)
+        return [
+            Standing(task, own["reference"][0], own["hand-made"][0], own["scored"][0], own["seed"])
+            for task, own in roles.items()
+        ]
+
+    def title(self) -> str:
+        about = self.about
+        quick = ", in quick runs that are not to be published" * about["quick"]
+        return f"{about['entry']} on the track {about['track']} of suite {about['suite']}{quick}"
+
+    def outcome(self) -> str:
+        if self.score is None or self.score_ci is None:
+            return "No score"
+        seeds = f", over {counted(self.about['training_seeds'], 'training seed')}"
+        figure = with_interval(self.score, self.score_ci, 2)
+        return f"Score: {figure}% below DPP{seeds * (self.about['training_seeds'] > 1)}"
+
+    def _page(self) -> Page:
+        cells, notes = [], []
+        for standing in self.standings():
+            _, aoi, rate, paired, _, verdict = result_cells(standing.scored)
+            best, bound = Shown.of(standing.best_hand_made).vs_dpp_percent, standing.bound_percent
+            beside = [f"{best:+.2f}", "none" if bound is None else f"{bound:+.2f}"]
+            cells.append([standing.task, aoi, rate, paired, *beside, verdict])
+            if standing.scored["note"] and standing.scored["aoi"] is not None:
+                notes.append(f"{standing.task}: {standing.scored['note']}")
+        hand_made = self.standings()[0].hand_made["policy"]
+        key = f"'hand' is the best hand-made policy, {hand_made} or else DPP, and 'bound' the "
+        key += "lower bound, both in percent against DPP."
+        outcome = ": ".join(filter(None, [self.outcome(), "; ".join(self.problems)]))
+        header = ("task", "AoI", "rate", "vs DPP, %", "hand", "bound", "verdict")
+        return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", f"{outcome}."])
+
+    def _draw(self, kind: str) -> Figure:
+        from aoi_bench.suites.plot import draw_suite
+
+        return draw_suite(self)
+
+    def _csv_columns(self) -> dict[str, Any]:
+        about = {name: value for name, value in self.about.items() if name != "identities"}
+        return {"format": self.FORMAT, "version": self.VERSION} | about

@@ -1,0 +1,149 @@
+"""`suite`: a policy's score on a track."""
+
+import contextlib
+import re
+from pathlib import Path
+from typing import Any
+
+from aoi_bench.jobs import Job, Work
+from aoi_bench.points import Points, point_key
+from aoi_bench.policies import distinct, labelled, with_reference
+from aoi_bench.report import PathLike
+from aoi_bench.suites import scoring
+from aoi_bench.suites.entries import Entry, entry_of
+from aoi_bench.suites.report import SuiteReport
+from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, tasks_of
+from aoi_bench.tables import squared
+from aoi_gym import AoIError
+from aoi_gym.support import checks
+from aoi_gym.support.files import NewerFormatError, claimed, read_versioned, write_json
+from aoi_gym.support.provenance import versions
+
+_FORMAT, _VERSION = "aoi-gym suite folder", 1
+_ADVICE = "give it another --name or --out, or pass --overwrite"
+
+
+def suite(
+    policy: Any,
+    track: str = "paper",
+    out: PathLike | None = None,
+    *,
+    name: str | None = None,
+    quick: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> SuiteReport:
+    """Score a policy on fixed tasks, seeds and lengths, as `aoi-gym suite` does.
+
+    Args:
+        policy: one policy as in `compare`, a function from a scenario to a policy, or a folder
+            with runs in TASK/seed-N.
+        track: "paper" or "links"; or "unseen" or "unseen-markov", of random scenarios.
+        out: a folder for the result file and its picture. It keeps every finished task, so a
+            stopped suite resumes, and the next policy reuses the baselines' figures.
+        name: the policy's name in the table and the files.
+        quick: a sixteenth of the runs, to check that it all works.
+        overwrite: discard what `out` holds under this name.
+        workers, scheduler, progress: as in `sweep`.
+    """
+    if len(given := labelled({name: policy} if name else policy)) != 1:
+        checks.refuse("policy", policy, "one policy")
+    return score_each(given, track, out, quick, workers, scheduler, overwrite, progress)[0]
+
+
+def score_each(
+    policies: list[tuple[str | None, Any]],
+    track: str,
+    out: PathLike | None,
+    quick: bool,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    progress: bool,
+) -> list[SuiteReport]:
+    """`suite` for several labelled policies, which share DPP's runs."""
+    tasks, hand_made = tasks_of(track, quick), TRACKS[track].hand_made
+    entries = [entry_of(policy, label, track) for label, policy in policies]
+    baselines = with_reference([hand_made])
+    jobs, keys = {}, {}
+    for task in tasks:
+        sources = distinct([*baselines, *(s for e in entries for s in e.sources[task.name])])
+        key = keys[task.name] = point_key(task.scenario, task.protocol)
+        jobs[key] = Job(task.scenario, sources, task.protocol, True, task.name)
+
+    folder = None if out is None else Path(out)
+    with contextlib.nullcontext() if folder is None else claimed(folder):
+        work = _work_in(folder, jobs, overwrite)
+        files = [folder and result_file(folder, entry.label, track, quick) for entry in entries]
+        if folder and len(set(files)) < len(files):
+            raise AoIError("two of the policies would have the same file; give each its own name")
+        if overwrite:
+            _discard(work, entries)
+        elif changed := work.changed_policies():
+            raise AoIError(f"{folder} has figures of another {changed[0]}; {_ADVICE}")
+        else:
+            for entry, file in zip(entries, files, strict=True):
+                _check_result_file(file, entry, work.points)
+        work.finish("suite", workers, scheduler, progress)
+
+        reports = []
+        for entry, file in zip(entries, files, strict=True):
+            found = ((task, work.points.rows(key)) for task, key in keys.items())
+            rows = [
+                r for task, own in found for r in scoring.task_rows(task, entry, hand_made, own)
+            ]
+            about = {"suite": SUITE_VERSION, "track": track, "quick": quick, "entry": entry.label}
+            about |= scoring.score(entry, rows)
+            about |= {"identities": entry.identities(), "versions": versions()}
+            reports.append(SuiteReport(squared(rows), about))
+            if file is not None:
+                reports[-1].save(file, overwrite=True)
+                reports[-1].save(file.with_suffix(".png"), overwrite=True)
+        return reports
+
+
+def result_file(folder: Path, label: str, track: str, quick: bool) -> Path:
+    safe = re.sub(r"[^\w=-]+", "-", label).strip("-")[-100:]
+    return folder / f"{track}{'-quick' * quick}.{safe}.json"
+
+
+def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work:
+    stored: dict[str, Any] = {}
+    if folder is not None and (path := folder / "suite.json").exists():
+        try:
+            stored = read_versioned(path, _FORMAT, _VERSION)
+        except NewerFormatError:
+            raise
+        except AoIError as error:
+            if not overwrite:
+                raise AoIError(f"{error}; remove it to compute the tasks again") from None
+    points = Points(folder, stored)
+
+    def save() -> None:
+        if folder is not None:
+            head = {"format": _FORMAT, "version": _VERSION}
+            write_json(folder / "suite.json", head | points.description())
+
+    return Work(jobs, points, save)
+
+
+def _discard(work: Work, entries: list[Entry]) -> None:
+    """The entries' rows; and all rows if aoi-gym has changed, since none can then be trusted."""
+    labels = {label for entry in entries for label in entry.identities()}
+    work.points.forget(set(work.points.policies) if work.is_other_code() else labels)
+
+
+def _check_result_file(file: Path | None, entry: Entry, points: Points) -> None:
+    """A result is replaced unasked only by one of the same policy, perhaps with more runs."""
+    if file is None or not file.exists():
+        return
+    try:
+        stored = read_versioned(file, SuiteReport.FORMAT, SuiteReport.VERSION)
+    except AoIError as error:
+        raise AoIError(f"{error}; {_ADVICE}") from None
+    now = entry.identities()
+    for label, identity in stored.get("identities", {}).items():
+        if label not in now or identity not in [now[label], *points.policies.get(label, [])]:
+            raise AoIError(f"{file} has figures of another {label}; {_ADVICE}")

@@ -1,0 +1,66 @@
+"""The suite's tasks, seeds and lengths. A change to any of them needs a new SUITE_VERSION."""
+
+import dataclasses
+from typing import NamedTuple
+
+from aoi_bench.comparison import Protocol
+from aoi_gym import PRESETS, Scenario, random_scenario
+from aoi_gym.support import checks
+
+SUITE_VERSION = 1
+
+_PAPER = (
+    *("default", "ack-only", "no-feedback", "instant-feedback", "tight-budget", "full-rate"),
+    *("lossy", "sparse", "mixed-traffic", "mixed-channels", "gaw"),
+)
+_LINKS = ("bursty", "outages", "blockage", "drifting", "lorawan")
+_UNSEEN = range(2000, 2030)
+_LONGER_WARMUP = {"tight-budget": 30_000}
+_SEEDS_APART = 1_000  # so that no two tasks share a run, and their errors are independent
+
+
+class Track(NamedTuple):
+    tasks: tuple[str, ...]  # a preset, or "random-SEED" or "markov-SEED"
+    hand_made: str
+    protocol: Protocol  # of the first task
+
+
+TRACKS = {
+    "paper": Track(_PAPER, "index", Protocol(20_000, 256, 1_000_000, 6_000, version=2)),
+    "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 10_000, version=2)),
+    "unseen": Track(
+        tuple(f"random-{seed}" for seed in _UNSEEN),
+        "index",
+        Protocol(20_000, 32, 3_000_000, version=2),
+    ),
+    "unseen-markov": Track(
+        tuple(f"markov-{seed}" for seed in _UNSEEN),
+        "channel-aware",
+        Protocol(40_000, 32, 4_000_000, version=2),
+    ),
+}
+
+
+class Task(NamedTuple):
+    name: str
+    scenario: Scenario
+    protocol: Protocol
+
+
+def tasks_of(track: str, quick: bool = False) -> list[Task]:
+    """`quick` plays a sixteenth of the runs."""
+    names, _, first = TRACKS[checks.choice("track", track, TRACKS)]
+    runs = max(4, (first.runs or 0) // 16) if quick else first.runs
+    tasks = []
+    for number, name in enumerate(names):
+        seed, warmup = first.seed + number * _SEEDS_APART, _LONGER_WARMUP.get(name, first.warmup)
+        protocol = dataclasses.replace(first, runs=runs, seed=seed, warmup=warmup)
+        tasks.append(Task(name, _scenario(name), protocol))
+    return tasks
+
+
+def _scenario(name: str) -> Scenario:
+    if name in PRESETS:
+        return PRESETS[name]
+    family, _, seed = name.partition("-")
+    return random_scenario(int(seed), markov=family == "markov")
