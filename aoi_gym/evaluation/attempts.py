@@ -4,9 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from aoi_gym.core.tallies import ACKS, NACKS, WAITS
 from aoi_gym.evaluation.details import Details
-from aoi_gym.evaluation.estimates import without_luck
+from aoi_gym.evaluation.estimates import usable_luck, without_luck
 from aoi_gym.evaluation.intervals import window_error
 from aoi_gym.evaluation.lengths import (
     Lengths,
@@ -29,7 +28,6 @@ _SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is 
 _RUNAWAY = 10  # times the typical AoI
 _FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trusted
 _ENOUGH_SAMPLES = 10  # to tell which of two figures is the noisier
-_FADING = [NACKS, ACKS, WAITS]  # the columns of luck that move a queue most
 
 
 def settled_result(
@@ -69,8 +67,8 @@ def _attempt(
     slots, runs, warmup = lengths
     course = record(task, range(seed, seed + runs), marks, queues, hastened, report)
     stretches, sums = np.diff(marks).astype(np.float64), np.diff(course.totals, axis=1)
-    luck = np.diff(np.concatenate([course.luck, (course.luck - course.faded)[_FADING]]), axis=1)
-    luckless = without_luck(sums[1:], luck, stretches)
+    luck = usable_luck(course.luck, course.faded, scenario, runs * slots, sums[2].sum())
+    luckless = without_luck(sums[1:], np.diff(luck, axis=1), stretches)
 
     cuts = sample_marks(marks) if runs == 1 else [0, len(marks) - 1]
     sizes = np.repeat(np.diff(np.array(marks, dtype=np.float64)[cuts]), runs)

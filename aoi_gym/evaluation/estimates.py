@@ -6,12 +6,41 @@ the correction has mean zero however poor they are, and the corrected runs' spre
 
 import numpy as np
 
+from aoi_gym.core.tallies import ACKS, NACKS, OUTAGES, WAITS
 from aoi_gym.evaluation.intervals import is_rare_ratio
+from aoi_gym.model import scales
+from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.types import Floats
 
 _BLOCKS = 160  # that the fit wants. Fewer runs than this are cut into blocks
 _FOLDS = 10
+_FEWEST_EVENTS = 30
+_FADING = (NACKS, ACKS, WAITS)  # the columns of luck that move a queue most
 _RIDGES = 10.0 ** np.arange(-8, 7)
+
+
+def usable_luck(luck: Floats, faded: Floats, scenario: Scenario, slots: int, sent: float) -> Floats:
+    """The columns to regress on, given the slots and the transmissions of all runs together.
+
+    A kind of luck is left out if it is expected only a few times. That is settled by the scenario:
+    to go by how often it did happen would favour the runs that had more of it.
+    """
+    given = scenario.arrays()
+    shares = scales.randomized_rates(scenario) / scenario.max_rate
+    losses = sent * shares * np.minimum(given.channel_error, 1 - given.channel_error)
+    unheard = float(losses @ np.minimum(given.feedback_error, 1 - given.feedback_error))
+    arrivals = slots * np.minimum(given.arrival_prob, 1 - given.arrival_prob).sum()
+    laws = [channel.law for channel in scenario.channel or () if channel and len(luck) > OUTAGES]
+    moves = slots * sum(np.dot(law.stationary, 1 - np.diag(law.transitions)) for law in laws)
+    columns: list[int] = []
+    if losses.sum() >= _FEWEST_EVENTS and not 0.01 < unheard < _FEWEST_EVENTS:
+        columns += range(NACKS, WAITS)
+    if arrivals >= _FEWEST_EVENTS:
+        columns.append(WAITS)
+    if moves >= 2 * _FEWEST_EVENTS:
+        columns += range(OUTAGES, len(luck))
+    fading = [column for column in columns if column in _FADING]
+    return np.concatenate([luck[columns], luck[fading] - faded[fading]])
 
 
 def without_luck(sums: Floats, luck: Floats, lengths: Floats) -> Floats:
@@ -22,6 +51,8 @@ def without_luck(sums: Floats, luck: Floats, lengths: Floats) -> Floats:
         luck: per column, stretch and run.
         lengths: of the stretches.
     """
+    if not len(luck):
+        return sums
     _, count, runs = sums.shape
     per_run = min(count, max(1, round(_BLOCKS / runs)))
     starts = np.arange(per_run) * count // per_run
