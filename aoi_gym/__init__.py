@@ -6,6 +6,7 @@ import gymnasium
 
 from aoi_gym import moved, theory
 from aoi_gym.core.rules import View
+from aoi_gym.evaluation import UnsettledWarning
 from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result
 from aoi_gym.model.channels import GilbertElliott, MarkovChannel
@@ -35,6 +36,7 @@ __all__ = [
     "Scenario",
     "Scheduler",
     "Trace",
+    "UnsettledWarning",
     "View",
     "compiled",
     "evaluate",

@@ -8,10 +8,12 @@ from typing import Any
 
 from aoi_gym.core import belief, filtering, paths, rewards, rng
 from aoi_gym.core.links import Channels
+from aoi_gym.core.simd import prefetch
 from aoi_gym.core.state import ACK, NACK, Sim, ring_position
 from aoi_gym.core.tallies import Tallies, note_luck
 from aoi_gym.support.jit import index, inline
 
+_AHEAD = 8
 QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that just fits
 
 
@@ -19,7 +21,9 @@ QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that j
 def play_slot(sim: Sim, actions: Any, tallies: Tallies | None = None) -> None:
     """A run that is measured keeps `tallies` instead of rewards."""
     log = sim.log[ring_position(sim, 0)]
-    for position in range(spend_budget(sim, actions, log, tallies)):
+    count = spend_budget(sim, actions, log, tallies)
+    for position in range(count):
+        _fetch_ahead(sim, sim.channels, log, position, count, True)
         lane = sim.listed[position]
         _transmit(sim, lane, log[lane], tallies)
     end_slot(sim)
@@ -99,8 +103,25 @@ def _hear_feedback(sim: Sim, delay: int) -> None:
         sim.listed[index(count)] = lane
         count += sim.action_delay[index(log[lane].action)] == delay
     for position in range(count):
+        _fetch_ahead(sim, sim.channels, log, position, count, False)
         lane = sim.listed[position]
         _settle(sim, sim.channels, lane, log[lane])
+
+
+@inline
+def _fetch_ahead(
+    sim: Sim, channels: Channels | None, log: Any, position: int, count: int, sending: bool
+) -> None:
+    """Large batches with filters outgrow the cache, and the list tells what is needed next."""
+    if channels is not None and position + _AHEAD < count:
+        lane = sim.listed[index(position + _AHEAD)]
+        n = log[lane].action - 1
+        prefetch(sim.links, lane, n)
+        prefetch(channels.current, lane, n)
+        if sending:
+            prefetch(channels.paths, lane, n)
+        else:
+            prefetch(channels.settled, lane, n)
 
 
 @inline

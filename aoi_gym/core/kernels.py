@@ -50,6 +50,7 @@ def step_lanes(
 @kernel
 def peek_channels(sim: Sim, channels: Channels, lane: int, out: Floats) -> None:
     """For pictures: the true and the filter's chance of a loss now, and the filtered age."""
+    filtering.forecast(sim, channels, lane, channels.forecasts)
     for n in range(len(out)):
-        age, success, _ = filtering.forecast(sim, channels, lane, n)
-        out[n, 0], out[n, 1], out[n, 2] = loss_chance(sim, channels, lane, n), 1 - success, age
+        out[n, 0] = loss_chance(sim, channels, lane, n)
+        out[n, 1], out[n, 2] = 1 - channels.forecasts[1, n], channels.forecasts[0, n]

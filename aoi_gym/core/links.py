@@ -1,7 +1,7 @@
 """The records of channels with memory, beside those of `state`."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Bools, Floats
 
-STRIDE = 32  # the most slots that one look-up carries a filter over
-SETTLED, CURRENT = 0, 1  # a source's two filters: as of its last feedback, and its last sending
-CHANCE, LAG = 0, 1  # a filter's two rows
+STRIDE = 128  # the most slots that one look-up carries a filter over
 
 
-def record(**fields: str) -> np.dtype[np.void]:
+def record(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
@@ -40,15 +38,22 @@ PATH = record(
     until="f8",  # the first slot of the next state
     counter="u8",
 )
-MARK = record(
-    slot="i8",  # that the filter's chances are for
-    birth="f8",  # of the last packet sent
-    lag="f8",  # the sum of the filter's LAG row
-)
+
+
+def _filter_record(count: int) -> np.dtype[np.void]:
+    """K is part of the type, so that loops over states unroll. Two states fill one cache line."""
+    return record(
+        slot="i8",  # that the chances are for
+        birth="f8",  # of the last packet sent
+        lag="f8",  # the sum of `lags`
+        law="u8",
+        chances=("f8", (count,)),
+        lags=("f8", (count,)),
+    )
 
 
 class Channels(NamedTuple):
-    """All chains have K states. One with fewer is padded with states that it never enters."""
+    """All chains have K states: 2, 4, 8 or 16. A smaller one is padded with unreachable states."""
 
     chains: Array  # CHAIN, per source
     states: Array  # STATE, per law and state
@@ -58,10 +63,11 @@ class Channels(NamedTuple):
     retries: Floats  # [source, to, from]: the transitions from one imagined attempt to the next
     entries: Bools  # all traces, end to end
     paths: Array  # PATH, per lane and source
-    marks: Array  # MARK, per lane, source and filter
-    filters: Floats  # [lane, source, filter, row, state]
+    settled: Array  # a filter per lane and source, as of the last feedback that was due
+    current: Array  # and as of the last transmission
     follows: Array  # beside `Sim.log`: the slots until that source's next transmission
-    scratch: Floats  # [row, state]
+    forecasts: Floats  # room for one lane's
+    scratch: Array  # one more filter
 
 
 def allocate_channels(scenario: Scenario, lanes: int, ring: int, watched: bool) -> Channels:
@@ -75,10 +81,11 @@ def allocate_channels(scenario: Scenario, lanes: int, ring: int, watched: bool) 
     return Channels(
         *tables,
         paths=np.zeros(cells, PATH),
-        marks=np.zeros((*cells, 2), MARK),
-        filters=np.zeros((*cells, 2, 2, count)),
+        settled=np.zeros(cells, _filter_record(count)),
+        current=np.zeros(cells, _filter_record(count)),
         follows=np.zeros((ring, lanes), np.int32),
-        scratch=np.zeros((2, count)),
+        forecasts=np.zeros((3, scenario.num_sources)),
+        scratch=np.zeros(1, _filter_record(count)),
     )
 
 
@@ -95,10 +102,10 @@ def _tables(
         for channel, law in zip(channels, scenario.replace(channel=None).laws(), strict=True)
     ]
     laws = {law: number for number, law in enumerate(dict.fromkeys(own))}
-    count = max(len(law.errors) for law in laws)
+    count = max(2, 1 << (max(len(law.errors) for law in laws) - 1).bit_length())
     check_memory(
         f"{len(laws):,} different channels of {count} states and {len(traces):,} traces",
-        16 * STRIDE * len(laws) * count**2 + 2 * sum(len(trace.delivered) for trace in traces),
+        24 * STRIDE * len(laws) * count**2 + 2 * sum(len(trace.delivered) for trace in traces),
     )
 
     chains, used = np.zeros(scenario.num_sources, CHAIN), 0
@@ -121,7 +128,9 @@ def _tables(
     with np.errstate(divide="ignore", invalid="ignore"):
         states["log_stay"] = np.log1p(-np.minimum(leaving[:, :, -1], 1))
         exits = leaving / leaving[:, :, -1:]
-    powers = np.stack([np.linalg.matrix_power(moves, k) for k in range(STRIDE + 1)], axis=1)
+    powers = np.stack([np.broadcast_to(np.eye(count), moves.shape), moves], axis=1)
+    while powers.shape[1] <= STRIDE:
+        powers = np.concatenate([powers, powers[:, 1:] @ powers[:, -1:]], axis=1)
     successes = (powers * (1 - states["error"])[:, None, None, :]).sum(axis=3)
     # Attempts come up to a slot early or late, so that they cannot lock on to a periodic chain.
     jitter = np.linalg.matrix_power((np.eye(count) + moves) / 2, 2)

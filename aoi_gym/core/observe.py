@@ -46,12 +46,19 @@ def in_flight(sim: Sim, lane: int, n: int) -> tuple[Any, Any]:
 def _observe_channels(sim: Sim, channels: Channels | None, lane: int, out: Array) -> None:
     count = len(sim.sources)
     if channels is not None and len(out) > 5 * count:
-        first = len(out) - 3 * count
-        for n in range(count):
-            age, success, drop = filtering.forecast(sim, channels, index(lane), index(n))
-            _put(sim, out, first + n, age)
-            _put(sim, out, first + count + n, success)
-            _put(sim, out, first + 2 * count + n, drop)
+        filtering.forecast(sim, channels, index(lane), channels.forecasts)
+        _put_row(sim, out, len(out) - 3 * count, channels.forecasts[0])
+        _put_row(sim, out, len(out) - 2 * count, channels.forecasts[1])
+        _put_row(sim, out, len(out) - count, channels.forecasts[2])
+
+
+@inline
+def _put_row(sim: Sim, out: Array, first: int, values: Array) -> None:
+    count = len(values)
+    for chunk in range(count // WIDTH):
+        affine(out, first + chunk * WIDTH, values, chunk * WIDTH, sim.scale, sim.shift)
+    for n in range(count - count % WIDTH, count):
+        _put(sim, out, first + n, values[n])
 
 
 @inline

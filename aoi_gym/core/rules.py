@@ -85,8 +85,7 @@ def _fill(sim: Sim, lane: int, flight: Any, channel: Any) -> None:
             flight[0, n], flight[1, n] = in_flight(sim, lane, n)
     if channel is not None:
         channels: Any = sim.channels
-        for n in range(index(len(sim.sources))):
-            channel[0, n], channel[1, n], channel[2, n] = filtering.forecast(sim, channels, lane, n)
+        filtering.forecast(sim, channels, lane, channel)
 
 
 def _row(table: Any, row: int) -> Any:

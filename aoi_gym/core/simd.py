@@ -1,9 +1,10 @@
-"""A vector instruction for short rows, which the compiler's own vectoriser leaves scalar."""
+"""Instructions that the compiler does not choose itself: vectors for short rows, and prefetch."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from aoi_gym.support.jit import DISABLED
@@ -43,3 +44,21 @@ def _plain_affine(out: Any, at: int, values: Any, start: int, scale: Any, shift:
 
 
 affine = _plain_affine if DISABLED else intrinsic(_affine)
+
+
+def _prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """Ask for the cache line of table[row, column], without waiting for it."""
+    signature = types.void(table, types.intp, types.intp)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        array = context.make_array(table)(context, builder, arguments[0])
+        cell = cgutils.get_item_pointer(context, builder, table, array, arguments[1:])
+        flags = [ir.IntType(32)(value) for value in (1, 3, 1)]  # to write, keep, and as data
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(flag.type for flag in flags)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(cell, cgutils.voidptr_t), *flags])
+
+    return signature, generate
+
+
+prefetch = (lambda *_: None) if DISABLED else intrinsic(_prefetch)

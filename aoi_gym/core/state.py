@@ -130,7 +130,7 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
     if not (scenario.has_memory or options.channel_belief):
         return sim
     channels = allocate_channels(scenario, lanes, ring, options.channel_belief or drawn)
-    changing = ("paths", "marks", "filters", "follows", "scratch")
+    changing = ("paths", "settled", "current", "follows", "forecasts", "scratch")
     own = {name: isolated(getattr(channels, name)) for name in changing}
     return sim._replace(channels=channels._replace(**own))
 

@@ -26,8 +26,9 @@ def known_arrays(sim: Sim) -> dict[str, Array]:
         "log": (sim.log, ("birth", "action", "signal")),
     }
     if sim.channels is not None:
-        arrays |= {"filters": sim.channels.filters, "follows": sim.channels.follows}
-        records["mark"] = (sim.channels.marks, ("slot", "birth", "lag"))
+        arrays["follows"] = sim.channels.follows
+        for name in ("settled", "current"):
+            records[name] = getattr(sim.channels, name), ("slot", "birth", "lag", "chances", "lags")
     for group, (table, fields) in records.items():
         arrays |= {f"{group}.{field}": table[field] for field in fields}
     return arrays

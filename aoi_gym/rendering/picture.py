@@ -18,6 +18,7 @@ _QUEUE_TOP, _QUEUE_BOTTOM = 342, 404
 
 _INK, _FAINT, _GRID, _BAND = "#222222", "#777777", "#e6e6e6", "#fdf0cf"
 _AGE, _DELIVERED, _LOST = "#a9c8e8", "#009e73", "#d55e00"
+_SHADES = 8
 _HIDDEN, _FILTER = "#555555", "#8e44ad"
 
 
@@ -58,12 +59,19 @@ def _draw_legend(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
             (_BARS + 122, 2, _FILTER, "filter"),
             (_TIMELINE, 10, _DELIVERED, "delivered"),
             (_TIMELINE + 76, 10, _LOST, "lost"),
-            (_TIMELINE + 122, 10, _shade(_HIDDEN, 1), "true loss chance"),
-            (_TIMELINE + 238, 10, _shade(_FILTER, 1), "the filter's"),
-            (_TIMELINE + 322, 10, _BAND, "in flight"),
+            (_TIMELINE + 122, 0, _HIDDEN, "true loss chance"),
+            (_TIMELINE + 242, 0, _FILTER, "the filter's"),
+            (_TIMELINE + 332, 10, _BAND, "in flight"),
         ]
     for x, width, colour, label in entries:
-        pen.rectangle((x, 42, x + width, 52), colour)
+        if width:
+            pen.rectangle((x, 42, x + width, 52), colour)
+        else:  # a scale, which also puts every shade into a GIF's first frame
+            for step in range(_SHADES):
+                width = 2 * step + 2
+                pen.rectangle(
+                    (x + width - 2, 42, x + width, 52), _shade(colour, (step + 1) / _SHADES)
+                )
         pen.text((x + width + 5, 47), label, _INK, _font(12), "lm")
     pen.text((_TIMELINE - 8, 47), "age", _FAINT, _font(12), "rm")
     pen.text((_RIGHT, 47), "now", _FAINT, _font(12), "rm")
@@ -84,8 +92,8 @@ def _draw_ages(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
 
 
 def _shade(colour: str, chance: float) -> str:
-    """White at chance 0. Eight steps, so that a GIF's palette can hold them all."""
-    strength = 0.6 * round(8 * chance) / 8
+    """White at chance 0."""
+    strength = 0.6 * round(_SHADES * chance) / _SHADES
     levels = (round(255 + strength * (level - 255)) for level in ImageColor.getrgb(colour))
     return "#" + "".join(f"{level:02x}" for level in levels)
 
