@@ -134,7 +134,9 @@ class Agent(CompiledPolicy):
         if "policy" not in vars(self):
             return
         weights = _arrays(self.policy.state_dict())
-        if not all(np.array_equal(new, self._weights.get(name)) for name, new in weights.items()):
+        if not all(
+            np.array_equal(new, self._weights.get(name, ())) for name, new in weights.items()
+        ):
             self.params = Agent(self.scenario, self.settings, weights).params
             self._weights = weights
             if "_sampler" in vars(self):

@@ -13,8 +13,9 @@ import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3.common.save_util import json_to_data
 
-from aoi_agents.network import PaddedReader, ScorerPolicy
 from aoi_agents.randomness import drawing_from
+from aoi_agents.readers import PaddedReader
+from aoi_agents.scorer_policy import ScorerPolicy
 from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import Decoder, Options, layout_of, observation_space
 from aoi_gym.policies import check_fit, options_of

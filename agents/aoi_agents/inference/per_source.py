@@ -22,7 +22,8 @@ from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
 from aoi_gym.support.types import Array, Floats
 
-_changing, _pressure, _idle = map(compiled, (inputs.changing, inputs.pressure, inputs.idle_score))
+_changing = compiled(inputs.changing)
+_pressure, _idle = compiled(inputs.pressure), compiled(inputs.idle_score)
 
 
 class PerSource(NamedTuple):

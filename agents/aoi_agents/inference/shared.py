@@ -24,7 +24,8 @@ from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
 from aoi_gym.support.types import Array, Floats
 
-_own, _in_flight, _context = map(compiled, (inputs.own, inputs.in_flight, inputs.context))
+_own, _in_flight = compiled(inputs.own), compiled(inputs.in_flight)
+_context = compiled(inputs.context)
 
 
 class Shared(NamedTuple):
