@@ -1,0 +1,73 @@
+"""`aoi-gym record`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from aoi_bench import datasets
+from aoi_bench.tables import print_table
+from aoi_cli import arguments
+from aoi_gym.model import EPISODE_STEPS, Options
+from aoi_gym.support import checks
+
+
+def record(
+    scenario: arguments.ScenarioName = None,
+    policy: Annotated[str, typer.Option("--policy", "-p", help=arguments.POLICY_HELP)] = "dpp",
+    overrides: arguments.Overrides = None,
+    dataset_id: Annotated[
+        str | None, typer.Option("--id", help="Its name.  [default: aoi/SCENARIO/POLICY-v0]")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder of datasets.  [default: Minari's]")
+    ] = None,
+    episodes: Annotated[int, typer.Option(help="Episodes to record.")] = 100,
+    slots: Annotated[int, typer.Option(help="Slots per episode.")] = EPISODE_STEPS,
+    seed: Annotated[int, typer.Option(help="Episode i has the seed SEED + i.")] = 0,
+    sample: Annotated[
+        bool, typer.Option("--sample", help="Draw an agent's actions, as in training.")
+    ] = False,
+    options: Annotated[
+        list[str] | None,
+        typer.Option("--option", metavar="NAME=VALUE", help="An env option. Repeatable."),
+    ] = None,
+    overwrite: arguments.Overwrite = False,
+) -> None:
+    """Record a policy's episodes as a Minari dataset."""
+    dataset = datasets.record(
+        policy,
+        arguments.scenario_from(scenario, overrides),
+        dataset_id=dataset_id,
+        out=out,
+        episodes=episodes,
+        slots=slots,
+        seed=seed,
+        deterministic=not sample,
+        overwrite=overwrite,
+        **_env_options(options),
+    )
+    ours = dataset.storage.metadata["aoi_gym"]
+    rows = {"recorded": ours["recorded"]} | ours["references"]
+    print_table(
+        ("episodes", "return", "AoI", "rate"),
+        [
+            (name, _shown(row, "return", 1), _shown(row, "aoi", 3), _shown(row, "rate", 4))
+            for name, row in rows.items()
+        ],
+    )
+    print(f"Wrote {dataset.id}, {dataset.total_steps:,} steps, to {dataset.storage.data_path}")
+
+
+def _env_options(texts: list[str] | None) -> dict[str, Any]:
+    given, defaults = arguments.assignments("--option", texts), vars(Options())
+    checks.known_names("env option", given, defaults)
+    return {
+        name: text if isinstance(defaults[name], str) else arguments.setting_value(name, text)
+        for name, text in given.items()
+    }
+
+
+def _shown(row: dict[str, Any], name: str, digits: int) -> str:
+    width = row[f"{name}_ci"]
+    return f"{row[name]:.{digits}f}" + ("" if width is None else f" ± {width:.{digits}f}")
