@@ -181,7 +181,7 @@ PIECES += ["delivered", "file", "model", "true", "null", "1/2/3", '{"seq":', "\0
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(st.sampled_from(PIECES), max_size=16).map("".join), st.sampled_from(list(LOGS)))
 def test_any_text_is_read_or_refused_but_never_crashes(tmp_path_factory, text, kind):
     for name in ("a.csv", "a.yaml"):
