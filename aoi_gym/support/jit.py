@@ -69,7 +69,22 @@ def specialise(compiled: F, *arguments: Any) -> F:
     if DISABLED:
         return compiled
     dispatcher: Any = compiled
-    return cast(F, dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments)))
+    return cast(F, dispatcher.compile(tuple(map(_type_of, arguments))))
+
+
+_array_types: dict[tuple[Any, ...], Any] = {}
+
+
+def _type_of(value: Any) -> Any:
+    """`numba.typeof`, which would build the type of an array of records anew each time."""
+    if isinstance(value, tuple):
+        return numba.types.BaseTuple.from_types(list(map(_type_of, value)), type(value))
+    if type(value) is not np.ndarray:
+        return numba.typeof(value)
+    key = (value.dtype, value.dtype.isalignedstruct, value.ndim, value.flags.num)
+    if key not in _array_types:
+        _array_types[key] = numba.typeof(value)
+    return _array_types[key]
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
