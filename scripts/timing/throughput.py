@@ -1,0 +1,112 @@
+"""Steps per second, beside peers and by size."""
+
+import statistics
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import aoi_agents
+import aoi_baselines
+import aoi_gym
+from aoi_bench.tables import markdown
+from timing.contenders import LANES, race, single, vector, whole_runs
+
+
+def against_peers() -> str:
+    one, many = "CartPole-v1, `gym.make`", f"CartPole-v1, native vector of {LANES}"
+    entries = {
+        one: (single("CartPole-v1"), one),
+        "aoi-gym, `gym.make`": (single(aoi_gym.ENV_ID), one),
+        many: (vector(gym.make_vec("CartPole-v1", LANES), 2), many),
+        f"aoi-gym, `gym.make_vec` of {LANES}": (
+            vector(gym.make_vec(aoi_gym.ENV_ID, LANES), 13),
+            many,
+        ),
+        "`evaluate` of DPP, 10 runs of 1e6 slots": (whole_runs("dpp", 10, 10**6), many),
+        "`evaluate` of DPP, 64 runs of 1e6 slots": (whole_runs("dpp", 64, 10**6), many),
+    }
+    bursty: Any = {"scenario": "bursty", "channel_belief": True}
+    ours = f"aoi-gym, `gym.make_vec` of {LANES}"
+    entries |= {
+        "`evaluate` of `index`, 64 runs": (whole_runs("index", 64, 200_000), many),
+        **{
+            f"`evaluate` of `{name}`, 64 runs": (whole_runs(name, 64, 40_000), many)
+            for name in aoi_agents.SHIPPED
+        },
+        "`bursty` with its filter, `gym.make`": (single(aoi_gym.ENV_ID, **bursty), one),
+        "the same in `gym.make_vec`, against `default` there": (
+            vector(gym.make_vec(aoi_gym.ENV_ID, LANES, **bursty), 13),
+            ours,
+        ),
+    }
+    if find_spec("envpool"):
+        import envpool
+
+        pool = envpool.make("CartPole-v1", env_type="gymnasium", num_envs=LANES)
+        entries[f"EnvPool's CartPole, {LANES} envs"] = (vector(pool, 2, 100), many)
+    if find_spec("mobile_env"):
+        entries["mobile-env, small"] = (single("mobile_env:mobile-small-central-v0", 200), one)
+    speeds = race({name: work for name, (work, _) in entries.items()})
+    rows = []
+    for name, (_, yardstick) in entries.items():
+        ratios = np.divide(speeds[name], speeds[yardstick])
+        ratio = f"{np.median(ratios):.2g}x ({ratios.min():.2g} to {ratios.max():.2g})"
+        speed = f"{statistics.median(speeds[name]) / 1e6:.3g}"
+        rows.append((name, speed, "yardstick" if name == yardstick else ratio))
+    return markdown(
+        ("on `default`, unless named", "million steps/s", "against its yardstick"), rows
+    )
+
+
+def decisions() -> str:
+    """A `Scheduler`'s slot: its arrivals, its decision and its feedback."""
+    arrivals = [
+        np.flatnonzero(row).tolist() for row in np.random.default_rng(0).random((5000, 12)) < 0.5
+    ]
+
+    def slots(policy: Any) -> Callable[[], float]:
+        scheduler = aoi_gym.Scheduler(policy, start="steady")
+
+        def work() -> float:
+            for fresh in arrivals:
+                for n in fresh:
+                    scheduler.arrive(n + 1)
+                if scheduler.decide():
+                    scheduler.hear(scheduler.slot - 1, scheduler.slot % 5 > 0)
+            return len(arrivals)
+
+        return work
+
+    contenders = {"`dpp`, on `default`": slots(aoi_baselines.make("dpp"))}
+    contenders["`channel-aware`, on `bursty`"] = slots(
+        aoi_baselines.make("channel-aware", "bursty")
+    )
+    for name in aoi_agents.SHIPPED:
+        contenders[f"`{name}`, on `bursty`"] = slots(aoi_agents.load(name, "bursty"))
+    rows = [(name, f"{1e6 / statistics.median(s):.1f}") for name, s in race(contenders).items()]
+    return markdown(("`Scheduler`, N = 12", "µs per slot"), rows)
+
+
+def scaling() -> str:
+    run = partial(whole_runs, runs=32, threads=1)
+    contenders = {
+        f"dpp, N = {n}": run("dpp", slots=10**7 // n, num_sources=n) for n in (12, 120, 1200)
+    }
+    for delay in (0, 10, 1000):
+        contenders[f"dpp, D = {delay}"] = run("dpp", slots=100_000, feedback_delay=delay)
+    for preset in ("bursty", "drifting", "lorawan"):
+        contenders[f"dpp, on `{preset}`"] = run("dpp", slots=100_000, scenario=preset)
+    for name in aoi_baselines.BASELINES:
+        if name == "eus":
+            contenders["eus, on `gaw`"] = run(name, slots=50_000, scenario="gaw")
+        elif name.startswith("channel"):
+            contenders[f"{name}, on `bursty`"] = run(name, slots=20_000, scenario="bursty")
+        elif not name.startswith("dpp"):
+            contenders[name] = run(name, slots=50_000)
+    speeds = race(contenders, 5)
+    rows = [(name, f"{1e9 / statistics.median(values):.0f}") for name, values in speeds.items()]
+    return markdown(("32 runs on one thread", "ns per slot"), rows)
