@@ -38,7 +38,7 @@ class SharedScorer(nn.Module):
     ) -> tuple[Tensor, Tensor | None]:
         """Logits of shape (batch, N + 1), and values of shape (batch, 1) if `critic` is set."""
         changing = torch.stack(features.source_features(state, queue, description), dim=-1)
-        fixed = description[..., features.PARAMETERS :].expand(len(queue), -1, -1)
+        fixed = description[..., features.PARAMETERS :].expand(queue.shape[0], -1, -1)
         rows = torch.cat([changing, fixed], dim=-1)
         share = description[..., features.SHARE]
         real = None if description.ndim == 2 else (share.flatten() > 0).nonzero().flatten()
@@ -48,7 +48,7 @@ class SharedScorer(nn.Module):
             output: Tensor = _GAIN * network(rows).flatten()
             if real is not None:
                 output = output.new_full((share.numel(),), padding).index_copy(0, real, output)
-            return output.view(len(queue), -1)
+            return output.view(queue.shape[0], -1)
 
         idle = self.log_queue_slope.exp() * _QUEUE_SLOPE * queue
         logits = torch.cat([idle, apply(self.actor, -1e9)], dim=1)

@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from aoi_gym.model import ScenarioLike
 
 
-def perceptron(inputs: int, width: int) -> nn.Sequential:
-    last = nn.Linear(width, 1)
+def perceptron(inputs: int, width: int, outputs: int = 1) -> nn.Sequential:
+    last = nn.Linear(width, outputs)
     nn.init.normal_(last.weight, std=0.01)
     nn.init.zeros_(last.bias)
     return nn.Sequential(

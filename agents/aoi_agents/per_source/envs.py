@@ -16,7 +16,7 @@ class Seen(NamedTuple):
     """One slot's observations. A row is one source of one env."""
 
     changing: tuple[Array, ...]  # `inputs.changing`, per row
-    gap: Array  # per row, in units of G
+    value_terms: tuple[Array, ...]  # `inputs.value_terms`, per row
     idle: Array  # `inputs.idle_score`, per env, where it may idle
 
 
@@ -48,21 +48,28 @@ class SourceEnvs:
         self.units = rows(lambda scenario: inputs.units(scenario).T).T.copy()
         self.rates = rows(scales.randomized_rates).astype(np.float32)
         self.even_chance = rows(lambda s: np.full(s.num_sources, s.max_rate / s.num_sources))
-        self._replayed = any(isinstance(c, Trace) for s in scenarios for c in s.channel or ())
+        self._no_arrival = 1 - rows(lambda s: s.arrays().arrival_prob).astype(np.float32)
+        self._exact = all(map(_believes_exactly, batches))
         self._places = _places(batches)
         self._read([batch.observe() for batch in batches])
 
-    def step(self, actions: Ints, served: Bools) -> Array:
-        """Play each env's action, which serves the rows `served`. Returns each row's reward."""
-        price, local_age = self._price, self._parts["local_age"]
-        left = self.seen.gap - served * self._parts["expected_drop"] * self.units[0]
+    def step(self, actions: Ints, served: Bools) -> tuple[Array, tuple[Array, Array]]:
+        """Play each env's action, which serves the rows `served`.
+
+        Returns each row's reward, and its luck: how much later its packet came than expected, and
+        how much older the feedback showed it to be. Both have mean 0, whatever the policy.
+        """
+        price, local_age, per_interval = self._price, self._parts["local_age"], self.units[0]
+        left = self._parts["gap"] - served * self._parts["expected_drop"]
         spans = zip(self._batches, self._first_envs, self._first_envs[1:], strict=False)
         self._read([batch.step(actions[first:end])[0] for batch, first, end in spans])
-        if self._replayed:  # the filter is not exact on a trace, and fooling it must not pay
+        late = self._parts["local_age"] - self._no_arrival * (local_age + 1)
+        news = self._parts["gap"] + self._parts["local_age"] - (left + local_age + 1)
+        if not self._exact:  # fooling its own belief must not pay
             ages = np.concatenate([batch.full_info()["age"].ravel() for batch in self._batches])
-            left = (ages - 1 - local_age) * self.units[0]
-        reward: Array = self.rates * (1 - 2 * left) - price * (served - self.rates)
-        return reward
+            left, news = ages - 1 - local_age, 0 * news
+        reward = self.rates * (1 - 2 * left * per_interval) - price * (served - self.rates)
+        return reward, (late * per_interval, news * per_interval)
 
     def _read(self, flats: list[Array]) -> None:
         values = np.concatenate([flat.ravel() for flat in flats])
@@ -74,9 +81,17 @@ class SourceEnvs:
         state = [self._parts[name] for name in inputs.STATE]
         self.seen = Seen(
             inputs.changing(*state, each, *self.units),
-            self._parts["gap"] * self.units[0],
+            inputs.value_terms(self._parts, *self.units[:2]),
             inputs.idle_score(pressure, 0),
         )
+
+
+def _believes_exactly(batch: Batch) -> bool:
+    """Whether the age that the agent sees is the true one's expectation."""
+    scenario = batch.scenario
+    if any(isinstance(channel, Trace) for channel in scenario.channel or ()):
+        return False
+    return batch.options.channel_belief or not scenario.has_memory
 
 
 def _places(batches: Sequence[Batch]) -> dict[str, Ints]:

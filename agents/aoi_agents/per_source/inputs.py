@@ -12,12 +12,12 @@ from aoi_gym import MarkovChannel, Scenario
 from aoi_gym.model import scales
 from aoi_gym.support.types import Array
 
-CHANGING, FIXED = 8, 14
+CHANGING, FIXED = 9, 14
+VALUE_TERMS, LUCKS = 4, 2
 # The Q at which a transmission has its nominal price. Q settles in about this many transmissions:
 # fewer make the price jitter, and more make short runs miss the budget.
 QUEUE_LEVEL = 150.0
 STATE = ("gap", "local_age", "feedback_due", "at_stake", "success_chance", "expected_drop")
-_SIZE = 0.25
 _LAGS = (0.25, 2, 16)
 
 
@@ -80,6 +80,7 @@ def changing(
         8 * squash(expected_drop * per_success * per_interval + 0.2),
         6 * squash(gap * per_interval + 0.2),
         4 * squash(success_chance * per_success + 0.01),
+        3 * (success_chance - 1 / per_success),
         4 * squash(4 * local_age * per_interval + 0.5),
         3 * squash(4 * feedback_due * per_interval + 0.5),
         4 * squash(2 * at_stake * per_interval + 0.5),
@@ -88,9 +89,14 @@ def changing(
     )
 
 
-def size(gap: Any) -> Any:
-    """The critic's unit for a source whose gap is this many G. Values grow with an outage."""
-    return (1 + gap * gap * _SIZE) ** 0.5
+def value_terms(parts: dict[str, Any], per_interval: Any, per_success: Any) -> tuple[Any, ...]:
+    """What the critic gives coefficients for.
+
+    For a fixed plan, a source's future ages are linear in the filter, and so in these.
+    """
+    gap = parts["gap"] * per_interval
+    missed = gap - parts["expected_drop"] * per_success * per_interval
+    return 0 * gap + 1, gap, parts["success_chance"] * per_success - 1, missed
 
 
 def fixed(scenario: Scenario) -> Array:

@@ -20,7 +20,7 @@ class SourceScorer(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.actor = perceptron(inputs.CHANGING + inputs.FIXED, width)
-        self.critic = perceptron(inputs.CHANGING + inputs.FIXED, width)
+        self.critic = perceptron(inputs.CHANGING + inputs.FIXED, width, inputs.VALUE_TERMS + inputs.LUCKS)
         self.log_sharpness = nn.Parameter(torch.tensor(math.log(_SHARPNESS)))
 
     def logits(self, rows: Tensor, idle: Tensor) -> Tensor:
@@ -28,9 +28,10 @@ class SourceScorer(nn.Module):
         logits: Tensor = self.log_sharpness.exp() * (self.actor(rows)[..., 0] - idle)
         return logits
 
-    def values(self, rows: Tensor) -> Tensor:
-        values: Tensor = _VALUE_GAIN * self.critic(rows)[..., 0]
-        return values
+    def coefficients(self, rows: Tensor) -> Tensor:
+        """Of each row's `inputs.value_terms`, then of what each kind of luck does to its value."""
+        coefficients: Tensor = _VALUE_GAIN * self.critic(rows)
+        return coefficients
 
 
 class PerSourcePolicy(ScorerPolicy):
@@ -52,6 +53,9 @@ class PerSourcePolicy(ScorerPolicy):
         fixed = self.reader.fixed.expand(observation.shape[0], -1, -1)
         rows = torch.cat([torch.stack(changing, dim=-1), fixed], dim=-1)
         logits = self.scorer.logits(rows, inputs.idle_score(pressure, 0))
-        idle = torch.full_like(pressure, -1e9 * self._full_rate)
-        values = self.scorer.values(rows) * inputs.size(parts["gap"] * units[0]) if critic else None
-        return torch.cat([idle, logits], 1), None if values is None else values.sum(1, True)
+        logits = torch.cat([torch.full_like(pressure, -1e9 * self._full_rate), logits], dim=1)
+        if not critic:
+            return logits, None
+        terms = torch.stack(inputs.value_terms(parts, *units[:2]), dim=-1)
+        values = self.scorer.coefficients(rows)[..., : inputs.VALUE_TERMS] * terms
+        return logits, values.sum((1, 2))[:, None]

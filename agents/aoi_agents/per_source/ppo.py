@@ -8,6 +8,7 @@ from gymnasium import spaces
 from stable_baselines3 import PPO
 from torch import Tensor
 
+from aoi_agents.per_source import inputs
 from aoi_agents.per_source.envs import SourceEnvs
 from aoi_agents.per_source.network import PerSourcePolicy
 from aoi_agents.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, Minibatch, Rollout
@@ -23,7 +24,7 @@ _ADAM = {"eps": 1e-6, "betas": (0.9, 0.99), "fused": True}
 
 class _LearningPolicy(PerSourcePolicy):
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The values, and the log-chance and entropy of each contender's being served or not."""
+        """The critic's fits, then the log-chance and entropy of what became of each contender."""
         batch: Minibatch = obs
         logits = self.scorer.logits(batch.rows, batch.idle).double()
         odds = logits.clamp(-LOGIT_LIMIT, LOGIT_LIMIT).exp()
@@ -32,7 +33,9 @@ class _LearningPolicy(PerSourcePolicy):
         yes, no = chance.log(), (-chance).log1p()
         entropy = -(chance * yes + (1 - chance) * no)
         log_chance = torch.where(actions > 0, yes, no)
-        return self.scorer.values(batch.valued), log_chance.float(), entropy.float()
+        products = self.scorer.coefficients(batch.valued) * batch.terms
+        values, luck = products.split(inputs.VALUE_TERMS, dim=1)
+        return torch.cat([values.sum(1), luck.sum(1)]), log_chance.float(), entropy.float()
 
 
 class PerSourcePPO(PPO):

@@ -3,7 +3,8 @@
 Sources are coupled only through the price of a transmission and the one slot that they share. So a
 source's return depends on the action almost only through whether that source was served, and each
 source gives PPO a sample of its own: served or not, with its own advantage. That leaves out the
-other sources' luck, which is most of the noise.
+other sources' luck, which is most of the noise. The rest is the source's own luck with arrivals and
+feedback. That has mean 0, so the critic learns what it does to the value, and that is taken out too.
 """
 
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ CHANCE_LIMITS = 1e-12, 1 - 1e-6  # and both logarithms in float32
 _CONTENDER = 0.1
 _VALUED = 0.25  # the critic learns from this share of the rows, as neighbouring slots are alike
 _DAMPING = 0.5
+_SIZE = 1.0
 
 
 class Minibatch(NamedTuple):
@@ -36,6 +38,7 @@ class Minibatch(NamedTuple):
     decision: Tensor  # and the decision that it took part in
     other_odds: Tensor  # per decision, the odds of idling and of the sources passed over
     valued: Tensor  # the inputs that the critic learns from
+    terms: Tensor  # and what their coefficients multiply
 
 
 class Rollout:
@@ -46,7 +49,8 @@ class Rollout:
         slots, count = settings.n_steps, len(envs.fixed)
         self._rows = np.empty((slots + 1, count, inputs.CHANGING + inputs.FIXED), np.float32)
         self._rows[..., inputs.CHANGING :] = envs.fixed
-        self._size, self._value = np.empty((2, slots + 1, count), np.float32)
+        shape = (inputs.VALUE_TERMS + inputs.LUCKS, slots + 1, count)
+        self._terms, self._coefficients = np.zeros(shape, np.float32), np.empty(shape, np.float32)
         self._idle, self._reward, self._advantage = np.empty((3, slots, count), np.float32)
         self._chance = np.empty((slots, count))
         self._served = np.empty((slots, count), np.bool_)
@@ -66,21 +70,30 @@ class Rollout:
             odds = np.exp(logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT), dtype=np.float64)
             self._all_odds[slot] = envs.may_idle + np.add.reduceat(odds, envs.first_rows)
             self._chance[slot] = odds / self._all_odds[slot].take(envs.env_of_row)
-            self._reward[slot] = envs.step(self._draw(self._chance[slot], served), served)
+            actions = self._draw(self._chance[slot], served)
+            self._reward[slot], self._terms[inputs.VALUE_TERMS :, slot] = envs.step(actions, served)
         self._look(scorer, len(self._served))
-        self._advantage = advantages(self._reward, self._value, self._discount, self._fading)
-        self.values = self._value[:-1] / self._size[:-1]
-        self.returns = self.values + self._advantage / self._size[:-1]
+        self._estimate()
         return self._all_odds.size
 
+    def _estimate(self) -> None:
+        products = self._terms * self._coefficients
+        value, luck = products[: inputs.VALUE_TERMS].sum(0), products[inputs.VALUE_TERMS :].sum(0)
+        self._surprise = self._reward + self._discount * value[1:] - value[:-1]
+        self._advantage = faded_sums(self._surprise - luck[:-1], self._discount * self._fading)
+        # Values grow with an outage, and so do their errors.
+        self._size = np.sqrt(1 + _SIZE * np.square(self._terms[1, :-1]))
+        self.values = value[:-1] / self._size
+        self.returns = self.values + self._advantage / self._size
+
     def _look(self, scorer: SourceScorer, slot: int) -> Tensor:
-        """Store a slot's inputs and values."""
+        """Store a slot's inputs, and what the critic makes of them."""
         seen = self._envs.seen
         for column, values in enumerate(seen.changing):
             self._rows[slot, :, column] = values
         rows = torch.from_numpy(self._rows[slot])
-        self._size[slot] = inputs.size(seen.gap)
-        self._value[slot] = scorer.values(rows).numpy() * self._size[slot]
+        self._terms[: inputs.VALUE_TERMS, slot] = seen.value_terms
+        self._coefficients[:, slot] = scorer.coefficients(rows).numpy().T
         return rows
 
     def _draw(self, chance: Array, served: Bools) -> Ints:
@@ -111,16 +124,18 @@ class Rollout:
         valued = self._rng.integers(contends.size, size=int(_VALUED * contends.size / parts) + 1)
         rows = self._rows.reshape(-1, self._rows.shape[-1])
         seen = (rows.take(places, 0), self._idle.take(places), decision)
-        seen += (others * all_odds.ravel(), rows.take(valued, 0))
+        size = self._size.take(valued)
+        terms = self._terms.reshape(len(self._terms), -1).take(valued, 1) / size
+        seen += (others * all_odds.ravel(), rows.take(valued, 0), terms.T)
         chance = chance.clip(*CHANCE_LIMITS)
         # Long outages have huge, noisy advantages, which would drown all else.
         advantage = self._advantage.take(places) / self._size.take(places) ** _DAMPING
         samples: dict[str, Any] = {
             "actions": served,
-            "old_values": self.values.take(valued),
+            "old_values": np.empty(0),  # only read when values are clipped
             "old_log_prob": np.log(np.where(served, chance, 1 - chance)).astype(np.float32),
             "advantages": advantage,
-            "returns": self.returns.take(valued),
+            "returns": np.append(self.returns.take(valued), self._surprise.take(valued) / size),
         }
         observations: Any = Minibatch(*map(torch.from_numpy, seen))
         return RolloutBufferSamples(
@@ -128,9 +143,8 @@ class Rollout:
         )
 
 
-def advantages(reward: Array, value: Array, discount: Array, fading: Array) -> Array:
-    """Generalised advantage estimates, with a γ (`discount`) and a λ (`fading`) for each row."""
-    estimates: Array = reward + discount * value[1:] - value[:-1]
-    for slot in reversed(range(len(estimates) - 1)):
-        estimates[slot] += discount * fading * estimates[slot + 1]
-    return estimates
+def faded_sums(terms: Array, fading: Array) -> Array:
+    """Generalised advantage estimates from one-slot ones, in place, with a γλ for each row."""
+    for slot in reversed(range(len(terms) - 1)):
+        terms[slot] += fading * terms[slot + 1]
+    return terms
