@@ -42,13 +42,13 @@ def quick_evaluation(policy: Any, scenario: Scenario) -> Result:
     """The short run behind each point of the learning curve."""
     slots = 4000 if scenario.has_memory else 1000
     protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": 1000, "seed": _CURVE_SEED}
-    return evaluate(policy, scenario, threads=1, progress=False, **protocol)
+    return evaluate(policy, scenario, threads=1, progress=False, warn=False, **protocol)
 
 
 def curve_point(policy: Any, scenario: Scenario, steps: int) -> dict[str, float]:
     result = quick_evaluation(policy, scenario)
     figures = (result.expected_aoi, result.expected_aoi_ci, result.rate)
-    figures += (result.expected_aoi, result.expected_aoi_ci)  # ESTIMATE
+    figures += (result.estimate, result.estimate_ci)
     return dict(zip(_COLUMNS, (steps, *map(float, figures)), strict=True))
 
 

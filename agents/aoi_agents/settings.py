@@ -11,7 +11,7 @@ from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SOURCES
 
 STAGE_SLOTS = 512
-_PER_SOURCE_STAGE_SLOTS = 4096  # long beside an outage, and beside the time that Q takes to settle
+_PER_SOURCE_STAGE_SLOTS = 2048  # long beside the time that Q takes to settle
 NETWORKS = ("shared", "mlp", "per-source")
 
 _WHOLE = {
@@ -158,20 +158,20 @@ _MLP_DEFAULTS: dict[str, Any] = {
 _PER_SOURCE_DEFAULTS: dict[str, Any] = {
     "network": "per-source",
     "in_flight": True,
-    "num_envs": 128,
-    "n_steps": 64,
+    "num_envs": 256,
+    "n_steps": 32,
     "batch_size": 1024,
     "gamma": 1.0,
     "gae_lambda": 1.0,
     "ent_coef": 0.01,
     "horizon": 4.0,
     "learning_rate": 0.008,
-    "lookahead": 0.2,
+    "lookahead": 0.5,
 }
 _GENERALIST_DEFAULTS: dict[str, Any] = {
     "channel_belief": True,
     "markov_share": 0.6,
     "num_envs": 512,
-    "n_steps": 32,
+    "n_steps": 16,
     "batch_size": 2048,
 }

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from aoi_agents.extras import require_torch
 from aoi_bench.executors import executor_for
 from aoi_cli import arguments
 from aoi_gym import AoIError
@@ -59,6 +60,7 @@ def train(
     given |= {name: True for name, on in (("in_flight", in_flight), ("randomize", randomize)) if on}
     out = out or Path("runs", suite or Path(scenario or "default").stem)
 
+    require_torch()
     from aoi_agents.plans import plan_runs
     from aoi_agents.run import Run
 

@@ -11,6 +11,9 @@ from aoi_gym.envs import Batch
 from aoi_gym.model import scales, sections
 from aoi_gym.support.types import Array, Bools, Ints
 
+# In training, Q moves the price this much faster, so that an episode soon finds its level.
+HASTE = 2.0
+
 
 class Seen(NamedTuple):
     """One slot's observations. A row is one source of one env."""
@@ -74,7 +77,7 @@ class SourceEnvs:
     def _read(self, flats: list[Array]) -> None:
         values = np.concatenate([flat.ravel() for flat in flats])
         parts = {name: values.take(places) for name, places in self._places.items()}
-        pressure = inputs.pressure(parts["queue"], self._full_rate)
+        pressure = inputs.pressure(parts["queue"] * HASTE, self._full_rate)
         each = pressure.take(self.env_of_row)
         self._parts = inputs.completed(parts, self.units[1])
         self._price = each * each

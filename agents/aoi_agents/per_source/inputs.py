@@ -16,7 +16,7 @@ CHANGING, FIXED = 9, 14
 VALUE_TERMS, LUCKS = 4, 2
 # The Q at which a transmission has its nominal price. Q settles in about this many transmissions:
 # fewer make the price jitter, and more make short runs miss the budget.
-QUEUE_LEVEL = 150.0
+QUEUE_LEVEL = 300.0
 STATE = ("gap", "local_age", "feedback_due", "at_stake", "success_chance", "expected_drop")
 _LAGS = (0.25, 2, 16)
 

@@ -20,7 +20,9 @@ class SourceScorer(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.actor = perceptron(inputs.CHANGING + inputs.FIXED, width)
-        self.critic = perceptron(inputs.CHANGING + inputs.FIXED, width, inputs.VALUE_TERMS + inputs.LUCKS)
+        self.critic = perceptron(
+            inputs.CHANGING + inputs.FIXED, width, inputs.VALUE_TERMS + inputs.LUCKS
+        )
         self.log_sharpness = nn.Parameter(torch.tensor(math.log(_SHARPNESS)))
 
     def logits(self, rows: Tensor, idle: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 from torch import Tensor
 
 from aoi_agents.per_source import inputs
-from aoi_agents.per_source.envs import SourceEnvs
+from aoi_agents.per_source.envs import HASTE, SourceEnvs
 from aoi_agents.per_source.network import PerSourcePolicy
 from aoi_agents.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, Minibatch, Rollout
 from aoi_agents.randomness import drawing_from
@@ -18,7 +18,7 @@ from aoi_gym import Scenario, random_scenario
 from aoi_gym.envs import Batch
 from aoi_gym.model import Options, observation_space
 
-_ENVS_PER_SCENARIO = 8
+_ENVS_PER_SCENARIO = 4
 _ADAM = {"eps": 1e-6, "betas": (0.9, 0.99), "fused": True}
 
 
@@ -52,7 +52,9 @@ class PerSourcePPO(PPO):
             device="cpu",
             _init_setup_model=False,
         )
-        self.observation_space = observation_space(scenario, _options(scenario, settings, "scaled"))
+        self.observation_space = observation_space(
+            scenario, Options(**settings.env_options(scenario))
+        )
         self.action_space = spaces.Discrete(scenario.num_sources + 1)
         self.policy_kwargs = {"width": settings.width, "optimizer_kwargs": _ADAM}
         self.n_envs = self.n_steps = 1  # of the buffer that `Rollout` replaces
@@ -71,10 +73,6 @@ class PerSourcePPO(PPO):
         return self
 
 
-def _options(scenario: Scenario, settings: Settings, observation: str) -> Options:
-    return Options(observation=observation, **settings.env_options(scenario))
-
-
 def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -> list[Batch]:
     seeds = rng.integers(2**32, 2**62, settings.num_envs).tolist()  # apart from evaluation's
     size = _ENVS_PER_SCENARIO if settings.randomize else len(seeds)
@@ -84,6 +82,8 @@ def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -
             markov = bool(rng.random() < settings.markov_share)
             sizes = settings.min_sources, settings.max_sources
             scenario = random_scenario(rng, *sizes, markov=markov)
-        options = _options(scenario, settings, "raw")
+        asked = settings.env_options(scenario)
+        asked["queue_weight"] *= HASTE
+        options = Options(observation="raw", **asked)
         batches.append(Batch.seeded(scenario, options, seeds[first : first + size]))
     return batches

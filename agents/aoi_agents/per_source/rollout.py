@@ -26,7 +26,7 @@ CHANCE_LIMITS = 1e-12, 1 - 1e-6  # and both logarithms in float32
 # A source with less than this part of an even chance has next to no gradient, and is passed over.
 _CONTENDER = 0.1
 _VALUED = 0.25  # the critic learns from this share of the rows, as neighbouring slots are alike
-_DAMPING = 0.5
+_DAMPING = 0.25
 _SIZE = 1.0
 
 
