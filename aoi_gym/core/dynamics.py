@@ -48,8 +48,8 @@ def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = Non
         queue = max(now.queue + (transmits - settings.max_rate), 0.0)
         if tallies is None:
             now.reward = rewards.before_delivery(settings, now, queue)
+            now.cost = transmits
         now.queue = queue
-        now.cost = transmits
         now.sent += transmits
         log[lane].action = action
         sim.listed[index(count)] = lane
@@ -80,7 +80,7 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     else:
         # In an outage no drop is expected, however much is at stake.
         size = stake if _has_memory(sim.channels, n) else expected_drop
-        note_luck(sim, tallies, lane, sent, chance, size)
+        note_luck(sim, sim.channels, tallies, lane, sent, chance, size)
 
 
 @inline

@@ -2,9 +2,10 @@
 
 Each column of luck has mean zero under every policy, so a run's AoI can be regressed on them:
 
-- a transmission's NACK and its ACK, each less its chance, times three measures of the stake;
+- a transmission's NACK and its ACK, each less its chance, times θ·stake, α·stake and α·stake²,
+  since a loss costs the stake for a cycle, for a delay, or for as long as it took to grow;
 - the local ages, less their mean;
-- on Markov channels, what the hidden states would do to a blind schedule, less its mean.
+- on Markov channels, the ages of `blind`, less their mean.
 
 A queue answers luck slowly, and so carries some of it into the measured slots and some out of them.
 `Tallies.faded` follows the sums with that delay.
@@ -15,9 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_gym.core.accumulate import add_scaled
 from aoi_gym.core.blind import Blind, allocate_blind, note_outages
-from aoi_gym.core.links import record
-from aoi_gym.core.state import ACK, NACK, Sim, isolated
+from aoi_gym.core.links import Channels, record
+from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, isolated
 from aoi_gym.model import scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
@@ -25,14 +27,17 @@ from aoi_gym.support.jit import index, inline
 from aoi_gym.support.types import Array, Floats
 
 GLANCE = 8  # slots between looks at arrivals and hidden states, which matter only if they are slow
-NACKS, ACKS, WAITS, OUTAGES = 0, 3, 6, 7  # the first column of each kind of luck
+_QUICK_ARRIVALS = 0.4  # from this chance on, local ages explain nothing, and are not added up
 
-ODDS = record(
-    ack_if_delivered="f8",
-    nack_if_lost="f8",
-    wait="f8",  # the mean local age at the last glance
-    steady_wait="f8",
-    wait_decay="f8",  # of the gap between the two, from glance to glance
+# The columns of luck. Those of feedback are NACK's and ACK's in turn.
+FEEDBACK, CYCLES, WAITS, OUTAGES = (0, 1, 2, 3, 4, 5), (0, 1), 6, 8
+_SQUARES = 4  # the first that goes with the stake's square
+_PER_CHANCE = 3  # in `Tallies.terms`, after the three signals
+
+WAIT = record(
+    mean="f8",  # of the local age at the last glance
+    steady="f8",
+    decay="f8",  # of the gap between the two, from glance to glance
 )
 
 
@@ -41,22 +46,33 @@ class Tallies(NamedTuple):
     luck: Floats  # per lane and column
     faded: Floats
     fading: float  # the share of its gap to `luck` that `faded` closes at each glance
-    odds: Array  # ODDS, per source
+    terms: Floats  # per source, signal and column, at the mean loss and a stake of 1
+    waits: Array  # WAIT, per source; empty if arrivals are quick
     blind: Blind | None
 
 
 @inline
-def note_luck(sim: Sim, tallies: Tallies, lane: int, sent: Any, chance: float, stake: Any) -> None:
+def note_luck(
+    sim: Sim,
+    channels: Channels | None,
+    tallies: Tallies,
+    lane: int,
+    sent: Any,
+    chance: float,
+    stake: Any,
+) -> None:
     """Add a transmission that had this chance of being lost."""
     n = index(sent.action - 1)
-    source, odds, luck = sim.sources[n], tallies.odds[n], tallies.luck[lane]
-    nack = (sent.signal == NACK) - chance * odds.nack_if_lost
-    ack = (sent.signal == ACK) - (1 - chance) * odds.ack_if_delivered
-    # A loss costs the stake for a delay, for a cycle, or for as long as the stake took to grow.
-    costs = (source.theta * stake, source.weight * stake, source.weight * stake * stake)
-    for k in range(len(costs)):
-        luck[NACKS + k] += nack * costs[k]
-        luck[ACKS + k] += ack * costs[k]
+    luck, terms = tallies.luck[lane], tallies.terms[n]
+    _add(luck, terms[index(sent.signal - NACK)], stake, stake)
+    if channels is not None:
+        _add(luck, terms[_PER_CHANCE], (chance - sim.sources[n].channel_error) * stake, stake)
+
+
+@inline
+def _add(luck: Floats, terms: Floats, factor: float, stake: float) -> None:
+    add_scaled(luck, terms, factor)
+    add_scaled(luck[_SQUARES:], terms[_SQUARES:], factor * stake)
 
 
 @inline
@@ -65,8 +81,9 @@ def note_slot(sim: Sim, tallies: Tallies) -> None:
     for lane in range(len(sim.lanes)):
         aoi[lane] += sim.lanes[lane].aoi
         expected_aoi[lane] += sim.lanes[lane].expected_aoi
-    if sim.lanes[0].slot % GLANCE == GLANCE - 1:
-        _note_waits(sim, tallies)
+    if index(sim.lanes[0].slot) % index(GLANCE) == index(GLANCE - 1):
+        if len(tallies.waits):
+            _note_waits(sim, tallies)
         note_outages(sim, sim.channels, tallies.blind, tallies.luck, OUTAGES)
         luck, faded = tallies.luck.flat, tallies.faded.flat
         for cell in range(tallies.luck.size):
@@ -77,9 +94,9 @@ def note_slot(sim: Sim, tallies: Tallies) -> None:
 def _note_waits(sim: Sim, tallies: Tallies) -> None:
     expected = 0.0
     for n in range(len(sim.sources)):
-        odds = tallies.odds[n]
-        odds.wait = odds.steady_wait + (odds.wait - odds.steady_wait) * odds.wait_decay
-        expected += sim.sources[n].weight * odds.wait
+        wait = tallies.waits[n]
+        wait.mean = wait.steady + (wait.mean - wait.steady) * wait.decay
+        expected += sim.sources[n].weight * wait.mean
     for lane in range(len(sim.lanes)):
         waited = -expected
         for n in range(len(sim.sources)):
@@ -89,21 +106,38 @@ def _note_waits(sim: Sim, tallies: Tallies) -> None:
 
 def allocate_tallies(sim: Sim, scenario: Scenario, options: Options) -> Tallies:
     """For lanes that are all at the start of an episode."""
-    given, lanes = scenario.arrays(), len(sim.lanes)
-    odds = np.zeros(scenario.num_sources, ODDS)
-    odds["ack_if_delivered"] = 1 - given.feedback_error
-    odds["nack_if_lost"] = (1 - given.feedback_error) * (scenario.feedback == "ack_nack")
-    odds["steady_wait"] = 1 / given.arrival_prob - 1
-    odds["wait_decay"] = (1 - given.arrival_prob) ** GLANCE
-    # The first glance comes GLANCE slots after slot -1, where a cold start's w would have been -1.
-    odds["wait"] = odds["steady_wait"] if options.start == "steady" else -1
     blind = allocate_blind(scenario, sim.channels, GLANCE)
-    luck = np.zeros((lanes, OUTAGES + (0 if blind is None else len(blind.means))))
-    fading = -math.expm1(-GLANCE / relaxation_slots(scenario, options.queue_weight))
-    ages = np.zeros((2, lanes))
-    return Tallies(isolated(ages), isolated(luck), isolated(luck), fading, isolated(odds), blind)
+    luck = np.zeros((len(sim.lanes), OUTAGES + (0 if blind is None else len(blind.means))))
+    return Tallies(
+        isolated(np.zeros((2, len(sim.lanes)))),
+        isolated(luck),
+        isolated(luck),
+        -math.expm1(-GLANCE / relaxation_slots(scenario, options.queue_weight)),
+        isolated(_terms(sim)),
+        isolated(_waits(scenario.arrays().arrival_prob, options.start == "steady")),
+        blind,
+    )
 
 
 def relaxation_slots(scenario: Scenario, queue_weight: float) -> float:
     """About the slots in which DPP's queue forgets a disturbance by a factor e."""
     return scales.fluid_price(scenario) / queue_weight / scenario.max_rate
+
+
+def _terms(sim: Sim) -> Floats:
+    sources = sim.sources
+    error, heard = sources["channel_error"], 1 - sources["feedback_error"]
+    nack_if_lost = heard * sim.settings["nacks"]
+    chances = np.column_stack([error * nack_if_lost, (1 - error) * heard])
+    rows = [np.equal(signal, (NACK, ACK)) - chances for signal in (NACK, SILENCE, ACK)]
+    surprises = np.stack([*rows, np.column_stack([-nack_if_lost, heard])], axis=1)
+    costs = (sources["theta"], sources["weight"], sources["weight"], 0 * error)
+    return np.concatenate([surprises * cost[:, None, None] for cost in costs], axis=2)
+
+
+def _waits(arrival_prob: Floats, steady: bool) -> Array:
+    waits = np.zeros(len(arrival_prob), WAIT)
+    waits["steady"], waits["decay"] = 1 / arrival_prob - 1, (1 - arrival_prob) ** GLANCE
+    # The first glance comes GLANCE slots after slot -1, where a cold start's w would have been -1.
+    waits["mean"] = waits["steady"] if steady else -1
+    return waits if arrival_prob.min() < _QUICK_ARRIVALS else waits[:0]

@@ -6,7 +6,7 @@ the correction has mean zero however poor they are, and the corrected runs' spre
 
 import numpy as np
 
-from aoi_gym.core.tallies import ACKS, NACKS, OUTAGES, WAITS
+from aoi_gym.core.tallies import CYCLES, FEEDBACK, OUTAGES, WAITS
 from aoi_gym.evaluation.intervals import is_rare_ratio
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
@@ -15,7 +15,7 @@ from aoi_gym.support.types import Floats
 _BLOCKS = 160  # that the fit wants. Fewer runs than this are cut into blocks
 _FOLDS = 10
 _FEWEST_EVENTS = 30
-_FADING = (NACKS, ACKS, WAITS)  # the columns of luck that move a queue most
+_FADING = (*CYCLES, WAITS)  # the columns of luck that move a queue most
 _RIDGES = 10.0 ** np.arange(-8, 7)
 
 
@@ -34,7 +34,7 @@ def usable_luck(luck: Floats, faded: Floats, scenario: Scenario, slots: int, sen
     moves = slots * sum(np.dot(law.stationary, 1 - np.diag(law.transitions)) for law in laws)
     columns: list[int] = []
     if losses.sum() >= _FEWEST_EVENTS and not 0.01 < unheard < _FEWEST_EVENTS:
-        columns += range(NACKS, WAITS)
+        columns += FEEDBACK
     if arrivals >= _FEWEST_EVENTS:
         columns.append(WAITS)
     if moves >= 2 * _FEWEST_EVENTS:

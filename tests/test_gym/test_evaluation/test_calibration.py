@@ -1,0 +1,117 @@
+"""With the benchmark's default lengths, intervals cover and equally good policies tie.
+
+Run with `-m slow -s` to see each case's counts.
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import aoi_baselines
+from aoi_gym import GilbertElliott, Scenario, Trace, evaluate, lower_bound, make_scenario, theory
+
+pytestmark = pytest.mark.slow
+
+FIGURES = ("aoi", "expected_aoi", "estimate")
+
+
+def randomized_on_chains(scenario):
+    """Its exact AoI at will, from E[h·1{state}]. A trace is a chain that goes round in a circle."""
+    total = 0.0
+    rates = theory.randomized_rates(scenario.replace(channel=None))
+    for weight, rate, channel in zip(scenario.weights, rates, scenario.channel, strict=True):
+        if isinstance(channel, Trace):
+            size = len(channel.delivered)
+            errors, moves = ~channel.delivered, np.roll(np.eye(size), 1, axis=1)
+            shares = np.full(size, 1 / size)
+        else:
+            errors, moves, shares = map(
+                np.array, (channel.law.errors, channel.law.transitions, channel.law.stationary)
+            )
+        missed = 1 - rate * (1 - errors)
+        total += weight * np.linalg.solve(np.eye(len(shares)) - moves.T * missed, shares).sum()
+    return total
+
+
+OUTAGES = Scenario([1, 4], 1, channel=GilbertElliott(0.05, 0.99, 0.1, 2000))
+LOG = Trace([1, 1, 0, 1] * 300 + [0] * 400 + [1, 0] * 100)
+
+# The policy, the scenario, the exact AoI if one is known, and the trials.
+CASES = {
+    "rate 1": ("randomized", Scenario([1, 4], 1, max_rate=1), theory.randomized_aoi, 40),
+    "rate 0.3, sparse": (
+        "randomized",
+        Scenario([1, 4], 0.01, max_rate=0.3),
+        theory.randomized_aoi,
+        40,
+    ),
+    "rate 0.005, randomized": (
+        "randomized",
+        Scenario([1], 0.1, max_rate=0.005),
+        theory.randomized_aoi,
+        16,
+    ),
+    "rate 0.005, DPP": ("dpp", Scenario([1], 1, 0.2, 0, 0, max_rate=0.005), lower_bound, 20),
+    "rate 1/7, EUS": ("eus", make_scenario("gaw", max_rate=1 / 7), theory.zero_feedback_bound, 30),
+    "rate 0.01, sparse, no feedback": (
+        "dpp",
+        Scenario([1, 1], 0.005, feedback="none", max_rate=0.01),
+        None,
+        30,
+    ),
+    "rate 0.02, slack": ("dpp", Scenario([1, 1], 0.002, max_rate=0.02), None, 30),
+    "default": ("dpp", make_scenario("default"), None, 40),
+    "tight-budget": ("dpp", make_scenario("tight-budget"), None, 40),
+    "a hidden queue": ("index", Scenario([1, 4], max_rate=0.1), None, 30),
+    "rare, long outages": ("randomized", OUTAGES, randomized_on_chains, 40),
+    "a trace": ("randomized", Scenario([1, 4], 1, channel=LOG), randomized_on_chains, 30),
+    "outages": ("dpp", make_scenario("outages"), None, 40),
+    "drifting": ("dpp", make_scenario("drifting"), None, 30),
+    "lorawan": ("dpp", make_scenario("lorawan"), None, 30),
+}
+
+
+@functools.cache
+def outcomes(case):
+    """For each trial, whether each figure's interval missed, and whether a verdict was no tie."""
+    name, scenario, exact, trials = CASES[case]
+    policy = aoi_baselines.make(name, scenario)
+    results = [
+        evaluate(policy, brief=True, seed=1000 * trial, threads=1, warn=False, progress=False)
+        for trial in range(trials)
+    ]
+    truth = exact(scenario) if exact else np.mean([result.estimate for result in results])
+    # The true ages are unbiased by construction, so they check a truth that the estimates gave.
+    errors = [result.aoi - truth for result in results]
+    assert abs(np.mean(errors)) < 3.5 * np.std(errors) / np.sqrt(trials) + 1e-4 * truth
+    missed = [
+        [abs(getattr(r, figure) - truth) > getattr(r, f"{figure}_ci") for figure in FIGURES]
+        for r in results
+    ]
+    # The same policy on other draws is equally good.
+    pairs = [(r, dataclasses.replace(results[i - 1], seed=r.seed)) for i, r in enumerate(results)]
+    untied = [
+        [
+            one.versus(other, f == "expected_aoi", estimate=f == "estimate").verdict != "tie"
+            for f in FIGURES
+        ]
+        for one, other in pairs
+    ]
+    print(f"\n{case}: of {trials}, missed {np.sum(missed, 0)}, no tie {np.sum(untied, 0)}")
+    return np.array(missed), np.array(untied)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_no_case_misses_more_than_a_95_percent_interval_would(case):
+    for failures in outcomes(case):
+        assert failures.sum(axis=0).max() <= binom.ppf(0.998, len(failures), 0.05)
+
+
+def test_intervals_cover_90_percent_and_at_most_8_percent_of_verdicts_are_no_tie():
+    missed, untied = (np.concatenate(part) for part in zip(*map(outcomes, CASES), strict=True))
+    print(f"\nof {len(missed)}: covered {1 - missed.mean(0)}, no tie {untied.mean(0)}")
+    assert missed.mean(axis=0).max() <= 0.10
+    assert untied.mean(axis=0).max() <= 0.08
