@@ -4,6 +4,7 @@ Work that will take long says so once, as soon as its pace is known.
 """
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ Report: TypeAlias = Callable[[float], None]  # takes the share that is done
 
 _LOG_EVERY_SECONDS = 10
 _REDRAW_SECONDS = 1  # in a notebook
-_PACE_SECONDS = 2  # of work, to know its pace
+_LAP_SECONDS = 1
 _LONG_SECONDS = 30
 _QUIET_SECONDS = 1  # `reporter` shows nothing of work that is done by then
 
@@ -66,22 +67,26 @@ class Bars:
 
 
 class _Pace:
-    """Timed from the first report, which may have waited for the compiler."""
+    """The quicker of the last two laps, since one may have waited for the compiler."""
 
     def __init__(self) -> None:
-        self._first, self._latest, self._told = (0.0, 0.0), 2.0, False
+        self._lap = (0.0, math.inf)  # the time and the share at which it began
+        self._forecast, self._told = 0.0, False
 
     def news(self, share: float) -> float:
         """The seconds to go, the first time that they are known to be many. Otherwise 0."""
         now = time.monotonic()
-        if share < self._latest:
-            self._first, self._told = (now, share), False
-        self._latest, spent, done = share, now - self._first[0], share - self._first[1]
-        if self._told or spent < _PACE_SECONDS or done <= 0:
+        spent, done = now - self._lap[0], share - self._lap[1]
+        if done < 0:  # the work begins, or begins again
+            self._lap, self._forecast, self._told = (now, share), 0.0, False
+        if spent < _LAP_SECONDS or done <= 0:
             return 0.0
-        left = spent * (1 - share) / done
-        self._told = left > _LONG_SECONDS
-        return left * self._told
+        before, self._forecast, self._lap = self._forecast, spent * (1 - share) / done, (now, share)
+        left = min(before, self._forecast)
+        if self._told or left <= _LONG_SECONDS:
+            return 0.0
+        self._told = True
+        return left
 
 
 def _duration(seconds: float) -> str:

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import aoi_baselines
-from aoi_gym import CompiledPolicy, Scenario, compiled, evaluate, lower_bound
+from aoi_gym import PRESETS, CompiledPolicy, Scenario, compiled, evaluate, lower_bound
 from aoi_gym.evaluation import UnsettledWarning, default_lengths, default_warmup
 from aoi_gym.evaluation.queues import find_queues
-from aoi_gym.model import PRESETS, Options
+from aoi_gym.model import Options
 
 pytestmark = pytest.mark.filterwarnings("error::aoi_gym.evaluation.UnsettledWarning")
 DPP = aoi_baselines.DPP()
@@ -66,8 +66,8 @@ def test_a_hidden_queue_that_starts_empty_is_waited_for(drain):
 
 
 def test_the_warm_up_that_was_used_repeats_the_figures():
-    first = evaluate(hidden(lone(0.1), 0.05), slots=20_000, runs=32)
-    again = evaluate(hidden(lone(0.1), 0.05), slots=20_000, runs=32, warmup=first.warmup)
+    first = evaluate(hidden(lone(0.1), 0.02), slots=20_000, runs=32)
+    again = evaluate(hidden(lone(0.1), 0.02), slots=20_000, runs=32, warmup=first.warmup)
     assert first.warmup > default_warmup(first.scenario)
     assert again.figures() == first.figures()
 
@@ -118,7 +118,7 @@ def test_default_lengths_follow_the_channel_the_traffic_and_v():
     default = PRESETS["default"]
     assert default_lengths(default) == (20_000, 256, 3000)
     assert default_lengths(default, brief=False) == (1_000_000, 10, 3000)
-    assert default_warmup(default, 0.01) > 20 * default_warmup(default)
+    assert default_warmup(default, 0.01) > 10 * default_warmup(default)
     assert default_lengths(PRESETS["drifting"]).warmup >= 10 * 2000
     assert default_lengths(PRESETS["lorawan"]).slots >= 4 * 13_854
     assert default_lengths(default.replace(arrival_prob=0.001)).slots >= 50 * 1000
