@@ -1,6 +1,7 @@
 """Comparisons, sweeps, the suite and the paper's reproduction: each command as one call."""
 
 from aoi_bench.benchmark import BenchmarkReport, compare
+from aoi_bench.datasets import record
 from aoi_bench.fitting import FitReport, fit
 from aoi_bench.loading import load
 from aoi_bench.paper.reproduction import Reproduction, reproduce
@@ -20,6 +21,7 @@ __all__ = [
     "compare",
     "fit",
     "load",
+    "record",
     "reproduce",
     "suite",
     "sweep",

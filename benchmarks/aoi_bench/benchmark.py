@@ -98,16 +98,16 @@ class BenchmarkReport(Report):
         about, network = self.about, self.about["scenario"]
         title = (
             f"{about['scenario_name']}: {counted(len(network['weights']), 'source')}, budget "
-            f"{network['max_rate']:g}; {counted(about['runs'], 'run')} of {about['slots']:,} slots "
-            f"after {about['warmup']:,} of warm-up, seed {about['seed']}"
+            f"{network['max_rate']:g}; {counted(about['runs'], 'run')} of {about['slots']:,} "
+            f"slots, warm-up {about['warmup']:,}, seed {about['seed']}"
         )
         notes = [INTERVALS, *bound_note(self[REFERENCE]), *notes_of(self.rows)]
         if peaks := [row for row in self.rows if row.get("peak_aoi") is not None]:
             each = (
-                f"{row['policy']} {with_interval(row['peak_aoi'], row['peak_aoi_ci'], 2)}"
+                f"  {with_interval(row['peak_aoi'], row['peak_aoi_ci'], 2)} for {row['policy']}"
                 for row in peaks
             )
-            notes.append(f"Peak age: {', '.join(each)}.")
+            notes += ["Peak age, the mean age just before a drop:", *each]
         return Page(title, RESULT_HEADER, [result_cells(row) for row in self.rows], notes)
 
     def _draw(self, kind: str) -> Figure:

@@ -5,6 +5,7 @@ cell's file name and random identifiers. Here a user's function counts by its co
 values that it reads, and a library's by its name.
 """
 
+import dis
 import hashlib
 import inspect
 import pickle
@@ -15,6 +16,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+
+from aoi_gym import CompiledPolicy, Scenario
+from aoi_gym.model import Channel
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _OUR_PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents", "aoi_bench")
@@ -88,26 +92,29 @@ def _definition(value: Any) -> Iterator[Any]:
                 yield name, member
     else:
         yield from (value.__code__, value.__defaults__, value.__kwdefaults__, vars(value))
-        names = sorted(set(_names(value.__code__)) & value.__globals__.keys())
+        names = sorted(set(_globals_read(value.__code__)) & value.__globals__.keys())
         yield {name: value.__globals__[name] for name in names}
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _globals_read(code: types.CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
     for inner in code.co_consts:
         if isinstance(inner, types.CodeType):
-            yield from _names(inner)
+            yield from _globals_read(inner)
 
 
 def _state(value: Any) -> Iterator[Any]:
     yield type(value)
     torch = sys.modules.get("torch")
-    if torch and isinstance(value, torch.Tensor):
+    if isinstance(value, Scenario | Channel):  # without what it has cached
+        yield value.to_dict()
+    elif isinstance(value, CompiledPolicy):  # without the state of its last `predict`
+        yield from (value.scenario, value.rule, value.params, value.memory, value.env_options)
+    elif torch and isinstance(value, torch.Tensor):
         yield value.detach().cpu().double().numpy()
-    elif torch and isinstance(getattr(value, "policy", None), torch.nn.Module):
+    elif "_vec_normalize_env" in _attributes(value):
         # A Stable-Baselines3 model also holds its env, its logger and its start time.
-        normaliser = getattr(value, "_vec_normalize_env", None)
-        yield from (value.policy.state_dict(), getattr(normaliser, "obs_rms", None))
+        yield from (value.policy.state_dict(), getattr(value._vec_normalize_env, "obs_rms", None))
         yield getattr(value, "scenario", None)
     elif isinstance(value, property):
         yield value.fget

@@ -80,13 +80,10 @@ class Work(NamedTuple):
             if label in known and source.identity not in known[label]
         ]
 
-    def is_other_code(self) -> bool:
-        return self.points.code not in (None, CODE)
-
     def finish(self, title: str, workers: int | None, scheduler: str | None, show: bool) -> None:
         """Compute what is missing, and store each point as soon as it is finished."""
-        if missing := self.missing():
-            self._check_code()
+        missing = self.missing()
+        self._check_code()
         self._note_identities()
         objects = any(source.kind == "object" for source in self.sources().values())
         count = process_count(len(missing), workers, scheduler)
@@ -116,8 +113,8 @@ class Work(NamedTuple):
         self.save()
 
     def _check_code(self) -> None:
-        """After an upgrade or an edit of aoi-gym, measure one stored point again before adding."""
-        if self.is_other_code():
+        """After an upgrade or an edit of aoi-gym, measure one stored point again."""
+        if self.points.code not in (None, CODE):
             unchecked = set(self.sources())
             for key, job in self.jobs.items():
                 stored = {k: row for k, row in self.points.rows(key).items() if row["aoi"]}

@@ -13,7 +13,7 @@ import typer
 
 import aoi_gym
 from aoi_bench.policies import policy_names
-from aoi_cli import benchmark, bounds, fit, reproduce, suite, sweep, train, watch
+from aoi_cli import benchmark, bounds, fit, record, reproduce, suite, sweep, train, watch
 from aoi_gym.model import FIELDS, LINK_PRESETS, PAPER_PRESETS
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
@@ -23,6 +23,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     train.train,
     bounds.bounds,
     fit.fit,
+    record.record,
     watch.watch,
     reproduce.reproduce,
 )

@@ -45,7 +45,7 @@ def test_files_hold_the_figures_of_evaluate_with_all_that_repeats_them(cli):
 def test_an_overspender_ranks_last_and_a_missing_eus_shows_its_reason(cli):
     Path("[red]mine.py").write_text(SPENDTHRIFT)
     out = cli(f"benchmark {SHORT} -p eus -p [red]mine.py:make -p round-robin")
-    dpp, worse, mine, eus = out.split("\n\n")[1].splitlines()[2:]
+    dpp, worse, mine, eus = out.splitlines()[4:8]
     assert (dpp.split()[0], worse.split()[0]) == ("dpp", "round-robin")
     assert (mine.split()[0], mine.split()[-1]) == ("[red]mine.py:make", "infeasible")
     assert eus.split() == ["eus", "unavailable"]
@@ -74,9 +74,14 @@ def test_results_are_overwritten_only_on_request(cli):
 
 
 def test_details_add_columns_and_two_plots_and_precision_sets_the_runs(cli):
-    out = cli("benchmark gaw -p randomized --slots 2000 --details --csv a.csv --plot a.png")
+    out = cli(
+        "benchmark gaw -p randomized --slots 2000 --runs 8 --details --csv a.csv --plot a.png"
+    )
     first = next(csv.DictReader(Path("a.csv").read_text().splitlines()))
-    assert (len(json.loads(first["source_aoi"])), "Peak age: dpp" in out) == (4, True)
+    assert (
+        len(json.loads(first["source_aoi"])),
+        f"  {float(first['peak_aoi']):.2f}"[:-1] in out,
+    ) == (4, True)
     assert sorted(map(str, Path().glob("*.png"))) == ["a-sources.png", "a-tail.png", "a.png"]
     cli("benchmark gaw -p randomized --slots 2000 --precision 0.2 --json a.json")
     row = json.loads(Path("a.json").read_text())["results"][1]

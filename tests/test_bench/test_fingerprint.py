@@ -7,6 +7,7 @@ import torch
 
 import aoi_baselines
 from aoi_bench.fingerprint import fingerprint
+from aoi_gym import GilbertElliott, make_scenario
 
 CELL = """
 import functools, aoi_baselines, numpy as np, torch
@@ -38,6 +39,16 @@ def test_a_cell_that_is_run_again_keeps_its_fingerprints_until_a_value_changes()
     assert (first == prints(lines_before=3)).all()
     assert (first != prints(power=3)).all()
     assert list(first != prints(seed=1)) == [True] * 4 + [False] * 2
+
+
+def test_use_and_a_global_that_is_named_like_an_attribute_change_nothing():
+    policy = aoi_baselines.DPP(make_scenario("gaw", channel=GilbertElliott(0, 1, 0.2, 9)))
+    names = {"__name__": "__main__", "policy": policy}
+    exec("def mine(scenario): return scenario.weights and policy", names)
+    before = fingerprint(names["mine"])
+    names["weights"] = policy.scenario.laws()[0].memory_slots
+    policy.predict(np.zeros(9, np.float32))
+    assert fingerprint(names["mine"]) == before
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 
@@ -238,3 +240,34 @@ print(rows[1]["aoi"] == rows[2]["aoi"] != rows[0]["aoi"])
 """
     Path("script.py").write_text(script)
     assert python("script.py", cwd=tmp_path).split() == ["started", "True"]
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_reports_and_resumes_its_own_policies_in_a_new_kernel():
+    first = """
+import aoi_agents, aoi_baselines, aoi_bench
+from stable_baselines3 import PPO
+import gymnasium as gym
+POWER = 2
+def score(belief, local_age, source):
+    return source.weight * (belief - local_age) ** POWER
+class Stalest:
+    def predict(self, observation, **more):
+        return observation[:, :4].argmax(axis=1) + 1, None
+policies = {
+    "score": lambda s: aoi_baselines.ScoringPolicy(s, score, budget="gate"),
+    "object": Stalest(),
+    "agent": aoi_agents.load("generalist"),
+    "model": PPO("MlpPolicy", gym.make("AoI-Downlink-v0", scenario="gaw"), seed=0),
+}
+report = aoi_bench.sweep(
+    "gaw", {"max_rate": [0.25, 0.5]}, policies, "out", slots=200, runs=2, workers=2, say=print
+)
+report
+"""
+    for done in (0, 2):
+        cells = [nbformat.v4.new_code_cell(text) for text in (first, "report.plot()")]
+        table, plot = nbclient.execute(nbformat.v4.new_notebook(cells=cells), timeout=600).cells
+        assert f"2 points, {done} already done" in "".join(o.get("text", "") for o in table.outputs)
+        assert "<td>score</td>" in table.outputs[-1].data["text/html"]
+        assert "image/png" in plot.outputs[-1].data

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from aoi_bench.executors import CODE
 from aoi_bench.jobs import Job, Work
 from aoi_bench.points import Points, point_key
 from aoi_bench.policies import distinct, labelled, with_reference
@@ -13,6 +14,7 @@ from aoi_bench.suites import scoring
 from aoi_bench.suites.entries import Entry, entry_of
 from aoi_bench.suites.report import SuiteReport
 from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, tasks_of
+from aoi_bench.sweeps.folder import DESCRIPTION
 from aoi_bench.tables import squared
 from aoi_gym import AoIError
 from aoi_gym.support import checks
@@ -80,7 +82,7 @@ def score_each(
         if folder and len(set(files)) < len(files):
             raise AoIError("two of the policies would have the same file; give each its own name")
         if overwrite:
-            _discard(work, entries)
+            work.points.forget({label for entry in entries for label in entry.identities()})
         elif changed := work.changed_policies():
             raise AoIError(f"{folder} has figures of another {changed[0]}; {_ADVICE}")
         else:
@@ -111,6 +113,8 @@ def result_file(folder: Path, label: str, track: str, quick: bool) -> Path:
 
 def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work:
     stored: dict[str, Any] = {}
+    if folder is not None and (folder / DESCRIPTION).exists():
+        raise AoIError(f"{folder} holds a sweep; choose another --out")
     if folder is not None and (path := folder / "suite.json").exists():
         try:
             stored = read_versioned(path, _FORMAT, _VERSION)
@@ -120,6 +124,10 @@ def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work
             if not overwrite:
                 raise AoIError(f"{error}; remove it to compute the tasks again") from None
     points = Points(folder, stored)
+    if points.code != CODE:  # a published score must be what this aoi-gym gives, on every task
+        known = points.policies
+        points.forget(set(known))
+        points.policies, points.code = known, CODE
 
     def save() -> None:
         if folder is not None:
@@ -127,12 +135,6 @@ def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work
             write_json(folder / "suite.json", head | points.description())
 
     return Work(jobs, points, save)
-
-
-def _discard(work: Work, entries: list[Entry]) -> None:
-    """The entries' rows; and all rows if aoi-gym has changed, since none can then be trusted."""
-    labels = {label for entry in entries for label in entry.identities()}
-    work.points.forget(set(work.points.policies) if work.is_other_code() else labels)
 
 
 def _check_result_file(file: Path | None, entry: Entry, points: Points) -> None:

@@ -103,7 +103,7 @@ def _behaviour(scenario: Scenario) -> Any:
     numbers += [np.where(given.heard, x, -1) for x in (given.feedback_error, given.feedback_delay)]
     channels = [c if c and c.has_memory else None for c in scenario.channel or ()]
     return (
-        tuple(f"{number:.12g}" for number in np.concatenate(numbers)),
+        digest_of([f"{number:.12g}" for number in np.concatenate(numbers)]),
         tuple(channels) if any(channels) else None,
         scenario.feedback if given.heard.any() else "none",
         scenario.max_rate,

@@ -99,9 +99,11 @@ def _opened(path: Path | None, overwrite: bool) -> Iterator[SweepFolder]:
     with claimed(path):
         if not (overwrite or (path / files.DESCRIPTION).exists()) and visible_files(path):
             raise AoIError(f"{path} is not empty; choose another --out, or pass --overwrite")
-        if overwrite or not (visible_files(path / "points") or (path / files.TABLE).exists()):
+        folder = None if overwrite else SweepFolder(path)
+        if folder is None or not (visible_files(path / "points") or (path / files.TABLE).exists()):
             SweepFolder.discard(path)
-        yield SweepFolder(path)
+            folder = SweepFolder(path)
+        yield folder
 
 
 def _refuse(folder: SweepFolder, difference: str) -> NoReturn:
@@ -152,9 +154,8 @@ def _grow(folder: SweepFolder, asked: Grid, first: Point, places: dict[str, Any]
 
 def _merged(old: list[Any], new: list[Any]) -> list[Any]:
     """In the order last asked for, if that has everything."""
-    if all(value in new for value in old):
-        return new
-    return old + [value for value in new if value not in old]
+    both = {repr(value): value for value in old + new}
+    return new if len(both) == len(new) else list(both.values())
 
 
 def _admit(folder: SweepFolder, work: Work, sources: list[PolicySource]) -> None:
