@@ -1,0 +1,1 @@
+"""The price relaxation for Markov channels. docs/bound.md has its argument."""

@@ -1,0 +1,118 @@
+"""One source on a Markov channel, cut down in ways that can only lower its cost.
+
+Right after each transmission, a genie tells the source the channel's state at the one before, and
+whether that got through. So a transmission starts a cycle that depends on three things alone: the
+belief about the state, the stake h - w, and the local age w. Each lies on a grid of anchors, and a
+value between anchors is replaced by a lottery among them that has the same mean.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.types import Floats, Ints
+
+_FREQUENT = 12  # packets per cycle, past which generate-at-will is as good a bound
+
+
+class Link(NamedTuple):
+    """What sets a source's problem, apart from its weight."""
+
+    law: MarkovChannel
+    arrival_prob: float
+    delay: int
+    ack: float  # the chance of hearing of a delivery
+    nack: float  # and of a loss
+
+
+def links_of(scenario: Scenario) -> list[Link]:
+    given = scenario.arrays()
+    acks = given.heard * (1 - given.feedback_error)
+    nacks = acks * (scenario.feedback == "ack_nack")
+    delays = np.where(given.heard, given.feedback_delay, 0).astype(int)
+    columns = (scenario.arrival_prob, delays.tolist(), acks.tolist(), nacks.tolist())
+    return [Link(*fields) for fields in zip(scenario.laws(), *columns, strict=True)]
+
+
+class Fineness(NamedTuple):
+    """The most anchors of each kind."""
+
+    lags: int
+    stakes: int
+    ages: int
+
+
+class Anchors(NamedTuple):
+    arrival_prob: float
+    horizon: int  # a cycle's last slot, in which a transmission is free
+    lags: Ints  # belief i·K + s is that the state was s, `lags[i]` slots ago
+    stakes: Floats
+    ages: Floats
+
+
+def make_anchors(link: Link, price: float, fineness: Fineness) -> Anchors:
+    """For prices up to `price`, in slots of the source's own age."""
+    law = link.law
+    moves, errors = np.array(law.transitions), np.array(law.errors)
+    cycle = math.sqrt(2 * price / (1 - law.mean_error)) + 1
+    arrival = 1.0 if link.arrival_prob * cycle > _FREQUENT else link.arrival_prob
+    oldest = 0 if arrival == 1 else math.ceil(7 / -math.log1p(-arrival))
+
+    # A source waits longest for a state that is nearly dead, until it may have ended.
+    wait, power = 1, moves
+    while wait < cycle or wait**2 * (1 - (power @ errors).max()) < 2 * price:
+        wait, power = 2 * wait, power @ power + 1e-300
+        if wait > 8 * cycle:
+            break
+    horizon = math.ceil(wait + cycle + min(link.delay, 2 * cycle) + oldest) + 2
+    # The mean slots to a delivery from each state, if every slot is tried.
+    tries = np.linalg.solve(np.eye(len(errors)) - errors[:, None] * moves, np.ones(len(errors)))
+    top = 8 * (tries.max() + wait + oldest / 7)
+    lags = _spaced(min(horizon, 6 * law.memory_slots) - 1, fineness.lags, 1) + 1
+    stakes = _spaced(top, fineness.stakes, cycle / 2)
+    ages = _spaced(oldest, fineness.ages, max(1, oldest / 16))
+    return Anchors(arrival, horizon, lags.astype(np.int64), stakes, ages)
+
+
+def _spaced(top: float, count: int, knee: float) -> Floats:
+    """Whole numbers from 0 to `top`: even below `knee`, and geometric above it."""
+    points: Floats = np.unique(np.rint(np.geomspace(knee, top + knee, count) - knee))
+    return points
+
+
+def anchor_beliefs(law: MarkovChannel, lags: Ints) -> Floats:
+    moves = np.array(law.transitions)
+    return np.concatenate([np.linalg.matrix_power(moves, lag) for lag in lags])
+
+
+def belief_lotteries(law: MarkovChannel, anchors: Anchors) -> tuple[Ints, Floats]:
+    """Row s of P^k as a mixture of the anchor beliefs `first[k]` to `first[k] + 2K - 1`.
+
+    As much as can goes to the next lag with the same s. The rest is told its state at the lag
+    before, which is exact: P^k = P^(k - lag) P^lag.
+    """
+    moves, lags = np.array(law.transitions), anchors.lags
+    count, slots = len(moves), np.arange(anchors.horizon + 1)
+    powers = np.eye(count)[None]
+    while len(powers) < len(slots):
+        powers = np.concatenate([powers, powers @ (powers[-1] @ moves)])
+    low = np.maximum(np.searchsorted(lags, slots, "right") - 1, 0)
+    since = powers[np.maximum(slots - lags[low], 0)]
+    step = powers[np.diff(lags, append=lags[-1])[low]]
+    ratios = np.divide(since, step, out=np.ones_like(since), where=step > 0)
+    share = ratios.min(axis=2, keepdims=True) * (low < len(lags) - 1)[:, None, None]
+    rest = np.maximum(since - share * step, 0)
+    return low * count, np.concatenate([rest, share * np.eye(count)], axis=2)
+
+
+def outcome_chances(link: Link, beliefs: Floats) -> Floats:
+    """[2·state + lost, signal·beliefs + belief]. Signal 0 is the time before feedback is due."""
+    errors = np.array(link.law.errors)
+    outcomes = np.column_stack([1 - errors, errors])
+    signals = [(link.ack, 0), (0, link.nack), (1 - link.ack, 1 - link.nack)]
+    heard = np.array([(1, 1), *(signal for signal in signals if any(signal))])
+    chances: Floats = np.einsum("bs,so,vo->sovb", beliefs, outcomes, heard)
+    return np.ascontiguousarray(chances.reshape(2 * len(errors), -1))

@@ -1,0 +1,109 @@
+"""The price relaxation of a whole scenario with Markov channels, as fine as is quick to solve."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from aoi_gym.model import scales
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.theory.assumptions import MARKOV_CHANNELS, admit
+from aoi_gym.theory.markov.link import Anchors, Fineness, Link, links_of, make_anchors
+from aoi_gym.theory.markov.solver import LinkSolver
+
+_FINE = [Fineness(4, 56, 6), Fineness(3, 40, 5), Fineness(3, 28, 4), Fineness(2, 20, 3)]
+_COARSE = Fineness(2, 12, 3)
+_MOST_ANCHORS = 2500  # of a source; the solver holds three square matrices of this size
+_QUICK_SECONDS, _MOST_SECONDS = 10, 300
+_SEARCH_ROUNDS, _FINAL_ROUNDS = 35, 9  # of policy iteration, typically
+_WEIGHT_STEP = 1.25
+
+
+class MarkovRelaxation:
+    """A coarse grid finds the price, and a fine one gives the bound at that price."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = admit(scenario, "the price relaxation", MARKOV_CHANNELS)
+        self._counts = _distinct_sources(scenario)
+        self._highest = 2 * scales.fluid_price(scenario)
+        self._coarse = self._anchors(_COARSE, self._highest)
+        self.seconds = _SEARCH_ROUNDS * self._round_seconds(self._coarse)
+        if self.seconds > _MOST_SECONDS:
+            raise NotApplicableError(
+                f"the price relaxation would take about {self.seconds / 60:,.0f} minutes here"
+            )
+        self.seconds += min(self.seconds, _QUICK_SECONDS)
+        self.settled = True
+
+    def price(self, report: Callable[[float], None]) -> float:
+        from scipy.optimize import minimize_scalar
+
+        solvers = {key: LinkSolver(key[0], anchors) for key, anchors in self._coarse.items()}
+        # The bound is about a parabola in the price's root.
+        found = minimize_scalar(
+            lambda root: -self._bound(solvers, self._highest * root**2, report),
+            bounds=(0, 1),
+            method="bounded",
+            options={"xatol": 0.015},
+        )
+        return float(self._highest * found.x**2)
+
+    def bound_at(self, price: float, report: Callable[[float], None]) -> float:
+        for fineness in (*_FINE, _COARSE):
+            anchors = self._anchors(fineness, price)
+            if _FINAL_ROUNDS * self._round_seconds(anchors) < _QUICK_SECONDS:
+                break
+        solvers = {key: LinkSolver(key[0], grid) for key, grid in anchors.items()}
+        value = self._bound(solvers, price, report)
+        self.settled = all(solver.settled for solver in solvers.values())
+        return value
+
+    def _bound(
+        self,
+        solvers: dict[tuple[Link, float], LinkSolver],
+        price: float,
+        report: Callable[[float], None],
+    ) -> float:
+        total = -price * self.scenario.max_rate
+        for (link, weight), solver in solvers.items():
+            total += self._counts[link, weight] * weight * solver.solve(price / weight)
+            report(1 / len(solvers))
+        return total
+
+    def _anchors(self, fineness: Fineness, price: float) -> dict[tuple[Link, float], Anchors]:
+        return {key: make_anchors(key[0], price / key[1], fineness) for key in self._counts}
+
+    def _round_seconds(self, anchors: dict[tuple[Link, float], Anchors]) -> float:
+        """A round of policy iteration on a 3 GHz core. It is a formula, so results repeat."""
+        nanoseconds = 0.0
+        for (link, _), grid in anchors.items():
+            states, ages = len(link.law.errors), len(grid.ages)
+            beliefs, starts = states * len(grid.lags), len(grid.stakes) * ages
+            visits = starts * (ages + (ages > 1)) * grid.horizon
+            size = beliefs * starts
+            nanoseconds += 1e6 + visits * (200 + 8 * states * beliefs) + size**3 / 45
+            nanoseconds += math.inf if size > _MOST_ANCHORS else 0
+        return nanoseconds / 1e9
+
+
+def _distinct_sources(scenario: Scenario) -> dict[tuple[Link, float], float]:
+    """How many sources have each link and weight.
+
+    A source's least cost is concave in its weight. So where a link has many weights, each may be
+    shared out between two rungs of a short ladder.
+    """
+    weights = defaultdict(list)
+    for link, weight in zip(links_of(scenario), scenario.weights, strict=True):
+        weights[link].append(weight)
+    counts = {}
+    for link, own in weights.items():
+        steps = math.ceil(math.log(max(own) / min(own), _WEIGHT_STEP))
+        rungs = np.unique(own)
+        if len(rungs) > steps + 1:
+            rungs = np.geomspace(rungs[0], rungs[-1], steps + 1)
+        for rung, hat in zip(rungs.tolist(), np.eye(len(rungs)), strict=True):
+            if count := float(np.interp(own, rungs, hat).sum()):
+                counts[link, rung] = count
+    return counts
