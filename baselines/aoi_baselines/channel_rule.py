@@ -1,0 +1,40 @@
+"""DPP's threshold on the channel filter: the simplest rule that uses a channel's memory."""
+
+from typing import NamedTuple
+
+from aoi_gym import CompiledPolicy, View, compiled, make_scenario
+from aoi_gym.model import ScenarioLike, scales
+from aoi_gym.support import checks
+from aoi_gym.support.types import Floats
+
+
+class Powers(NamedTuple):
+    priority: Floats  # α / ((1 - ε) η* G^(a - 1))
+    extra_power: float  # a - 1
+
+
+@compiled
+def channel_rule(view: View, params: Powers, memory: Floats) -> int:
+    action, best = 0, -1.0
+    for n in range(len(params.priority)):
+        gap = max(view.filtered_age[n] - view.local_age[n], 0.0)
+        score = params.priority[n] * view.expected_drop[n] * gap**params.extra_power
+        action = n + 1 if score > best else action
+        best = score if score > best else best
+    return action if view.queue <= best else 0
+
+
+class ChannelRule(CompiledPolicy):
+    """Serve the source with the largest αG/η* · g^a · q, if that is at least Q.
+
+    G is the mean time between a source's deliveries, g = (`filtered_age` - w) / G, and
+    q = `expected_drop` / ((`filtered_age` - w)(1 - ε)) is how much better than usual its channel
+    looks. a is `gap_power`, and no one value suits every channel. At 1, with independent losses,
+    this is DPP.
+    """
+
+    def __init__(self, scenario: ScenarioLike = None, gap_power: float = 1.5) -> None:
+        scenario = make_scenario(scenario)
+        power = checks.Range(1, 4).check("gap_power", gap_power)
+        priority = scenario.arrays().weights * scales.delivery_interval(scenario) ** (2 - power)
+        super().__init__(scenario, channel_rule, Powers(priority, power - 1), channel_belief=True)
