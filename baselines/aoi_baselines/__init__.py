@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from aoi_baselines.channel_aware import ChannelAware
+from aoi_baselines.channel_rule import ChannelRule
 from aoi_baselines.cyclic import Cyclic
 from aoi_baselines.dpp import DPP
 from aoi_baselines.dpp_tuned import TunedDPP
@@ -23,6 +25,8 @@ __all__ = [
     "BASELINES",
     "DPP",
     "EUS",
+    "ChannelAware",
+    "ChannelRule",
     "Cyclic",
     "Index",
     "LagrangeGreedy",
@@ -43,6 +47,8 @@ BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
     "eus": EUS,
     "lagrange-greedy": LagrangeGreedy,
     "index": Index,
+    "channel-aware": ChannelAware,
+    "channel-rule": ChannelRule,
     "cyclic": Cyclic,
     "max-weight": MaxWeight,
     "randomized": Randomized,

@@ -1,3 +1,13 @@
+"""What a transmission is worth, in closed form from the channel filter.
+
+Alone and paying a price per transmission, a source should send once the price is below the age
+that sending removes: the expected drop d, times the slots for which that drop lasts. If d has grown
+at a rate d' and starts again from 0, this is the triangle d² / 2d', which is Whittle's index for
+independent losses. With memory there are two triangles. If the channel is good, d grows by ageing
+and by the chance that an outage has just ended. If it is bad, d grows by ageing alone, so a link
+that is poor but not dead is tried hard once its gap is large, and a dead one is only probed.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,104 +18,103 @@ from aoi_gym.support.jit import index
 from aoi_gym.support.types import Array, Floats
 
 _BINS = 32
-_REALS = ("weight", "priority", "arrival_prob", "success", "worst", "best", "heard", "delay", "interval", "fading")
-_SOURCE = np.dtype([(name, "f8") for name in _REALS])
-QUEUE, AGES, SENT, _LINKS = 0, 1, 2, 3
+_TINY = 1e-9
+_FIELDS = "weight priority arrival_prob worst best per_spread heard delay fading interval"
+_SOURCE = np.dtype([(name, "f8") for name in _FIELDS.split()])
 
 
-class Knobs(NamedTuple):
-    floor: float = 0.03
-    recovery: float = 1.0
-    decline: float = 0.3
-    stale: float = 1.0
-    blind: float = 0.5
-    arrival: float = 1.0
-    retry: float = 0.5
-    doubt: float = 0.3
-    doubt2: float = 0.5
-    due: float = 0.2
-    probe: float = 0.2
-    hidden: float = 0.1
-    order: float = 0.3
-    crowd: float = 0.3
-    tilt: float = 1.0
+class Corrections(NamedTuple):
+    """The strengths of the effects that the triangles leave out. All are positive."""
+
+    recovery: float = 0.7  # an outage may have just ended
+    decline: float = 0.5  # a good spell may be about to
+    stale: float = 1.3  # a newer packet may come
+    lasting: float = 0.5  # a drop outlasts the next transmission, if that is lost
+    unheard: float = 0.5  # more so without feedback
+    bad: float = 1.0  # the second triangle
+    ending: float = 0.3  # which the outage's end cuts short
+    arrival: float = 1.0  # a drop lasts until the next packet at least
+    retry: float = 0.5  # and through the retries
+    pending: float = 0.3  # feedback under way may show that sending is needless
+    unsure: float = 0.5  # more so if it could go either way
+    soon: float = 0.15  # or is nearly due
+    pending_bad: float = 0.7  # or the channel is bad
+    patience: float = 0.3  # in a collision, a source with a long cycle loses less by waiting
+    crowd: float = 0.4  # a close runner-up is a reason to go early
+    tilt: float = 1.2  # heavy sources are favoured by this factor for each e^5 of weight
 
 
-class ChannelParams(NamedTuple):
+class Links(NamedTuple):
     sources: Array
-    drifts: Floats
-    knobs: Knobs
-    queue_weight: float
-    max_rate: float
-    cycle: float
+    drifts: Floats  # [source, success chance in bins]: that chance's mean change in a slot
 
 
-@compiled
-def channel_index_rule(view: View, params: ChannelParams, memory: Floats) -> int:
-    price, k = params.queue_weight * memory[QUEUE], params.knobs
-    action, best, first, second, ages = 0, -1e300, 0.0, 0.0, 0.0
-    for n in range(index(len(params.sources))):
-        source = params.sources[n]
-        ages += source.weight * view.filtered_age[n]
-        w, p, drop = view.local_age[n], view.success_chance[n], view.expected_drop[n]
-        gap = max(view.filtered_age[n] - w, 1e-9)
-        position = min(drop / gap, 1.0) * _BINS
-        low = index(int(position))
-        below = params.drifts[n, low]
-        drift = gap * (below + (position - low) * (params.drifts[n, low + index(1)] - below))
-        growth = p + k.floor * source.success
-        growth = max(growth + drift * (k.recovery if drift > 0 else k.decline), 0.3 * growth)
-        drop += k.hidden * max(gap * p - drop, 0.0)
-        lead = 1 / (growth + k.stale * source.arrival_prob * w * p)
-        share = growth * lead
-        lead *= drop
-        slots = 0.5 * lead * share * (1 + k.blind * (1 - p)) + k.arrival * (1 / source.arrival_prob - 0.5) + k.retry * (1 - p) / growth
-        slots *= 1 + k.probe * source.heard * max((p - source.worst) * (source.best - p), 0.0) * 4
-        left = memory[_LINKS + 2 * n] - view.slot
-        doubt = memory[_LINKS + 2 * n + 1] * source.fading * (left > 0)
-        memory[_LINKS + 2 * n + 1] = doubt
-        left = max(left, 1.0)
-        value = source.priority * drop * slots * left / (left + source.heard * doubt * (left * (k.doubt + k.doubt2 * (1 - doubt)) + k.due * min(lead, source.interval)))
-        key = (value - price) / (params.cycle + k.order * lead)
-        action = int(n) + 1 if key > best else action
-        best = max(best, key)
-        second = max(second, min(first, value))
-        first = max(first, value)
-    if first + k.crowd * max(second - 0.7 * price, 0.0) < price:
-        action = 0
-    memory[QUEUE] = max(memory[QUEUE] + (action > 0) - params.max_rate, 0.0)
-    memory[AGES] += ages
-    if action > 0:
-        at = _LINKS + 2 * (action - 1)
-        memory[SENT] += 1
-        memory[at] = view.slot + params.sources[action - 1].delay + 1
-        memory[at + 1] += (1 - memory[at + 1]) * view.success_chance[action - 1]
-    return action
-
-
-def describe(scenario: Scenario) -> tuple[Array, Floats]:
+def describe(scenario: Scenario, corrections: Corrections) -> Links:
     given, laws = scenario.arrays(), scenario.laws()
+    weights = given.weights
     sources = np.zeros(scenario.num_sources, _SOURCE)
-    sources["weight"] = sources["priority"] = given.weights
+    sources["weight"] = weights
+    sources["priority"] = weights * corrections.tilt ** (np.log(weights / (weights @ weights)) / 5)
     sources["arrival_prob"] = given.arrival_prob
-    sources["success"] = 1 - given.channel_error
     sources["worst"] = [1 - max(law.errors) for law in laws]
     sources["best"] = [1 - min(law.errors) for law in laws]
+    spread = sources["best"] - sources["worst"]
+    # Rounding in an observation must not read as a state.
+    sources["per_spread"] = (spread > 1e-3) / np.maximum(spread, 1e-3)
     sources["heard"] = given.heard * (1 - given.feedback_error)
     sources["delay"] = delay = np.where(given.heard, given.feedback_delay, 0)
     sources["fading"] = delay / (delay + 1)
     sources["interval"] = scales.delivery_interval(scenario)
-    return sources, np.array([_drift(law) for law in laws])
+    drifts = {law: _drifts(np.array(law.errors), np.array(law.transitions)) for law in set(laws)}
+    return Links(sources, np.array([drifts[law] for law in laws]))
 
 
-def _drift(law: Any) -> Floats:
-    success = 1 - np.array(law.errors)
-    change = np.array(law.transitions) @ success - success
-    order = np.argsort(success)
-    return np.interp(np.arange(_BINS + 2) / _BINS, success[order], change[order])
+def _drifts(errors: Floats, transitions: Floats) -> Floats:
+    """Exact for two states. Among more, a chance is read as a mix of the two nearest."""
+    order = np.argsort(-errors)
+    change = errors - transitions @ errors
+    return np.interp(np.arange(_BINS + 2) / _BINS, 1 - errors[order], change[order])
 
 
-def start(scenario: Scenario, queue: float) -> Floats:
-    memory = np.zeros(_LINKS + 2 * scenario.num_sources)
-    memory[QUEUE] = queue
-    return memory
+@compiled
+def worth(view: View, links: Links, k: Corrections, n: int, doubt: float, due: float) -> Any:
+    """The highest price at which source n would send now, and for how long its drop would last.
+
+    `doubt` is the chance that something in flight got through, and `due` the slots until the last
+    of that is known.
+    """
+    source, success, drop = links.sources[n], view.success_chance[n], view.expected_drop[n]
+    gap = max(view.filtered_age[n] - view.local_age[n], _TINY)
+    # The filter's three numbers, read as a mixture of the channel's best and worst states.
+    bad_share = min(max((source.best - success) * source.per_spread, 0.0), 1.0)
+    bad_gap = min(max((source.best * gap - drop) * source.per_spread, 0.0), gap)
+    good_success = max(success - bad_share * source.worst, _TINY)
+    good_drop = max(drop - bad_gap * source.worst, 0.0)
+    staleness = k.stale * source.arrival_prob * view.local_age[n]
+
+    drift = gap * _drift(links.drifts[n], drop / gap)
+    growth = good_success + drift * (k.recovery if drift > 0 else k.decline)
+    growth = max(growth, 0.3 * good_success)
+    good = growth * (good_drop / (growth + staleness * good_success)) ** 2
+    good *= 1 + k.lasting * (1 - success)
+
+    bad_stake = bad_gap / ((bad_share + _TINY) * (1 + staleness * source.worst))
+    bad = k.bad * bad_share * source.worst * bad_stake**2
+    bad /= 1 + k.ending * bad_stake * max(links.drifts[n, 0], 0.0)
+
+    value = (good + bad) / 2 * (1 + k.unheard * (1 - source.heard) * (1 - success))
+    value += drop * k.arrival * (1 / source.arrival_prob - 0.5)
+    value += drop * k.retry * (1 - success) / (growth + bad_share * source.worst)
+    lasts = value / (drop + _TINY)
+
+    reasons = k.pending + k.unsure * (1 - doubt) + k.pending_bad * bad_share
+    reasons = due * reasons + k.soon * min(2 * lasts, source.interval)
+    return source.priority * value * due / (due + source.heard * doubt * reasons), lasts
+
+
+@compiled
+def _drift(table: Floats, success: float) -> Any:
+    position = min(max(success, 0.0), 1.0) * _BINS
+    low = int(position)
+    below = table[index(low)]
+    return below + (position - low) * (table[index(low + 1)] - below)

@@ -2,7 +2,7 @@
 
 Slot k counts from the transmission. A lane is an anchor belief with a signal, and its values are
 multiplied by the signal's chance. Packet i is a newer one of about age `ages[i]`, and packet
-`len(ages)` is the one that was sent. An outcome is 2·state + lost, of that transmission.
+`len(ages)` is the one that was sent.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +16,8 @@ class Cycle(NamedTuple):
     anchors: Anchors
     delay: int
     beliefs: int  # how many anchors; as many lanes come before the feedback, and the rest after
-    chances: Floats  # [outcome, lane]
+    chances: Floats  # [signal, state, belief], of both together
+    lost: Floats  # [signal, state]: the chance of a loss, given both
     totals: Floats  # [2, lane]: the chance of the lane, and of the lane with a loss
     first: Ints  # [k], and
     lotteries: Floats  # [k, state, 2K]: see `belief_lotteries`
@@ -53,8 +54,7 @@ def _choose(
     for k in range(horizon, -1, -1):
         now, later = c.layers[k % 2], c.layers[(k + 1) % 2]
         if k == c.delay:
-            for packet in range(sent + 1):
-                _sum_signals(c, later[packet], c.beliefs, len(c.row))
+            _await_signal(c, later)
         if k == 0:
             break
         start, stop = _lanes(c, k)
@@ -82,15 +82,16 @@ def _value_of_sending(
     start, stop = _lanes(c, k)
     for lane in range(start, stop):
         c.row[lane] = price * c.totals[0, lane]
-    for lost in range(2):
-        i, up, j, right = _next_anchors(c, packet, lost * stake, age)
-        j2 = j + (right > 0)
+    for signal in range(len(c.lost)):
+        row = c.row[_first_lane(c, k, signal) :]
         for state in range(ahead.shape[2]):
+            if state == 0 or c.lost[signal, state] != c.lost[signal, state - 1]:
+                i, up, j, right = _next_anchors(c, packet, c.lost[signal, state] * stake, age)
+            j2 = j + (right > 0)
             below = (1 - right) * ahead[i, j, state] + right * ahead[i, j2, state]
             above = (1 - right) * ahead[i + 1, j, state] + right * ahead[i + 1, j2, state]
-            value, chances = (1 - up) * below + up * above, c.chances[2 * state + lost]
-            for lane in range(start, stop):
-                c.row[lane] += value * chances[lane]
+            for belief in range(index(c.beliefs)):
+                row[belief] += ((1 - up) * below + up * above) * c.chances[signal, state, belief]
 
 
 @inline
@@ -120,45 +121,47 @@ def _follow(c: Cycle, stake: float, age: float, slots: Floats, moves: Floats) ->
                 ending |= c.row[lane] > 0
                 waiting |= wait > 1e-12
             if ending:
-                _end(c, k, packet, stake, age + k, now[packet], slots, moves)
+                _end(c, k, packet, stake, age + k, slots, moves)
         if not waiting:
             break
 
 
 @inline
-def _end(
-    c: Cycle, k: int, packet: int, stake: float, age: float, flow: Any, slots: Any, moves: Any
-) -> None:
-    """Book the cycles that end with the chances in `row`. `flow` is overwritten."""
-    start, stop = _lanes(c, k)
-    for lost in range(2):
-        i, up, j, right = _next_anchors(c, packet, lost * stake, age)
-        for state in range(c.lotteries.shape[1]):
-            for lane in range(start, stop):
-                flow[lane] = c.row[lane] * c.chances[2 * state + lost, lane]
-            _sum_signals(c, flow, start, stop)
-            _add(slots, k, flow)
+def _end(c: Cycle, k: int, packet: int, stake: float, age: float, slots: Any, moves: Any) -> None:
+    """Book the cycles that end with the chances in `row`."""
+    for signal in range(len(c.lost)):
+        row = c.row[_first_lane(c, k, signal) :]
+        for state in range(c.lost.shape[1]):
+            i, up, j, right = _next_anchors(c, packet, c.lost[signal, state] * stake, age)
+            chances = c.chances[signal, state]
+            _add(slots, k, row, chances)
             for target, share in enumerate(c.lotteries[k, state]):
                 for corner in range(4):
                     di, dj = corner // 2, corner % 2
                     weight = share * (up if di else 1 - up) * (right if dj else 1 - right)
                     if weight > 0:
-                        _add(moves[i + di, j + dj, c.first[k] + target], weight, flow)
+                        _add(moves[i + di, j + dj, c.first[k] + target], weight, row, chances)
 
 
 @inline
-def _add(total: Floats, weight: float, part: Floats) -> None:
-    for belief in range(len(total)):
-        total[belief] += weight * part[belief]
+def _add(total: Floats, weight: float, ending: Floats, chances: Floats) -> None:
+    for belief in range(index(len(total))):
+        total[belief] += weight * ending[belief] * chances[belief]
 
 
 @inline
-def _sum_signals(c: Cycle, lanes: Floats, start: int, stop: int) -> None:
+def _await_signal(c: Cycle, values: Floats) -> None:
     """Add up each belief's lanes after the feedback, into its lane before it."""
-    if start > 0:
-        lanes[: c.beliefs] = 0
-        for first in range(int(start), int(stop), c.beliefs):
-            _add(lanes[: c.beliefs], 1.0, lanes[first:])
+    for packet in range(len(values)):
+        for belief in range(c.beliefs):
+            values[packet, belief] = 0
+            for lane in range(belief + c.beliefs, len(c.row), c.beliefs):
+                values[packet, belief] += values[packet, lane]
+
+
+@inline
+def _first_lane(c: Cycle, k: int, signal: int) -> int:
+    return (signal + 1) * c.beliefs if k > c.delay else 0
 
 
 @inline

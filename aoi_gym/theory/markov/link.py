@@ -1,9 +1,9 @@
 """One source on a Markov channel, cut down in ways that can only lower its cost.
 
 Right after each transmission, a genie tells the source the channel's state at the one before, and
-whether that got through. So a transmission starts a cycle that depends on three things alone: the
-belief about the state, the stake h - w, and the local age w. Each lies on a grid of anchors, and a
-value between anchors is replaced by a lottery among them that has the same mean.
+hands over that one's feedback if it is still under way. So a transmission starts a cycle that
+depends on three things alone: the belief about the state, the stake E[h] - w, and the local age w.
+Each lies on a grid of anchors, and a value between anchors is replaced by a lottery among them.
 """
 
 import math
@@ -108,11 +108,10 @@ def belief_lotteries(law: MarkovChannel, anchors: Anchors) -> tuple[Ints, Floats
     return low * count, np.concatenate([rest, share * np.eye(count)], axis=2)
 
 
-def outcome_chances(link: Link, beliefs: Floats) -> Floats:
-    """[2·state + lost, signal·beliefs + belief]. Signal 0 is the time before feedback is due."""
+def signals(link: Link) -> tuple[Floats, Floats]:
+    """[signal, state]: the chance of what is heard, and the chance of a loss given both."""
     errors = np.array(link.law.errors)
-    outcomes = np.column_stack([1 - errors, errors])
-    signals = [(link.ack, 0), (0, link.nack), (1 - link.ack, 1 - link.nack)]
-    heard = np.array([(1, 1), *(signal for signal in signals if any(signal))])
-    chances: Floats = np.einsum("bs,so,vo->sovb", beliefs, outcomes, heard)
-    return np.ascontiguousarray(chances.reshape(2 * len(errors), -1))
+    kinds = [(link.ack, 0), (0, link.nack), (1 - link.ack, 1 - link.nack)]
+    if_delivered, if_lost = np.array([kind for kind in kinds if any(kind)]).T[:, :, None]
+    chances = if_delivered * (1 - errors) + if_lost * errors
+    return chances, if_lost * errors / np.where(chances > 0, chances, 1)

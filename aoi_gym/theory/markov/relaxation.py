@@ -13,9 +13,9 @@ from aoi_gym.theory.assumptions import MARKOV_CHANNELS, admit
 from aoi_gym.theory.markov.link import Anchors, Fineness, Link, links_of, make_anchors
 from aoi_gym.theory.markov.solver import LinkSolver
 
-_FINE = [Fineness(4, 56, 6), Fineness(3, 40, 5), Fineness(3, 28, 4), Fineness(2, 20, 3)]
+_FINE = [Fineness(4, 56, 5), Fineness(3, 40, 4), Fineness(3, 28, 4), Fineness(2, 20, 3)]
 _COARSE = Fineness(2, 12, 3)
-_MOST_ANCHORS = 2500  # of a source; the solver holds three square matrices of this size
+_MOST_ANCHORS = 1600  # of a source; the solver holds three square matrices of this size
 _QUICK_SECONDS, _MOST_SECONDS = 10, 300
 _SEARCH_ROUNDS, _FINAL_ROUNDS = 35, 9  # of policy iteration, typically
 _WEIGHT_STEP = 1.25

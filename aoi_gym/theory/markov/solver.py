@@ -10,7 +10,7 @@ from aoi_gym.theory.markov.link import (
     Link,
     anchor_beliefs,
     belief_lotteries,
-    outcome_chances,
+    signals,
 )
 
 _MAX_ROUNDS = 30
@@ -69,14 +69,17 @@ class LinkSolver:
     def _cycle(self) -> Cycle:
         link, anchors = self.link, self.anchors
         beliefs = anchor_beliefs(link.law, anchors.lags)
-        chances = outcome_chances(link, beliefs)
-        layer = (len(anchors.ages) + 1, chances.shape[1])
+        heard, lost = signals(link)
+        totals = np.array([heard, heard * lost]) @ beliefs.T
+        totals = np.concatenate([totals.sum(axis=1), totals.reshape(2, -1)], axis=1)
+        layer = (len(anchors.ages) + 1, totals.shape[1])
         return Cycle(
             anchors,
             link.delay,
             len(beliefs),
-            chances,
-            np.array([chances.sum(axis=0), chances[1::2].sum(axis=0)]),
+            np.ascontiguousarray(heard[:, :, None] * beliefs.T),
+            np.ascontiguousarray(lost),
+            totals,
             *belief_lotteries(link.law, anchors),
             layers=np.zeros((2, *layer)),
             row=np.zeros(layer[1]),

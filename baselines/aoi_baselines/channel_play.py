@@ -1,0 +1,72 @@
+"""The channel index, played inside the budget."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.channel_index import Corrections, Links, describe, worth
+from aoi_gym import CompiledPolicy, Scenario, View, compiled
+from aoi_gym.model import scales
+from aoi_gym.support.jit import index
+from aoi_gym.support.types import Floats
+
+# Memory holds the policy's own virtual queue, two sums for pilot runs, and then for each source the
+# slot in which its last feedback is due and the chance that something in flight got through.
+QUEUE, AGES, SENT, _FLIGHT = 0, 1, 2, 3
+_CLOSE = 0.7  # of the price: a runner-up above this will soon want a slot
+
+
+class ChannelParams(NamedTuple):
+    links: Links
+    corrections: Corrections
+    queue_weight: float  # the price is this times the policy's queue
+    max_rate: float
+    interval: float  # the sources' mean G
+
+
+@compiled
+def channel_aware_rule(view: View, params: ChannelParams, memory: Floats) -> int:
+    """Serve the source that loses most by waiting a slot, if any is worth the price."""
+    price, k, sources = (
+        params.queue_weight * memory[QUEUE],
+        params.corrections,
+        params.links.sources,
+    )
+    action, most_urgent, first, second, ages = 0, -math.inf, 0.0, 0.0, 0.0
+    flight = memory[_FLIGHT:]
+    for n in range(len(sources)):
+        due = flight[index(2 * n)] - view.slot
+        doubt = flight[index(2 * n + 1)] * sources[index(n)].fading * (due > 0)
+        flight[index(2 * n + 1)] = doubt
+        value, lasts = worth(view, params.links, k, index(n), doubt, max(due, 1.0))
+        urgency = (value - price) / (params.interval + 2 * k.patience * lasts)
+        action = n + 1 if urgency > most_urgent else action
+        most_urgent = max(most_urgent, urgency)
+        first, second = max(first, value), max(second, min(first, value))
+        ages += sources[index(n)].weight * view.filtered_age[index(n)]
+    if first + k.crowd * max(second - _CLOSE * price, 0.0) < price:
+        action = 0
+
+    memory[QUEUE] = max(memory[QUEUE] + (action > 0) - params.max_rate, 0.0)
+    memory[AGES] += ages
+    if action > 0:
+        n = action - 1
+        memory[SENT] += 1
+        flight[2 * n] = view.slot + sources[n].delay + 1
+        flight[2 * n + 1] += (1 - flight[2 * n + 1]) * view.success_chance[n]
+    return action
+
+
+def channel_policy(
+    scenario: Scenario, corrections: Corrections, price: float, queue: float
+) -> CompiledPolicy:
+    """It starts at `price`, with a queue of about `queue` transmissions: the longer, the steadier."""
+    links = describe(scenario, corrections)
+    # The price is near 0 where the budget barely binds, which must not leave the queue no force.
+    weight = max(price, scales.fluid_price(scenario) / 50) / queue
+    interval = float(links.sources["weight"] @ links.sources["interval"])
+    params = ChannelParams(links, corrections, weight, scenario.max_rate, interval)
+    memory = np.zeros(_FLIGHT + 2 * scenario.num_sources)
+    memory[QUEUE] = price / weight
+    return CompiledPolicy(scenario, channel_aware_rule, params, memory=memory, channel_belief=True)
