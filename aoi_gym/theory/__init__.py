@@ -4,6 +4,7 @@ A function asked for a scenario outside its assumptions raises `NotApplicableErr
 """
 
 from aoi_gym.theory.bound import Bound, lower_bound, relaxation_bound
+from aoi_gym.theory.cache import cached
 from aoi_gym.theory.closed_form import (
     ceran_bound,
     dpp_upper_bound,
@@ -26,6 +27,7 @@ from aoi_gym.theory.sweep import largest_gain, pending_cell
 __all__ = [
     "Bound",
     "Relaxation",
+    "cached",
     "ceran_bound",
     "cyclic_aoi",
     "dpp_upper_bound",

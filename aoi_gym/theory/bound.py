@@ -7,9 +7,11 @@ from typing import Any
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.support.progress import reporter
 from aoi_gym.theory import closed_form
 from aoi_gym.theory.assumptions import MARKOV_CHANNELS, admit
 from aoi_gym.theory.cache import cached
+from aoi_gym.theory.markov.relaxation import MarkovRelaxation
 from aoi_gym.theory.relaxation import Relaxation
 
 
@@ -34,11 +36,17 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
     admit(scenario, "the price relaxation", MARKOV_CHANNELS)
 
     def solve() -> list[Any]:
-        relaxation = Relaxation(scenario)
+        relaxation = MarkovRelaxation(scenario) if scenario.has_memory else Relaxation(scenario)
+        with reporter(True, "solving the bound") as report:
+            solution = relaxation.solve(report)
         method = "price relaxation"
-        if relaxation.shortened:
+        if isinstance(relaxation, MarkovRelaxation):
+            method += ", with each channel's state revealed one transmission late"
+        elif relaxation.shortened:
             method += f", with delays cut to {relaxation.max_delay} to fit"
-        return [*relaxation.solve(), method]
+        if not relaxation.settled:
+            method += ", stopped before it converged, so it is valid but may be low"
+        return [*solution, method]
 
     value, price, method = cached(scenario, solve)
     return Bound(value, method), price
@@ -47,8 +55,8 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
 def lower_bound(scenario: ScenarioLike = None, **overrides: Any) -> Bound:
     """A number that no policy inside the budget can beat, however it uses its feedback.
 
-    It is the largest of the price relaxation, which knows of delay, feedback loss and mechanism,
-    and the closed forms that apply. The result is a float with the attribute `method`.
+    It is the largest of the price relaxation, which knows of delay, feedback loss, mechanism and
+    Markov channels, and the closed forms that apply. It is a float with the attribute `method`.
 
     Raises:
         NotApplicableError: a channel is a recorded trace.

@@ -14,12 +14,12 @@ from aoi_gym.support.files import write_json
 from aoi_gym.support.jit import CODE_DIGEST
 
 
-def cached(scenario: Scenario, solve: Callable[[], list[Any]]) -> list[Any]:
+def cached(scenario: Scenario, solve: Callable[[], list[Any]], label: str = "") -> list[Any]:
     """`solve()`, from disk if the same code has solved this scenario before.
 
-    A cache that cannot be used is passed over.
+    `label` tells apart other solvers, and their code. A cache that cannot be used is passed over.
     """
-    key = repr([scenario.to_dict(), CODE_DIGEST])
+    key = repr([scenario.to_dict(), CODE_DIGEST, label])
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(os.environ.get("AOI_GYM_CACHE") or Path(home, "aoi-gym"))
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"

@@ -4,9 +4,11 @@ The sources then decouple, and Σ α_n g_n(μ) - μρ bounds the AoI from below 
 g_n is source n's least mean of age plus charges. docs/bound.md has the whole argument.
 """
 
+import contextlib
 import math
+import warnings
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,8 +16,11 @@ from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.jit import specialise
-from aoi_gym.support.types import Array
+from aoi_gym.support.progress import Report
+from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.assumptions import PAPER_MODEL, admit
+from aoi_gym.theory.pricing import Solution as Solution
+from aoi_gym.theory.pricing import Steps, best_price
 from aoi_gym.theory.source_model import Grid, Source, cycle_length, make_grid, sources_of
 from aoi_gym.theory.sweep import Tables, sweep
 
@@ -23,7 +28,10 @@ MAX_STATES = 40_000_000
 _SOURCE_OVERHEAD = 40_000  # a sweep's Python work, counted in states
 _MAX_SWEEPS = 400
 _MAX_VISITS = 2 * 10**9  # states times sweeps, at one price
-_TOLERANCE = 2e-5
+_PRICES = 8  # that a search tries, typically
+_LAST_TRY = 8  # times as many sweeps, at the best price
+_TOLERANCE, _SETTLED = 2e-5, 2e-4  # of the mean cost
+_HISTORY = 10  # sweeps that the acceleration draws on
 _DAMPING = 0.8  # breaks up the cycles of a source with no randomness
 
 
@@ -32,8 +40,10 @@ class SourceSolver:
 
     def __init__(self, source: Source, grid: Grid) -> None:
         self.source, self.grid = source, grid
-        self._after = np.zeros((grid.oldest + 1, len(grid.stakes)))
-        self._offset = 0.0  # of the mean cost from `cycle_length`, which follows it as μ changes
+        # The values after a transmission. The first is pinned at 0, and its place holds the mean
+        # cost, as an offset from `cycle_length`, which follows it as μ changes.
+        self._unknowns = np.zeros((grid.oldest + 1, len(grid.stakes)))
+        self.settled = False
         position = grid.stake_positions()
         self._low = np.minimum(position.astype(np.int64), len(grid.stakes) - 2)
         self._part = position - self._low
@@ -50,25 +60,36 @@ class SourceSolver:
         return tables.settled_advantage, tables.pending_advantage
 
     def _iterate(self, price: float, tables: Tables, max_sweeps: int) -> float:
-        source = self.source
-        cycle = cycle_length(source, price)
+        """Value iteration with Anderson's acceleration, which a lossy channel cannot do without."""
+        from scipy.linalg import LinAlgWarning
+        from scipy.optimize import NoConvergence, anderson
+
+        source, cycle = self.source, cycle_length(self.source, price)
         run = specialise(sweep, source, self.grid, 0.0, 0.0, tables)
-        best, step, last = 0.0, _DAMPING, 0.0
-        for _ in range(max_sweeps):
-            mean_cost = cycle + self._offset - 1 / source.arrival_prob
-            below = self._after[:, self._low]
-            tables.after[:] = below + self._part * (self._after[:, self._low + 1] - below)
+        best, closest = 0.0, math.inf
+
+        def step(unknowns: Floats) -> Floats:
+            nonlocal best, closest
+            after = unknowns.reshape(self._unknowns.shape).copy()
+            mean_cost = cycle + after[0, 0] / cycle - 1 / source.arrival_prob
+            after[0, 0] = 0
+            below = after[:, self._low]
+            tables.after[:] = below + self._part * (after[:, self._low + 1] - below)
             residual = run(source, self.grid, price / source.weight, mean_cost, tables)
-            change = tables.new_after - self._after
+            change = tables.new_after - after
             # For any values v, the least mean cost is at least the smallest entry of Tv - v.
             best = max(best, mean_cost + min(residual, float(change.min())))
-            if np.abs(change).max() < _TOLERANCE * cycle:
-                break
-            self._after += _DAMPING * (change - change[0, 0])
-            if change[0, 0] * last < 0:  # the mean cost has overshot
-                step = max(0.7 * step, 0.1)
-            last = change[0, 0]
-            self._offset += step * last / cycle
+            change.flat[1:] -= change[0, 0]
+            if (distance := float(np.abs(change).max())) < closest:
+                closest, self._unknowns = distance, unknowns.reshape(change.shape).copy()
+            return change.ravel()
+
+        limits = {"f_tol": _TOLERANCE * cycle, "maxiter": max_sweeps - 1, "line_search": None}
+        # A ValueError is a step that has vanished or overflowed.
+        with warnings.catch_warnings(), contextlib.suppress(NoConvergence, ValueError):
+            warnings.simplefilter("ignore", LinAlgWarning)
+            anderson(step, self._unknowns.ravel(), alpha=_DAMPING, M=_HISTORY, **limits)
+        self.settled = closest < _SETTLED * cycle
         return best + (1 - source.arrival_prob) / source.arrival_prob
 
     def _tables(self, advantages: bool) -> Tables:
@@ -80,17 +101,12 @@ class SourceSolver:
         return Tables(
             np.empty(settled),
             np.empty(settled),
-            np.empty_like(self._after),
+            np.empty_like(self._unknowns),
             np.zeros((2, *layer)),
             np.zeros(layer),
             np.zeros(settled if advantages else (0, 0), np.float32),
             np.zeros(pending if advantages else (0, 0, 0), np.float32),
         )
-
-
-class Solution(NamedTuple):
-    value: float
-    price: float
 
 
 class Relaxation:
@@ -125,21 +141,25 @@ class Relaxation:
                 return None
         return grids
 
-    def bound_at(self, price: float) -> float:
-        costs = (
-            self._counts[source] * source.weight * solver.solve(price, self.max_sweeps)
-            for source, solver in self.solvers.items()
-        )
+    def bound_at(
+        self, price: float, sweeps: int = 0, done: Callable[[], None] = lambda: None
+    ) -> float:
+        costs = []
+        for source, solver in self.solvers.items():
+            cost = solver.solve(price, sweeps or self.max_sweeps)
+            costs.append(self._counts[source] * source.weight * cost)
+            done()
         return math.fsum(costs) - price * self.scenario.max_rate
 
-    def solve(self) -> Solution:
-        """The best price's bound. The search only picks among bounds that are all valid."""
-        from scipy.optimize import minimize_scalar
+    @property
+    def settled(self) -> bool:
+        return all(solver.settled for solver in self.solvers.values())
 
-        found = minimize_scalar(
-            lambda price: -self.bound_at(float(price)),
-            bounds=(0, self.highest_price),
-            method="bounded",
-            options={"xatol": 1e-3 * self.highest_price},
-        )
-        return Solution(-float(found.fun), float(found.x))
+    def solve(self, report: Report | None = None) -> Solution:
+        """The best price's bound."""
+        done = Steps(report, _PRICES * len(self.solvers))
+        found = best_price(lambda price: self.bound_at(price, 0, done), self.highest_price, 1e-3)
+        if self.settled:
+            return found
+        longer = self.bound_at(found.price, _LAST_TRY * self.max_sweeps, done)
+        return Solution(max(found.value, longer), found.price)

@@ -61,7 +61,7 @@ def channel_aware_rule(view: View, params: ChannelParams, memory: Floats) -> int
 def channel_policy(
     scenario: Scenario, corrections: Corrections, price: float, queue: float
 ) -> CompiledPolicy:
-    """It starts at `price`, with a queue of about `queue` transmissions: the longer, the steadier."""
+    """It starts at `price`, with about `queue` transmissions queued: the more, the steadier."""
     links = describe(scenario, corrections)
     # The price is near 0 where the budget barely binds, which must not leave the queue no force.
     weight = max(price, scales.fluid_price(scenario) / 50) / queue

@@ -2,22 +2,26 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.support.progress import Report
 from aoi_gym.theory.assumptions import MARKOV_CHANNELS, admit
 from aoi_gym.theory.markov.link import Anchors, Fineness, Link, links_of, make_anchors
 from aoi_gym.theory.markov.solver import LinkSolver
+from aoi_gym.theory.pricing import Solution, Steps, best_price
+
+Kind: TypeAlias = tuple[Link, float]  # of source: its link and weight
 
 _FINE = [Fineness(4, 56, 5), Fineness(3, 40, 4), Fineness(3, 28, 4), Fineness(2, 20, 3)]
 _COARSE = Fineness(2, 12, 3)
 _MOST_ANCHORS = 1600  # of a source; the solver holds three square matrices of this size
 _QUICK_SECONDS, _MOST_SECONDS = 10, 300
-_SEARCH_ROUNDS, _FINAL_ROUNDS = 35, 9  # of policy iteration, typically
+_PRICES, _SEARCH_ROUNDS, _FINAL_ROUNDS = 7, 25, 9  # as is typical
 _WEIGHT_STEP = 1.25
 
 
@@ -29,53 +33,42 @@ class MarkovRelaxation:
         self._counts = _distinct_sources(scenario)
         self._highest = 2 * scales.fluid_price(scenario)
         self._coarse = self._anchors(_COARSE, self._highest)
-        self.seconds = _SEARCH_ROUNDS * self._round_seconds(self._coarse)
-        if self.seconds > _MOST_SECONDS:
+        self._search_seconds = _SEARCH_ROUNDS * self._round_seconds(self._coarse)
+        if self._search_seconds > _MOST_SECONDS:
             raise NotApplicableError(
-                f"the price relaxation would take about {self.seconds / 60:,.0f} minutes here"
+                f"the price relaxation would take over {_MOST_SECONDS // 60} minutes here"
             )
-        self.seconds += min(self.seconds, _QUICK_SECONDS)
-        self.settled = True
+        self.settled = False
 
-    def price(self, report: Callable[[float], None]) -> float:
-        from scipy.optimize import minimize_scalar
-
-        solvers = {key: LinkSolver(key[0], anchors) for key, anchors in self._coarse.items()}
-        # The bound is about a parabola in the price's root.
-        found = minimize_scalar(
-            lambda root: -self._bound(solvers, self._highest * root**2, report),
-            bounds=(0, 1),
-            method="bounded",
-            options={"xatol": 0.015},
+    def solve(self, report: Report | None = None) -> Solution:
+        done = Steps(report, self._search_seconds + _QUICK_SECONDS)
+        solvers = {key: LinkSolver(key[0], grid) for key, grid in self._coarse.items()}
+        _, price = best_price(
+            lambda price: self._bound(solvers, price, done, self._search_seconds / _PRICES),
+            self._highest,
+            0.015,
         )
-        return float(self._highest * found.x**2)
-
-    def bound_at(self, price: float, report: Callable[[float], None]) -> float:
         for fineness in (*_FINE, _COARSE):
             anchors = self._anchors(fineness, price)
             if _FINAL_ROUNDS * self._round_seconds(anchors) < _QUICK_SECONDS:
                 break
         solvers = {key: LinkSolver(key[0], grid) for key, grid in anchors.items()}
-        value = self._bound(solvers, price, report)
-        self.settled = all(solver.settled for solver in solvers.values())
-        return value
+        return Solution(self._bound(solvers, price, done, _QUICK_SECONDS), price)
 
     def _bound(
-        self,
-        solvers: dict[tuple[Link, float], LinkSolver],
-        price: float,
-        report: Callable[[float], None],
+        self, solvers: dict[Kind, LinkSolver], price: float, done: Steps, seconds: float
     ) -> float:
         total = -price * self.scenario.max_rate
         for (link, weight), solver in solvers.items():
             total += self._counts[link, weight] * weight * solver.solve(price / weight)
-            report(1 / len(solvers))
+            done(seconds / len(solvers))
+        self.settled = all(solver.settled for solver in solvers.values())
         return total
 
-    def _anchors(self, fineness: Fineness, price: float) -> dict[tuple[Link, float], Anchors]:
+    def _anchors(self, fineness: Fineness, price: float) -> dict[Kind, Anchors]:
         return {key: make_anchors(key[0], price / key[1], fineness) for key in self._counts}
 
-    def _round_seconds(self, anchors: dict[tuple[Link, float], Anchors]) -> float:
+    def _round_seconds(self, anchors: dict[Kind, Anchors]) -> float:
         """A round of policy iteration on a 3 GHz core. It is a formula, so results repeat."""
         nanoseconds = 0.0
         for (link, _), grid in anchors.items():
@@ -88,7 +81,7 @@ class MarkovRelaxation:
         return nanoseconds / 1e9
 
 
-def _distinct_sources(scenario: Scenario) -> dict[tuple[Link, float], float]:
+def _distinct_sources(scenario: Scenario) -> dict[Kind, float]:
     """How many sources have each link and weight.
 
     A source's least cost is concave in its weight. So where a link has many weights, each may be

@@ -45,7 +45,7 @@ class LinkSolver:
         return best
 
     def _evaluate(self, found: Improved, change: Floats) -> None:
-        """Move to the policy's own values. The first is pinned, and the mean cost takes its place."""
+        """Move to the policy's values. The first is pinned, and the mean cost takes its place."""
         size = change.size
         system = np.moveaxis(found.moves, -1, 2).reshape(size, size)
         system *= -1

@@ -14,6 +14,7 @@ NAMES = [
     for name in theory.__all__
     if "scenario" in inspect.signature(vars(theory)[name]).parameters
 ]
+NAMES.remove("cached")  # which states no result
 
 
 def ask(name, scenario):
