@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from aoi_gym.model import per_source
 from aoi_gym.model.channel_field import (
     CHANNEL_FIELDS,
     ChannelLike,
@@ -19,8 +20,6 @@ from aoi_gym.model.channel_field import (
 )
 from aoi_gym.model.channels import MarkovChannel
 from aoi_gym.support import checks
-from aoi_gym.support.errors import AoIError
-from aoi_gym.support.limits import MAX_DELAY, MAX_SOURCES
 from aoi_gym.support.types import Array, Bools, Floats
 
 PerSource: TypeAlias = float | Sequence[float] | Array
@@ -30,7 +29,6 @@ PER_SOURCE_FIELDS = ("weights", "arrival_prob", "channel_error", "feedback_error
 FIELDS = (*PER_SOURCE_FIELDS, "feedback", "max_rate", "num_sources", "channel", *CHANNEL_FIELDS)
 
 _LISTS = (*PER_SOURCE_FIELDS, "channel")
-_DEFAULT_WEIGHTS = (1,) * 3 + (4,) * 3 + (7,) * 3 + (10,) * 3
 _DEFAULT_ERROR = 0.2
 _SMALLEST = 1e-6  # keeps every age and scale far inside floating-point range
 
@@ -95,25 +93,26 @@ class Scenario:
             channel = with_parts(channel, unknown)
         error = _DEFAULT_ERROR if channel_error is None else channel_error
         lists = (weights, arrival_prob, error, feedback_error, feedback_delay, channel)
-        count = _count_sources(dict(zip(_LISTS, lists, strict=True)), num_sources)
+        count = per_source.count_sources(dict(zip(_LISTS, lists, strict=True)), num_sources)
         if weights is None:
-            weights = _DEFAULT_WEIGHTS if num_sources is None and count == 12 else 1.0
-        per_source: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
+            weights = per_source.DEFAULT_WEIGHTS if num_sources is None and count == 12 else 1.0
+        given: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
             "weights": (weights, checks.Range(1e-30, 1e30).check),
             "arrival_prob": (arrival_prob, checks.Range(_SMALLEST, 1).check),
             "channel_error": (error, checks.Range(0, 1 - _SMALLEST).check),
             "feedback_error": (feedback_error, checks.Range(0, 1).check),
-            "feedback_delay": (feedback_delay, _check_delay),
+            "feedback_delay": (feedback_delay, per_source.check_delay),
             "channel": (channel, as_channel),
         }
         values: dict[str, Any] = {
-            name: _spread(name, value, count, check) for name, (value, check) in per_source.items()
+            name: per_source.spread(name, value, count, check)
+            for name, (value, check) in given.items()
         }
         if any(values["channel"]):
-            values["channel_error"] = _mean_errors(values, channel_error)
+            values["channel_error"] = per_source.mean_errors(values, channel_error)
         else:
             values["channel"] = None
-        values["weights"] = _normalise(values["weights"])
+        values["weights"] = per_source.normalise(values["weights"])
         values["feedback"] = checks.choice("feedback", feedback, MECHANISMS)
         values["max_rate"] = checks.Range(_SMALLEST, 1).check("max_rate", max_rate)
         for name, value in values.items():
@@ -151,14 +150,16 @@ class Scenario:
         if "channel" in changes:
             new = changes["channel"]
             keeps_some = any(c is None for c in new) if checks.is_sequence(new) else new is None
-            fields["channel_error"] = _one_or_all(self.channel_error) if keeps_some else None
+            fields["channel_error"] = (
+                per_source.one_or_all(self.channel_error) if keeps_some else None
+            )
         elif self.channel is None and changes.keys() & CHANNEL_FIELDS:
             fields["channel_error"] = None
         lists = {name: changes.get(name) for name in _LISTS}
         stated = changes.get("num_sources")
         resized = stated is not None or any(map(checks.is_sequence, lists.values()))
-        count = _count_sources(lists, stated) if resized else self.num_sources
-        is_default = self.weights == _normalise(_DEFAULT_WEIGHTS)
+        count = per_source.count_sources(lists, stated) if resized else self.num_sources
+        is_default = self.weights == per_source.normalise(per_source.DEFAULT_WEIGHTS)
         if "weights" not in changes and (count != self.num_sources or (is_default and stated)):
             fields["weights"] = 1.0
         fields |= changes | {"num_sources": count}
@@ -190,9 +191,9 @@ class Scenario:
         fields = {
             name: getattr(self, name) for name in (*PER_SOURCE_FIELDS, "feedback", "max_rate")
         }
-        fields |= {name: _one_or_all(fields[name]) for name in PER_SOURCE_FIELDS[1:]}
+        fields |= {name: per_source.one_or_all(fields[name]) for name in PER_SOURCE_FIELDS[1:]}
         if self.channel is not None:
-            fields["channel"] = _one_or_all(self.channel)
+            fields["channel"] = per_source.one_or_all(self.channel)
             if all(self.channel):
                 del fields["channel_error"]
         return fields
@@ -210,61 +211,3 @@ def lost_if_silent(scenario: Scenario) -> Floats:
     silence = error + (1 - error) * given.feedback_error
     # With ε = σ = 0 silence is impossible, and any value will do.
     return error / np.where(silence > 0, silence, 1)
-
-
-def _one_or_all(values: tuple[Any, ...]) -> Any:
-    return values[0] if len(set(values)) == 1 else values
-
-
-def _count_sources(fields: dict[str, Any], num_sources: int | None) -> int:
-    if num_sources is not None:
-        return checks.whole("num_sources", num_sources, 1, MAX_SOURCES)
-    for name, value in fields.items():
-        if checks.is_sequence(value):
-            return checks.whole(f"the length of {name}", len(value), 1, MAX_SOURCES)
-    return len(_DEFAULT_WEIGHTS)
-
-
-def _mean_errors(values: dict[str, Any], stated: Any) -> tuple[float, ...]:
-    """`channel_error`, with each channel's mean loss in place. A stated one must have an effect."""
-    pairs = zip(values["channel"], values["channel_error"], strict=True)
-    means = tuple(channel.mean_error if channel else error for channel, error in pairs)
-    differs = not np.allclose(means, values["channel_error"], rtol=0, atol=1e-9)
-    if stated is not None and all(values["channel"]) and differs:
-        checks.refuse(
-            "channel_error",
-            stated,
-            "left out, as every source has a channel, which sets its losses; change that channel, "
-            "or set channel to none for independent losses",
-        )
-    return means
-
-
-def _spread(
-    field: str, value: Any, count: int, check: Callable[[str, Any], Any]
-) -> tuple[Any, ...]:
-    if not checks.is_sequence(value):
-        return (check(field, value),) * count
-    if len(value) != count:
-        raise AoIError(
-            f"{field} has {len(value)} values, but must have one for each of the {count} sources "
-            "or be a single value (num_sources, or else the first list, sets the number of sources)"
-        )
-    return tuple(check(f"{field}[{index}]", item) for index, item in enumerate(value))
-
-
-def _check_delay(field: str, value: Any) -> float:
-    delay = checks.as_float(value)
-    if delay == math.inf:
-        return delay
-    if not (delay.is_integer() and 0 <= delay <= MAX_DELAY):
-        checks.refuse(field, value, f"a whole number from 0 to {MAX_DELAY}, or inf for no feedback")
-    return int(delay)
-
-
-def _normalise(weights: tuple[float, ...]) -> tuple[float, ...]:
-    if min(weights) < 1e-15 * max(weights):
-        checks.refuse("the smallest of weights", min(weights), "at least 1e-15 of the largest")
-    total = math.fsum(weights)
-    # Weights that already sum to 1 stay as they are, so a saved scenario reads back equal.
-    return weights if abs(total - 1) < 1e-12 else tuple(weight / total for weight in weights)
