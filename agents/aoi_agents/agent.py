@@ -87,7 +87,7 @@ class Agent(CompiledPolicy):
         network, count = make_scenario(scenario), self.scenario.num_sources
         if self.settings.network == "mlp" and network.num_sources != count:
             raise NotApplicableError(
-                f"this 'mlp' agent fits {count} sources, but the scenario has "
+                f"this 'mlp' agent fits {count} source{'s' * (count > 1)}, but the scenario has "
                 f"{network.num_sources}; the other networks fit any number"
             )
         self._follow_policy()

@@ -1,15 +1,18 @@
 """A trained network as an ONNX file, for runtimes in other languages."""
 
+import copy
 import json
 import os
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import torch
 from gymnasium import spaces
+from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 
+from aoi_gym import AoIError
 from aoi_gym.model import layout_of
 from aoi_gym.policies import options_of
 from aoi_gym.support import checks
@@ -18,14 +21,25 @@ from aoi_gym.support.files import check_output, write_atomically
 FORMAT, VERSION = "aoi-gym onnx", 1
 
 
+class _Unchecked(CategoricalDistribution):
+    """torch's check of the logits branches on their values, which a graph cannot."""
+
+    def proba_distribution(self, action_logits: torch.Tensor) -> Self:
+        self.distribution = torch.distributions.Categorical(
+            logits=action_logits, validate_args=False
+        )
+        return self
+
+
 class _Actor(torch.nn.Module):
     def __init__(self, policy: ActorCriticPolicy) -> None:
         super().__init__()
-        self.policy = policy
+        self.policy: Any = copy.copy(policy)
+        self.policy.action_dist = _Unchecked(self.policy.action_space.n)
 
     def forward(self, observation: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        chances: Any = self.policy.get_distribution(observation).distribution
-        return chances.logits.argmax(1), chances.logits
+        logits = self.policy.get_distribution(observation).distribution.logits
+        return logits.argmax(1), logits
 
 
 def export_onnx(agent: Any, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -64,6 +78,8 @@ def export_onnx(agent: Any, out: str | os.PathLike[str], *, overwrite: bool = Fa
         )
     finally:
         policy.train(was_training)
+    if program.model.graph.inputs[0].shape.is_static(0):  # torch falls back to that in silence
+        raise AoIError("this policy's code fixes the batch size: write x.shape[0] for len(x)")
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, with this machine's paths
     program.model.metadata_props.update(described)

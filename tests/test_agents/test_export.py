@@ -6,12 +6,13 @@ import pytest
 import torch
 from stable_baselines3 import DQN, PPO
 
-from aoi_agents import SHIPPED, export_onnx, load
+from aoi_agents import SHIPPED, export_onnx, load, train
 from aoi_gym import PRESETS, AoIError, make_scenario
 from support import ROOT, make, make_vec
 
 MAKERS = {name: lambda name=name: load(name, "lossy") for name in SHIPPED} | {
-    "an SB3 model": lambda: PPO("MlpPolicy", make(scenario="lossy", in_flight=True), seed=0)
+    "an SB3 model": lambda: PPO("MlpPolicy", make(scenario="lossy", in_flight=True), seed=0),
+    "per-source": lambda: train("lossy", network="per-source", steps=1, progress=False),
 }
 
 
