@@ -1,12 +1,56 @@
+import os
 import re
 import runpy
+import shutil
+import subprocess
 import sys
+import sysconfig
+import venv
+from importlib import metadata
+from pathlib import Path
 
+import numpy as np
 import pytest
+import torch
 
-from support import ROOT
+import aoi_gym
+from aoi_baselines import DPP
+from support import ROOT, make_vec
 
 EXAMPLES = ROOT / "examples"
+GAW_OPTIMUM = 4.02  # the lower bound on `gaw`, which DPP meets
+
+
+def printed_figures(out):
+    """AoI and rate, from each printed `Result`."""
+    found = re.findall(r"Result\(aoi=(\S+) ± .*?rate=([\d.]+)", out)
+    return [(float(aoi), float(rate)) for aoi, rate in found]
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, steps):
+        monkeypatch.setattr(sys, "argv", [name, str(steps)])
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        return printed_figures(capsys.readouterr().out)
+
+    return run
+
+
+def plain_loop(policy, scenario="default", *, slots, runs, seed=0, **options):
+    envs = make_vec(runs, scenario=scenario, max_episode_steps=None, **options)
+    seen, state, totals = envs.reset(seed=seed)[0], None, np.zeros(2)
+    for _ in range(slots):
+        if hasattr(policy, "predict"):
+            masks = {"action_masks": envs.action_masks()} if "queue_limit" in options else {}
+            actions, state = policy.predict(seen, state, deterministic=True, **masks)
+        else:
+            actions = policy(seen)
+        seen, _, _, _, info = envs.step(actions)
+        totals += info["aoi"].mean(), info["cost"].mean()
+    return tuple(totals / slots)
 
 
 @pytest.mark.parametrize(
@@ -19,17 +63,112 @@ EXAMPLES = ROOT / "examples"
         ("zoo", 8000, 1),
     ],
 )
-def test_a_client_trains_and_is_evaluated(name, steps, results, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [name, str(steps)])
-    runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
-    rates = re.findall(r"Result\(aoi=\d+\.\d+ ± \d+\.\d+, rate=(\S+),", capsys.readouterr().out)
-    assert len(rates) == results
+def test_a_client_prints_what_its_model_reaches_in_a_plain_loop(
+    name, steps, results, example, monkeypatch
+):
+    evaluate, expected = aoi_gym.evaluate, []
+
+    def with_no_warmup_and_in_a_loop(*arguments, **keywords):
+        with torch.random.fork_rng():
+            expected.append(plain_loop(*arguments, **keywords))
+        return evaluate(*arguments, **keywords, warmup=0)
+
+    monkeypatch.setattr(aoi_gym, "evaluate", with_no_warmup_and_in_a_loop)
+    figures = example(name, steps)
+    assert len(figures) == results
+    np.testing.assert_allclose(figures, expected, atol=1e-3)
     if name == "maskable_ppo":
-        assert float(rates[0]) < 0.6
+        assert figures[0][1] < 0.6
 
 
 def test_a_policy_in_one_file_comes_near_dpp(cli):
-    out = cli("benchmark --slots 20000 --runs 8 -p", f"{EXAMPLES / 'whittle.py'}:make")
-    row = next(line for line in out.splitlines() if "whittle.py" in line).split()
-    assert abs(float(row[-5])) < 1.5
+    shutil.copy(EXAMPLES / "whittle.py", ".")
+    out = cli("benchmark --slots 20000 --runs 8 -p whittle.py:make")
+    whittle, dpp = (float(re.search(rf"{name}\s+(\d+\.\d+) ±", out)[1]) for name in ("make", "dpp"))
+    assert dpp == pytest.approx(15.2, abs=0.1)
+    assert whittle == pytest.approx(dpp, rel=0.015)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "steps", "scenario", "margin"),
+    [
+        ("maskable_ppo", 500_000, "default", 0.1),
+        ("zoo", 1_000_000, "default", 0.1),
+        ("lagrangian_torch", 4_000_000, "gaw", 0.25),
+    ],
+)
+def test_a_client_learns_to_come_near_dpp_and_the_budget(name, steps, scenario, margin, example):
+    [(aoi, rate)] = example(name, steps)
+    dpp = aoi_gym.evaluate(DPP(scenario), slots=20_000, runs=16)
+    assert aoi == pytest.approx(dpp.aoi, rel=margin)
+    assert rate == pytest.approx(0.5, rel=margin / 2)
+
+
+@pytest.fixture
+def environment(tmp_path):
+    """Makes a virtual environment with more packages, and gives a function that runs its Python.
+
+    It sees this one's packages behind its own, so torch is not installed a second time.
+    """
+    home = tmp_path / "venv"
+    paths = sysconfig.get_paths("venv", {"base": home, "platbase": home})
+    variables = os.environ | {"MINARI_DATASETS_PATH": str(tmp_path / "datasets")}
+
+    def run(*arguments):
+        command = [Path(paths["scripts"], "python"), *arguments]
+        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+        return done.stdout
+
+    def make(*requirements):
+        venv.create(home, symlinks=os.name != "nt")
+        Path(paths["purelib"], "outer.pth").write_text("\n".join(filter(None, sys.path)))
+        torch_here = f"torch=={metadata.version('torch').partition('+')[0]}"
+        run("-m", "pip", "install", "--no-compile", torch_here, *requirements)
+        return run
+
+    return make
+
+
+def passed(python, tests):
+    out = python("-m", "pytest", "-q", "-p", "no:cacheprovider", ROOT / "tests" / tests)
+    assert "skipped" not in out
+    return int(re.search(r"(\d+) passed", out)[1])
+
+
+@pytest.mark.slow
+def test_torchrl_trains_to_the_optimum_on_the_native_vector_env(environment):
+    python = environment("torchrl")
+    [(aoi, rate)] = printed_figures(python(EXAMPLES / "torchrl_ppo.py"))
+    assert (aoi, rate) == (pytest.approx(GAW_OPTIMUM, rel=0.02), pytest.approx(0.5, abs=0.002))
+
+
+@pytest.mark.slow
+def test_rllib_trains_to_the_optimum_and_the_envs_pass_on_its_gymnasium(environment):
+    python = environment("ray[rllib]", "gymnasium==1.2.2")
+    code = f"""import runpy
+runpy.run_path({str(EXAMPLES / "rllib_ppo.py")!r})
+import gymnasium, ray
+print(gymnasium.__version__, ray.is_initialized())"""
+    out = python("-c", code)
+    [(aoi, rate)] = printed_figures(out)
+    assert (aoi, rate) == (pytest.approx(GAW_OPTIMUM, rel=0.02), pytest.approx(0.5, abs=0.002))
+    assert out.split()[-2:] == ["1.2.2", "False"]
+    assert passed(python, "test_gym/test_envs") > 100
+
+
+@pytest.mark.slow
+def test_a_clone_of_a_minari_dataset_scores_like_dpp(environment):
+    python = environment("minari[hdf5]")
+    score, _, rate = map(float, re.findall(r"-?\d+\.\d+", python(EXAMPLES / "minari_cloning.py")))
+    assert (score, rate) == (pytest.approx(1, abs=0.05), pytest.approx(0.5, abs=0.005))
+    assert passed(python, "test_bench/test_datasets.py") > 5
+
+
+@pytest.mark.slow
+def test_onnx_runtime_plays_the_generalist_at_two_batch_sizes(environment):
+    python = environment("onnx", "onnxruntime", "onnxscript")
+    alone, together = printed_figures(python(EXAMPLES / "onnx_agent.py"))
+    assert alone == pytest.approx((15.1, 0.5), rel=0.04)
+    assert together == pytest.approx((15.1, 0.5), rel=0.01)
