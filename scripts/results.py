@@ -10,7 +10,8 @@ from pathlib import Path
 
 import aoi_bench
 from aoi_bench import SuiteReport
-from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS
+from aoi_bench.comparison import SETTINGS
+from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, tasks_of
 from aoi_bench.tables import Shown, markdown, result_cells, with_interval, write_csv
 from aoi_gym import AoIError
 from aoi_gym.support.files import write_atomically
@@ -31,11 +32,24 @@ def reports_of(folder: Path, track: str) -> list[SuiteReport]:
     reports = []
     for path in sorted(folder.glob(f"{track}.*.json")):
         report = aoi_bench.load(path)
-        found = [report.about.get(name) for name in ("suite", "track", "quick")]
-        if not isinstance(report, SuiteReport) or found != [SUITE_VERSION, track, False]:
+        if not isinstance(report, SuiteReport) or not _is_full(report, track):
             raise AoIError(f"{path} is not a full result of suite {SUITE_VERSION} on {track}")
         reports.append(report)
     return sorted(reports, key=lambda report: (report.score is None, -(report.score or 0)))
+
+
+def _is_full(report: SuiteReport, track: str) -> bool:
+    """Whether it has this suite's tasks, seeds and lengths."""
+    tasks, standings = tasks_of(track), report.standings()
+    if report.about["suite"] != SUITE_VERSION or [s.task for s in standings] != [
+        t.name for t in tasks
+    ]:
+        return False
+    return all(
+        getattr(task.protocol, name) in (None, standing.reference[name])
+        for task, standing in zip(tasks, standings, strict=True)
+        for name in SETTINGS
+    )
 
 
 def leaderboard_cells(report: SuiteReport) -> list[str]:

@@ -52,7 +52,7 @@ def test_the_tasks_seeds_and_lengths_are_those_of_this_version():
     # A random scenario's last digits depend on the machine's exp and log.
     presets = [point_key(task.scenario, task.protocol) for task in tasks[:16]]
     others = [(t.scenario.num_sources, dataclasses.astuple(t.protocol)) for t in tasks[16:]]
-    assert (SUITE_VERSION, digest_of([presets, others])) == (1, "4756a43097aa433b")
+    assert (SUITE_VERSION, digest_of([presets, others])) == (1, "d75fde17323735c9")
 
 
 def test_the_score_is_the_mean_percent_below_dpp(small):
@@ -145,6 +145,9 @@ def test_the_leaderboard_ranks_policies_and_shows_losses(small):
     assert lines[0].startswith(f"| `lagrange-greedy` | {scores['lagrange-greedy'].score:.2f}")
     assert "| 0, 0, 2 |" in lines[0]
     assert len(Path("results/paper.csv").read_text().splitlines()) == 1 + 2 * 5
+    suite("round-robin", quick=True).save("results/paper.short.json")
+    with pytest.raises(AoIError, match="not a full result"):
+        RESULTS["main"](Path("results"))
 
 
 def test_the_published_leaderboard_is_that_of_its_files(tmp_path):

@@ -15,7 +15,7 @@ _PAPER = (
 )
 _LINKS = ("bursty", "outages", "blockage", "drifting", "lorawan")
 _UNSEEN = range(2000, 2030)
-_LONGER_WARMUP = {"tight-budget": 30_000}
+_LONGER_WARMUP = {"tight-budget": 80_000}
 _SEEDS_APART = 1_000  # so that no two tasks share a run, and their errors are independent
 
 
@@ -26,7 +26,7 @@ class Track(NamedTuple):
 
 
 TRACKS = {
-    "paper": Track(_PAPER, "index", Protocol(20_000, 256, 1_000_000, 6_000, version=2)),
+    "paper": Track(_PAPER, "index", Protocol(20_000, 256, 1_000_000, 10_000, version=2)),
     "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 10_000, version=2)),
     "unseen": Track(
         tuple(f"random-{seed}" for seed in _UNSEEN),
