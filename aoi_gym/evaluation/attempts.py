@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from aoi_gym.evaluation.details import Details
-from aoi_gym.evaluation.estimates import usable_luck, without_luck
+from aoi_gym.evaluation.estimates import at_the_budget, usable_luck, without_luck
 from aoi_gym.evaluation.intervals import window_error
 from aoi_gym.evaluation.lengths import (
     Lengths,
@@ -27,6 +27,7 @@ _MOST_ATTEMPTS = 5
 _SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
 _RUNAWAY = 10  # times the typical AoI
 _FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trusted
+_FULL_QUEUE = 100  # too far from 0 to reach it between two looks
 _ENOUGH_SAMPLES = 10  # to tell which of two figures is the noisier
 
 
@@ -79,6 +80,14 @@ def _attempt(
 
     errors = (window_error(figure, stretches) for figure in (*sums, luckless[0]))
     gains = np.diff(course.queue, axis=0)
+    drift = find_drift(luckless[0], sums[2], gains, stretches, scenario.max_rate, queues)
+    # Each hastened run keeps a small error in its queue, and so in its rate, which is most of its
+    # noise. A queue that neither empties nor drifts makes the long-run rate exactly the budget.
+    is_held = hastened and queues.gentle and not drift.size and course.queue.min() > _FULL_QUEUE
+    if is_held and runs >= _ENOUGH_SAMPLES and corrected[1].min() > 0:
+        aoi = at_the_budget(corrected[0], corrected[1], scenario.max_rate)
+        if aoi.var() < corrected[0].var() / 2:
+            corrected = np.stack([aoi, np.full(runs, scenario.max_rate)])
     details = None
     if course.counts is not None and course.histogram is not None:
         details = Details.of(scenario, sizes, course.counts, course.histogram)
@@ -87,7 +96,7 @@ def _attempt(
         *(plain[0], plain[1], plain[2]),
         luckless_samples=corrected,
         window_errors=WindowErrors(*errors),
-        drift=find_drift(luckless[0], sums[2], gains, stretches, scenario.max_rate, queues),
+        drift=drift,
         hastened=hastened,
         queue_limit=task.options.queue_limit,
         details=details,

@@ -10,6 +10,7 @@ from aoi_gym.core.tallies import CYCLES, FEEDBACK, OUTAGES, WAITS
 from aoi_gym.evaluation.intervals import is_rare_ratio
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support.types import Floats
 
 _BLOCKS = 160  # that the fit wants. Fewer runs than this are cut into blocks
@@ -30,7 +31,11 @@ def usable_luck(luck: Floats, faded: Floats, scenario: Scenario, slots: int, sen
     losses = sent * shares * np.minimum(given.channel_error, 1 - given.channel_error)
     unheard = float(losses @ np.minimum(given.feedback_error, 1 - given.feedback_error))
     arrivals = slots * np.minimum(given.arrival_prob, 1 - given.arrival_prob).sum()
-    laws = [channel.law for channel in scenario.channel or () if channel and len(luck) > OUTAGES]
+    laws = [
+        channel.law
+        for channel in scenario.channel or ()
+        if channel and not isinstance(channel, Trace)
+    ]
     moves = slots * sum(np.dot(law.stationary, 1 - np.diag(law.transitions)) for law in laws)
     columns: list[int] = []
     if losses.sum() >= _FEWEST_EVENTS and not 0.01 < unheard < _FEWEST_EVENTS:
@@ -70,6 +75,20 @@ def without_luck(sums: Floats, luck: Floats, lengths: Floats) -> Floats:
             slopes = _fit(figures[others], controls[others], sizes[others])
             corrected[:, own] -= slopes.T @ luck[:, own]
     return corrected
+
+
+def at_the_budget(aoi: Floats, rates: Floats, max_rate: float) -> Floats:
+    """Each run's AoI, moved to what it would be at exactly the budget, with the other runs' slope.
+
+    This is only for a policy whose queue is known to hold it to that rate in the long run.
+    """
+    shortfall = max_rate / rates - 1  # a threshold policy's AoI is about linear in this
+    x, y = shortfall - shortfall.mean(), aoi - aoi.mean()
+    own = len(x) / (len(x) - 1)
+    slopes = (x @ y - own * x * y) / np.maximum(x @ x - own * x * x, 1e-24)
+    # Whole transmissions can leave a fit nothing to go by. The slope is the price at most.
+    moved: Floats = aoi - np.clip(slopes, 0, 1.5 * aoi.mean()) * shortfall
+    return moved
 
 
 def _fit(figures: Floats, controls: Floats, sizes: Floats) -> Floats:

@@ -3,6 +3,7 @@
 The lengths follow from the scenario and the kind of policy, never from a clock, so they repeat.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -73,7 +74,8 @@ def default_lengths(
     if runs is None and brief:
         played = (slots + default_warmup(scenario, 1.0, compiled, slots)) * _cost(scenario)
         affordable = round(_BRIEF_RUNS * (_BRIEF_SLOTS + 3000) / played)
-        runs = _BRIEF_RUNS if all_given else min(_BRIEF_RUNS, max(_FEWEST_BRIEF_RUNS, affordable))
+        fewest = _FEWEST_BRIEF_RUNS * (4 if not compiled and slots >= _PYTHON_SLOTS else 1)
+        runs = _BRIEF_RUNS if all_given else min(_BRIEF_RUNS, max(fewest, affordable))
     return Lengths(slots, runs or _LONG_RUNS, warmup)
 
 
@@ -108,11 +110,16 @@ def memory_slots(scenario: Scenario) -> float:
     return max(map(_memory, channels), default=0.0)
 
 
+@functools.lru_cache(maxsize=64)
 def _memory(channel: Channel) -> float:
-    if isinstance(channel, Trace):
-        outage = np.diff(np.flatnonzero(np.tile(channel.delivered, 2))).max()
-        return max(float(outage), min(channel.law.memory_slots, len(channel.delivered)))
-    return channel.law.memory_slots
+    if not isinstance(channel, Trace):
+        return channel.law.memory_slots
+    # Its longest outage, or its autocorrelation time by batch means. A fit would take far longer.
+    delivered = channel.delivered
+    outage = np.diff(np.flatnonzero(np.tile(delivered, 2))).max()
+    means = [part.mean() for part in np.array_split(delivered, min(STRETCHES, len(delivered)))]
+    variance = max(channel.mean_error * (1 - channel.mean_error), 1e-12)
+    return float(max(outage, np.var(means) / variance * len(delivered) / STRETCHES / 2))
 
 
 def _cycle(scenario: Scenario) -> float:

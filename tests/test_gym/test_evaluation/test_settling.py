@@ -48,6 +48,15 @@ def test_dpp_keeps_to_a_tiny_budget_and_meets_its_exact_aoi():
     assert abs(result.estimate - lower_bound(scenario)) < result.estimate_ci < 0.01 * result.aoi
 
 
+def test_a_hastened_estimate_does_not_carry_the_noise_of_its_rate():
+    scenario = Scenario(max_rate=0.05)
+    quick = evaluate(aoi_baselines.DPP(scenario), brief=True)
+    patient = evaluate(aoi_baselines.DPP(scenario), slots=400_000, runs=16, warmup=10**6)
+    assert (quick.hastened, patient.hastened, patient.settled) == (True, False, True)
+    assert abs(quick.estimate - patient.estimate) < quick.estimate_ci + patient.estimate_ci
+    assert quick.estimate_ci < quick.aoi_ci / 8
+
+
 def test_dpp_keeps_to_its_budget_with_rare_packets_and_no_feedback():
     policy = aoi_baselines.DPP(Scenario([1, 1], 0.005, feedback="none", max_rate=0.01))
     assert evaluate(policy, brief=True).rate == pytest.approx(0.01, rel=0.002)
