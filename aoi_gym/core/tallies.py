@@ -35,7 +35,7 @@ _SQUARES = 4  # the first that goes with the stake's square
 _PER_CHANCE = 3  # in `Tallies.terms`, after the three signals
 
 WAIT = record(
-    mean="f8",  # of the local age at the last glance
+    expected="f8",  # the mean local age at the last glance
     steady="f8",
     decay="f8",  # of the gap between the two, from glance to glance
 )
@@ -95,8 +95,8 @@ def _note_waits(sim: Sim, tallies: Tallies) -> None:
     expected = 0.0
     for n in range(len(sim.sources)):
         wait = tallies.waits[n]
-        wait.mean = wait.steady + (wait.mean - wait.steady) * wait.decay
-        expected += sim.sources[n].weight * wait.mean
+        wait.expected = wait.steady + (wait.expected - wait.steady) * wait.decay
+        expected += sim.sources[n].weight * wait.expected
     for lane in range(len(sim.lanes)):
         waited = -expected
         for n in range(len(sim.sources)):
@@ -139,5 +139,5 @@ def _waits(arrival_prob: Floats, steady: bool) -> Array:
     waits = np.zeros(len(arrival_prob), WAIT)
     waits["steady"], waits["decay"] = 1 / arrival_prob - 1, (1 - arrival_prob) ** GLANCE
     # The first glance comes GLANCE slots after slot -1, where a cold start's w would have been -1.
-    waits["mean"] = waits["steady"] if steady else -1
+    waits["expected"] = waits["steady"] if steady else -1
     return waits if arrival_prob.min() < _QUICK_ARRIVALS else waits[:0]
