@@ -32,7 +32,7 @@ class _Unchecked(CategoricalDistribution):
 
 
 class _Actor(torch.nn.Module):
-    def __init__(self, policy: ActorCriticPolicy) -> None:
+    def __init__(self, policy: Any) -> None:
         super().__init__()
         self.policy: Any = copy.copy(policy)
         self.policy.action_dist = _Unchecked(self.policy.action_space.n)
