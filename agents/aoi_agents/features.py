@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aoi_agents import inputs
 from aoi_gym import Scenario
 from aoi_gym.model import lost_if_silent, scales
 from aoi_gym.support.types import Array
@@ -56,17 +57,9 @@ def source_features(
     per_interval = description[..., INVERSE_INTERVAL]
     arrival_prob = (description[..., _ARRIVAL] + 1) / 2
     gap = (belief - local_age) * per_interval
-    own = [
-        3 * (gap - 0.8),
-        3 * local_age * per_interval,
-        (local_age * arrival_prob).log1p() - 0.5,
-    ]
+    own = inputs.own(gap, local_age, per_interval, arrival_prob)
     if in_flight:
-        due, at_stake = in_flight
-        own += [(4 * due * per_interval).log1p(), 2 * at_stake * per_interval]
-    context = [
-        (queue / 2).tanh() * 2,
-        4 * ((gap * description[..., SHARE]).sum(1, keepdim=True).clamp(max=1.5) - 0.5),
-        2 * (gap.amax(1, keepdim=True).clamp(max=2.5) - 1),
-    ]
-    return own + [column.expand_as(gap) for column in context]
+        own += inputs.in_flight(in_flight[0], in_flight[1], per_interval)
+    mean_gap = (gap * description[..., SHARE]).sum(1, keepdim=True)
+    context = inputs.context(queue, mean_gap, gap.amax(1, keepdim=True))
+    return [*own, *(column.expand_as(gap) for column in context)]

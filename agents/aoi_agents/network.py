@@ -7,6 +7,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn
 
 from aoi_agents import features
+from aoi_agents.inputs import GAIN, QUEUE_SLOPE
 from aoi_agents.per_source.network import PerSourcePolicy
 from aoi_agents.readers import FlatReader as FlatReader
 from aoi_agents.readers import PaddedReader as PaddedReader
@@ -14,10 +15,6 @@ from aoi_agents.readers import read_space
 from aoi_agents.scorer_policy import ScorerPolicy, perceptron
 from aoi_agents.settings import Settings
 from aoi_gym import AoIError, Scenario
-
-_GAIN = 4.0  # on both outputs, so that small weights reach sharp choices and large values
-_QUEUE_SLOPE = 2.0  # of the idle logit, at first. Steeper, the threshold jitters; flatter, Q drifts
-
 
 class SharedScorer(nn.Module):
     """Maps each source's features to a logit and a value. No weight depends on N or on order.
@@ -45,18 +42,18 @@ class SharedScorer(nn.Module):
         rows = rows.flatten(0, 1) if real is None else rows.flatten(0, 1).index_select(0, real)
 
         def apply(network: nn.Module, padding: float) -> Tensor:
-            output: Tensor = _GAIN * network(rows).flatten()
+            output: Tensor = GAIN * network(rows).flatten()
             if real is not None:
                 output = output.new_full((share.numel(),), padding).index_copy(0, real, output)
             return output.view(queue.shape[0], -1)
 
-        idle = self.log_queue_slope.exp() * _QUEUE_SLOPE * queue
+        idle = self.log_queue_slope.exp() * QUEUE_SLOPE * queue
         logits = torch.cat([idle, apply(self.actor, -1e9)], dim=1)
         if not critic:
             return logits, None
         linear, square = self.queue_value
         pooled = (apply(self.critic, 0.0) * share).sum(1, keepdim=True)
-        return logits, pooled + _GAIN * queue * (linear + square * queue / 4)
+        return logits, pooled + GAIN * queue * (linear + square * queue / 4)
 
 
 class SharedScorerPolicy(ScorerPolicy):

@@ -30,6 +30,7 @@ from aoi_gym import AoIError, Scenario
 # Torch's thread count belongs to the process, so one process runs one stage at a time.
 _THREAD_COUNT = threading.Lock()
 _CURVE_POINTS = 20
+_STEPS_PER_POINT = 100_000  # inside a stage. Fewer would cost less than measuring the point
 
 
 def run_stage(scenario: Scenario, settings: Settings, before: Checkpoint) -> Checkpoint:
@@ -49,18 +50,20 @@ def run_stage(scenario: Scenario, settings: Settings, before: Checkpoint) -> Che
             add_point(before.steps)
         for done in range(before.steps, steps, rollout):
             _train_one_rollout(model, settings, remaining=1 - done / total)
-            due = (done + rollout) * _CURVE_POINTS // total > curve[-1][
-                "steps"
-            ] * _CURVE_POINTS // total
-            # A per-source stage is too long to wait for its end.
-            if due and (
-                done + rollout == steps or (settings.per_source and total > settings.stage_steps)
-            ):
+            if _point_is_due(settings, curve[-1]["steps"], done + rollout, steps):
                 add_point(done + rollout)
     tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
     for parameter, state in model.policy.optimizer.state_dict()["state"].items():
         tensors |= {f"adam/{parameter}/{name}": value for name, value in state.items()}
     return Checkpoint(steps, {name: value.numpy() for name, value in tensors.items()}, curve)
+
+
+def _point_is_due(settings: Settings, last: float, done: int, stage_end: int) -> bool:
+    """Points are evenly spread. A long stage has them inside it, a short one only at its end."""
+    total = settings.total_steps
+    if done * _CURVE_POINTS // total <= last * _CURVE_POINTS // total:
+        return False
+    return done == stage_end or (settings.per_source and done - last >= _STEPS_PER_POINT)
 
 
 def _train_one_rollout(model: PPO, settings: Settings, remaining: float) -> None:

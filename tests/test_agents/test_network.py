@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 import torch
+from gymnasium.wrappers import FrameStackObservation, NormalizeObservation
 from stable_baselines3 import PPO
 
 from aoi_agents import SharedScorerPolicy, features, load
 from aoi_agents.network import SharedScorer
-from aoi_gym import random_scenario
+from aoi_gym import AoIError, random_scenario
 from support import make
 
 
@@ -42,3 +44,42 @@ def test_the_policy_works_in_plain_sb3_and_survives_its_zip(tmp_path):
     torch.testing.assert_close(
         *(m.policy.get_distribution(torch.tensor(seen)).distribution.probs for m in (model, loaded))
     )
+
+
+def chances(model, env):
+    seen = torch.tensor(np.stack([env.reset(seed=seed)[0] for seed in range(5)]))
+    return model.policy.get_distribution(seen).distribution.probs.detach()
+
+
+def test_the_policy_reads_ages_in_the_scale_of_the_envs_own_scenario():
+    scaled, raw = (make(scenario="tight-budget", observation=mode) for mode in ("scaled", "raw"))
+    policy = PPO(SharedScorerPolicy, scaled).policy
+    (belief, _), *_ = policy.reader(torch.tensor(scaled.reset(seed=0)[0])[None])
+    np.testing.assert_allclose(belief[0], raw.reset(seed=0)[0][:12], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("env", "keywords", "message"),
+    [
+        (lambda: make(scenario="lossy"), {"scenario": "default"}, "differs from the env's"),
+        (lambda: make(observation="raw"), {}, "observation='scaled'"),
+        (lambda: make(curriculum=True), {}, "curriculum=True"),
+        (lambda: make(channel_belief=True), {}, "does not use channel_belief"),
+        (lambda: NormalizeObservation(make()), {}, "cannot read this observation space"),
+        (lambda: FrameStackObservation(make(), 2), {}, "cannot read this observation space"),
+    ],
+)
+def test_the_policy_refuses_a_space_that_it_would_misread(env, keywords, message):
+    with pytest.raises(AoIError, match=message):
+        PPO(SharedScorerPolicy, env(), policy_kwargs=keywords)
+
+
+def test_a_zip_trained_from_a_scenario_file_loads_without_the_file(tmp_path):
+    file = tmp_path / "network.toml"
+    file.write_text("weights = [1, 4, 9]\nmax_rate = 0.2\n")
+    env = make(scenario=str(file))
+    model = PPO(SharedScorerPolicy, env, n_steps=64, policy_kwargs={"scenario": str(file)})
+    model.save(tmp_path / "model.zip")
+    file.unlink()
+    for loaded in (PPO.load(tmp_path / "model.zip"), load(tmp_path / "model.zip")):
+        torch.testing.assert_close(chances(loaded, env), chances(model, env))

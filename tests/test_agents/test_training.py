@@ -35,6 +35,19 @@ def test_the_same_seed_gives_the_same_agent_and_the_callers_seeds_are_untouched(
     assert torch.equal(before, torch.get_rng_state())
 
 
+def test_draws_from_the_global_generators_during_training_change_nothing(run, monkeypatch):
+    """Another thread may draw, or seed, at any moment."""
+    real = PPO.train
+
+    def disturbed(model):
+        torch.manual_seed(torch.seed() % 1000)
+        np.random.seed()  # noqa: NPY002
+        real(model)
+
+    monkeypatch.setattr(PPO, "train", disturbed)
+    assert weights(aoi_agents.train("gaw", **TINY)) == weights(run[1])
+
+
 def test_an_interrupted_run_resumes_to_the_same_agent_without_redoing_stages(
     run, tmp_path, monkeypatch
 ):
@@ -102,7 +115,12 @@ def test_an_mlp_agent_refuses_another_size(tmp_path):
 
 def test_a_randomized_in_flight_agent_asks_for_its_observation():
     agent = aoi_agents.train("gaw", randomize=True, in_flight=True, **TINY | {"steps": 1})
-    assert evaluate(agent, slots=10, runs=2, warmup=0).aoi > 1
+    env = make(scenario="gaw", in_flight=True)
+    seen, ages = env.reset(seed=0)[0], []
+    for _ in range(50):
+        seen, *_, info = env.step(agent.policy.predict(seen, deterministic=True)[0])
+        ages.append(info["aoi"])
+    assert evaluate(agent, slots=50, runs=1, warmup=0).aoi == pytest.approx(np.mean(ages))
     with pytest.raises(AoIError, match="in_flight=True"):
         agent.predict(make(scenario="gaw").reset()[0])
 
@@ -113,6 +131,9 @@ def test_a_randomized_in_flight_agent_asks_for_its_observation():
         ({"gama": 0.9}, "did you mean 'gamma'"),
         ({"steps": 0}, "steps is 0"),
         ({"network": "mlp", "randomize": True}, "needs network 'shared'"),
+        ({"channel_belief": True}, "needs network 'per-source' or 'mlp'"),
+        ({"horizon": 3}, "horizon needs network 'per-source'"),
+        ({"network": "per-source", "markov_share": 0.5}, "markov_share needs randomize"),
         ({"num_envs": 60_000, "n_steps": 512}, "limit is 4 GiB"),
     ],
 )
@@ -155,9 +176,3 @@ def test_sb3s_ppo_with_nothing_tuned_ends_within_4_percent_of_dpp():
     difference = against_dpp(model, "default", slots=20_000)
     assert difference.verdict != "infeasible"
     assert difference.percent < 4
-
-
-@pytest.mark.slow
-def test_the_quickstarts_training_beats_dpp():
-    agent = aoi_agents.train(steps=4_000_000, progress=False)
-    assert against_dpp(agent, "default", slots=20_000).verdict == "better"

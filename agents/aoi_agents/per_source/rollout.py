@@ -4,7 +4,7 @@ Sources are coupled only through the price of a transmission and the one slot th
 source's return depends on the action almost only through whether that source was served, and each
 source gives PPO a sample of its own: served or not, with its own advantage. That leaves out the
 other sources' luck, which is most of the noise. The rest is the source's own luck with arrivals and
-feedback. That has mean 0, so the critic learns what it does to the value, and that is taken out too.
+feedback. That has mean 0, so the critic learns what it does to the value, and takes it out too.
 """
 
 from collections.abc import Iterator
