@@ -27,7 +27,7 @@ CHANCE_LIMITS = 1e-12, 1 - 1e-6  # and both logarithms in float32
 _CONTENDER = 0.1
 _VALUED = 0.25  # the critic learns from this share of the rows, as neighbouring slots are alike
 _DAMPING = 0.25
-_SIZE = 1.0
+_SIZE = 0.2
 
 
 class Minibatch(NamedTuple):
@@ -82,7 +82,7 @@ class Rollout:
         self._surprise = self._reward + self._discount * value[1:] - value[:-1]
         self._advantage = faded_sums(self._surprise - luck[:-1], self._discount * self._fading)
         # Values grow with an outage, and so do their errors.
-        self._size = np.sqrt(1 + _SIZE * np.square(self._terms[1, :-1]))
+        self._size = np.sqrt(1 + np.square(self._terms[1, :-1]) + np.square(_SIZE * value[:-1]))
         self.values = value[:-1] / self._size
         self.returns = self.values + self._advantage / self._size
 
