@@ -16,6 +16,7 @@ from aoi_agents.scorer_policy import ScorerPolicy, perceptron
 from aoi_agents.settings import Settings
 from aoi_gym import AoIError, Scenario
 
+
 class SharedScorer(nn.Module):
     """Maps each source's features to a logit and a value. No weight depends on N or on order.
 

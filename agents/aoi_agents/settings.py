@@ -170,7 +170,11 @@ _PER_SOURCE_DEFAULTS: dict[str, Any] = {
 }
 _GENERALIST_DEFAULTS: dict[str, Any] = {
     "channel_belief": True,
+    "steps": 48_000_000,
     "markov_share": 0.6,
+    "width": 48,
+    "learning_rate": 4e-3,
+    "horizon": 12.0,
     "num_envs": 512,
     "n_steps": 16,
     "batch_size": 2048,

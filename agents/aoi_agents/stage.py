@@ -69,6 +69,8 @@ def _point_is_due(settings: Settings, last: float, done: int, stage_end: int) ->
 def _train_one_rollout(model: PPO, settings: Settings, remaining: float) -> None:
     model.lr_schedule = lambda _: settings.learning_rate * remaining
     model.ent_coef = settings.ent_coef * remaining
+    if settings.per_source:
+        model.policy.scorer.sharpen(remaining)  # type: ignore[union-attr,operator]
     model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
 
 

@@ -10,7 +10,9 @@ from aoi_agents.per_source import inputs
 from aoi_agents.readers import Unscaler, read_space
 from aoi_agents.scorer_policy import ScorerPolicy, perceptron
 
-_SHARPNESS = 8.0  # at first. A source's chance then rises over about an eighth of its interval
+# At first, a source's chance rises over about an eighth of its interval. By the end, the policy
+# that is trained must be close to the deterministic one that is played.
+_FIRST_SHARPNESS, _LAST_SHARPNESS = 8.0, 32.0
 _VALUE_GAIN = 2.0
 
 
@@ -23,7 +25,12 @@ class SourceScorer(nn.Module):
         self.critic = perceptron(
             inputs.CHANGING + inputs.FIXED, width, inputs.VALUE_TERMS + inputs.LUCKS
         )
-        self.log_sharpness = nn.Parameter(torch.tensor(math.log(_SHARPNESS)))
+        self.log_sharpness = nn.Parameter(torch.tensor(math.log(_FIRST_SHARPNESS)))
+
+    def sharpen(self, remaining: float) -> None:
+        """Raise the sharpness to its least value, with this share of the training to go."""
+        least = _FIRST_SHARPNESS**remaining * _LAST_SHARPNESS ** (1 - remaining)
+        self.log_sharpness.data.clamp_(min=math.log(least))
 
     def logits(self, rows: Tensor, idle: Tensor) -> Tensor:
         """Each row's logit, where idling has the logit 0."""

@@ -26,8 +26,10 @@ CHANCE_LIMITS = 1e-12, 1 - 1e-6  # and both logarithms in float32
 # A source with less than this part of an even chance has next to no gradient, and is passed over.
 _CONTENDER = 0.1
 _VALUED = 0.25  # the critic learns from this share of the rows, as neighbouring slots are alike
-_DAMPING = 0.25
-_SIZE = 0.2
+# In a long outage, values and advantages are huge and so are their errors, which would drown all
+# else. So the critic's errors are divided by a row's size, and its advantage by this power of it.
+_DAMPING = 0.75
+_USUAL_VALUE = 5.0  # in prices. Beyond this, or a gap of G, the size grows
 
 
 class Minibatch(NamedTuple):
@@ -81,8 +83,8 @@ class Rollout:
         value, luck = products[: inputs.VALUE_TERMS].sum(0), products[inputs.VALUE_TERMS :].sum(0)
         self._surprise = self._reward + self._discount * value[1:] - value[:-1]
         self._advantage = faded_sums(self._surprise - luck[:-1], self._discount * self._fading)
-        # Values grow with an outage, and so do their errors.
-        self._size = np.sqrt(1 + np.square(self._terms[1, :-1]) + np.square(_SIZE * value[:-1]))
+        _, gap, *_ = self._terms
+        self._size = np.sqrt(1 + gap[:-1] ** 2 + (value[:-1] / _USUAL_VALUE) ** 2)
         self.values = value[:-1] / self._size
         self.returns = self.values + self._advantage / self._size
 
@@ -128,7 +130,6 @@ class Rollout:
         terms = self._terms.reshape(len(self._terms), -1).take(valued, 1) / size
         seen += (others * all_odds.ravel(), rows.take(valued, 0), terms.T)
         chance = chance.clip(*CHANCE_LIMITS)
-        # Long outages have huge, noisy advantages, which would drown all else.
         advantage = self._advantage.take(places) / self._size.take(places) ** _DAMPING
         samples: dict[str, Any] = {
             "actions": served,
