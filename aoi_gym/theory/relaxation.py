@@ -26,10 +26,10 @@ from aoi_gym.theory.sweep import Tables, sweep
 
 MAX_STATES = 40_000_000
 _SOURCE_OVERHEAD = 40_000  # a sweep's Python work, counted in states
-_MAX_SWEEPS = 400
-_MAX_VISITS = 2 * 10**9  # states times sweeps, at one price
-_PRICES = 8  # that a search tries, typically
-_LAST_TRY = 8  # times as many sweeps, at the best price
+_MIN_SWEEPS, _MAX_SWEEPS = 25, 400
+_MAX_VISITS = 5 * 10**8  # states times sweeps, at one price
+_PRICES = 9  # that a search tries, typically
+_LAST_TRY = 3  # times as many sweeps, at the best price
 _TOLERANCE, _SETTLED = 2e-5, 2e-4  # of the mean cost
 _HISTORY = 10  # sweeps that the acceleration draws on
 _DAMPING = 0.8  # breaks up the cycles of a source with no randomness
@@ -128,7 +128,8 @@ class Relaxation:
                     f"the price relaxation needs more than {MAX_STATES:,} states here"
                 )
             self.max_delay //= 2
-        self.max_sweeps = min(_MAX_SWEEPS, _MAX_VISITS // sum(g.size() for g in grids.values()))
+        self.states = sum(grid.size() for grid in grids.values())
+        self.max_sweeps = min(_MAX_SWEEPS, max(_MIN_SWEEPS, _MAX_VISITS // self.states))
         self.shortened = self.max_delay < longest
         self.solvers = {source: SourceSolver(source, grid) for source, grid in grids.items()}
 
@@ -158,7 +159,10 @@ class Relaxation:
     def solve(self, report: Report | None = None) -> Solution:
         """The best price's bound."""
         done = Steps(report, _PRICES * len(self.solvers))
-        found = best_price(lambda price: self.bound_at(price, 0, done), self.highest_price, 1e-3)
+        # Where packets are rare, the price hardly moves the bound, and need not be found closely.
+        leverage = self.highest_price * self.scenario.max_rate / scales.typical_aoi(self.scenario)
+        closeness = min(0.1, 4e-3 / math.sqrt(leverage))
+        found = best_price(lambda mu: self.bound_at(mu, 0, done), self.highest_price, closeness)
         if self.settled:
             return found
         longer = self.bound_at(found.price, _LAST_TRY * self.max_sweeps, done)

@@ -1,33 +1,54 @@
 """The strongest policy built by hand for channels with memory."""
 
 import functools
-import math
-
-import numpy as np
+from pathlib import Path
+from typing import Any
 
 from aoi_baselines.channel_index import Corrections
-from aoi_baselines.channel_play import QUEUE, channel_policy
-from aoi_baselines.selection import PILOT_SEED
+from aoi_baselines.channel_pilots import tuned_corrections, working_price
+from aoi_baselines.channel_play import channel_policy
 from aoi_gym import CompiledPolicy, Scenario, make_scenario
-from aoi_gym.evaluation import memory_over_time
-from aoi_gym.model import ScenarioLike, scales
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support import checks
+from aoi_gym.support.progress import reporter
+from aoi_gym.support.provenance import source_digest
+from aoi_gym.theory import cached
+
+_CODE = source_digest(Path(__file__).parent)
+
+
+def _queue(scenario: Scenario) -> float:
+    """In transmissions. A long one saves up in calm times what a long outage will need."""
+    memory = max(law.memory_slots for law in set(scenario.laws()))
+    return min(max(1000.0, 5 * memory * scenario.max_rate), 2000.0)
 
 
 @functools.lru_cache(maxsize=64)
-def _working_price(scenario: Scenario) -> float:
-    price = scales.fluid_price(scenario) / 2 * (scenario.max_rate < 1)
-    for queue in (30, 100, 1000):
-        pilot = channel_policy(scenario, Corrections(), price, queue)
-        slots = min(2000, math.ceil(queue / scenario.max_rate))
-        rows = np.array(list(memory_over_time(pilot, range(PILOT_SEED, PILOT_SEED + 8), slots, 50)))
-        price = pilot.params.queue_weight * float(rows[10:, :, QUEUE].mean())
-    return price
+def _settings(scenario: Scenario, tune: bool) -> tuple[Corrections, float]:
+    def run_pilots() -> list[Any]:
+        with reporter(True, "fitting channel-aware") as report:
+            corrections = tuned_corrections(scenario, report) if tune else Corrections()
+        runs = 40 if scenario.has_memory and scenario.num_sources <= 100 else 4
+        return [working_price(scenario, corrections, _queue(scenario), runs), *corrections]
+
+    price, *corrections = cached(scenario, run_pilots, f"channel-aware {tune} {_CODE}")
+    return Corrections(*corrections), price
 
 
 class ChannelAware(CompiledPolicy):
-    """Serve the source whose transmission is worth most by the channel filter, above a price."""
+    """Serve the source whose transmission is worth most by the channel filter, above a price.
 
-    def __init__(self, scenario: ScenarioLike = None) -> None:
+    The worth is an index in closed form (see `channel_index`). The price follows a long virtual
+    queue of the policy's own, which holds it to the budget. It needs `channel_belief=True`.
+
+    Args:
+        tune: on channels with memory, fit six of the index's `corrections` to the scenario in
+            pilot runs. That takes a few seconds, once: the result is cached on disk.
+    """
+
+    def __init__(self, scenario: ScenarioLike = None, tune: bool = True) -> None:
         scenario = make_scenario(scenario)
-        made = channel_policy(scenario, Corrections(), _working_price(scenario), 1000)
+        tune = checks.flag("tune", tune) and scenario.has_memory
+        self.corrections, price = _settings(scenario, tune)
+        made = channel_policy(scenario, self.corrections, price, _queue(scenario))
         super().__init__(scenario, made.rule, made.params, memory=made.memory, channel_belief=True)

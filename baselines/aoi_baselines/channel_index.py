@@ -24,24 +24,27 @@ _SOURCE = np.dtype([(name, "f8") for name in _FIELDS.split()])
 
 
 class Corrections(NamedTuple):
-    """The strengths of the effects that the triangles leave out. All are positive."""
+    """The strengths of the effects that the triangles leave out.
 
-    recovery: float = 0.7  # an outage may have just ended
-    decline: float = 0.5  # a good spell may be about to
-    stale: float = 1.3  # a newer packet may come
-    lasting: float = 0.5  # a drop outlasts the next transmission, if that is lost
+    These were fitted once, in pilot runs on the Markov presets, `default` and random scenarios.
+    """
+
+    recovery: float = 1.1  # an outage may have just ended
+    decline: float = 0.8  # a good spell may be about to
+    stale: float = 1.4  # a newer packet may come
+    lasting: float = 0.8  # a drop outlasts the next transmission, if that is lost
     unheard: float = 0.5  # more so without feedback
-    bad: float = 1.0  # the second triangle
-    ending: float = 0.3  # which the outage's end cuts short
-    arrival: float = 1.0  # a drop lasts until the next packet at least
-    retry: float = 0.5  # and through the retries
+    bad: float = 1.6  # the second triangle
+    ending: float = 0.35  # which the outage's end cuts short
+    arrival: float = 0.8  # a drop lasts until the next packet at least
+    retry: float = 0.4  # and through the retries
     pending: float = 0.3  # feedback under way may show that sending is needless
-    unsure: float = 0.5  # more so if it could go either way
-    soon: float = 0.15  # or is nearly due
-    pending_bad: float = 0.7  # or the channel is bad
-    patience: float = 0.3  # in a collision, a source with a long cycle loses less by waiting
-    crowd: float = 0.4  # a close runner-up is a reason to go early
-    tilt: float = 1.2  # heavy sources are favoured by this factor for each e^5 of weight
+    unsure: float = 0.3  # more so if it could go either way
+    soon: float = 0.3  # or is nearly due
+    pending_bad: float = 1.1  # or the channel is bad
+    patience: float = 0.25  # in a collision, a source with a long cycle loses less by waiting
+    crowd: float = 0.3  # a close runner-up is a reason to go early
+    tilt: float = 1.4  # heavy sources are favoured by this factor for each e^5 of weight
 
 
 class Links(NamedTuple):

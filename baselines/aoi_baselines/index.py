@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_baselines.index_tables import Advantages, advantage, build_advantages
+from aoi_baselines.grouping import solvable
+from aoi_baselines.index_tables import Advantages, advantage, build_advantages, price_rung
 from aoi_baselines.selection import PILOT_SEED
 from aoi_gym import CompiledPolicy, Scenario, View, compiled, make_scenario
 from aoi_gym.evaluation import memory_over_time
 from aoi_gym.model import ScenarioLike, scales
 from aoi_gym.support import checks
+from aoi_gym.support.jit import index
 from aoi_gym.support.types import Floats
 from aoi_gym.theory import relaxation_bound
 
@@ -31,28 +33,18 @@ class IndexParams(NamedTuple):
 
 @compiled
 def index_rule(view: View, params: IndexParams, memory: Floats) -> int:
-    """Choose this slot's source so that this slot and the next earn the most surplus.
+    """Serve the source that earns the most surplus: its advantage, less the price.
 
-    Serving a source earns its surplus now, and spares what it would be waiting with next slot.
-    The next slot then goes to the leader, the source with the most surplus there, or, if the
-    leader is served now, to the best of what is left.
+    Most sources are too fresh to have any at μ. They are looked at only if they could still win.
     """
-    price = params.queue_weight * memory[_QUEUE]
-    action, best = 0, 0.0  # over idling, among all sources but the leader
-    leader, leader_now, leader_waiting, leader_served, runner_up = 0, -math.inf, 0.0, 0.0, 0.0
-    for n in range(len(view.belief)):
-        now, waiting, served = _surplus(view, params, memory, n, price)
-        candidate = n + 1
-        if waiting > leader_waiting:
-            candidate, leader = leader, candidate
-            now, leader_now = leader_now, now
-            waiting, leader_waiting = leader_waiting, waiting
-            served, leader_served = leader_served, served
-        runner_up = max(runner_up, waiting)
-        if now + waiting - served > best:
-            action, best = candidate, now + waiting - served
-    if leader_now + max(runner_up - leader_served, 0.0) > best:
-        action = leader
+    tables, price = params.advantages, params.queue_weight * memory[_QUEUE]
+    action, best = _best_for_two_slots(view, params, memory, price)
+    if price + best < tables.price:
+        rung = price_rung(tables, price + best)
+        for n in range(index(len(view.belief))):
+            if (view.belief[n] >= tables.quiet[rung, n]) & (view.belief[n] < tables.quiet[0, n]):
+                now = _advantage_now(tables, n, _state(view, memory, n)) - price
+                action, best = (int(n) + 1, now) if now > best else (action, best)
 
     memory[_QUEUE] = max(memory[_QUEUE] + (action > 0) - params.max_rate, 0.0)
     if action > 0:
@@ -62,32 +54,65 @@ def index_rule(view: View, params: IndexParams, memory: Floats) -> int:
 
 
 @compiled
-def _surplus(view: View, params: IndexParams, memory: Floats, n: int, price: float) -> Any:
-    """Source n's advantage less the price: now, and next slot if it waits or is served now."""
-    values, source = params.advantages.values, params.advantages.sources[n]
-    age = view.local_age[n]
-    gap = max(view.belief[n] - age, 0.0)
-    since = view.slot - memory[_SENT + 2 * n]
-    gain = view.slot - age - memory[_SENT + 2 * n + 1]
-    now = advantage(values, source, gap, age, since, gain) - price
-    waiting, served = 0.0, 0.0
+def _best_for_two_slots(view: View, params: IndexParams, memory: Floats, price: float) -> Any:
+    """The action with which this slot and the next earn the most, and its gain over idling.
+
+    Serving a source earns its surplus now, and spares what it would be waiting with next slot.
+    The next slot then goes to the leader, the source with the most surplus there, or, if the
+    leader is served now, to the best of what is left.
+    """
+    tables = params.advantages
     # The tables assume that later slots cost μ, even where collisions keep the queue's price lower.
-    price = max(price, params.advantages.price)
-    if params.look_ahead:
-        waiting = _next_surplus(values, source, price, gap, age, since, gain)
-    if waiting > 0:
-        served = _next_surplus(values, source, price, source.channel_error * gap, age, 0.0, 0.0)
-    return now, waiting, min(served, waiting)
+    later_price = max(price, tables.price)
+    action, best = 0, 0.0  # among all sources but the leader
+    leader, leader_now, leader_waiting, leader_served, runner_up = 0, -math.inf, 0.0, 0.0, 0.0
+    for n in range(index(len(view.belief))):
+        if view.belief[n] < tables.quiet[0, n]:
+            continue
+        gap, age, _, _ = state = _state(view, memory, n)
+        now, waiting, served = _advantage_now(tables, n, state) - price, 0.0, 0.0
+        if params.look_ahead:
+            waiting = _next_surplus(tables, n, later_price, state)
+            sent = (tables.sources[n].channel_error * gap, age, 0.0, 0.0)
+            served = min(waiting, _next_surplus(tables, n, later_price, sent))
+        candidate = int(n) + 1
+        if waiting > leader_waiting:
+            candidate, leader = leader, candidate
+            now, leader_now = leader_now, now
+            waiting, leader_waiting = leader_waiting, waiting
+            served, leader_served = leader_served, served
+        runner_up = max(runner_up, waiting)
+        if now + waiting - served > best:
+            action, best = candidate, now + waiting - served
+    leader_now += max(runner_up - leader_served, 0.0)
+    return (leader, leader_now) if leader_now > best else (action, best)
 
 
 @compiled
-def _next_surplus(
-    values: Any, source: Any, price: float, gap: float, age: float, since: float, gain: float
-) -> Any:
+def _state(view: View, memory: Floats, n: int) -> Any:
+    """What `advantage` takes: the gap, w, the slots since it was served, and the gain since."""
+    age, sent = view.local_age[n], memory[index(_SENT + 2 * int(n)) :]
+    return max(view.belief[n] - age, 0.0), age, view.slot - sent[0], view.slot - age - sent[1]
+
+
+@compiled
+def _advantage_now(tables: Advantages, n: int, state: Any) -> Any:
+    gap, age, since, gain = state
+    return advantage(tables.values, tables.sources[n], gap, age, since, gain)
+
+
+@compiled
+def _next_surplus(tables: Advantages, n: int, price: float, state: Any) -> Any:
     """The positive part of the surplus one slot on, averaged over a new packet's arrival."""
-    fresh = advantage(values, source, gap + age + 1, 0.0, since + 1, gain + age + 1) - price
-    stale = advantage(values, source, gap, age + 1, since + 1, gain) - price
-    return source.arrival_prob * max(fresh, 0.0) + (1 - source.arrival_prob) * max(stale, 0.0)
+    gap, age, since, gain = state
+    arrival_prob, surplus = tables.sources[n].arrival_prob, 0.0
+    if gap + age >= tables.quiet[0, n]:
+        fresh = _advantage_now(tables, n, (gap + age + 1, 0.0, since + 1, gain + age + 1))
+        surplus = arrival_prob * max(fresh - price, 0.0)
+    if gap - 1 >= tables.quiet[0, n]:
+        stale = _advantage_now(tables, n, (gap, age + 1, since + 1, gain))
+        surplus += (1 - arrival_prob) * max(stale - price, 0.0)
+    return surplus
 
 
 def _start(scenario: Scenario, queue: float) -> Floats:
@@ -122,8 +147,8 @@ def _working_price(scenario: Scenario, advantages: Advantages) -> float:
 @functools.lru_cache(maxsize=4)
 def _solve(scenario: Scenario) -> tuple[Advantages, float]:
     independent = scenario.replace(channel=None)
-    _, price = relaxation_bound(independent)
-    advantages = build_advantages(independent, price)
+    solved = solvable(independent)
+    advantages = build_advantages(solved, relaxation_bound(solved)[1], independent)
     return advantages, _working_price(scenario, advantages)
 
 
@@ -132,10 +157,11 @@ class Index(CompiledPolicy):
 
     The price follows a virtual queue of the policy's own, which holds it to the budget. It also
     remembers what it has in flight, so it needs no more than ĥ and w. `look_ahead` lets it move a
-    transmission forward when two sources would want the next slot.
+    transmission forward when two sources would want the next slot. Of a channel with memory it
+    knows only the mean loss. Where there are too many distinct sources, similar ones share a table.
 
     Raises:
-        NotApplicableError: the relaxation is too large to solve.
+        NotApplicableError: the relaxation is too large to solve, even for one source.
     """
 
     def __init__(self, scenario: ScenarioLike = None, look_ahead: bool = True) -> None:

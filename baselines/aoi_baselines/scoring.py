@@ -1,6 +1,6 @@
 """A policy from a scoring function of your own, on the compiled path."""
 
-import functools
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from aoi_gym.policies import NOT_WHOLE, Rule
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array, Floats
 
-Score = Callable[[float, float, Any], float]
+Score = Callable[..., float]
 
 
 class Scoring(NamedTuple):
@@ -24,15 +24,31 @@ class Scoring(NamedTuple):
     gated: bool
 
 
-@functools.cache
-def _rule_for(function: Score) -> Rule:
-    score = compiled(getattr(function, "py_func", function))
+class Filtered(NamedTuple):
+    """One source's parts of the channel filter."""
+
+    filtered_age: float
+    success_chance: float
+    expected_drop: float
+
+
+def _rule_for(function: Score, channel_belief: bool) -> Rule:
+    score = compiled(function)
+
+    def plain(view: View, n: int, source: Any) -> float:
+        return score(view.belief[n], view.local_age[n], source)
+
+    def with_filter(view: View, n: int, source: Any) -> float:
+        channel = Filtered(view.filtered_age[n], view.success_chance[n], view.expected_drop[n])
+        return score(view.belief[n], view.local_age[n], source, channel)
+
+    score_of = compiled(with_filter if channel_belief else plain)
 
     @compiled
     def scoring_rule(view: View, params: Scoring, memory: Floats) -> int:
         action, best = 0, -math.inf
         for n in range(len(params.sources)):
-            value = score(view.belief[n], view.local_age[n], params.sources[n])
+            value = score_of(view, n, params.sources[n])
             if math.isnan(value):
                 return NOT_WHOLE
             action = n + 1 if value > best else action
@@ -54,6 +70,10 @@ class ScoringPolicy(CompiledPolicy):
         budget: "queue" transmits when the best score is at least V·Q, as DPP does. "gate"
             transmits whenever the rate so far allows.
         extra: more fields for `source`, each one number or one per source.
+        channel_belief: `score` takes a fourth argument, with the source's `filtered_age`,
+            `success_chance` and `expected_drop`.
+
+    The globals that `score` reads keep the values that they have when the policy is made.
     """
 
     def __init__(
@@ -64,6 +84,7 @@ class ScoringPolicy(CompiledPolicy):
         budget: str = "queue",
         queue_weight: float = 1.0,
         extra: dict[str, Any] | None = None,
+        channel_belief: bool = False,
     ) -> None:
         scenario = make_scenario(scenario)
         count = scenario.num_sources
@@ -77,4 +98,18 @@ class ScoringPolicy(CompiledPolicy):
         gated = checks.choice("budget", budget, ("queue", "gate")) == "gate"
         weight = QUEUE_WEIGHTS.check("queue_weight", queue_weight)
         params = Scoring(sources, weight, scenario.max_rate, gated)
-        super().__init__(scenario, _rule_for(score), params, queue_weight=weight)
+        _check_arguments(score, checks.flag("channel_belief", channel_belief))
+        rule = _rule_for(score, channel_belief)
+        super().__init__(scenario, rule, params, queue_weight=weight, channel_belief=channel_belief)
+
+
+def _check_arguments(score: Score, channel_belief: bool) -> None:
+    try:
+        inspect.signature(getattr(score, "py_func", score)).bind(*range(3 + channel_belief))
+    except (TypeError, ValueError):
+        checks.refuse(
+            "score",
+            score,
+            "a function of (belief, local_age, source), or with channel_belief=True of "
+            "(belief, local_age, source, channel)",
+        )

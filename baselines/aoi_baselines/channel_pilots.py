@@ -1,0 +1,103 @@
+"""Pilot runs, on seeds of their own, that fit the channel index to one scenario."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.channel_index import Corrections
+from aoi_baselines.channel_play import AGES, QUEUE, SENT, channel_policy
+from aoi_baselines.selection import PILOT_SEED
+from aoi_gym import Scenario
+from aoi_gym.evaluation import memory_over_time
+from aoi_gym.model import scales
+from aoi_gym.support.progress import Report
+from aoi_gym.support.types import Floats
+
+_TUNED = ("recovery", "stale", "lasting", "bad", "soon", "pending_bad")
+_ROUNDS, _PAIRS, _PUSH = 3, 24, 0.7
+_EFFORT = 1_200_000  # of one run, in slots times (sources + 4)
+_TUNING_QUEUE = 400
+_LOOKS = 10
+# Of the log of the AoI in the log of a correction, as they typically are:
+_SLOPE, _CURVATURE = 0.004, 0.012
+
+
+class Pilot(NamedTuple):
+    aoi: float
+    rate: float
+    price: float
+
+
+def working_price(
+    scenario: Scenario, corrections: Corrections, queue: float, runs: int, price: float = 0.0
+) -> float:
+    """The price that spends the budget. Short queues get near it, and `queue` itself ends there."""
+    if scenario.max_rate == 1:
+        return 0.0
+    price = price or scales.fluid_price(scenario) / 2
+    for stage, (length, count) in enumerate([(30, 1), (100, 1), (queue, runs)]):
+        seeds = range(PILOT_SEED + stage, PILOT_SEED + stage + count)
+        pilot = _play(scenario, corrections, price, length, seeds)
+        # A source's rate goes as the price to the power -1/2.
+        price = pilot.price * min(max(pilot.rate / scenario.max_rate, 0.5), 2) ** 2
+    return price
+
+
+def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
+    """A few Newton steps, from pairs of runs that are pushed opposite ways on the same draws.
+
+    A slope counts as far as it stands out from its noise, so short or noisy pilots change little.
+    They play a trace's fitted law, and never the recording.
+    """
+    from scipy.linalg import hadamard
+
+    scenario, shifts = scenario.replace(channel=scenario.laws()), np.zeros(len(_TUNED))
+    if _slots(scenario) * scenario.max_rate < 10 * _TUNING_QUEUE:  # too short for it to settle
+        return Corrections()
+    pushes = _PUSH * np.tile(hadamard(8)[:, 1 : len(_TUNED) + 1], (_PAIRS // 8, 1))
+    price = 0.0
+    for turn in range(_ROUNDS):
+        price = working_price(scenario, _shifted(shifts), _TUNING_QUEUE, 1, price)
+        changes = np.empty(_PAIRS)
+        for pair, push in enumerate(pushes):
+            seed = PILOT_SEED + 1000 * (turn + 1) + pair
+            up, down = (_cost(scenario, _shifted(shifts + p), price, seed) for p in (push, -push))
+            changes[pair] = (up - down) / 2
+            report((turn * _PAIRS + pair + 1) / (_ROUNDS * _PAIRS))
+        slopes = pushes.T @ changes / (_PAIRS * _PUSH**2)
+        residual = np.sum((changes - pushes @ slopes) ** 2) / (_PAIRS - len(_TUNED))
+        trust = _SLOPE**2 / (_SLOPE**2 + (turn + 1) * residual / (_PAIRS * _PUSH**2))
+        shifts -= np.clip(trust * slopes / _CURVATURE / (1 + turn / 2), -_PUSH, _PUSH)
+    return _shifted(shifts)
+
+
+def _shifted(shifts: Floats) -> Corrections:
+    usual = Corrections()._asdict()
+    pairs = zip(_TUNED, shifts, strict=True)
+    return Corrections(**usual | {name: usual[name] * math.exp(shift) for name, shift in pairs})
+
+
+def _cost(scenario: Scenario, corrections: Corrections, price: float, seed: int) -> float:
+    """The log of the AoI, with any spending over the budget charged for."""
+    pilot = _play(scenario, corrections, price, _TUNING_QUEUE, range(seed, seed + 1))
+    elasticity = min(0.8, price * scenario.max_rate / pilot.aoi)
+    return math.log(pilot.aoi) + elasticity * (pilot.rate / scenario.max_rate - 1)
+
+
+def _slots(scenario: Scenario) -> int:
+    """Of a run. However many sources there are, each must be served a few times."""
+    cycles = 10 * scenario.num_sources / scenario.max_rate
+    return math.ceil(max(_EFFORT / (scenario.num_sources + 4), min(cycles, 200_000)))
+
+
+def _play(
+    scenario: Scenario, corrections: Corrections, price: float, queue: float, seeds: range
+) -> Pilot:
+    """The means after the first of `_LOOKS` stretches, which is a warm-up."""
+    policy = channel_policy(scenario, corrections, price, queue)
+    slots = math.ceil(_slots(scenario) / _LOOKS)
+    memory = np.mean(list(memory_over_time(policy, seeds, slots, _LOOKS)), axis=1)
+    means = (memory[-1] - memory[0]) / (slots * (_LOOKS - 1))
+    level = float(np.trapezoid(memory[:, QUEUE])) / (_LOOKS - 1)
+    return Pilot(float(means[AGES]), float(means[SENT]), policy.params.queue_weight * level)

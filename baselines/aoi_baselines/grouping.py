@@ -1,0 +1,60 @@
+"""Letting similar sources share one solution, where there are too many to solve each."""
+
+import warnings
+
+import numpy as np
+
+from aoi_gym import NotApplicableError, Scenario
+from aoi_gym.model import PER_SOURCE_FIELDS, scales
+from aoi_gym.support.types import Floats
+from aoi_gym.theory import Relaxation
+
+_GROUPS = (48, 24, 12, 6, 3, 1)
+_QUICK_STATES = 12_000_000
+
+
+def solvable(scenario: Scenario) -> Scenario:
+    """The scenario if its relaxation fits. If not, similar sources stand in for each other."""
+    try:
+        Relaxation(scenario)
+    except NotApplicableError:
+        for count in _GROUPS:
+            grouped = _grouped(scenario, count)
+            if count == 1 or _is_quick(grouped):
+                return grouped
+    return scenario
+
+
+def _is_quick(scenario: Scenario) -> bool:
+    try:
+        relaxation = Relaxation(scenario)
+    except NotApplicableError:
+        return False
+    return relaxation.states <= _QUICK_STATES
+
+
+def _grouped(scenario: Scenario, count: int) -> Scenario:
+    from scipy.cluster.vq import kmeans2, vq
+
+    traits = _traits(scenario)
+    distinct = np.unique(traits, axis=0)
+    starts = distinct[np.unique(np.linspace(0, len(distinct) - 1, count).astype(int))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of an empty group, which does no harm
+        centres, _ = kmeans2(traits, starts, minit="matrix")
+    typical = vq(centres, traits)[0]
+    stand_ins = typical[vq(traits, traits[typical])[0]]
+    return scenario.replace(
+        **{name: np.array(getattr(scenario, name))[stand_ins] for name in PER_SOURCE_FIELDS}
+    )
+
+
+def _traits(scenario: Scenario) -> Floats:
+    """What shapes a source's advantages, once its gap is measured in its own cycles."""
+    given, cycle = scenario.arrays(), scales.delivery_interval(scenario)
+    late = np.minimum(given.feedback_delay / cycle, 1)
+    informed = given.heard * (1 - given.feedback_error) * (1 - late)
+    error = given.channel_error
+    return np.column_stack(
+        [np.log(cycle) / 4, np.log(given.arrival_prob) / 4, error, error * informed]
+    )
