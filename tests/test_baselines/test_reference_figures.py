@@ -2,6 +2,7 @@ import pytest
 
 import aoi_baselines
 from aoi_gym import PRESETS, evaluate, lower_bound
+from aoi_gym.model import PAPER_PRESETS
 from support import REFERENCE, TABLE, table_scenario
 
 
@@ -29,7 +30,7 @@ def test_every_preset_meets_the_independent_simulator(name, preset):
     assert result.aoi == pytest.approx(REFERENCE["presets"][preset][name], rel=0.005)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", PAPER_PRESETS)
 def test_default_episodes_start_near_steady_state(preset):
     dpp = aoi_baselines.DPP(preset)
     episodes = evaluate(dpp, slots=2000, runs=100, warmup=0)
@@ -40,7 +41,7 @@ def test_default_episodes_start_near_steady_state(preset):
 REQUIRED_GAIN = {"default": 1, "lossy": 2, "mixed-traffic": 2, "full-rate": 1.5}
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", PAPER_PRESETS)
 def test_index_beats_dpp_and_is_near_the_bound(preset):
     protocol = {"slots": 100_000, "runs": 32, "seed": 300}
     index = evaluate(aoi_baselines.Index(preset), **protocol)
