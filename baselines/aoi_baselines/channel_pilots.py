@@ -19,8 +19,7 @@ _ROUNDS, _PAIRS, _PUSH = 3, 24, 0.7
 _EFFORT = 1_200_000  # of one run, in slots times (sources + 4)
 _TUNING_QUEUE = 400
 _LOOKS = 10
-# Of the log of the AoI in the log of a correction, as they typically are:
-_SLOPE, _CURVATURE = 0.004, 0.012
+_CURVATURE = 0.012  # of the log of the AoI in the log of a correction, typically
 
 
 class Pilot(NamedTuple):
@@ -47,7 +46,7 @@ def working_price(
 def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
     """A few Newton steps, from pairs of runs that are pushed opposite ways on the same draws.
 
-    A slope counts as far as it stands out from its noise, so short or noisy pilots change little.
+    The slopes count as far as they stand out from their noise, so noisy pilots change nothing.
     They play a trace's fitted law, and never the recording.
     """
     from scipy.linalg import hadamard
@@ -67,7 +66,10 @@ def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
             report((turn * _PAIRS + pair + 1) / (_ROUNDS * _PAIRS))
         slopes = pushes.T @ changes / (_PAIRS * _PUSH**2)
         residual = np.sum((changes - pushes @ slopes) ** 2) / (_PAIRS - len(_TUNED))
-        trust = _SLOPE**2 / (_SLOPE**2 + (turn + 1) * residual / (_PAIRS * _PUSH**2))
+        signal, noise = float(np.mean(slopes**2)), 2 * residual / (_PAIRS * _PUSH**2)
+        if signal <= noise:
+            break
+        trust = 1 - noise / signal
         shifts -= np.clip(trust * slopes / _CURVATURE / (1 + turn / 2), -_PUSH, _PUSH)
     return _shifted(shifts)
 
