@@ -30,7 +30,7 @@ _MIN_SWEEPS, _MAX_SWEEPS = 25, 400
 _MAX_VISITS = 5 * 10**8  # states times sweeps, at one price
 _PRICES = 9  # that a search tries, typically
 _LAST_TRY = 3  # times as many sweeps, at the best price
-_TOLERANCE, _SETTLED = 2e-5, 2e-4  # of the mean cost
+_TOLERANCE, _SETTLED = 1e-5, 2e-4  # of the mean cost
 _HISTORY = 10  # sweeps that the acceleration draws on
 _DAMPING = 0.8  # breaks up the cycles of a source with no randomness
 

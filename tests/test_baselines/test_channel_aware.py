@@ -48,6 +48,7 @@ def test_it_keeps_the_budget_and_does_not_lose_to_dpp_at_the_edges(scenario):
     assert own.versus(dpp, estimate=True).verdict in ("better", "tie")
 
 
+@pytest.mark.slow
 def test_it_plays_from_an_envs_float32_observations():
     policy = ChannelAware("bursty", tune=False)
     envs = gym.make_vec(aoi_gym.ENV_ID, 64, scenario="bursty", **policy.env_options)

@@ -82,7 +82,7 @@ def independent_cost(scenario, price):
     return relaxation.SourceSolver(source, make_grid(source, price, source.delay)).solve(price)
 
 
-@pytest.mark.parametrize("feedback", ["ack", "ack_nack"])
+@pytest.mark.parametrize("feedback", ["ack_nack", pytest.param("ack", marks=pytest.mark.slow)])
 def test_with_delay_and_random_arrivals_the_bound_is_just_below_the_optimum(feedback):
     scenario = Scenario([1], 0.7, 0.4, 0.3, 2, feedback)
     exact = least_cost(scenario, 5, oldest=14)
@@ -114,6 +114,7 @@ def test_with_late_feedback_the_markov_bound_is_a_little_below_the_optimum(scena
     assert 0.96 * exact < markov_cost(scenario, 6) <= exact
 
 
+@pytest.mark.slow
 def test_coarser_anchors_and_stopping_early_only_lower_the_markov_bound():
     scenario = Scenario([1], 0.4, feedback_delay=3, channel=GilbertElliott(0.1, 0.9, 0.3, 30))
     full = markov_cost(scenario, 30, (4, 40, 5))
@@ -143,6 +144,7 @@ def test_a_channel_that_alternates_has_the_bound_of_sending_in_every_good_slot()
     assert 1.49 < bound <= 1.5 + 1e-9
 
 
+@pytest.mark.slow
 def test_many_weights_share_a_few_solutions_and_lower_the_bound_little(monkeypatch):
     scenario = Scenario(np.linspace(1, 2, 9), 1, channel=GilbertElliott(0.1, 0.9, 0.2, 20))
     assert len(markov._distinct_sources(scenario)) == 5
