@@ -63,7 +63,7 @@ def leaderboard_cells(report: SuiteReport) -> list[str]:
     won, lost = verdicts.count("better"), verdicts.count("worse")
     return [
         name,
-        with_interval(report.score, report.score_ci, 2),
+        ": ".join(filter(None, [with_interval(report.score, report.score_ci, 2), report.caveat()])),
         f"{won}, {len(verdicts) - won - lost}, {lost}",
         f"{statistics.median(gains.values()):.2f}",
         f"{with_interval(gains[worst], shown[worst].vs_dpp_percent_ci, 2)} on `{worst}`",

@@ -80,8 +80,7 @@ def default_policies(scenario: Scenario) -> list[str]:
 
 def scenario_name(scenario: ScenarioLike, overrides: Mapping[str, Any]) -> str:
     named = isinstance(scenario, str | os.PathLike | None)
-    changes = (f"{field}={value}" for field, value in overrides.items())
-    shown = [change if len(change) <= 60 else f"{change[:57]}..." for change in changes]
+    shown = (f"{k}={value if len(str(value)) <= 40 else '...'}" for k, value in overrides.items())
     return " ".join([str(scenario or "default") if named else "scenario", *shown])
 
 

@@ -88,6 +88,14 @@ def test_overspending_or_not_playing_gives_no_score_and_says_where(small):
     assert "No score" in report.plot().axes[0].get_title()
 
 
+def test_a_score_that_tolerated_overspending_buys_says_so(small):
+    TRACKS["paper"] = Track(("gaw",), "max-weight", Protocol(40_000, 16, 50, 3000))
+    report = suite(lambda scenario: aoi_baselines.MaxWeight(scenario.replace(max_rate=0.50045)))
+    # On this task AoI goes nearly as 1 / rate, so 0.09% more transmissions buy about as much.
+    assert float(report.caveat().split()[0]) == pytest.approx(0.08, abs=0.015)
+    assert suite("max-weight").caveat() == ""
+
+
 def test_a_folder_resumes_shares_its_baselines_and_keeps_others_results(cli, small):
     line = "suite --workers 1 --name mine -p"
     assert "Score: " in cli(line, "lagrange-greedy")

@@ -77,6 +77,14 @@ class SuiteReport(Report):
         figure = with_interval(self.score, self.score_ci, 2)
         return f"Score: {figure}% below DPP{seeds * (self.about['training_seeds'] > 1)}"
 
+    def caveat(self) -> str:
+        """What the tolerated overspending is worth, if that is more than the interval."""
+        if self.score_ci is None:
+            return ""
+        charges = [s.scored["charge"] / s.reference["estimate"] for s in self.standings()]
+        bought = 100 * sum(charges) / len(charges)
+        return f"{bought:.3f} of it is due to rates just over the budget" * (bought > self.score_ci)
+
     def _page(self) -> Page:
         cells, notes = [], []
         for standing in self.standings():
@@ -89,7 +97,7 @@ class SuiteReport(Report):
         hand_made = self.standings()[0].hand_made["policy"]
         key = f"'hand' is the best hand-made policy, {hand_made} or else DPP, and 'bound' the "
         key += "lower bound, both in percent against DPP."
-        outcome = ": ".join(filter(None, [self.outcome(), "; ".join(self.problems)]))
+        outcome = ": ".join(filter(None, [self.outcome(), "; ".join(self.problems), self.caveat()]))
         header = ("task", "AoI", "rate", "vs DPP, %", "hand", "bound", "verdict")
         return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", f"{outcome}."])
 
