@@ -9,6 +9,7 @@ from aoi_gym.model import scales
 from aoi_gym.model.channels import MarkovChannel
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.trace import Trace
+from aoi_gym.support.checks import counted
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Bools, Floats
 
@@ -75,7 +76,7 @@ def allocate_channels(scenario: Scenario, lanes: int, ring: int, watched: bool) 
     tables = _tables(scenario, watched)
     cells, count = (lanes, scenario.num_sources), tables[1].shape[1]
     check_memory(
-        f"{lanes:,} envs of {scenario.num_sources:,} channels with {count} states",
+        f"{counted(lanes, 'env')} with filters of {count} states for N = {scenario.num_sources:,}",
         lanes * (scenario.num_sources * (256 + 64 * count) + 24 * ring),
     )
     return Channels(

@@ -9,6 +9,7 @@ from aoi_gym.core.links import Channels, allocate_channels, record
 from aoi_gym.model import observations, scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario, lost_if_silent
+from aoi_gym.support.checks import counted
 from aoi_gym.support.jit import index, inline
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Floats, Ints
@@ -105,7 +106,7 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
     ring = 1 << int(delays.max(initial=0)).bit_length()
     cells = (lanes, scenario.num_sources)
     check_memory(
-        f"{lanes:,} envs of {scenario.num_sources:,} sources with delays up to "
+        f"{counted(lanes, 'env')} of {counted(scenario.num_sources, 'source')} with delays up to "
         f"{delays.max(initial=0):,}",
         lanes * (128 * (scenario.num_sources + 8) + TRANSMISSION.itemsize * ring),
     )

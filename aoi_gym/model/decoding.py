@@ -13,6 +13,7 @@ import numpy as np
 from aoi_gym.model.observations import Scaling, layout_of, scaling, sections, widths
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats, Ints, Observation
 
@@ -58,8 +59,8 @@ class Decoder:
         network = layout.scenario or scenario
         if network.num_sources != scenario.num_sources:
             raise AoIError(
-                f"the env has {network.num_sources} sources, but this policy was made for "
-                f"{scenario.num_sources}"
+                f"the env has {counted(network.num_sources, 'source')}, but this policy was "
+                f"made for {scenario.num_sources}"
             )
         decoder, mode = cls(network, queue_weight), layout.options.observation
         decoder._form = "flattened" if flattened and mode == "dict" else mode
@@ -147,7 +148,7 @@ class Decoder:
             size = 2 * self._count + 1
             raise AoIError(
                 f"the observation has shape {flat.shape}, but this policy was made for "
-                f"{self._count} sources and needs ({size},) or (batch, {size})"
+                f"{counted(self._count, 'source')} and needs ({size},) or (batch, {size})"
             )
         if not np.isfinite(flat).all():
             raise AoIError("the observation holds NaN or infinity, but must be finite")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.support import checks
+from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_DELAY, MAX_SOURCES
 
@@ -46,8 +47,9 @@ def spread(field: str, value: Any, count: int, check: Callable[[str, Any], Any])
         return (check(field, value),) * count
     if len(value) != count:
         raise AoIError(
-            f"{field} has {len(value)} values, but must have one for each of the {count} sources "
-            "or be a single value (num_sources, or else the first list, sets the number of sources)"
+            f"{field} has {counted(len(value), 'value')}, but the scenario has "
+            f"{counted(count, 'source')}: give one each, or a single value (num_sources, or else "
+            "the first list, sets the number of sources)"
         )
     return tuple(check(f"{field}[{index}]", item) for index, item in enumerate(value))
 

@@ -20,6 +20,7 @@ from aoi_gym.model.channel_field import (
 )
 from aoi_gym.model.channels import MarkovChannel
 from aoi_gym.support import checks
+from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array, Bools, Floats
 
 PerSource: TypeAlias = float | Sequence[float] | Array
@@ -167,8 +168,8 @@ class Scenario:
         lost_weights = "weights" not in changes and count != self.num_sources
         if lost_weights and not is_default and len(set(self.weights)) > 1:
             warnings.warn(
-                f"the scenario's {self.num_sources} weights do not fit {count} sources, which get "
-                "equal ones; pass weights to choose",
+                f"the scenario's {self.num_sources} weights do not fit "
+                f"{counted(count, 'source')}, so equal ones are used; pass weights to choose",
                 stacklevel=2,
             )
         return changed

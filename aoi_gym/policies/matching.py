@@ -10,6 +10,7 @@ from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.support import checks
+from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError, NotApplicableError
 
 
@@ -73,7 +74,7 @@ def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
     own = getattr(policy, "scenario", None)
     if isinstance(own, Scenario) and own.num_sources != scenario.num_sources:
         raise NotApplicableError(
-            f"the policy was made for {own.num_sources} sources, "
+            f"the policy was made for {counted(own.num_sources, 'source')}, "
             f"but the scenario has {scenario.num_sources}"
         )
     for name in policy.needs if isinstance(policy, CompiledPolicy) else ():

@@ -23,6 +23,10 @@ def refuse(field: str, value: Any, allowed: str) -> NoReturn:
     raise AoIError(f"{field} is {shown.repr(_plain(value))}, but must be {allowed}")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(word)[:80].lower(), list(known), n=1)
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""

@@ -7,7 +7,7 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 ENV_ID = "AoI-Downlink-v0"
 
 

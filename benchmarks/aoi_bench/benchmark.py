@@ -10,11 +10,12 @@ from aoi_bench import comparison
 from aoi_bench.comparison import SETTINGS, Protocol, Row, ranked
 from aoi_bench.points import digest_of
 from aoi_bench.policies import REFERENCE, with_reference
-from aoi_bench.report import INTERVALS, Page, Report, counted, notes_of
+from aoi_bench.report import INTERVALS, Page, Report, notes_of
 from aoi_bench.seeds import with_means
 from aoi_bench.tables import RESULT_HEADER, result_cells, squared, with_interval
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
+from aoi_gym.support.checks import counted
 from aoi_gym.support.progress import progress_bars
 from aoi_gym.support.provenance import versions
 

@@ -8,6 +8,7 @@ import numpy as np
 from aoi_gym import Scenario
 from aoi_gym.evaluation import half_width, slot_by_slot
 from aoi_gym.model import Options, scaling
+from aoi_gym.support.checks import counted
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Observation
 
@@ -46,7 +47,9 @@ def play_episodes(
     scenario, options, seeds, slots = recipe
     width = len(scaling(scenario, options).scale)
     size = 8 * (slots + 1) * (width * (1 + options.full_info) + 4)
-    check_memory(f"an episode of {slots:,} slots and {scenario.num_sources:,} sources", 2 * size)
+    check_memory(
+        f"an episode of {slots:,} slots and {counted(scenario.num_sources, 'source')}", 2 * size
+    )
     lanes = max(1, _GROUP_BYTES // size)
     for first in range(0, len(seeds), lanes):
         group = seeds[first : first + lanes]

@@ -110,7 +110,3 @@ def notes_of(rows: Iterable[Row]) -> list[str]:
         if row["note"]:
             about.setdefault(row["note"], {})[row["policy"]] = None
     return [f"{', '.join(policies)}: {note}" for note, policies in about.items()]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aoi_bench.comparison import Row
-from aoi_bench.report import INTERVALS, Page, Report, counted
+from aoi_bench.report import INTERVALS, Page, Report
 from aoi_bench.tables import Shown, result_cells, with_interval
+from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

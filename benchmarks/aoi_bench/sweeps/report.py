@@ -6,8 +6,9 @@ import itertools
 from typing import TYPE_CHECKING, Any
 
 from aoi_bench.comparison import Row
-from aoi_bench.report import INTERVALS, Page, Report, counted, notes_of
+from aoi_bench.report import INTERVALS, Page, Report, notes_of
 from aoi_bench.tables import RESULT_HEADER, paragraph, result_cells, text_table
+from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,13 +12,14 @@ from aoi_bench.comparison import Protocol
 from aoi_bench.jobs import Job, Work
 from aoi_bench.points import digest_of, point_key, settings_of
 from aoi_bench.policies import PolicySource, with_reference
-from aoi_bench.report import PathLike, counted
+from aoi_bench.report import PathLike
 from aoi_bench.sweeps import folder as files
 from aoi_bench.sweeps.folder import SweepFolder, unique_key
 from aoi_bench.sweeps.grid import Grid, Point, base_of, make_grid, scenarios_on, shown_grid
 from aoi_bench.sweeps.report import SweepReport, value_text
 from aoi_gym import AoIError, make_scenario
 from aoi_gym.model import ScenarioLike
+from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
 
 DEFAULT_POLICIES = ["lagrange-greedy"]
