@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from aoi_gym import View, compiled
+from aoi_gym.policies import largest_gap
 from aoi_gym.support.types import Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
@@ -11,12 +12,7 @@ PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a us
 @compiled
 def largest_weighted_gap(view: View, priority: Floats) -> tuple[int, float]:
     """The action with the largest priority · (ĥ - w), and that score. Ties go to the first."""
-    action, best = 0, -1.0
-    for n in range(len(priority)):
-        score = priority[n] * (view.belief[n] - view.local_age[n])
-        action = n + 1 if score > best else action
-        best = score if score > best else best
-    return action, best
+    return largest_gap(priority, view.belief, view.local_age)
 
 
 @compiled

@@ -18,6 +18,7 @@ import numpy as np
 import aoi_baselines
 import aoi_gym
 from aoi_bench.tables import markdown
+from aoi_gym.model import LINK_PRESETS
 from timing.contenders import Timed, race
 
 RELEASE = "626f948"
@@ -36,7 +37,7 @@ for _ in sys.stdin: print(work(), flush=True)"""
 
 def noise() -> str:
     rows = []
-    for name in ("default", "lossy", "tight-budget", "bursty", "outages", "lorawan"):
+    for name in ("default", "lossy", "tight-budget", "sparse", *LINK_PRESETS):
         result = aoi_gym.evaluate(aoi_baselines.DPP(name), slots=20_000, runs=256, progress=False)
         intervals = result.aoi_ci, result.expected_aoi_ci, result.estimate_ci
         ratio = f"1/{result.aoi_ci / result.estimate_ci:.1f}"
