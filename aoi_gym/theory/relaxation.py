@@ -31,6 +31,7 @@ _MAX_VISITS = 5 * 10**8  # states times sweeps, at one price
 _PRICES = 9  # that a search tries, typically
 _LAST_TRY = 3  # times as many sweeps, at the best price
 _TOLERANCE, _SETTLED = 1e-5, 2e-4  # of the mean cost
+_WILD = 1e6  # times the values' usual size
 _HISTORY = 10  # sweeps that the acceleration draws on
 _DAMPING = 0.8  # breaks up the cycles of a source with no randomness
 
@@ -42,7 +43,7 @@ class SourceSolver:
         self.source, self.grid = source, grid
         # The values after a transmission. The first is pinned at 0, and its place holds the mean
         # cost, as an offset from `cycle_length`, which follows it as μ changes.
-        self._unknowns = np.zeros((grid.oldest + 1, len(grid.stakes)))
+        self._unknowns: Floats = np.zeros((grid.oldest + 1, len(grid.stakes)))
         self.settled = False
         position = grid.stake_positions()
         self._low = np.minimum(position.astype(np.int64), len(grid.stakes) - 2)
@@ -70,6 +71,8 @@ class SourceSolver:
 
         def step(unknowns: Floats) -> Floats:
             nonlocal best, closest
+            if not np.abs(unknowns).max() < _WILD * cycle**2:
+                raise ValueError("rounding would swamp the bound")
             after = unknowns.reshape(self._unknowns.shape).copy()
             mean_cost = cycle + after[0, 0] / cycle - 1 / source.arrival_prob
             after[0, 0] = 0
@@ -85,7 +88,7 @@ class SourceSolver:
             return change.ravel()
 
         limits = {"f_tol": _TOLERANCE * cycle, "maxiter": max_sweeps - 1, "line_search": None}
-        # A ValueError is a step that has vanished or overflowed.
+        # A ValueError is a step that has vanished or run wild. The best so far still holds.
         with warnings.catch_warnings(), contextlib.suppress(NoConvergence, ValueError):
             warnings.simplefilter("ignore", LinAlgWarning)
             anderson(step, self._unknowns.ravel(), alpha=_DAMPING, M=_HISTORY, **limits)

@@ -20,7 +20,7 @@ def best_queue_weight(scenario: Scenario) -> float:
     slots = min(2_000_000, math.ceil(_EFFORT / scenario.num_sources))
 
     def aoi(weight: float) -> float:
-        result = evaluate(DPP(scenario, weight), slots=slots, runs=8, seed=PILOT_SEED)
+        result = evaluate(DPP(scenario, weight), slots=slots, runs=8, seed=PILOT_SEED, warn=False)
         return result.expected_aoi * max(1.0, result.rate / scenario.max_rate)
 
     price = scales.fluid_price(scenario)

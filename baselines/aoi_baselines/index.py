@@ -50,7 +50,7 @@ def index_rule(view: View, params: IndexParams, memory: Floats) -> int:
     if action > 0:
         memory[_SENT + 2 * action - 2] = view.slot
         memory[_SENT + 2 * action - 1] = view.slot - view.local_age[action - 1]
-    return action
+    return int(action)
 
 
 @compiled

@@ -63,10 +63,8 @@ def make_anchors(link: Link, price: float, fineness: Fineness) -> Anchors:
 
     # A source waits longest for a state that is nearly dead, until it may have ended.
     wait, power = 1, moves
-    while wait < cycle or wait**2 * (1 - (power @ errors).max()) < 2 * price:
-        wait, power = 2 * wait, power @ power + 1e-300
-        if wait > 8 * cycle:
-            break
+    while wait < cycle or (wait <= 8 * cycle and wait**2 * (1 - max(power @ errors)) < 2 * price):
+        wait, power = 2 * wait, power @ power
     horizon = math.ceil(wait + cycle + min(link.delay, 2 * cycle) + oldest) + 2
     # The mean slots to a delivery from each state, if every slot is tried.
     tries = np.linalg.solve(np.eye(len(errors)) - errors[:, None] * moves, np.ones(len(errors)))
