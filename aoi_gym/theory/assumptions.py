@@ -40,10 +40,7 @@ def _independent(scenario: Scenario) -> str | None:
 def _markov(scenario: Scenario) -> str | None:
     if not any(isinstance(channel, Trace) for channel in scenario.channel or ()):
         return None
-    return (
-        "a channel with a known law, but channel is a recorded trace, which has no bound: "
-        "a policy could learn the recording by heart"
-    )
+    return "a known law, but channel is a recorded trace, which a policy could learn by heart"
 
 
 # Spelt out, and not taken from `Scenario`, which would admit its future fields.

@@ -15,6 +15,9 @@ from aoi_gym.support.provenance import source_digest
 from aoi_gym.theory import cached
 
 _CODE = source_digest(Path(__file__).parent)
+_MARGIN = (
+    0.025  # of the starting price: more than the pilots' error, so short runs do not overspend
+)
 
 
 def _queue(scenario: Scenario) -> float:
@@ -50,5 +53,6 @@ class ChannelAware(CompiledPolicy):
         scenario = make_scenario(scenario)
         tune = checks.flag("tune", tune) and scenario.has_memory
         self.corrections, price = _settings(scenario, tune)
+        price *= 1 + _MARGIN * (1 if scenario.has_memory else 0.25)
         made = channel_policy(scenario, self.corrections, price, _queue(scenario))
         super().__init__(scenario, made.rule, made.params, memory=made.memory, channel_belief=True)
