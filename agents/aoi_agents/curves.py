@@ -41,7 +41,8 @@ class References(NamedTuple):
 def quick_evaluation(policy: Any, scenario: Scenario) -> Result:
     """The short run behind each point of the learning curve."""
     slots = 4000 if scenario.has_memory else 1000
-    protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": 1000, "seed": _CURVE_SEED}
+    warmup = min(20_000, round(1500 / scenario.max_rate))  # Q settles in so many transmissions
+    protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": warmup, "seed": _CURVE_SEED}
     return evaluate(policy, scenario, threads=1, progress=False, warn=False, **protocol)
 
 
