@@ -48,7 +48,7 @@ def quick_evaluation(policy: Any, scenario: Scenario) -> Result:
 
 def curve_point(policy: Any, scenario: Scenario, steps: int) -> dict[str, float]:
     result = quick_evaluation(policy, scenario)
-    figures = (result.expected_aoi, result.expected_aoi_ci, result.rate)
+    figures: tuple[float, ...] = (result.expected_aoi, result.expected_aoi_ci, result.rate)
     figures += (result.estimate, result.estimate_ci)
     return dict(zip(_COLUMNS, (steps, *map(float, figures)), strict=True))
 

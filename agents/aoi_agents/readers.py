@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from aoi_agents import features
 from aoi_gym import PRESETS, AoIError, Scenario, make_scenario
 from aoi_gym.model import Options, ScenarioLike, layout_of, scaling, sections
+from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array
 
 _REPLACED = (
@@ -66,8 +67,8 @@ def _has_in_flight(scenario: Scenario, size: int) -> bool:
     count = scenario.num_sources
     if size not in (2 * count + 1, 4 * count + 1):
         raise AoIError(
-            f"the env's observations have {size} values, but scenario has {count} sources: "
-            "pass the env's scenario in policy_kwargs"
+            f"the env's observations have {size} values, but scenario has "
+            f"{counted(count, 'source')}: pass the env's scenario in policy_kwargs"
         )
     return size > 2 * count + 1
 

@@ -13,6 +13,7 @@ from aoi_agents.run_folder import Checkpoint, RunFolder
 from aoi_agents.settings import Settings
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
+from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
 from aoi_gym.support.limits import check_memory
 
@@ -132,7 +133,7 @@ def _check_size(scenario: Scenario, settings: Settings) -> None:
     batch = max(settings.num_envs, settings.minibatch_size)
     kept = 160 if settings.per_source else 128
     check_memory(
-        f"training on {sources:,} sources with num_envs {settings.num_envs:,}, n_steps "
-        f"{settings.n_steps} and batch_size {settings.batch_size:,}",
+        f"training on {counted(sources, 'source')} with num_envs {settings.num_envs:,}, "
+        f"n_steps {settings.n_steps} and batch_size {settings.batch_size:,}",
         sources * (kept * settings.rollout_steps + 32 * settings.width * batch),
     )

@@ -89,10 +89,11 @@ class RunFolder:
 
     def plan(self, steps: int) -> None:
         """Give the run more steps."""
-        content = self._content() | {"version": VERSION}
+        content = self._content()
         before = content.get("going_on_to", content["settings"]["steps"])
         if steps == before:
             return
+        content["version"] = VERSION
         content["earlier_steps"] = [*content.get("earlier_steps", []), before]
         if self.agent.exists():
             content["going_on_to"] = steps

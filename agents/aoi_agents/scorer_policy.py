@@ -68,4 +68,5 @@ class ScorerPolicy(ActorCriticPolicy):
         return self._score(obs, critic=False)[0]
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self._score(obs)[1]
+        values: Tensor = self._score(obs)[1]
+        return values

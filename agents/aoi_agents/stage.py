@@ -69,13 +69,14 @@ def _point_is_due(settings: Settings, last: float, done: int, stage_end: int) ->
 def _train_one_rollout(model: PPO, settings: Settings, remaining: float) -> None:
     model.lr_schedule = lambda _: settings.learning_rate * remaining
     model.ent_coef = settings.ent_coef * remaining
-    if settings.per_source:
-        model.policy.scorer.sharpen(remaining)  # type: ignore[union-attr,operator]
+    if isinstance(model, PerSourcePPO):
+        model.policy.scorer.sharpen(remaining)
     model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
 
 
 def _make_envs(scenario: Scenario, settings: Settings) -> VecEnv:
-    options = settings.env_options(scenario) | {"max_episode_steps": STAGE_SLOTS + 1}
+    options = settings.env_options(scenario)
+    options["max_episode_steps"] = STAGE_SLOTS + 1
     if settings.randomize:
         sizes = settings.min_sources, settings.max_sources
         return RandomScenarioVecEnv(settings.num_envs, *sizes, **options)

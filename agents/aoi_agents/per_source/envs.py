@@ -81,9 +81,9 @@ class SourceEnvs:
         each = pressure.take(self.env_of_row)
         self._parts = inputs.completed(parts, self.units[1])
         self._price = each * each
-        state = [self._parts[name] for name in inputs.STATE]
+        state = [self._parts[name] for name in inputs.STATE] + [each]
         self.seen = Seen(
-            inputs.changing(*state, each, *self.units),
+            inputs.changing(*state, *self.units),
             inputs.value_terms(self._parts, *self.units[:2]),
             inputs.idle_score(pressure, 0),
         )

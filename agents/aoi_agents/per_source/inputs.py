@@ -44,7 +44,7 @@ def units(scenario: Scenario) -> Array:
     sources = scenario.arrays()
     delay = np.where(sources.heard, sources.feedback_delay, 0)
     spans = [scales.delivery_interval(scenario), 1 - sources.channel_error, delay + 1]
-    return (1 / np.stack(spans)).astype(np.float32)
+    return np.asarray(1 / np.stack(spans), np.float32)
 
 
 def completed(parts: dict[str, Any], per_success: Any) -> dict[str, Any]:

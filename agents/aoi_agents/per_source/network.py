@@ -57,8 +57,8 @@ class PerSourcePolicy(ScorerPolicy):
         units = self.reader.units.unbind()
         parts = inputs.completed(self.reader.in_slots(observation), units[1])
         pressure = inputs.pressure(parts["queue"], self._full_rate)
-        state = [parts[name] for name in inputs.STATE]
-        changing = inputs.changing(*state, pressure.expand_as(parts["gap"]), *units)
+        state = [parts[name] for name in inputs.STATE] + [pressure.expand_as(parts["gap"])]
+        changing = inputs.changing(*state, *units)
         fixed = self.reader.fixed.expand(observation.shape[0], -1, -1)
         rows = torch.cat([torch.stack(changing, dim=-1), fixed], dim=-1)
         logits = self.scorer.logits(rows, inputs.idle_score(pressure, 0))

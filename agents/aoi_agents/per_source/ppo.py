@@ -41,6 +41,8 @@ class _LearningPolicy(PerSourcePolicy):
 class PerSourcePPO(PPO):
     """Plays its own envs, many at a time, and leaves learning to `PPO.train`."""
 
+    policy: _LearningPolicy
+
     def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
         no_env: Any = None
         super().__init__(
@@ -61,8 +63,9 @@ class PerSourcePPO(PPO):
         with drawing_from(torch.Generator().manual_seed(seed)):
             self._setup_model()
         rng = np.random.default_rng(seed)
-        self._rollout: Any = Rollout(SourceEnvs(_batches(scenario, settings, rng)), settings, rng)
-        self.rollout_buffer = self._rollout
+        envs = SourceEnvs(_batches(scenario, settings, rng))
+        self._rollout = Rollout(envs, settings, rng)
+        self.rollout_buffer = self._rollout  # type: ignore[assignment]
 
     def learn(self, total_timesteps: int, *args: Any, **kwargs: Any) -> "PerSourcePPO":
         """Whole rollouts, until they have at least this many steps."""

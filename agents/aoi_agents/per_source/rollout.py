@@ -125,7 +125,7 @@ class Rollout:
         others = (1 - np.bincount(decision, chance, all_odds.size)).clip(min=1e-12)
         valued = self._rng.integers(contends.size, size=int(_VALUED * contends.size / parts) + 1)
         rows = self._rows.reshape(-1, self._rows.shape[-1])
-        seen = (rows.take(places, 0), self._idle.take(places), decision)
+        seen: tuple[Array, ...] = (rows.take(places, 0), self._idle.take(places), decision)
         size = self._size.take(valued)
         terms = self._terms.reshape(len(self._terms), -1).take(valued, 1) / size
         seen += (others * all_odds.ravel(), rows.take(valued, 0), terms.T)
