@@ -17,7 +17,7 @@ from support import scenarios
 def feasible_results(scenario, **protocol):
     for name in aoi_baselines.BASELINES.keys() - {"dpp-tuned"}:
         try:
-            result = evaluate(aoi_baselines.make(name, scenario), **protocol)
+            result = evaluate(aoi_baselines.make(name, scenario), warn=False, **protocol)
         except NotApplicableError:
             continue
         if result.feasible:
