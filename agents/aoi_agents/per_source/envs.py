@@ -1,7 +1,9 @@
-"""Many envs, perhaps of many scenarios, seen as one list of sources. Nothing is padded."""
+"""Many envs, perhaps of many scenarios, seen as one list of sources. Nothing is padded.
+
+A row is one source of one env.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +15,6 @@ from aoi_gym.support.types import Array, Bools, Ints
 
 # In training, Q moves the price this much faster, so that an episode soon finds its level.
 HASTE = 2.0
-
-
-class Seen(NamedTuple):
-    """One slot's observations. A row is one source of one env."""
-
-    changing: tuple[Array, ...]  # `inputs.changing`, per row
-    value_terms: tuple[Array, ...]  # `inputs.value_terms`, per row
-    idle: Array  # `inputs.idle_score`, per env, where it may idle
 
 
 class SourceEnvs:
@@ -55,6 +49,7 @@ class SourceEnvs:
         self._exact = all(map(_believes_exactly, batches))
         self._places = _places(batches)
         self._read([batch.observe() for batch in batches])
+        self.reprice()
 
     def step(self, actions: Ints, served: Bools) -> tuple[Array, tuple[Array, Array]]:
         """Play each env's action, which serves the rows `served`.
@@ -62,7 +57,7 @@ class SourceEnvs:
         Returns each row's reward, and its luck: how much later its packet came than expected, and
         how much older the feedback showed it to be. Both have mean 0, whatever the policy.
         """
-        price, local_age, per_interval = self._price, self._parts["local_age"], self.units[0]
+        price, local_age, per_interval = self._pressure**2, self._parts["local_age"], self.units[0]
         left = self._parts["gap"] - served * self._parts["expected_drop"]
         spans = zip(self._batches, self._first_envs, self._first_envs[1:], strict=False)
         self._read([batch.step(actions[first:end])[0] for batch, first, end in spans])
@@ -74,19 +69,27 @@ class SourceEnvs:
         reward = self.rates * (1 - 2 * left * per_interval) - price * (served - self.rates)
         return reward, (late * per_interval, news * per_interval)
 
+    def reprice(self) -> None:
+        """Let the price catch up with Q.
+
+        It holds between calls. If each transmission moved it, a source would learn what that does
+        to its own bill, which is no cost to the network.
+        """
+        pressure = inputs.pressure(self._parts["queue"] * HASTE, self._full_rate)
+        self._pressure = pressure.take(self.env_of_row)
+        self.idle = inputs.idle_score(self._pressure, 0)  # per row, where its env may idle
+
+    def look(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        """Each row's `inputs.changing` and `inputs.value_terms`."""
+        state = [self._parts[name] for name in inputs.STATE] + [self._pressure]
+        return inputs.changing(*state, *self.units), inputs.value_terms(
+            self._parts, *self.units[:2]
+        )
+
     def _read(self, flats: list[Array]) -> None:
         values = np.concatenate([flat.ravel() for flat in flats])
         parts = {name: values.take(places) for name, places in self._places.items()}
-        pressure = inputs.pressure(parts["queue"] * HASTE, self._full_rate)
-        each = pressure.take(self.env_of_row)
         self._parts = inputs.completed(parts, self.units[1])
-        self._price = each * each
-        state = [self._parts[name] for name in inputs.STATE] + [each]
-        self.seen = Seen(
-            inputs.changing(*state, *self.units),
-            inputs.value_terms(self._parts, *self.units[:2]),
-            inputs.idle_score(pressure, 0),
-        )
 
 
 def _believes_exactly(batch: Batch) -> bool:

@@ -25,6 +25,7 @@ LOGIT_LIMIT = 600.0  # exp stays finite in float64
 CHANCE_LIMITS = 1e-12, 1 - 1e-6  # and both logarithms in float32
 # A source with less than this part of an even chance has next to no gradient, and is passed over.
 _CONTENDER = 0.1
+_PRICE_SLOTS = 32  # short beside the time that Q takes to settle
 _VALUED = 0.25  # the critic learns from this share of the rows, as neighbouring slots are alike
 # In a long outage, values and advantages are huge and so are their errors, which would drown all
 # else. So the critic's errors are divided by a row's size, and its advantage by this power of it.
@@ -66,8 +67,10 @@ class Rollout:
         """Play one rollout, and return its number of env steps."""
         envs = self._envs
         for slot, served in enumerate(self._served):
+            if slot % _PRICE_SLOTS == 0:
+                envs.reprice()
             rows = self._look(scorer, slot)
-            self._idle[slot] = envs.seen.idle.take(envs.env_of_row)
+            self._idle[slot] = envs.idle
             logits = scorer.logits(rows, torch.from_numpy(self._idle[slot])).numpy()
             odds = np.exp(logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT), dtype=np.float64)
             self._all_odds[slot] = envs.may_idle + np.add.reduceat(odds, envs.first_rows)
@@ -90,11 +93,10 @@ class Rollout:
 
     def _look(self, scorer: SourceScorer, slot: int) -> Tensor:
         """Store a slot's inputs, and what the critic makes of them."""
-        seen = self._envs.seen
-        for column, values in enumerate(seen.changing):
+        changing, self._terms[: inputs.VALUE_TERMS, slot] = self._envs.look()
+        for column, values in enumerate(changing):
             self._rows[slot, :, column] = values
         rows = torch.from_numpy(self._rows[slot])
-        self._terms[: inputs.VALUE_TERMS, slot] = seen.value_terms
         self._coefficients[:, slot] = scorer.coefficients(rows).numpy().T
         return rows
 
