@@ -157,25 +157,27 @@ _MLP_DEFAULTS: dict[str, Any] = {
 }
 _PER_SOURCE_DEFAULTS: dict[str, Any] = {
     "network": "per-source",
+    "steps": 4_000_000,
     "in_flight": True,
     "num_envs": 256,
-    "n_steps": 32,
+    "n_steps": 64,
     "batch_size": 1024,
     "gamma": 1.0,
     "gae_lambda": 1.0,
+    "learning_rate": 8e-3,
     "ent_coef": 0.01,
-    "horizon": 4.0,
-    "learning_rate": 0.008,
-    "lookahead": 0.5,
+    "horizon": 5.0,
+    "lookahead": 1.0,
 }
+# One critic fits all scenarios less closely, so advantages look further before they rely on it.
 _GENERALIST_DEFAULTS: dict[str, Any] = {
-    "channel_belief": True,
     "steps": 48_000_000,
+    "channel_belief": True,
     "markov_share": 0.6,
     "width": 48,
-    "learning_rate": 4e-3,
-    "horizon": 12.0,
-    "num_envs": 512,
-    "n_steps": 16,
+    "n_steps": 128,
     "batch_size": 2048,
+    "learning_rate": 4e-3,
+    "horizon": 6.0,
+    "lookahead": 1.5,
 }

@@ -18,7 +18,7 @@ from aoi_gym import Scenario, random_scenario
 from aoi_gym.envs import Batch
 from aoi_gym.model import Options, observation_space
 
-_ENVS_PER_SCENARIO = 4
+_ENVS_PER_SCENARIO = 2
 _ADAM = {"eps": 1e-6, "betas": (0.9, 0.99), "fused": True}
 
 
