@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from aoi_gym.model.retries import queue_factor
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.types import Floats
 
@@ -52,6 +53,8 @@ def working_queue(scenario: Scenario, queue_weight: float) -> float:
     # ĥ - w grows in jumps, one per arrival, so it overshoots DPP's threshold by about 1/λ.
     overshoot = np.minimum(1 / sources.arrival_prob, 0.75 * delivery_interval(scenario))
     price = fluid_price(scenario) - math.fsum(sources.weights * overshoot) / scenario.max_rate
+    if scenario.has_memory:
+        price *= queue_factor(scenario, tuple(delivery_interval(scenario).tolist()))
     return price / queue_weight
 
 

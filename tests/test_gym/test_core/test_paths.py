@@ -84,3 +84,11 @@ def test_vector_and_single_envs_and_copies_agree_on_mixed_channels():
         assert pair[0].observation_space.contains(steps[0][0])
         if slot == 20:
             pair[0] = pickle.loads(pickle.dumps(pair[0]))
+
+
+@pytest.mark.parametrize("name", ["bursty", "blockage"])
+def test_episodes_start_steady_at_a_low_rate_too(name):
+    policy = DPP(make_scenario(name, max_rate=0.1))
+    episodes = evaluate(policy, slots=2000, runs=600, warmup=0)
+    long_run = evaluate(policy, slots=200_000, runs=8, warmup=100_000)
+    assert (episodes.estimate, episodes.rate) == pytest.approx((long_run.estimate, 0.1), rel=0.03)
