@@ -8,7 +8,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from aoi_gym.model import ScenarioLike
+from aoi_gym import Scenario, make_scenario
+from aoi_gym.model import ScenarioLike, layout_of
 
 
 def perceptron(inputs: int, width: int, outputs: int = 1) -> nn.Sequential:
@@ -34,6 +35,14 @@ class ScorerPolicy(ActorCriticPolicy):
     ) -> None:
         self._scenario, self._width = scenario, width
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+
+    @property
+    def only_scenario(self) -> Scenario | None:
+        """The one whose scaling and parameters are built in, unless observations carry them."""
+        if len(self.observation_space.shape or ()) != 1:
+            return None
+        layout = layout_of(self.observation_space)
+        return layout.scenario if layout else make_scenario(self._scenario)
 
     def _build_network(self) -> None:
         raise NotImplementedError

@@ -81,6 +81,10 @@ class Batch:
         records: Array = sim.log[(sim.settings["clock"][0] - 1 - slots_ago) % len(sim.log)]
         return records
 
+    @property
+    def can_be_drawn(self) -> bool:
+        return self.sim.channels is None or bool(self.sim.channels.chains["filtered"].all())
+
     def action_masks(self) -> Bools:
         settings = self.sim.settings[0]
         after = self.sim.lanes["queue"] + 1 - settings["max_rate"]

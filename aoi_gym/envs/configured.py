@@ -68,8 +68,32 @@ class Configured:
         if self._next is None:
             return
         self._batch, self._next = self._next, None
+        self._make_viewers()
+
+    def _set_render_mode(self, mode: str | None) -> None:
+        if mode is not None:
+            checks.choice("render_mode", mode, RENDER_MODES)
+        batches = (self._batch, self._next or self._batch)
+        if mode is not None and not all(batch.can_be_drawn for batch in batches):
+            raise AoIError(
+                "a trace's filter runs only if it is drawn: pass render_mode to a new env"
+            )
+        self._render_mode = mode
+        self._make_viewers()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1.0 kept these as plain attributes, and the single env had one viewer."""
+        if "_render_mode" not in state:
+            state = {k: v for k, v in state.items() if k not in ("scenario", "options")}
+            state["_render_mode"] = state.pop("render_mode")
+            viewer = state.pop("_viewer", None)
+            state.setdefault("_viewers", [] if viewer is None else [viewer])
+        vars(self).update(state)
+
+    def _make_viewers(self) -> None:
         for viewer in self._viewers:
             viewer.close()
+        self._viewers = []
         if (mode := self._render_mode) is not None:
             shown = 1 if mode == "human" else self._batch.lanes
             self._viewers = [make_viewer(self._batch, lane, mode) for lane in range(shown)]
@@ -84,15 +108,18 @@ class _Setting:
     def __get__(self, env: Configured | None, owner: type) -> Any:
         if env is None:
             return self
-        if self._name in vars(env):
-            return vars(env)[self._name]
         if self._name == "render_mode":
             return env._render_mode
+        if self._name in vars(env):
+            return vars(env)[self._name]
         batch = env._batch
         holder = batch.scenario if self._name in FIELDS else batch.options
         return getattr(batch if self._name in ("scenario", "options") else holder, self._name)
 
     def __set__(self, env: Configured, value: Any) -> None:
+        if self._name == "render_mode" and "_batch" in vars(env):
+            env._set_render_mode(value)
+            return
         is_ours = type(env).__module__.startswith("aoi_gym.")
         if not is_ours and self._name not in ("scenario", "options"):
             vars(env)[self._name] = value  # a subclass's own attribute

@@ -68,7 +68,6 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         self._count = self.scenario.num_sources
         self._started = False
         self._plain = not (self.options.observation == "dict" or self.options.full_info)
-        self._plain &= render_mode is None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -90,7 +89,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         batch = self._batch
         flat = np.empty(batch.width, batch.dtype)
         reward, aoi, cost = batch.step_single(batch.sim, action, flat)
-        if self._plain:
+        if self._plain and not self._viewers:
             return flat, reward, False, False, {"aoi": aoi, "cost": cost}
         return batch.present(flat), reward, False, False, self._finish()
 

@@ -29,6 +29,8 @@ _CHANGERS = (
 class Decoder:
     """Reads observations of any mode back into slots, for a policy made for one scenario."""
 
+    _changing: Any = None
+
     def __init__(self, scenario: Scenario, queue_weight: float = 1.0) -> None:
         self._scenario, self._queue_weight = scenario, queue_weight
         self._count = scenario.num_sources
@@ -56,7 +58,11 @@ class Decoder:
                 f"the env's queue_weight is {layout.options.queue_weight:g}, but the policy's is "
                 f"{queue_weight:g}: make the env with **policy.env_options"
             )
-        network = layout.scenario or scenario
+        # A curriculum's scaling follows the scenario of the moment.
+        changing = None if layout.scenario else getattr(inner, "native", inner)
+        network = layout.scenario or getattr(changing, "scenario", None)
+        if network is None:
+            raise AoIError("each of these envs can have its own scenario: use gym.make_vec's own")
         if network.num_sources != scenario.num_sources:
             raise AoIError(
                 f"the env has {counted(network.num_sources, 'source')}, but this policy was "
@@ -64,6 +70,7 @@ class Decoder:
             )
         decoder, mode = cls(network, queue_weight), layout.options.observation
         decoder._form = "flattened" if flattened and mode == "dict" else mode
+        decoder._changing = changing
         return decoder
 
     def __call__(self, observation: Observation) -> Floats:
@@ -114,6 +121,8 @@ class Decoder:
 
     def _unscaled(self, flat: Floats) -> Floats:
         width, parts = flat.shape[-1], self._sections(flat)
+        if self._changing is not None and self._changing.scenario is not self._scenario:
+            self._scenario, self._scalings = self._changing.scenario, {}
         if width not in self._scalings:
             in_flight, channel_belief = widths(self._count)[width]
             options = Options(

@@ -17,7 +17,14 @@ from aoi_gym.support.types import Array, Floats
 LARGEST = 2.0**62  # no run is that long, and Gymnasium's checker warns of an infinite bound
 FLIGHT_PARTS = ("feedback_due", "at_stake")
 CHANNEL_PARTS = ("filtered_age", "success_chance", "expected_drop")
-LAYOUT_OPTIONS = ("observation", "queue_weight", "in_flight", "channel_belief", "curriculum")
+LAYOUT_OPTIONS = (
+    "observation",
+    "queue_weight",
+    "in_flight",
+    "channel_belief",
+    "curriculum",
+    "queue_limit",
+)
 _LABEL = "aoi_gym_layout"
 
 

@@ -34,6 +34,9 @@ class Options:
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         weight = QUEUE_WEIGHTS.check("queue_weight", self.queue_weight)
         object.__setattr__(self, "queue_weight", weight)
+        if self.queue_limit is not None:
+            limit = checks.Range(0, 1e18).check("queue_limit", self.queue_limit)
+            object.__setattr__(self, "queue_limit", limit)
 
 
 OPTION_NAMES = tuple(field.name for field in dataclasses.fields(Options))

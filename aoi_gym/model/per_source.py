@@ -27,17 +27,22 @@ def count_sources(fields: dict[str, Any], num_sources: int | None) -> int:
     return len(DEFAULT_WEIGHTS)
 
 
-def mean_errors(values: dict[str, Any], stated: Any) -> tuple[float, ...]:
+class MeanErrors(tuple[float, ...]):
+    """A `channel_error` that was read back, and so gives way to a new channel without complaint."""
+
+
+def mean_errors(values: dict[str, Any], stated: Any) -> MeanErrors:
     """`channel_error`, with each channel's mean loss in place. A stated one must have an effect."""
     pairs = zip(values["channel"], values["channel_error"], strict=True)
-    means = tuple(channel.mean_error if channel else error for channel, error in pairs)
+    means = MeanErrors(channel.mean_error if channel else error for channel, error in pairs)
     differs = not np.allclose(means, values["channel_error"], rtol=0, atol=1e-9)
-    if stated is not None and all(values["channel"]) and differs:
+    is_ignored = differs and (all(values["channel"]) or checks.is_sequence(stated))
+    if is_ignored and not (stated is None or isinstance(stated, MeanErrors)):
         checks.refuse(
             "channel_error",
             stated,
-            "left out, as every source has a channel, which sets its losses; change that channel, "
-            "or set channel to none for independent losses",
+            "left out for a source that has a channel, which sets its losses; give independent "
+            "losses as numbers in the list of channels, or set channel to none",
         )
     return means
 

@@ -152,7 +152,9 @@ class Scenario:
             new = changes["channel"]
             keeps_some = any(c is None for c in new) if checks.is_sequence(new) else new is None
             fields["channel_error"] = (
-                per_source.one_or_all(self.channel_error) if keeps_some else None
+                per_source.one_or_all(per_source.MeanErrors(self.channel_error))
+                if keeps_some
+                else None
             )
         elif self.channel is None and changes.keys() & CHANNEL_FIELDS:
             fields["channel_error"] = None

@@ -9,14 +9,16 @@ from aoi_gym.core.rules import NOT_WHOLE, Parts, Rule, View, decide_kernel
 from aoi_gym.model.actions import check_actions
 from aoi_gym.model.decoding import Decoder
 from aoi_gym.model.observations import CHANNEL_PARTS, FLIGHT_PARTS, split
-from aoi_gym.model.options import QUEUE_WEIGHTS
+from aoi_gym.model.options import OPTION_NAMES, QUEUE_WEIGHTS
 from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.scenario import FIELDS
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.jit import specialise
-from aoi_gym.support.snapshot import frozen
+from aoi_gym.support.snapshot import PACKAGES, frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
 
+_MADE_WITH = {*FIELDS, *OPTION_NAMES, "seed"}
 _RULE_HINT = (
     "A rule is Numba code that allocates nothing. The view's optional parts are None unless the "
     "policy is made with in_flight=True or channel_belief=True."
@@ -85,6 +87,8 @@ class CompiledPolicy:
             if make_scenario(value) != self.scenario:
                 checks.refuse(name, value, "the one that its params are for: make a new policy")
             return
+        elif name in _MADE_WITH and type(self).__module__.partition(".")[0] in PACKAGES:
+            raise AoIError(f"{name} cannot be assigned: pass it to a new policy")
         if name in ("rule", "params"):
             vars(self).pop("_decide", None)  # machine code does not check types
         super().__setattr__(name, value)

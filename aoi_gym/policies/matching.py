@@ -44,7 +44,8 @@ def options_of(policy: Any, observation: str | None = None) -> dict[str, Any]:
     if space is None or actions is None:
         return {}
     if layout := layout_of(space):
-        return {name: getattr(layout.options, name) for name in LAYOUT_OPTIONS}
+        own = {name: getattr(layout.options, name) for name in LAYOUT_OPTIONS}
+        return {name: value for name, value in own.items() if value is not None}
     if hasattr(space, "spaces"):
         flags = {"in_flight": "at_stake", "channel_belief": "filtered_age"}
         return {"observation": "dict"} | {key: part in space.spaces for key, part in flags.items()}
@@ -89,6 +90,11 @@ def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
         raise NotApplicableError(
             f"the model takes observations of shape {space.shape} and has {actions} actions, but "
             f"this scenario gives {shown.shape} and has {scenario.num_sources + 1}"
+        )
+    if getattr(getattr(policy, "policy", policy), "only_scenario", None) not in (None, scenario):
+        raise NotApplicableError(
+            "the model's network has another scenario built in: save it, and play "
+            "aoi_agents.load(ZIP, scenario), which sets it up for this one"
         )
     layout = layout_of(space)
     if layout and layout.options.observation != options.observation:

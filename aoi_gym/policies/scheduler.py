@@ -1,6 +1,7 @@
 """`Scheduler`: the access point alone, for a testbed or another simulator to drive."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from aoi_gym.core import access_point
 from aoi_gym.core.batch import Batch
+from aoi_gym.model import scales
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.policies import scheduler_file
 from aoi_gym.policies.asking import Asker
@@ -20,6 +22,8 @@ from aoi_gym.support.files import check_output
 from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Array
 
+_LONG_DEBT = 2000  # slots of the budget
+
 
 class Scheduler:
     """Keeps ĥ, w, Q and the channel filter from real arrivals and feedback, and asks a policy.
@@ -30,8 +34,9 @@ class Scheduler:
     Args:
         policy: anything that `evaluate` takes.
         scenario: the network that the belief assumes. By default the policy's own.
-        start: "cold" has h = 1, w = 0 and Q = 0, and so overspends until Q has filled. "steady"
-            has Q at its working level, and the first ages of `env.reset(seed=seed)`.
+        start: "cold", the default, has h = 1, w = 0 and Q = 0, and so overspends until Q has
+            filled. "steady" has Q at its working level, and the first ages of an env's
+            `reset(seed=seed)`.
         seed: of a steady start and of a compiled policy's own draws.
         queue_limit: a hard budget, as in the env.
     """
@@ -41,13 +46,22 @@ class Scheduler:
         policy: Any,
         scenario: ScenarioLike = None,
         *,
-        start: str = "cold",
+        start: str | None = None,
         seed: int = 0,
         queue_limit: float | None = None,
     ) -> None:
         self._policy = policy
-        given = {"start": start} | ({} if queue_limit is None else {"queue_limit": queue_limit})
+        given = {"start": "cold" if start is None else start} | (
+            {} if queue_limit is None else {"queue_limit": queue_limit}
+        )
         network, options = env_for(policy, scenario, given)
+        debt = min(scales.working_queue(network, options.queue_weight), options.queue_limit or 1e18)
+        if start is None and debt / network.max_rate > _LONG_DEBT:
+            warnings.warn(
+                f"from a cold start, a policy that steers by Q first sends about {debt:,.0f} "
+                "packets over its budget; pass start='steady', or start='cold' if you mean it",
+                stacklevel=2,
+            )
         self._batch = Batch.seeded(network, options, [checks.whole("seed", seed, 0, 2**128)])
         self._sim = sim = self._batch.sim
         self._count = network.num_sources
@@ -113,8 +127,7 @@ class Scheduler:
         if self._asker is not None and self._asker.state is not None:
             raise AoIError("this policy has a state that only a pickle could hold")
         check_output(Path(path), overwrite)
-        options = self._batch.options
-        limit = None if options.queue_limit is None else float(options.queue_limit)
+        limit = self._batch.options.queue_limit
         about: dict[str, Any] = {
             "scenario": self._batch.scenario.to_dict(),
             "policy": self._policy_kind(),
@@ -128,7 +141,7 @@ class Scheduler:
     def load(cls, path: str | os.PathLike[str], policy: Any) -> Self:
         """Go on exactly where `save` was called, with the same policy."""
         state = scheduler_file.read_state(Path(path))
-        scheduler = cls(policy, state["scenario"], queue_limit=state["queue_limit"])
+        scheduler = cls(policy, state["scenario"], start="cold", queue_limit=state["queue_limit"])
         if state["policy"] != scheduler._policy_kind():
             raise AoIError(
                 f"{path} holds the state of another policy: {state['policy']}, "

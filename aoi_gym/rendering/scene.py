@@ -20,7 +20,7 @@ class Slot(NamedTuple):
     action: int
     delivered: bool
     queue: float  # after the slot
-    channels: Floats | None  # as `Scene.channels` was before the slot
+    channels: Floats | None = None  # as `Scene.channels` was before the slot
 
 
 class Mark(NamedTuple):
@@ -35,6 +35,9 @@ class Mark(NamedTuple):
 class Scene:
     """The recent past of one lane. Only the first MAX_ROWS sources get a row."""
 
+    # For channels with memory, each row's true and believed loss chance and its filtered age.
+    channels: Floats | None = None
+
     def __init__(self, batch: Batch, lane: int) -> None:
         self._batch, self._lane = batch, lane
         self.slots: deque[Slot] = deque(maxlen=HISTORY)
@@ -42,8 +45,6 @@ class Scene:
         self.delays = batch.sim.sources["delay"][: self.rows].tolist()
         self.age_axis = float(np.ceil(2.5 * scales.typical_age(batch.scenario)[: self.rows].max()))
         self.queue_level = scales.working_queue(batch.scenario, batch.options.queue_weight)
-        # For channels with memory, each row's true and believed loss chance and its filtered age.
-        self.channels: Floats | None = None
         if batch.scenario.has_memory:
             self.channels = np.zeros((self.rows, 3))
             self.age_axis *= 2

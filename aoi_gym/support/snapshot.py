@@ -16,8 +16,8 @@ import numpy as np
 
 from aoi_gym.support.provenance import source_digest
 
-_OURS = ("aoi_gym", "aoi_baselines", "aoi_agents")
-_LIBRARIES = (*_OURS, "llvmlite", "math", "numba", "numpy")
+PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents")
+_LIBRARIES = (*PACKAGES, "llvmlite", "math", "numba", "numpy")
 
 
 def _belongs(module: object, packages: tuple[str, ...]) -> bool:
@@ -27,7 +27,7 @@ def _belongs(module: object, packages: tuple[str, ...]) -> bool:
 def is_ours(function: FunctionType) -> bool:
     """Whether it depends on nothing but the source of aoi-gym."""
     held = (_python(cell.cell_contents) for cell in function.__closure__ or ())
-    return _belongs(function.__module__, _OURS) and all(
+    return _belongs(function.__module__, PACKAGES) and all(
         is_ours(value) if isinstance(value, FunctionType) else isinstance(value, int | float)
         for value in held
         if value is not function
@@ -65,7 +65,7 @@ def fingerprint(function: Any) -> str:
             visit_function(value)
         elif isinstance(value, ModuleType):
             digest.update(value.__name__.encode())
-            if _belongs(value.__name__, _OURS) or not _belongs(value.__name__, _LIBRARIES):
+            if _belongs(value.__name__, PACKAGES) or not _belongs(value.__name__, _LIBRARIES):
                 seen.append(value)
                 visit_names(vars(value), names)
                 seen[:] = [old for old in seen if old is not value]
@@ -85,7 +85,7 @@ def fingerprint(function: Any) -> str:
 
     def visit_function(function: FunctionType) -> None:
         digest.update(function.__name__.encode())
-        if _belongs(function.__module__, _OURS):
+        if _belongs(function.__module__, PACKAGES):
             # The folder covers what no code object shows: record layouts and overloads.
             file = getattr(sys.modules.get(function.__module__), "__file__", None)
             digest.update(source_digest(Path(file).parent).encode() if file else b"")

@@ -119,3 +119,9 @@ def test_an_old_path_is_the_new_module_itself():
 from aoi_gym.scenario import Scenario
 print(old is new, Scenario is aoi_gym.Scenario, aoi_gym.scales.__name__, hasattr(aoi_gym, "x"))"""
     assert python("-c", code).split() == ["True", "True", "aoi_gym.model.scales", "False"]
+
+
+def test_an_env_pickled_mid_episode_goes_on():
+    for env, expected in zip(*unpickled("envs"), strict=True):
+        assert np.sum(env.step(env.action_space.sample() * 0 + 1)[1]) == pytest.approx(expected)
+        assert "slot 3" in str(env.render())

@@ -11,7 +11,6 @@ from support import assert_same, make, make_vec
         ("channel_error", 0.9),
         ("scenario", PRESETS["gaw"]),
         ("reward", "aoi"),
-        ("render_mode", "ansi"),
     ],
 )
 def test_a_setting_cannot_be_assigned_by_any_route(name, value):
@@ -77,3 +76,13 @@ def test_a_change_that_cannot_work_is_refused():
 def test_an_unknown_keyword_is_pythons_usual_type_error_too():
     with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
         make(frameskip=1)
+
+
+def test_a_render_mode_that_is_assigned_takes_effect():
+    env = make()
+    env.reset(seed=0)
+    env.unwrapped.render_mode = "ansi"
+    env.step(1)
+    assert env.render().splitlines()[2][-1] in "ox"
+    with pytest.raises(AoIError, match="pass render_mode to a new env"):
+        make(scenario="lorawan").unwrapped.render_mode = "ansi"

@@ -57,6 +57,13 @@ def test_a_part_of_a_channel_can_be_overridden():
     assert make_scenario(**parts) == PRESETS["bursty"]
 
 
+def test_a_channel_can_be_changed_in_a_mix_and_by_dataclasses_replace():
+    mixed = Scenario(channel=[BURSTY, None], channel_error=0.1)
+    assert mixed.replace(**{"channel.bad_share": 0}).channel_error == (0.05, 0.1)
+    assert Scenario(channel_error=[0.3, 0.1]).replace(channel=[BURSTY, None]) == mixed
+    assert dataclasses.replace(PRESETS["bursty"], channel=0.4).channel_error == (0.4,) * 12
+
+
 def test_weights_stay_unless_the_number_of_sources_changes():
     own = Scenario([1, 4, 9])
     assert own.replace(num_sources=3) == own
@@ -81,6 +88,7 @@ def test_any_list_sets_the_number_of_sources():
         (lambda: MarkovChannel([0, 1], np.eye(2)), "never lead to each other"),
         (lambda: MarkovChannel([0, 1], [[1, 0]]), "2 rows"),
         (lambda: make_scenario("bursty", channel_error=0.5), "channel_error is 0.5.* left out"),
+        (lambda: Scenario(channel=[0.3, None], channel_error=[0.5, 0.1]), "left out"),
         (lambda: make_scenario("lossy", **{"channel.bad_length": 5}), "has none"),
         (lambda: Scenario([1, 2], channel=[BURSTY] * 3), "channel has 3 values"),
     ],

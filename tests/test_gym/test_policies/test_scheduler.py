@@ -211,3 +211,8 @@ def test_feedback_older_than_the_history_is_late():
     for _ in range(5000):
         scheduler.decide()
     assert scheduler.hear(0, True) == "late"
+
+
+def test_a_cold_start_that_would_break_a_low_budget_for_long_is_not_silent():
+    with pytest.warns(UserWarning, match="start='steady'"):
+        Scheduler(aoi_baselines.DPP("tight-budget"))

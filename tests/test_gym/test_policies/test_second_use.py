@@ -151,3 +151,26 @@ def test_a_policy_asks_for_the_parts_that_it_sees():
         policy.predict(make(scenario="bursty").reset(seed=0)[0])
     with pytest.raises(AoIError, match="channel_belief is False"):
         evaluate(policy, channel_belief=False)
+
+
+def test_an_attached_policy_follows_a_curriculums_scaling():
+    env = make(curriculum=True, max_rate=1.0)
+    policy = DPP().attach(env)
+    for change in ({"max_rate": 1.0}, {"channel_error": 0.5}):
+        env.unwrapped.set_scenario(**change)
+        played = plain_loop(policy, env, 40)
+        fixed = make(scenario=env.unwrapped.scenario)
+        assert played == plain_loop(DPP().attach(fixed), fixed, 40)
+
+
+def test_a_network_with_a_scenario_built_in_is_not_played_on_another():
+    model = PPO(aoi_agents.SharedScorerPolicy, make(queue_limit=10))
+    assert evaluate(model, **SHORT).queue_limit == 10
+    for policy in (model, model.policy):
+        with pytest.raises(AoIError, match="another scenario built in"):
+            evaluate(policy, "sparse", **SHORT)
+
+
+def test_a_setting_cannot_be_assigned_to_a_baseline():
+    with pytest.raises(AoIError, match="queue_weight cannot be assigned"):
+        DPP().queue_weight = 0.1
