@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
-import aoi_agents
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WORD = re.compile(r"\b(?:better|worse|tie|True|False)\b")
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?")
 
 
@@ -16,9 +16,6 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_on_a_page_prints_the_figures_in_its_comments(page, tmp_path, monkeypatch):
-    """Training is cut to one rollout. Everything else runs as written."""
-    train = aoi_agents.train
-    monkeypatch.setattr(aoi_agents, "train", lambda *a, **k: train(*a, **k | {"steps": 1}))
     monkeypatch.chdir(tmp_path)
     for content in blocks(page, "toml"):
         (tmp_path / "network.toml").write_text(content)
@@ -30,14 +27,15 @@ def test_the_python_on_a_page_prints_the_figures_in_its_comments(page, tmp_path,
 
     exec(code, {"__name__": "docs", "print": keep})
     claims = {
-        number: NUMBER.findall(found[1])
+        number: found[1]
         for number, line in enumerate(code.splitlines(), start=1)
         if (found := re.search(r"print\(.*\)  # ([-+]?\d.*)", line))
     }
     assert claims, "the page states no figure that its code prints"
-    for number, figures in claims.items():
+    for number, claim in claims.items():
+        assert set(WORD.findall(claim)) <= set(WORD.findall(printed[number]))
         shown = [float(text) for text in NUMBER.findall(printed[number])]
-        for figure in figures:
+        for figure in NUMBER.findall(claim):
             slack = 0.5001 * 10.0 ** -len(figure.partition(".")[2])
             assert any(abs(value - float(figure)) <= slack for value in shown), printed[number]
 

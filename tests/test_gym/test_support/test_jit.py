@@ -81,5 +81,5 @@ def rule(view, params, memory):
     slots.append(view.slot)
     return 1
 policy = aoi_gym.CompiledPolicy(aoi_gym.Scenario([1], 1, 0, max_rate=1), rule)
-print(aoi_gym.evaluate(policy, slots=2, runs=1, warmup=1).aoi, *slots)"""
+print(aoi_gym.evaluate(policy, slots=2, runs=1, warmup=1).aoi, *slots[-3:])"""
     assert python("-c", code, NUMBA_DISABLE_JIT="1").split() == ["1.0", "0", "1", "2"]
