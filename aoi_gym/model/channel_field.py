@@ -2,6 +2,8 @@
 
 import dataclasses
 import os
+import re
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -59,9 +61,13 @@ def _from_log(path: Any) -> Trace:
     try:
         return read_trace(path)
     except UnclearLogError as error:
+        named = re.search(rf"\b[Ss]et ({'|'.join(LOG_OPTIONS)})\b", str(error))
+        flag = f" --{named[1].replace('_', '-')} ..." if named else ""
         raise UnclearLogError(
-            f"{error}. These are options of read_trace, of aoi-gym fit, and of a channel's table "
-            "in a scenario file"
+            f"{error}. A path alone, as in --set channel=LOG, takes no options: run `aoi-gym fit "
+            f"{shlex.quote(str(path))}{flag} --out link.toml`, and give link.toml as the scenario. "
+            "These are options of read_trace, of aoi-gym fit, and of a channel's table in a "
+            "scenario file"
         ) from None
 
 

@@ -12,7 +12,7 @@ from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS, Scenario
 from aoi_gym.model.scenario_table import table_fields
 from aoi_gym.model.text.decoding import errors_named, read_lines
 from aoi_gym.model.text.documents import parse_document
-from aoi_gym.model.text.words import by_field_name, parse_numbers
+from aoi_gym.model.text.words import as_number, by_field_name, parse_numbers
 from aoi_gym.model.text.words import field_name as field_name
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -88,15 +88,24 @@ def _from_table(text: str, folder: Path) -> Scenario:
 
 
 def _fill_gaps(fields: dict[str, Any]) -> None:
-    """Only a source with a channel may leave a cell empty: that of `channel_error`."""
+    """Only a source with a channel may leave a cell empty: that of `channel_error`.
+
+    If that cell is filled, it must agree with the channel, which sets the losses.
+    """
     for name in PER_SOURCE_FIELDS:
         for at, text in enumerate(fields.get(name, ())):
-            if text is None:
-                given = fields["channel"][at] if "channel" in fields else None
-                channel = as_channel(f"channel[{at}]", given)
-                if name != "channel_error" or channel is None:
+            given = (
+                fields["channel"][at] if name == "channel_error" and "channel" in fields else None
+            )
+            channel = as_channel(f"channel[{at}]", given)
+            if channel is None:
+                if text is None:
                     raise AoIError(f"{name}[{at}] is empty; fill it, or leave the whole column out")
+            elif text is None or abs(as_number(text) - channel.mean_error) < 1e-9:
                 fields[name][at] = channel.mean_error
+            else:
+                allowed = f"empty, since the row's channel sets its loss, to {channel.mean_error:g}"
+                checks.refuse(f"{name}[{at}]", text, allowed)
 
 
 def _record_in(folder: Path) -> Path:

@@ -1,12 +1,13 @@
 """A scenario from a CSV file, with a column per field and a row per source."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS
-from aoi_gym.model.text.tables import Row, read_table
-from aoi_gym.model.text.words import by_field_name, field_name
+from aoi_gym.model.text.tables import Row, cells_of, read_table
+from aoi_gym.model.text.words import as_number, by_field_name, field_name
 from aoi_gym.model.traces.reading import LOG_OPTIONS
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -16,10 +17,12 @@ _SHARED = ("feedback", "max_rate", "num_sources", "version")
 _COLUMNS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS), *_LABELS)
 
 
-def table_fields(lines: Iterable[str]) -> tuple[dict[str, Any], list[int]]:
+def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
     """The fields, still as text, and each source's line."""
     header, found, separator = read_table(lines, lambda name: _spelled(name) in _COLUMNS)
     rows = list(found)
+    if header and _spelled(header[0]) in _LABELS:
+        rows = sorted(rows + _rows_like_comments(lines, header, rows, separator))
     names = _names(header, rows)
     sources = []
     for line, cells in rows:
@@ -44,6 +47,31 @@ def table_fields(lines: Iterable[str]) -> tuple[dict[str, Any], list[int]]:
     if "weights" not in fields:
         fields["weights"] = ["1"] * len(rows)
     return fields, [line for line, _ in rows]
+
+
+def _rows_like_comments(
+    lines: Sequence[str], header: list[str], rows: list[Row], separator: str
+) -> list[Row]:
+    """Sources with names such as `#1`. Where the mark may also switch a row off, it is refused."""
+    split = [(at, cells_of(line, separator)) for at, line in enumerate(lines, 1)]
+    top = next((at for at, cells in split if cells == header), len(lines))
+    taken = {at for at, _ in rows}
+    is_numbered = any(cells[0].isdecimal() for _, cells in rows)
+    found = []
+    for at, cells in split[top:]:
+        line = lines[at - 1]
+        if at in taken or not line.startswith("#") or cells == header:
+            continue
+        has_number = any(not math.isnan(as_number(c.replace(",", "."))) for c in cells[1:])
+        if not 1 < len(cells) <= len(header) or (line[1] == " " and not has_number):
+            continue
+        if is_numbered or not line[1].isdecimal():
+            raise AoIError(
+                f"line {at}, {line.strip()[:60]!r}, may be a source or a comment; put its name in "
+                "double quotes to keep it, or delete the line"
+            )
+        found.append((at, cells))
+    return found
 
 
 def _spelled(name: str) -> str:

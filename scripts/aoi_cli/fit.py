@@ -29,7 +29,10 @@ def fit(
         ),
     ],
     counter: Annotated[str | None, _column("The sequence numbers of received packets.")] = None,
-    delivered: Annotated[str | None, _column("0/1, true/false or yes/no for each slot.")] = None,
+    delivered: Annotated[
+        str | None,
+        _column("0/1, yes/no or ok/timeout for each slot. Or COLUMN=VALUE; * is any value."),
+    ] = None,
     lost: Annotated[str | None, _column("The same, where 1 is a loss.")] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows. Repeatable.")

@@ -18,6 +18,7 @@ def test_two_commands_lead_from_a_log_to_a_table_that_needs_no_log(cli, log):
     line = f"fit log.csv --counter n --by node --set max_rate=1/4 {QUICK}"
     printed = cli(f"{line} --out link.toml --plot link.png")
     assert "roof 24.9% 1.00 1 " in " ".join(printed.split())
+    assert "log.csv: read column 'n' as the numbers of received packets" in printed
     assert Image.open("link.png").format == "PNG"
     Path("log.csv").unlink()
     links = [Trace("1110" * 50 + "1"), Trace("1111100000" * 20 + "1")]
@@ -34,6 +35,7 @@ def test_two_commands_lead_from_a_log_to_a_table_that_needs_no_log(cli, log):
         ("fit log.csv --markov", "give --out"),
         ("fit log.csv --out log.csv", "'.toml'"),
         ("fit log.csv --plot a.bmp", "'.png'"),
+        ("benchmark --set channel=log.csv", "--out link.toml"),
         ("benchmark log.csv", "--set channel=LOG"),
         ("benchmark --set channel=log.csv", "options of read_trace, of aoi-gym fit"),
     ],

@@ -48,14 +48,21 @@ def read_lines(path: Path, limit: int, *, strict: bool) -> Iterator[str]:
     if "\0" in str(path):
         raise AoIError("the name of a file cannot hold a NUL")
     size = number = 0
+    after_return = False
     try:
         with path.open("rb") as file, _as_text(file) as text:
             while line := text.readline(MAX_LINE):
+                # Python's csv on Windows ends lines with CR CR LF, which holds no empty line.
+                is_rest, after_return = after_return and line == "\r\n", line.endswith("\r")
+                if is_rest:
+                    continue
                 size, number = size + len(line), number + 1
                 if size > limit:
                     raise AoIError(f"the file is over the limit of {limit:,} bytes of text")
                 if len(line) == MAX_LINE:
                     raise AoIError(f"line {number} is over the limit of {MAX_LINE:,} characters")
+                if line.endswith(("\r", "\r\n")):
+                    line = line.rstrip("\r\n") + "\n"
                 if not line.isascii():
                     line = _cleaned(line, number, strict)
                 # A power cut leaves zeros in a log, and DOS ends a file with Ctrl-Z.
@@ -78,7 +85,7 @@ def _as_text(file: Any) -> io.TextIOWrapper:
     encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
     if encoding == "utf-8" and start[:2].count(0) == 1:
         encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    return io.TextIOWrapper(file, encoding, errors="surrogateescape")
+    return io.TextIOWrapper(file, encoding, errors="surrogateescape", newline="")
 
 
 def _cleaned(line: str, number: int, strict: bool) -> str:

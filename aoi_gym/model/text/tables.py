@@ -55,6 +55,11 @@ def is_comment(line: str) -> bool:
     return line.startswith(("#", "//", "```")) and not _SHEET_ERROR.match(line)
 
 
+def cells_of(line: str, separator: str) -> list[str]:
+    """A line's cells, without the marks that begin a comment."""
+    return next((cells for _, cells in _rows([line.lstrip("#/ ")], separator)), [])
+
+
 def _separator(head: list[str]) -> str:
     """The one that splits the most lines alike."""
     if head and (stated := re.fullmatch(r'"?sep=(.)"?\s*', head[0])):  # Excel's first line
@@ -112,7 +117,11 @@ def _header_place(rows: list[list[str]], is_known: Callable[[str], bool]) -> int
     def merit(at: int) -> tuple[int, int]:
         return sum(map(is_known, rows[at])), min(len(rows[at]), width)
 
-    return max(above, key=merit, default=None)
+    best = max(above, key=merit, default=None)
+    if best is not None and not width and len(rows[best]) == 1 and rows.count(rows[best]) > 1:
+        # In a column of words such as `ok` and `lost`, a name that recurs is a value.
+        return 0 if rows.count(rows[0]) == 1 else None
+    return best
 
 
 def _is_data(rows: list[list[str]], at: int) -> bool:
@@ -131,5 +140,5 @@ def _commented_header(head: list[str], separator: str, rows: list[Row]) -> list[
     """NumPy and gnuplot put the names in the last comment above the data."""
     if not rows or not 1 < rows[0][0] <= len(head):
         return None
-    names = [cells for _, cells in _rows([head[rows[0][0] - 2].lstrip("#/ ")], separator)]
-    return names[0] if names and len(names[0]) == len(rows[0][1]) else None
+    names = cells_of(head[rows[0][0] - 2], separator)
+    return names if len(names) == len(rows[0][1]) else None

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -70,6 +71,12 @@ def as_whole(text: str) -> int | None:
     if found and int(found[2]) <= min(len(found[1]), 14) and float(text).is_integer():
         return int(float(text))
     return None
+
+
+def comparable(value: object) -> str:
+    """Alike for a value that a user names and for the cells that hold it."""
+    text = unicodedata.normalize("NFC", str(value).strip().lower())
+    return text.removesuffix(".0") if as_whole(text) is not None else text
 
 
 def as_truth(text: str) -> bool | None:

@@ -1,14 +1,14 @@
 """What a log's columns mean, from their names and their first values."""
 
 import itertools
-import math
 import re
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from typing import Any, NamedTuple, TypeAlias
 
-from aoi_gym.model.text.words import as_number, as_truth, as_whole
+from aoi_gym.model.text.words import as_truth, as_whole
 from aoi_gym.model.traces.counters import UnclearLogError
+from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
 
 # A record's text by column. A key inside a JSON list ends in `[]`, and has a list of texts.
 Cells: TypeAlias = dict[str, Any]
@@ -22,8 +22,9 @@ _COUNTER = re.compile(
 _DELIVERED = re.compile(rf"(is|was)?{_PACKET}?(delivered|received|success(ful)?|ok|ack(ed)?)")
 _LOST = re.compile(
     rf"(is|was)?{_PACKET}?(lost|loss|drop(ped)?|miss(ed|ing)|fail(ed|ure)?|err(or)?|erased|timeout|nack)"
+    rf"|{_PACKET}?(not|un)(delivered|received|ok|acked)"
 )
-_TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts")
+_TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts|millis|micros")
 _ORDER = re.compile(rf"{_TIME.pattern}|slot|index|1")
 _DEVICE = re.compile(
     r"(dev|device|node|mote|sensor|station|host|client|src|source|sender|transmitter|tx|rx|"
@@ -33,29 +34,37 @@ _DEVICE = re.compile(
 
 
 class Columns(NamedTuple):
-    """The keys to read. With a counter and an outcome, a packet needs a row that says it came."""
+    """The keys to read. With a counter and an outcome, a packet needs a row that says it came.
+
+    `value` is the outcome's text that stands for 1, or `*` for any. All else is then 0.
+    """
 
     counter: str | None
     outcome: str | None
     means_lost: bool = False
+    value: str | None = None
 
 
-def _is_named(pattern: re.Pattern[str], key: str) -> bool:
+def is_named(pattern: re.Pattern[str], key: str) -> bool:
     """A unit in brackets is no part of the name."""
     bare = re.sub(r"\(.*\)|\[.+\]|[^a-z0-9[]", "", key.rstrip(".").rpartition(".")[2])
     return pattern.fullmatch(bare) is not None
 
 
 def is_known(key: str) -> bool:
-    return _is_named(_COUNTER, key) or _names_an_outcome(key) or _is_named(_ORDER, key)
+    return names_an_order(key) or _names_an_outcome(key)
 
 
 def _names_an_outcome(key: str) -> bool:
-    return _is_named(_DELIVERED, key) or _is_named(_LOST, key)
+    return is_named(_DELIVERED, key) or is_named(_LOST, key)
+
+
+def names_an_order(key: str) -> bool:
+    return is_named(_ORDER, key) or is_named(_COUNTER, key)
 
 
 def names_a_device(key: str) -> bool:
-    return _is_named(_DEVICE, key)
+    return is_named(_DEVICE, key)
 
 
 def find_columns(sample: list[Cells], names: Mapping[str, str]) -> Columns:
@@ -66,20 +75,21 @@ def find_columns(sample: list[Cells], names: Mapping[str, str]) -> Columns:
         key for key, texts in values.items() if _mostly(as_truth(t) is not None for t in texts)
     ]
     wholes = [key for key, texts in values.items() if any(as_whole(t) is not None for t in texts)]
-    counters = [key for key in wholes if _is_named(_COUNTER, key)]
+    counters = [key for key in wholes if is_named(_COUNTER, key)]
     outcomes = [key for key in truths if _names_an_outcome(key)]
-    others = [key for key in values if not (_is_named(_ORDER, key) or names_a_device(key))]
-    named = [key for key in names if _is_named(_COUNTER, key) or _is_named(_DELIVERED, key)]
+    others = [key for key in values if not (is_named(_ORDER, key) or names_a_device(key))]
+    named = [key for key in names if is_named(_COUNTER, key) or is_named(_DELIVERED, key)]
     if len(named) == 1 and not counters + outcomes and (len(values) > 1 or named[0] not in wholes):
         # Its values are unfit, and reading it says which.
         counters, outcomes = ([], named) if _names_an_outcome(named[0]) else (named, [])
-    elif len(values) == 1 and not counters:
-        outcomes = truths
-        counters = [key for key in values if not truths and not _is_named(_TIME, key)]
-    elif len(others) == 1 and not counters:
-        outcomes = [key for key in others if key in truths]
+    elif len(values) == 1 and not counters + outcomes:
+        # A name that is not known may mean anything, such as "lost" in another language.
+        outcomes = [key for key in truths if key.isdecimal()]
+        counters = [key for key in values if not truths and key.isdecimal()]
+    elif len(others) == 1 and not counters + outcomes:
+        outcomes = [key for key in others if key in truths and key.isdecimal()]
     if len(counters) == len(outcomes) == 1:
-        means_lost = _is_named(_LOST, outcomes[0])
+        means_lost = is_named(_LOST, outcomes[0])
         all_came = all(as_truth(text) is not means_lost for text in values[outcomes[0]])
         if all_came or _numbers_every_row(values[counters[0]]):
             return Columns(counters[0], outcomes[0], means_lost)
@@ -93,7 +103,17 @@ def find_columns(sample: list[Cells], names: Mapping[str, str]) -> Columns:
         )
     if counters:
         return Columns(counters[0], None)
-    return Columns(None, outcomes[0], _is_named(_LOST, outcomes[0]))
+    return Columns(None, outcomes[0], is_named(_LOST, outcomes[0]))
+
+
+def check_column(key: str, names: Mapping[str, str]) -> None:
+    if key not in names:
+        raise AoIError(
+            f"there is no column {key!r}{checks.suggestion(key, names)}; "
+            f"the columns are {listed(names.values())}"
+        )
+    if any(other.startswith(f"{key}'") for other in names):
+        raise AoIError(f"two columns are named {names[key]!r}; rename one")
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:
@@ -110,30 +130,3 @@ def _mostly(facts: Iterable[bool]) -> bool:
 def _numbers_every_row(texts: list[str]) -> bool:
     counts = [as_whole(text) or 0 for text in texts]
     return all(abs(a - b) == 1 or 0 in (a, b) for a, b in itertools.pairwise(counts))
-
-
-def runs_backwards(sample: list[Cells]) -> bool:
-    """Whether a column of times or numbers says that the newest row is first."""
-    for key in sample[0]:
-        texts = [row[key] for row in sample if row.get(key)]
-        is_order = _is_named(_ORDER, key) or _is_named(_COUNTER, key)
-        if is_order and len(set(texts)) > 2:
-            for times in _readings(texts):
-                if times in (sorted(times), sorted(times, reverse=True)):
-                    return times[0] > times[-1]
-    return False
-
-
-def _readings(texts: list[str]) -> Iterable[list[tuple[float, ...]]]:
-    """The ways in which the texts may be times: numbers, ISO dates, or day or month first."""
-    numbers: list[tuple[float, ...]] = [(as_number(text.replace(",", ".")),) for text in texts]
-    if not any(math.isnan(number) for (number,) in numbers):
-        yield numbers
-        return
-    try:
-        yield [(datetime.fromisoformat(text).timestamp(),) for text in texts]
-    except (ValueError, OverflowError, OSError):
-        parts = [tuple(map(float, re.findall(r"\d+", text))) for text in texts]
-        if all(len(part) >= 3 for part in parts):
-            for order in ((0, 1, 2), (2, 1, 0), (2, 0, 1)):
-                yield [(*(part[i] for i in order), *part[3:]) for part in parts]

@@ -41,6 +41,11 @@ class Labels:
                 if len(column.values) > _FEW:
                     self._ignored.add(key)
 
+    def few_values(self) -> dict[str, Collection[str]]:
+        """The values of the columns that have few, in lower case."""
+        columns = sorted(self._columns.items())
+        return {key: column.values for key, column in columns if key not in self._ignored}
+
     def check_devices(self, counts: Ints) -> None:
         """Refuse several values in a column that is named for a device, but for a renaming."""
         for key, column in sorted(self._columns.items()):

@@ -3,15 +3,15 @@
 import contextlib
 import itertools
 import os
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from aoi_gym.model.text.decoding import errors_named, read_lines
-from aoi_gym.model.text.words import as_whole, field_name
-from aoi_gym.model.traces.columns import Cells, Columns, find_columns, listed
+from aoi_gym.model.text.words import comparable, field_name
+from aoi_gym.model.traces.columns import Cells, Columns, check_column, find_columns, listed
 from aoi_gym.model.traces.counters import CounterRules
+from aoi_gym.model.traces.doubts import check_first_row, check_only_arrivals, described
 from aoi_gym.model.traces.link_rows import SAMPLE, LinkRows
 from aoi_gym.model.traces.records import Log, Record
 from aoi_gym.model.traces.trace import Trace
@@ -44,7 +44,8 @@ def read_trace(
 
     Args:
         counter: the column with the sequence numbers of received packets. Gaps are losses.
-        delivered: the column with 0/1, true/false or yes/no for each slot.
+        delivered: the column with 0/1, true/false or yes/no for each slot, or words such as ok and
+            timeout. With `"status=2"` that value delivers, with `"rtt=*"` any; the rest is lost.
         lost: the same, where 1 is a loss.
         where: keep the rows with these values, as in `{"Gateway": "roof"}`. A list keeps any of
             its values, and "*" all.
@@ -54,31 +55,47 @@ def read_trace(
     """
     columns = {"counter": counter, "delivered": delivered, "lost": lost}
     rules = {"wrap": wrap, "max_gap": max_gap, "reorder": reorder}
-    return read_traces(path, None, where=where, **columns, **rules)[""]
+    return read_traces(path, None, tell=None, where=where, **columns, **rules)[""]
 
 
 def read_traces(
-    path: str | os.PathLike[str], by: str | int | None, **options: Any
+    path: str | os.PathLike[str],
+    by: str | int | None,
+    *,
+    tell: Callable[[str], object] | None = None,
+    **options: Any,
 ) -> dict[str, Trace]:
-    """A trace for each value of the column `by`, in one pass. The options are `read_trace`'s."""
+    """A trace for each value of the column `by`, in one pass. The options are `read_trace`'s.
+
+    `tell` is given a sentence on which columns were read, and how.
+    """
     checks.known_names("option", options, LOG_OPTIONS)
     if not isinstance(path, str | os.PathLike):
         checks.refuse("path", path, "the name of a log file; Trace takes a list of 0 and 1")
     with errors_named(path):
         rules = CounterRules(*(options.get(name) for name in ("wrap", "max_gap", "reorder")))
-        log = Log(read_lines(Path(os.path.expanduser(path)), MAX_LOG_BYTES, strict=False))
+        chosen = _chosen(options)
+        lines = read_lines(Path(os.path.expanduser(path)), MAX_LOG_BYTES, strict=False)
+        log = Log(lines, from_zero=chosen is not None and "0" in (chosen.counter, chosen.outcome))
         wanted = _conditions(options.get("where"))
         records = _matching(log, wanted)
         sample = list(itertools.islice(records, SAMPLE))
-        columns = _chosen(options) or find_columns([cells for _, cells in sample], log.names)
+        columns = chosen or find_columns([cells for _, cells in sample], log.names)
         if not columns.counter and rules != CounterRules():
             raise AoIError("wrap, max_gap and reorder need a counter, but none is read")
         split = _column("by", by)
         links = _gather(itertools.chain(sample, records), log, columns, split, wanted)
+        if columns.counter and log.may_have_header and rules.max_gap is None:
+            check_first_row(columns.counter, links.values())
         traces = {}
         for name, rows in sorted(links.items()):
             with errors_named(name) if split else contextlib.nullcontext():
                 traces[name] = Trace(rows.delivered(rules))
+        if columns.counter and not columns.outcome and not chosen:
+            has_gaps = any(trace.mean_error for trace in traces.values())
+            check_only_arrivals(log.names[columns.counter], links.values(), has_gaps)
+        if tell:
+            tell(described(columns, log.names, any(rows.is_reversed for rows in links.values())))
         return traces
 
 
@@ -94,7 +111,11 @@ def _chosen(options: Mapping[str, Any]) -> Columns | None:
     counter, delivered, lost = (_column(name, options.get(name)) for name in LOG_OPTIONS[:3])
     if delivered and lost:
         raise AoIError("delivered and lost are both set; keep one")
-    return Columns(counter, delivered or lost, bool(lost)) if counter or delivered or lost else None
+    outcome, value = delivered or lost, None
+    if outcome and "=" in outcome:
+        name, _, text = str(options["lost" if lost else "delivered"]).partition("=")
+        outcome, value = _column("the column before =", name.strip()), comparable(text)
+    return Columns(counter, outcome, bool(lost), value) if counter or outcome else None
 
 
 def _conditions(where: Where) -> dict[str, set[str]]:
@@ -111,13 +132,8 @@ def _conditions(where: Where) -> dict[str, set[str]]:
     wanted: dict[str, set[str]] = {}
     for name, values in pairs:
         each = values if checks.is_sequence(values) or isinstance(values, set) else [values]
-        wanted.setdefault(field_name(name), set()).update(map(_comparable, each))
+        wanted.setdefault(field_name(name), set()).update(map(comparable, each))
     return wanted
-
-
-def _comparable(value: object) -> str:
-    text = unicodedata.normalize("NFC", str(value).strip().lower())
-    return text.removesuffix(".0") if as_whole(text) is not None else text
 
 
 def _values(cells: Cells, key: str) -> list[str]:
@@ -132,14 +148,14 @@ def _matching(log: Log, wanted: Mapping[str, set[str]]) -> Iterator[Record]:
         keep = True
         for key, allowed in wanted.items():
             texts = _values(cells, key)
-            keep &= "*" in allowed or any(_comparable(text) in allowed for text in texts)
+            keep &= "*" in allowed or any(comparable(text) in allowed for text in texts)
             if len(seen[key]) <= 20:
                 seen[key].update(dict.fromkeys(texts))
         if keep:
             is_empty = False
             yield line, cells
     for key in wanted:
-        _check_column(key, log)
+        check_column(key, log.names)
     if is_empty and wanted:
         found = "; ".join(f"{log.names[key]!r} has {listed(seen[key])}" for key in wanted)
         escapes = " (save the file as UTF-8 to match accents)" * ("\ufffd" in found)
@@ -167,17 +183,7 @@ def _gather(
             )
     keys = list(filter(None, (columns.counter, columns.outcome, split)))
     for key in keys:
-        _check_column(key, log)
+        check_column(key, log.names)
     if not any(links.values()):
         raise AoIError(f"no row has a single value in {listed(log.names[key] for key in keys)}")
     return {name: rows for name, rows in links.items() if rows}
-
-
-def _check_column(key: str, log: Log) -> None:
-    if key not in log.names:
-        raise AoIError(
-            f"there is no column {key!r}{checks.suggestion(key, log.names)}; "
-            f"the columns are {listed(log.names.values())}"
-        )
-    if any(other.startswith(f"{key}'") for other in log.names):
-        raise AoIError(f"two columns are named {log.names[key]!r}; rename one")

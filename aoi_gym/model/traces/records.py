@@ -5,6 +5,7 @@ import itertools
 import json
 import re
 import warnings
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
@@ -15,14 +16,21 @@ from aoi_gym.support.errors import AoIError
 
 Record: TypeAlias = tuple[int, Cells]
 
+EMPTY_LINE: Cells = {}  # told by identity; in a table of one column, it may be an empty cell
+
 _LONGEST_NUMBER = 20  # digits; a longer word of 0 and 1 is a slot each
 _key = functools.lru_cache(maxsize=4096)(field_name)
 
 
 class Log:
-    """Columns are keyed by `field_name`. `names` has their own spelling, for those seen so far."""
+    """Columns are keyed by `field_name`. `names` has their own spelling, for those seen so far.
 
-    def __init__(self, lines: Iterable[str]) -> None:
+    pandas heads unnamed columns with 0, 1, ... Such a row is data, unless `from_zero` is set.
+    """
+
+    def __init__(self, lines: Iterable[str], from_zero: bool = False) -> None:
+        self.may_have_header = False
+        self._from_zero = from_zero
         self.names: dict[str, str] = {}
         self._lines = iter(lines)
 
@@ -49,14 +57,27 @@ class Log:
         return self._from_table(lines)
 
     def _from_table(self, lines: Iterable[str]) -> Iterator[Record]:
-        header, rows, _ = read_table(lines, lambda name: is_known(_key(name)))
+        empty: deque[int] = deque()
+        header, rows, _ = read_table(_noting_empty(lines, empty), lambda name: is_known(_key(name)))
         first = list(itertools.islice(rows, 20))
+        if first and not header:
+            top = list(filter(None, first[0][1]))
+            self.may_have_header = top == [str(place) for place in range(len(top))]
+            if self.may_have_header and self._from_zero:
+                header, self.may_have_header = first.pop(0)[1], False
         width = len(header or max((cells for _, cells in first), key=len, default=()))
         for place in range(width):
             name = (header[place] if header else "") or str(place + 1)
             self.names.setdefault(_key(name) + "'" * place * (_key(name) in self.names), name)
         keys = list(self.names)
+        start = first[0][0] if first else 0
+        above = set(empty)
+        while header and start - 1 in above:
+            start -= 1
         for number, cells in itertools.chain(first, rows):
+            while empty and empty[0] < number:
+                if (line := empty.popleft()) >= start and width == 1:
+                    yield line, EMPTY_LINE
             if len(cells) > width:
                 raise AoIError(
                     f"line {number} has {len(cells)} cells, but the table has {width} columns; "
@@ -118,6 +139,13 @@ class Log:
 
         walk("", item, False)
         return cells
+
+
+def _noting_empty(lines: Iterable[str], empty: deque[int]) -> Iterator[str]:
+    for number, line in enumerate(lines, 1):
+        if not line.strip(' \t\r\n,;"'):
+            empty.append(number)
+        yield line
 
 
 def _is_filled(line: str) -> bool:

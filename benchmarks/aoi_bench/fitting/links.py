@@ -45,7 +45,7 @@ def fit(
     with progress_bars(progress) as bars:
         update = bars.add("fitting")
         update(0, "reading")
-        links = _links(logs, by, reading)
+        links, readings = _links(logs, by, reading)
         replay = _on_links(scenario, list(links.values()), overrides)
         for done, (name, trace) in enumerate(links.items()):
             update(done / len(links), name)
@@ -61,10 +61,12 @@ def fit(
             )
             for kind, network in networks.items()
         }
-    return FitReport(links, results)
+    return FitReport(links, results, tuple(readings))
 
 
-def _links(logs: Any, by: str | None, reading: dict[str, Any]) -> dict[str, Trace]:
+def _links(
+    logs: Any, by: str | None, reading: dict[str, Any]
+) -> tuple[dict[str, Trace], list[str]]:
     if isinstance(logs, Mapping):
         named = [(str(name), log) for name, log in logs.items()]
     else:
@@ -73,16 +75,18 @@ def _links(logs: Any, by: str | None, reading: dict[str, Any]) -> dict[str, Trac
     if not named:
         checks.refuse("logs", logs, "at least one log")
     links = {}
+    readings: list[str] = []
     for name, log in named:
         if not isinstance(log, Trace) and not (isinstance(log, str) and log in PRESETS):
-            found = read_traces(log, by, **reading)
+            found = read_traces(log, by, tell=readings.append, **reading)
+            readings[-1] = f"{name}: {readings[-1]}."
         elif by is not None or reading:
             raise AoIError(f"{next(iter(reading), 'by')} is for log files, and {name} is none")
         else:
             found = {"": log} if isinstance(log, Trace) else _recorded_in(log)
         for part, trace in found.items():
             links[part if by and len(named) == 1 else f"{name} {part}".strip()] = trace
-    return links
+    return links, readings
 
 
 def _names(logs: list[Any]) -> list[str]:

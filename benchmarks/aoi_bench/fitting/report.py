@@ -27,10 +27,14 @@ _SHORT = 1000  # slots
 
 @dataclass(frozen=True, repr=False)
 class FitReport:
-    """`results` has DPP's on the "replay", on the "model" and on "independent" losses."""
+    """`results` has DPP's on the "replay", on the "model" and on "independent" losses.
+
+    `readings` says, for each log, which columns were read and how.
+    """
 
     links: dict[str, Trace]
     results: dict[str, Result]
+    readings: tuple[str, ...] = ()
 
     @property
     def scenario(self) -> Scenario:
@@ -88,8 +92,9 @@ class FitReport:
     def _links_table(self) -> str:
         header = ("link", "loss", "mean burst", "longest", *(f"lag {lag}" for lag in LAGS), "size")
         notes = [
+            *self.readings,
             "A burst is a run of lost slots. A model's longest is its median in a log of that "
-            "size. The lags show the autocorrelation of losses."
+            "size. The lags show the autocorrelation of losses.",
         ]
         if min(len(trace.delivered) for trace in self.links.values()) < _SHORT:
             notes.append(f"A log of under {_SHORT:,} slots says little about long bursts.")

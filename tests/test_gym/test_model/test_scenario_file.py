@@ -102,6 +102,11 @@ def test_yaml_words_are_not_guessed_at():
     }
 
 
+def test_a_source_may_be_named_with_a_number_sign(tmp_path):
+    (tmp_path / "a.csv").write_text("name,weights\n#1,1\n#2,2\n# upstairs, east\n#3,1\nroof,4")
+    assert make_scenario(tmp_path / "a.csv") == Scenario([1, 2, 1, 4])
+
+
 def test_the_rows_of_a_csv_set_the_sources_and_weigh_alike(tmp_path):
     (tmp_path / "a.csv").write_text("name,arrival_prob\n" + "a,0.3\n" * 12 + "Total,3.6")
     assert make_scenario(tmp_path / "a.csv") == Scenario(num_sources=12, arrival_prob=0.3)
@@ -137,6 +142,9 @@ BOMB = "a: &a [1, 1, 1, 1]\n" + "".join(
         ("a.csv", "weights;max_rate\n1,000;0,5", "line 2: weights is '1,000'"),
         ("a.csv", "weights;max_rate\n1.500;0,5", "line 2: weights is '1.500'.*thousands"),
         ("a.csv", "channel\ngone.csv\n0.1", "line 2: channel: .*gone.csv: cannot read"),
+        ("a.csv", "name,weights\n#roof,1\nyard,2", "line 2.*a source or a comment"),
+        ("a.csv", "id,weights\n#1,1\n2,2", "line 2.*a source or a comment"),
+        ("a.csv", "channel,channel_error\n0.3,0.5\nnone,0.1", "line 2: channel_error is '0.5'"),
         ("a.csv", "seq,rssi\n1,-80", "--set channel=LOG"),
         ("a.csv", "1,0.5\n2,0.5", "needs a header"),
     ],

@@ -1,6 +1,7 @@
 import contextlib
 import gzip
 import json
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -34,6 +35,8 @@ LOGS = {
     "yes and no": lines("12:00:0{at}\t{}\t-80", words("Yes", "NO"), "Time\tReceived\tRSSI\n"),
     "letters": lines("{}", words("Y", "N")),
     "losses": lines("{at},{}", words(0, 1), "t,lost\n"),
+    "negated name": lines("{}", words(0, 1), "not_received\n"),
+    "bits with empty lines": lines("{}\n", SLOTS, "ok\n"),
     "numbered slots": lines("{at},{}", SLOTS, "seq,ok\n"),
     "bits, newest first": "date;ok\n"
     + "".join(
@@ -83,6 +86,8 @@ def test_common_logs_need_no_option(read, kind):
 def test_a_log_reads_alike_however_it_is_saved(read, encoding, newline, pack):
     text = lines("{};Goûter", COUNTS, "seq;site\n").replace("\n", newline)
     assert read(pack(text.encode(encoding))) == SLOTS
+    sheet = lines("{}", words(1, ""), "ok\n").replace("\n", newline)
+    assert read(pack(sheet.encode(encoding)), delivered="ok=1") == SLOTS
 
 
 def test_json_lines_may_hold_bytes_of_a_code_page(read):
@@ -91,13 +96,14 @@ def test_json_lines_may_hold_bytes_of_a_code_page(read):
 
 def test_where_keeps_one_link_or_merges_several(read):
     assert read(TWO, where={"gateway": "Roof"}) == read(TWO, where="Gateway=roof") == "101"
-    assert read(TWO, where={"Gateway": ["roof", "yard"]}) == read(TWO, where="Gateway=*") == "1111"
+    for both in ({"Gateway": ["roof", "yard"]}, "Gateway=*"):
+        assert read(TWO, counter="seq", where=both) == "1111"
 
 
 def test_where_looks_inside_json_lists(read, tmp_path):
     heard = {1: "ab", 2: "b", 3: "a"}
     log = lines("{}", [json.dumps({"fCnt": n, "rx": [{"gw": g} for g in heard[n]]}) for n in heard])
-    assert read(log) == "111"
+    assert read(log, counter="fCnt") == "111"
     assert read(log, where={"rx.gw": "a"}) == "101"
     links = read_traces(tmp_path / "log", "rx.gw")
     assert {name: digits(trace) for name, trace in links.items()} == {"a": "101", "b": "11"}
@@ -105,7 +111,7 @@ def test_where_looks_inside_json_lists(read, tmp_path):
 
 def test_a_device_that_had_another_name_for_a_while_is_one_link(read):
     names = ["door"] * 20 + ["test"] * 30 + ["door"] * 250
-    assert read(lines("{at},{}", names, "fCnt,deviceName\n")) == "1" * 300
+    assert read(lines("{at},{}", names, "fCnt,deviceName\n"), counter="fCnt") == "1" * 300
 
 
 def test_options_choose_among_columns(read):
@@ -113,6 +119,70 @@ def test_options_choose_among_columns(read):
     assert read(log, counter=1) == "1101"
     assert read(log, delivered=2) == read(log, lost="3") == "101"
     assert read(log, counter=1, delivered=2) == "1001"
+
+
+def attempts(name, yes, no):
+    return lines("{at},{}", words(yes, no), f"seq,{name}\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options"),
+    [
+        (attempts("status", "OK", "TIMEOUT"), "delivered to 'status'", {"delivered": "status"}),
+        (attempts("status", 0, 1), "delivered to 'status'", {"lost": "status"}),
+        (attempts("status", 200, 504), "'status'", {"delivered": "Status = 200"}),
+        (attempts("crc_ok", 1, 0), "'crc_ok'", {"counter": "seq", "delivered": "crc_ok"}),
+        (attempts("result", "received", "lost"), "'result'", {"lost": "result"}),
+        (attempts("rtt_ms", 0, ""), r"'rtt_ms=\*'", {"delivered": "rtt_ms=*"}),
+        (attempts("x", "gut", "weg"), "no gaps", {"lost": "x=weg"}),
+        ("seq,x\n0,OK\n1,OK\n3,OK\n4,lost\n6,OK\n", "'x'", {"counter": "seq", "delivered": "x"}),
+        ("seq,rtt\n0,9\n1,9\n3,9\n4,\n6,9\n", "rtt=", {"counter": "seq", "delivered": "rtt=*"}),
+        (lines("{}", words('{"ok":true}', '{"error":"x"}')), "missing", {"delivered": "ok=true"}),
+        (lines("{}", words('{"t":1}', '{"t":1,"lost":true}')), "missing", {"lost": "lost=*"}),
+        (lines("{}", words(1, ""), "ok\n"), "line 4 is empty", {"delivered": "ok=1"}),
+        (lines("{}", words(1, '""')) + "\n", "line 3 is empty", {"delivered": "1=1"}),
+        (lines("{}", words("ok", "lost"), "status\n"), "which column", {"delivered": "status"}),
+        ("0\n500\n501\n503\n506\n", "pandas.*counter to 0", {"counter": 0}),
+        (lines("{}", words(0, 1), "verloren\n"), "which column", {"lost": "verloren"}),
+        (lines("{at},{}", words(0, 1), "t,verloren\n"), "which column", {"lost": "verloren"}),
+        (lines("{}", COUNTS, "millis\n"), "which column", {"counter": "millis"}),
+    ],
+)
+def test_a_log_that_could_be_misread_is_refused_and_reads_with_an_option(
+    read, content, message, options
+):
+    with pytest.raises(AoIError, match=message):
+        read(content)
+    assert read(content, **options) == SLOTS
+
+
+def test_a_doubtful_counter_is_believed_once_it_is_confirmed(read):
+    assert read("seq\n1\n2\n3\n", counter="seq") == "111"
+    assert read("0\n5\n6\n", max_gap=4) == "1000011"
+    assert read("0\n1\n3\n6\n") == SLOTS
+
+
+def test_a_value_that_no_row_has_is_refused(read):
+    with pytest.raises(AoIError, match=r"no row has 'timeot'.*'OK', 'TIMEOUT'"):
+        read(attempts("status", "OK", "TIMEOUT"), lost="status=timeot")
+
+
+@pytest.mark.parametrize("step", [timedelta(minutes=10), timedelta(hours=5)])
+@pytest.mark.parametrize("hour", [12, 24])
+@pytest.mark.parametrize(
+    "form",
+    ["%m/%d/%Y %I:%M %p", "%b %d %Y %H:%M:%S", "%d-%b-%y %H:%M", "%d.%m.%y %H:%M", "%H:%M:%S"],
+)
+def test_outcomes_are_ordered_across_noon_midnight_and_the_end_of_a_month(read, form, hour, step):
+    middle = datetime(2024, 1, 31) + timedelta(hours=hour)
+    rows = [f"{middle + (at - 3) * step:{form}},{slot}" for at, slot in enumerate(SLOTS)]
+    assert read(lines("{}", rows, "time,ok\n")) == SLOTS
+    assert read(lines("{}", rows[::-1], "Zeit,ok\n")) == SLOTS
+
+
+def test_times_that_leave_the_order_unclear_get_a_warning(read):
+    with pytest.warns(UserWarning, match="order of the log is unclear"):
+        assert read("date,ok\n01/03/2024,1\n02/02/2024,1\n03/01/2024,0\n") == "110"
 
 
 def test_a_last_line_that_is_cut_off_is_left_out_with_a_warning(read):
