@@ -62,4 +62,4 @@ def _power(moves: Floats, slots: Floats) -> Floats:
         result = np.where(bits & 1, result @ moves, result)
         moves, bits = moves @ moves, bits >> 1
         moves = moves / moves.sum(axis=2, keepdims=True)
-    return result
+    return np.asarray(result)

@@ -28,7 +28,7 @@ _TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts|millis|micros")
 _ORDER = re.compile(rf"{_TIME.pattern}|slot|index|1")
 _DEVICE = re.compile(
     r"(dev|device|node|mote|sensor|station|host|client|src|source|sender|transmitter|tx|rx|"
-    r"dst|dest|destination|receiver|gateway|gw|link|mac|addr|address)"
+    r"dst|dest|destination|receiver|gateway|gw|link|direction|mac|addr|address)"
     r"(id|name|eui|addr|address|mac|ip)?"
 )
 

@@ -261,3 +261,11 @@ def test_any_text_is_read_or_refused_but_never_crashes(tmp_path_factory, text, k
             for reader in (read_trace, make_scenario):
                 with contextlib.suppress(AoIError):
                     reader(path)
+
+
+def test_uplinks_and_downlinks_in_one_log_are_two_links(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("direction,fCnt\nup,1\nup,2\ndown,3\nup,5\ndown,4\nup,6\n")
+    with pytest.raises(AoIError, match="direction"):
+        read_trace(path)
+    assert read_trace(path, where={"direction": "up"}).delivered.tolist() == [1, 1, 0, 0, 1, 1]
