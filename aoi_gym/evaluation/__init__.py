@@ -7,6 +7,7 @@ from aoi_gym.evaluation.playback import frames, memory_over_time, slot_by_slot
 from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import format_rate
 from aoi_gym.evaluation.settling import UnsettledWarning
+from aoi_gym.evaluation.transfer import transferred
 
 __all__ = [
     "UnsettledWarning",
@@ -22,4 +23,5 @@ __all__ = [
     "slot_by_slot",
     "standard_error",
     "to_precision",
+    "transferred",
 ]

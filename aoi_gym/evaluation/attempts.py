@@ -1,4 +1,4 @@
-"""From runs to a `Result`, and again with a longer warm-up for as long as that helps."""
+"""From runs to a `Result`, and again with a longer warm-up or longer runs while that helps."""
 
 import dataclasses
 
@@ -10,28 +10,43 @@ from aoi_gym.evaluation.intervals import window_error
 from aoi_gym.evaluation.lengths import (
     Lengths,
     is_slow,
+    lengthened,
     longest,
     marks_of,
-    memory_slots,
     sample_marks,
 )
+from aoi_gym.evaluation.notes import note_of, runs_away
 from aoi_gym.evaluation.queues import Queues, find_queues
 from aoi_gym.evaluation.results import Result, WindowErrors
 from aoi_gym.evaluation.runner import Task, record
 from aoi_gym.evaluation.settling import find_drift
-from aoi_gym.model import scales
+from aoi_gym.evaluation.starving import starved_runs
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
 
 _MOST_ATTEMPTS = 5
 _SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
-_RUNAWAY = 10  # times the typical AoI
-_FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trusted
+_MOST_LENGTHENINGS = 3
 _FULL_QUEUE = 100  # too far from 0 to reach it between two looks
 _ENOUGH_SAMPLES = 10  # to tell which of two figures is the noisier
 
 
-def settled_result(
+def conclusive_result(
+    task: Task, lengths: Lengths, seed: int, left_open: frozenset[str], report: Report
+) -> Result:
+    """Measure, and lengthen what is `left_open` while the rate is too noisy to judge."""
+    may_go_on = "warmup" in left_open
+    result = _settled_result(task, lengths, seed, may_go_on, report)
+    for _ in range(_MOST_LENGTHENINGS):
+        lengths = lengths._replace(warmup=result.warmup)
+        longer = lengthened(lengths, result.rate_shortfall, task.scenario, task.compiled, left_open)
+        if longer is None or result.starved or runs_away(result):
+            break
+        lengths, result = longer, _settled_result(task, longer, seed, may_go_on, report)
+    return dataclasses.replace(result, note=note_of(result, may_go_on))
+
+
+def _settled_result(
     task: Task, lengths: Lengths, seed: int, may_go_on: bool, report: Report
 ) -> Result:
     """Measure. If `may_go_on`, start again with a longer warm-up while the runs still drift."""
@@ -39,9 +54,10 @@ def settled_result(
     queues = find_queues(task.policy, task.scenario, task.options, runs * (slots + warmup) // 100)
     slow = is_slow(task.scenario, task.options.queue_weight, warmup)
     result = _attempt(task, lengths, seed, queues, may_go_on and slow and queues.gentle, report)
-    limit, previous = 4 * longest(task.scenario, task.compiled), None
+    limit, previous = max(warmup, 4 * longest(task.scenario, task.compiled)), None
     for attempt in range(1, _MOST_ATTEMPTS if may_go_on else 0):
-        if result.settled or _runs_away(result) or (previous and not _shrank(previous, result)):
+        is_stuck = runs_away(result) or (previous and not _shrank(previous, result))
+        if is_stuck or not result.drift.size:
             break
         # A plain warm-up comes first where it can suffice, since its length alone repeats it.
         hastened = (slow and not queues.known) or (queues.gentle and (slow or attempt > 1))
@@ -54,7 +70,7 @@ def settled_result(
     if not queues.known and result.drift.queue > 0 and not (previous and _shrank(previous, result)):
         # A policy in Python that overspends steadily may never look at Q.
         result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
-    return dataclasses.replace(result, note=_note(result, may_go_on))
+    return result
 
 
 def _shrank(before: Result, after: Result) -> bool:
@@ -97,6 +113,7 @@ def _attempt(
         luckless_samples=corrected,
         window_errors=WindowErrors(*errors),
         drift=drift,
+        starved=starved_runs(course.last_ages, scenario, slots),
         hastened=hastened,
         queue_limit=task.options.queue_limit,
         details=details,
@@ -109,23 +126,3 @@ def _samples(sums: Floats, sizes: Floats) -> Floats:
     # Stretches may differ in length by a slot, which must not read as noise. The mean is unchanged.
     evened: Floats = means - np.outer([row.mean() for row in means], sizes / sizes.mean() - 1)
     return evened
-
-
-def _runs_away(result: Result) -> bool:
-    usual = scales.typical_aoi(result.scenario) + memory_slots(result.scenario)
-    return result.drift.age > 0 and result.aoi > _RUNAWAY * usual
-
-
-def _note(result: Result, went_on: bool) -> str:
-    notes, memory = [], memory_slots(result.scenario)
-    if not result.settled:
-        advice = "Pass a longer warmup" + ("." if went_on else ", or leave it out.")
-        if _runs_away(result):
-            advice = "Some source may never be served, and then there is no long-run AoI."
-        notes.append(f"Not settled after {result.warmup:,} slots: {result.drift}. {advice}")
-    if result.runs * result.slots < _FEWEST_MEMORIES * memory:
-        notes.append(
-            f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
-            "spells, and the intervals may be too narrow. Pass more slots."
-        )
-    return " ".join(notes)

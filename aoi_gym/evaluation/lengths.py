@@ -5,6 +5,7 @@ The lengths follow from the scenario and the kind of policy, never from a clock,
 
 import functools
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _FEWEST_BRIEF_RUNS = 16
 _PYTHON_SLOTS = 200_000  # the most for a policy that is called slot by slot
 _RELAXATIONS = 6
 _MOST_TRANSMISSIONS = 20_000  # in a first warm-up
+_MOST_PLAYED = 3e9  # slots of the paper's network, in all runs that we have lengthened
+_MOST_PYTHON_RUNS = 1024
 
 
 class Lengths(NamedTuple):
@@ -84,6 +87,22 @@ def longest(scenario: Scenario, compiled: bool) -> int:
     return max(_PYTHON_SLOTS, _thousands(8e6 / _cost(scenario))) if compiled else _PYTHON_SLOTS
 
 
+def lengthened(
+    lengths: Lengths, times: float, scenario: Scenario, compiled: bool, left_open: Collection[str]
+) -> Lengths | None:
+    """So many times the work, or as near as we allow. None if that is too little to be of use."""
+    slots, runs, warmup = lengths
+    times = min(times, _MOST_PLAYED / (runs * (slots + warmup) * _cost(scenario)))
+    if not compiled:  # for which more runs cost far less than longer ones
+        times = min(times, _MOST_PYTHON_RUNS / runs if "runs" in left_open else 1)
+    if "slots" not in left_open or times < 1.5:
+        return None
+    if not compiled:
+        return Lengths(slots, round(times * runs), warmup)
+    warmup = _thousands(times * warmup) if "warmup" in left_open else warmup
+    return Lengths(_thousands(times * slots), runs, warmup)
+
+
 def marks_of(lengths: Lengths) -> list[int]:
     """The slots at which the stretches begin, and the last ends."""
     slots, runs, warmup = lengths
@@ -107,11 +126,11 @@ def sample_marks(marks: list[int]) -> list[int]:
 def memory_slots(scenario: Scenario) -> float:
     """The longest that any channel remembers."""
     channels = {channel for channel in scenario.channel or () if channel and channel.has_memory}
-    return max(map(_memory, channels), default=0.0)
+    return max(map(channel_memory, channels), default=0.0)
 
 
 @functools.lru_cache(maxsize=64)
-def _memory(channel: Channel) -> float:
+def channel_memory(channel: Channel) -> float:
     if not isinstance(channel, Trace):
         return channel.law.memory_slots
     # Its longest outage, or its autocorrelation time by batch means. A fit would take far longer.

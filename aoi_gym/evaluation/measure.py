@@ -5,15 +5,16 @@ import os
 import warnings
 from typing import Any
 
-from aoi_gym.evaluation.attempts import settled_result
+from aoi_gym.evaluation.attempts import conclusive_result
 from aoi_gym.evaluation.lengths import default_lengths
 from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.runner import Task
 from aoi_gym.evaluation.settling import UnsettledWarning
+from aoi_gym.evaluation.transfer import transferred
 from aoi_gym.model.options import OPTION_NAMES
-from aoi_gym.model.presets import ScenarioLike
-from aoi_gym.model.scenario import FIELDS
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.matching import env_for
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_RUNS
@@ -53,9 +54,11 @@ def evaluate(
     Args:
         policy: a baseline or other `CompiledPolicy`, anything with Stable-Baselines3's `predict`,
             or a function from a batch of observations to a batch of actions.
-        scenario: as in `gym.make`. By default the policy's own, if it has one.
+        scenario: as in `gym.make`. By default the policy's own, if it has one. An agent is set
+            up for it. Any other policy keeps the parameters that it was made with.
         slots: measured slots per run, after the warm-up. By default they follow the scenario: on
-            the paper's, 1,000,000 for a compiled policy and 20,000 for any other.
+            the paper's, 1,000,000 for a compiled policy and 20,000 for any other. They grow if
+            the rate is too noisy to tell whether it keeps to the budget.
         runs: independent runs: by default 10, or up to 256 short ones. Run i is the episode of
             `env.reset(seed=seed + i)`.
         warmup: slots played before measuring. By default, as many as the runs need to settle.
@@ -66,11 +69,18 @@ def evaluate(
         threads: for a compiled policy; all cores by default. It changes no result.
         progress: True shows the progress of a long call. A function is called now and then with the
             share that is done, which starts again from 0 if the runs have to.
-        warn: issue the result's `note`, if it has one, as an `UnsettledWarning`.
+        warn: issue the result's `note`, if it has one, as an `UnsettledWarning`, and warn of a
+            policy that was made for another scenario.
         options: env options (`start`, `observation`, `queue_limit`, ...) and scenario overrides.
             The policy's own `env_options`, if it has any, are the defaults.
     """
     checks.known_names("option", options, (*_KEYWORDS, *FIELDS, *OPTION_NAMES))
+    details, warn = checks.flag("details", details), checks.flag("warn", warn)
+    if isinstance(own := getattr(policy, "scenario", None), Scenario):
+        changes = {name: value for name, value in options.items() if name in FIELDS}
+        played = make_scenario(own if scenario is None else scenario, **changes)
+        policy = transferred(policy, played, "the policy" if warn else None)
+        scenario, options = played, {k: v for k, v in options.items() if k not in changes}
     if not deterministic and hasattr(policy, "sampling"):
         policy = policy.sampling()
     network, env_options = env_for(policy, scenario, options)
@@ -81,21 +91,21 @@ def evaluate(
     }
     seed, precision = checks.whole("seed", seed, 0), check_precision(precision, runs)
     threads = available_cores() if threads is None else checks.whole("threads", threads, 1)
-    details, warn = checks.flag("details", details), checks.flag("warn", warn)
     task = Task(policy, network, env_options, deterministic, threads, details)
     brief = checks.flag("brief", brief) or (slots is None and bool(precision or not task.compiled))
     weight = env_options.queue_weight
     lengths = default_lengths(network, weight, task.compiled, brief=brief, **given)
     if lengths.runs * lengths.slots == 1:
         checks.refuse("slots", slots, "at least 2 in a single run, to give an interval")
-    left_open = {name for name, value in given.items() if value is None}
+    left_open = frozenset(name for name, value in given.items() if value is None)
+    may_grow = left_open - {"runs"} if precision else left_open
     left_open |= {"queue_limit"} - options.keys()
 
     with reporter(progress, "evaluating") as report:
 
         def measure(runs: int, seed: int) -> tuple[Result, None]:
-            result = settled_result(task, lengths._replace(runs=runs), seed, warmup is None, report)
-            return dataclasses.replace(result, left_open=frozenset(left_open)), None
+            result = conclusive_result(task, lengths._replace(runs=runs), seed, may_grow, report)
+            return dataclasses.replace(result, left_open=left_open), None
 
         pair = to_precision(measure, precision, seed) if precision else measure(lengths.runs, seed)
     # With no warm-up, the transient is what was asked for.

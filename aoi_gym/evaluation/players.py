@@ -33,6 +33,12 @@ class Player:
         """The sums of Σ αh and of its estimate, and the number of transmissions, one row each."""
         return np.vstack([self.tallies.ages, self.batch.sim.lanes["sent"]])
 
+    def ages(self) -> Floats:
+        """The true ages now, per source and lane."""
+        sim = self.batch.sim
+        ages: Floats = sim.lanes["slot"] - sim.links["delivered_birth"].T
+        return ages
+
     def begin_census(self) -> Census:
         """Count the coming slots in a new census."""
         self.census, self._kernel = allocate_census(self.batch.sim), None

@@ -12,6 +12,7 @@ import numpy as np
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.evaluation.players import CompiledPlayer, Player
+from aoi_gym.model import scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
@@ -21,6 +22,7 @@ from aoi_gym.support.types import Floats
 _STEPS = 80  # of a hastened warm-up
 _STEP_TRANSMISSIONS = 8  # the fewest in each
 _BOLD_GAIN = 0.7
+_PROBE_DELIVERIES = 200  # the fewest: on a very lossy link, transmissions come in long bursts
 _UNTOUCHED, _HIGH, _EMPTY, _OWN_HIGH, _ALL_RAISED, _ALL_HIGH = range(6)  # the probe's lanes
 
 
@@ -51,7 +53,9 @@ def find_queues(policy: Any, scenario: Scenario, options: Options, most_slots: i
     if not isinstance(policy, CompiledPolicy):
         return Queues()
     rate = scenario.max_rate
-    slots = max(4, min(most_slots, math.ceil((400 + 4 * scenario.num_sources) / rate)))
+    slots = math.ceil((400 + 4 * scenario.num_sources) / rate)
+    lossy = math.ceil(_PROBE_DELIVERIES / (1 / scales.delivery_interval(scenario)).sum())
+    slots = max(4, min(4 * most_slots, lossy) if lossy > slots else min(most_slots, slots))
     player = CompiledPlayer(Batch.seeded(scenario, options, [0] * (_ALL_HIGH + 1)), policy)
     lanes, memory = player.batch.sim.lanes, player.memory
     try:

@@ -18,6 +18,8 @@ from aoi_gym.support.types import Floats
 
 RATE_TOLERANCE = 0.001
 _MOST_NOISE = 0.01  # the share of the budget that sampling error may excuse
+_AIMED_NOISE = 0.007  # under that, since the noise is itself measured
+_DOUBTFUL_ERRORS = 4  # a rate within so many standard errors of the budget may be the budget
 
 
 class WindowErrors(NamedTuple):
@@ -59,6 +61,7 @@ class Result(DetailedFigures):
     left_open: frozenset[str] = frozenset()  # the settings that the caller did not give
     note: str = ""  # what a reader of the figures must know, if anything
     details: Details | None = None
+    starved: int = 0  # the runs in which some source's age kept growing
 
     @property
     def estimate(self) -> float:
@@ -104,8 +107,8 @@ class Result(DetailedFigures):
 
     @property
     def settled(self) -> bool:
-        """False if the queue, the rate or the ages were still drifting."""
-        return not self.drift.size
+        """False if the queue, the rate or the ages were still drifting, or a source starved."""
+        return not (self.drift.size or self.starved)
 
     @property
     def feasible(self) -> bool:
@@ -114,15 +117,27 @@ class Result(DetailedFigures):
         Sampling error may excuse two standard errors more, and 1% at most. Runs that are far from
         the others do not count towards it. A timetable may be one transmission per source ahead.
         """
-        budget, samples = self.scenario.max_rate, self.rate_samples
+        budget = self.scenario.max_rate
         allowed = max(
             budget * (1 + RATE_TOLERANCE), math.ceil(budget * self.slots - 1e-6) / self.slots
         )
-        centre, one = np.median(samples), len(samples) / self.runs / self.slots
-        reach = 6 * max(float(np.median(np.abs(samples - centre))), one)
-        noise = 2 * standard_error(np.clip(samples, centre - reach, centre + reach))
+        noise = 2 * standard_error(self._usual_rates())
         phase = min(self.window_errors.rate, self.scenario.num_sources / self.slots)
         return self.rate <= allowed * (1 + 1e-12) + min(noise + phase, _MOST_NOISE * budget)
+
+    @property
+    def rate_shortfall(self) -> float:
+        """How many times the slots it would take to tell whether the rate keeps to the budget.
+
+        It is over 1 only if the rate may be the budget itself, and is either not feasible or
+        noisier than `feasible` excuses.
+        """
+        budget, rates = self.scenario.max_rate, self._usual_rates()
+        error = standard_error(rates)
+        may_be_budget = abs(self.rate - budget) < max(_DOUBTFUL_ERRORS * error, half_width(rates))
+        if not may_be_budget or (self.feasible and 2 * error <= _MOST_NOISE * budget):
+            return 1.0
+        return max(2.0 if self.feasible else 4.0, (2 * error / (_AIMED_NOISE * budget)) ** 2)
 
     @property
     def charge(self) -> float:
@@ -149,6 +164,22 @@ class Result(DetailedFigures):
             name: getattr(self, name) for name in (*names, "estimate", "estimate_ci", "settled")
         }
 
+    def _usual_rates(self) -> Floats:
+        """The rate's samples, with any that are far from the others drawn in."""
+        samples = self.rate_samples
+        centre, one = np.median(samples), len(samples) / self.runs / self.slots
+        reach = 6 * max(float(np.median(np.abs(samples - centre))), one)
+        usual: Floats = np.clip(samples, centre - reach, centre + reach)
+        return usual
+
+    def _remedy(self) -> str:
+        """For a reference that is over its budget."""
+        if self.drift.size:
+            return "It had not settled: pass a longer warmup."
+        if self.rate_shortfall > 1:
+            return "That may be noise: pass more runs or slots."
+        return "Pass a longer warmup and more slots, or choose a reference that spends less."
+
     def _ci(self, figure: str) -> float:
         samples = getattr(self, f"{figure}_samples")
         return math.hypot(half_width(samples), getattr(self.window_errors, figure))
@@ -161,7 +192,8 @@ class Result(DetailedFigures):
         # channel. Where it buys less, as under a slack budget, this errs on the side of a tie.
         charges = samples.mean() * (rates / self.scenario.max_rate - 1)
         doubt = self.drift.size * float(samples.mean())
-        return Side(samples, charges, getattr(self.window_errors, figure), doubt, self.feasible)
+        error, remedy = getattr(self.window_errors, figure), "" if self.feasible else self._remedy()
+        return Side(samples, charges, error, doubt, self.feasible, self.starved > 0, remedy)
 
     def __repr__(self) -> str:
         return (

@@ -47,6 +47,7 @@ class Course(NamedTuple):
     queue: Floats  # `Queues.level`, per mark
     luck: Floats  # per column and mark
     faded: Floats
+    last_ages: Floats  # per source
     counts: Array | None = None  # the census, per source and sample
     histogram: Floats | None = None  # per bin and sample
 
@@ -123,7 +124,8 @@ def _measure(
         if position in census_starts:
             censuses.append(player.begin_census())
         play(slots)
-    course = Course(*(np.stack(part, axis=-2) for part in zip(*looks, strict=True)))
+    totals, queue, luck, faded = (np.stack(part, axis=-2) for part in zip(*looks, strict=True))
+    course = Course(totals, queue, luck, faded, player.ages())
     if not details:
         return course
     return course._replace(

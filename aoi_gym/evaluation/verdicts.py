@@ -16,7 +16,8 @@ class Difference:
 
     The verdict is "better" or "worse" only if it survives charging the winner for any overspending.
     Otherwise it is a "tie", or "infeasible" if the policy is over its budget, "undecided" if the
-    reference is, or "unsettled" if either still drifted by more than they differ.
+    reference is, or "unsettled" if either still drifted by more than they differ. A policy
+    that starves a source can only lose.
     """
 
     mean: float
@@ -28,13 +29,15 @@ class Difference:
 
 
 class Side(NamedTuple):
-    """One policy's figure. All but `feasible` are in slots of AoI."""
+    """One policy's figure. The numbers are in slots of AoI."""
 
     samples: Floats
     charges: Floats  # per sample, the price of what was spent over the budget; negative under it
     window_error: float
     drift: float
     feasible: bool
+    starved: bool
+    remedy: str  # what to do if it is not feasible
 
 
 def judge(ours: Side, theirs: Side) -> Difference:
@@ -56,14 +59,19 @@ def _verdict(ours: Side, theirs: Side, mean: float, ci: float, shared: float) ->
     if not ours.feasible:
         return "infeasible", ""
     if not theirs.feasible:
-        return "undecided", "The reference is over its budget, so there is no verdict."
+        return (
+            "undecided",
+            f"The reference is over its budget, so there is no verdict. {theirs.remedy}",
+        )
     margin = abs(mean) - ci - _ROUNDING * theirs.samples.mean()
     drift = 0.0 if ours is theirs else ours.drift + theirs.drift
     if drift and margin <= drift:
         return "unsettled", "The runs still drifted by more than the difference."
+    winner, loser = (ours, theirs) if mean < 0 else (theirs, ours)
+    if winner.starved or (loser.starved and margin <= 0):
+        return "unsettled", "An age that keeps growing has no long-run mean to compare."
     if margin <= 0:
         return "tie", ""
-    winner, loser = (ours, theirs) if mean < 0 else (theirs, ours)
     if winner.charges.mean() > 0:
         charged, noise = gap(winner.samples + winner.charges, loser.samples)
         if charged + math.hypot(noise, shared) + drift >= 0:

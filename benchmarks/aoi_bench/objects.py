@@ -1,10 +1,10 @@
 """Policies given as Python objects, and functions from a scenario to a policy."""
 
 import inspect
-import warnings
 from typing import Any
 
 from aoi_gym import AoIError, Scenario, evaluate
+from aoi_gym.evaluation import transferred
 
 
 def name_of(policy: Any) -> str:
@@ -16,18 +16,7 @@ def policy_from(given: Any, scenario: Scenario, label: str) -> Any:
     """What plays `scenario`: the object itself, or what it makes of the scenario."""
     if isinstance(given, type) or not (hasattr(given, "predict") or hasattr(given, "env_options")):
         return _made_by(given, scenario, label)
-    own = getattr(given, "scenario", None)
-    if not isinstance(own, Scenario) or own == scenario:
-        return given
-    if hasattr(given, "for_scenario"):
-        return given.for_scenario(scenario)
-    if own.num_sources == scenario.num_sources:
-        warnings.warn(
-            f"{label} was made for another scenario, and keeps that one's parameters and budget; "
-            "to make it anew for each scenario, give a function from scenario to policy",
-            stacklevel=2,
-        )
-    return given
+    return transferred(given, scenario, label)
 
 
 def _made_by(function: Any, scenario: Scenario, label: str) -> Any:

@@ -30,7 +30,15 @@ def test_the_interval_covers_the_exact_value_about_95_times_in_100(runs):
     scenario = Scenario([1, 3], max_rate=0.8)
     policy, exact = aoi_baselines.Randomized(scenario), theory.randomized_aoi(scenario)
     results = [
-        evaluate(policy, slots=20_011 // runs, runs=runs, seed=10 * trial, warmup=100, threads=1)
+        evaluate(
+            policy,
+            slots=20_011 // runs,
+            runs=runs,
+            seed=10 * trial,
+            warmup=100,
+            threads=1,
+            warn=False,
+        )
         for trial in range(300)
     ]
     assert 0.91 <= np.mean([abs(r.aoi - exact) <= r.aoi_ci for r in results]) <= 0.985
@@ -38,7 +46,9 @@ def test_the_interval_covers_the_exact_value_about_95_times_in_100(runs):
 
 def test_an_overspender_is_infeasible_and_never_a_win():
     settings = {"slots": 20_000, "runs": 8}
-    greedy = evaluate(aoi_baselines.MaxWeight(Scenario(max_rate=1)), "default", **settings)
+    greedy = evaluate(
+        aoi_baselines.MaxWeight(Scenario(max_rate=1)), "default", warn=False, **settings
+    )
     difference = greedy.versus(evaluate(DPP, **settings))
     assert difference.mean < -difference.ci
     assert (greedy.feasible, difference.verdict) == (False, "infeasible")
@@ -47,7 +57,7 @@ def test_an_overspender_is_infeasible_and_never_a_win():
 @pytest.mark.parametrize(("rate", "feasible"), [(0.5004, True), (0.5007, False)])
 def test_feasible_means_at_most_a_thousandth_over(rate, feasible):
     policy = aoi_baselines.RoundRobin(Scenario(max_rate=rate))
-    assert evaluate(policy, "default", slots=100_000, runs=2).feasible is feasible
+    assert evaluate(policy, "default", slots=100_000, runs=2, warn=False).feasible is feasible
 
 
 def test_beliefs_give_the_same_difference_with_less_noise():
@@ -61,7 +71,7 @@ def test_beliefs_give_the_same_difference_with_less_noise():
 
 def test_unpaired_results_are_not_compared():
     with pytest.raises(AoIError, match="differ in seed"):
-        evaluate(DPP, slots=10).versus(evaluate(DPP, slots=10, seed=1))
+        evaluate(DPP, slots=10, warn=False).versus(evaluate(DPP, slots=10, seed=1, warn=False))
 
 
 def test_a_plain_function_is_a_policy_and_progress_is_reported():

@@ -41,6 +41,12 @@ def test_the_queues_that_a_rule_steers_by_are_found():
     assert found(hidden(lone(0.1), 0.1)) == (False, (1,), True)
 
 
+@pytest.mark.parametrize(("count", "error"), [(1, 0.95), (1, 0.99), (2, 0.9), (2, 0.99)])
+def test_dpps_queue_is_found_to_be_gentle_on_very_lossy_links(count, error):
+    scenario = Scenario(num_sources=count, channel_error=error, max_rate=0.01)
+    assert find_queues(aoi_baselines.DPP(scenario), scenario, Options(), 640_000).gentle
+
+
 def test_dpp_keeps_to_a_tiny_budget_and_meets_its_exact_aoi():
     scenario = lone(0.005)
     result = evaluate(aoi_baselines.DPP(scenario), slots=500_000, runs=16)
@@ -103,7 +109,7 @@ def test_a_drifting_run_gets_no_verdict_from_its_drift():
 @pytest.mark.parametrize("share", [0.5, 2])
 def test_a_steady_rate_off_the_budget_is_not_a_drift(share):
     policy = aoi_baselines.RoundRobin(Scenario(max_rate=0.5 * share))
-    result = evaluate(policy, "default", slots=5000, runs=16)
+    result = evaluate(policy, "default", slots=5000, runs=16, warn=False)
     assert (result.settled, result.warmup, result.feasible) == (True, 3000, share < 1)
 
 

@@ -1,0 +1,55 @@
+"""What a reader of a result must know, and what to do about it."""
+
+import math
+
+from aoi_gym.evaluation.lengths import memory_slots
+from aoi_gym.evaluation.results import Result
+from aoi_gym.model import scales
+from aoi_gym.support.limits import MAX_RUNS
+
+_RUNAWAY = 10  # times the typical AoI
+_FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trusted
+
+
+def runs_away(result: Result) -> bool:
+    usual = scales.typical_aoi(result.scenario) + memory_slots(result.scenario)
+    return result.drift.age > 0 and result.aoi > _RUNAWAY * usual
+
+
+def note_of(result: Result, went_on: bool) -> str:
+    """`went_on` says that the warm-up was left to us."""
+    notes, memory = [], memory_slots(result.scenario)
+    if not result.settled:
+        causes = [str(result.drift)] * bool(result.drift.size)
+        if result.starved:
+            causes.append(f"some source's age kept growing in {result.starved} of the runs")
+        advice = "Pass a longer warmup" + ("." if went_on else ", or leave it out.")
+        if result.starved or runs_away(result):
+            advice = "Some source may never be served, and then there is no long-run AoI."
+        notes.append(
+            f"Not settled after {result.warmup:,} slots: {', and '.join(causes)}. {advice}"
+        )
+    if not result.feasible and result.rate_shortfall > 1:
+        excess, noise = (
+            share / result.scenario.max_rate
+            for share in (result.rate - result.scenario.max_rate, result.rate_ci)
+        )
+        notes.append(
+            f"The rate is too noisy to tell whether it keeps to the budget: it is {excess:.2%} "
+            f"± {noise:.2%} over. Pass {_enough(result)}."
+        )
+    if result.runs * result.slots < _FEWEST_MEMORIES * memory:
+        notes.append(
+            f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
+            "spells, and the intervals may be too narrow. Pass more slots."
+        )
+    return " ".join(notes)
+
+
+def _enough(result: Result) -> str:
+    times = math.ceil(result.rate_shortfall)
+    runs, slots = f"runs={times * result.runs}", f"slots={times * result.slots}"
+    if times * result.runs > MAX_RUNS:
+        return slots
+    # A hastened run's queue is only as exact as its warm-up was long, however long it then plays.
+    return runs if result.hastened else f"{slots} or {runs}"

@@ -1,0 +1,25 @@
+"""Playing a policy on another scenario than the one that it was made for."""
+
+import warnings
+from typing import Any
+
+from aoi_gym.model.scenario import Scenario
+
+
+def transferred(policy: Any, scenario: Scenario, label: str | None) -> Any:
+    """The policy, set up for `scenario` if it can be. If not, a warning names any `label`."""
+    own = getattr(policy, "scenario", None)
+    if not isinstance(own, Scenario) or own == scenario:
+        return policy
+    if hasattr(policy, "for_scenario"):
+        made = policy.for_scenario(scenario)
+        if hasattr(policy, "env_options"):  # which may have gained the user's, such as a limit
+            made.env_options = policy.env_options | made.env_options
+        return made
+    if label is not None and own.num_sources == scenario.num_sources:
+        warnings.warn(
+            f"{label} was made for another scenario, and keeps that one's parameters and budget; "
+            "make it anew for this one, or give a comparison a function from scenario to policy",
+            stacklevel=3,
+        )
+    return policy
