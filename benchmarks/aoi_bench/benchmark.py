@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from aoi_bench import comparison
 from aoi_bench.comparison import SETTINGS, Protocol, Row, ranked
 from aoi_bench.points import digest_of
-from aoi_bench.policies import REFERENCE, with_reference
+from aoi_bench.policies import REFERENCE, caveats_of, with_reference
 from aoi_bench.report import INTERVALS, Page, Report, notes_of
 from aoi_bench.seeds import with_means
 from aoi_bench.tables import RESULT_HEADER, result_cells, squared, with_interval
@@ -71,7 +71,7 @@ def compare(
     about |= {"scenario": network.to_dict(), **{key: rows[0][key] for key in SETTINGS}}
     if policies is None:
         rows = [row for row in rows if row["verdict"] != "unavailable"]
-    rows = with_means(rows, {source.label: source.group for source in sources})
+    rows = with_means(rows, {source.label: source.group for source in sources}, caveats_of(sources))
     return BenchmarkReport(ranked(squared(rows)), about | {"versions": versions()})
 
 

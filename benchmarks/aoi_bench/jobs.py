@@ -1,7 +1,9 @@
 """Computing the rows that are missing from `Points`: here, in local processes or on a cluster."""
 
+import contextlib
+import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ from aoi_bench.comparison import Protocol, Row, compare
 from aoi_bench.executors import CODE, executor_for, process_count
 from aoi_bench.points import Points
 from aoi_bench.policies import PolicySource
-from aoi_bench.tables import Shown
+from aoi_bench.repeating import check_repeats, maker
 from aoi_gym import AoIError, Scenario
 from aoi_gym.model import parse_value
 from aoi_gym.support.progress import Bars, progress_bars
@@ -53,11 +55,15 @@ class Job(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Jobs by their point's key, and where their rows go. `save` stores `points.description()`."""
+    """Jobs by their point's key, and where their rows go.
+
+    `save` stores `points.description()`. `earlier` gives stored points that are not asked for now.
+    """
 
     jobs: dict[str, Job]
     points: Points
     save: Callable[[], None]
+    earlier: Iterable[tuple[str, Job]] = ()
 
     def sources(self) -> dict[str, PolicySource]:
         return {source.label: source for job in self.jobs.values() for source in job.sources}
@@ -83,12 +89,19 @@ class Work(NamedTuple):
     def finish(self, title: str, workers: int | None, scheduler: str | None, show: bool) -> None:
         """Compute what is missing, and store each point as soon as it is finished."""
         missing = self.missing()
-        self._check_code()
-        self._note_identities()
         objects = any(source.kind == "object" for source in self.sources().values())
         count = process_count(len(missing), workers, scheduler)
         # Objects stay here unless asked for: they may not pickle, and may be watched or debugged.
         here = scheduler is None and (count == 1 or (objects and workers is None))
+        with contextlib.ExitStack() as stack:
+            checks = self._to_repeat()
+            # New processes import a policy's modules afresh, and this one may hold older ones.
+            apart = checks and missing and not here and scheduler is None
+            pool = stack.enter_context(executor_for(len(missing), workers, None)) if apart else None
+            for key, job in checks:
+                self._repeat(key, job, workers, pool)
+        self.points.code = CODE
+        self._note_identities()
         if not missing:
             return
         with progress_bars(show) as bars:
@@ -97,10 +110,10 @@ class Work(NamedTuple):
                 if here:
                     for done, (key, job) in enumerate(missing.items()):
                         within = _Within(update, done, len(missing), len(job.sources))
-                        self._store(key, job.measure({}, workers, within))
+                        self._store(key, job.measure({}, workers, within), maker())
                     return
                 with executor_for(len(missing), workers, scheduler) as executor:
-                    for done in self._on(executor, missing):
+                    for done in self._on(executor, missing, None if scheduler else maker()):
                         update(done / len(missing), f"{done} of {len(missing)}")
             finally:
                 if objects:
@@ -112,25 +125,51 @@ class Work(NamedTuple):
             self.points.policies[label] = list(dict.fromkeys([*known, source.identity]))
         self.save()
 
-    def _check_code(self) -> None:
-        """After an upgrade or an edit of aoi-gym, measure one stored point again."""
-        if self.points.code not in (None, CODE):
-            unchecked = set(self.sources())
-            for key, job in self.jobs.items():
-                stored = {k: row for k, row in self.points.rows(key).items() if row["aoi"]}
-                if labels := unchecked & stored.keys():
-                    unchecked -= labels
-                    others = [source for source in job.sources[1:] if source.label in labels]
-                    again = job._replace(sources=[job.sources[0], *others], with_bound=False)
-                    for row in again.measure({}, None):
-                        _check_same(stored.get(row["policy"], row), row, job.where)
-        self.points.code = CODE
+    def _to_repeat(self) -> list[tuple[str, Job]]:
+        """A stored point for each policy that is a user's code, or for all if aoi-gym changed."""
+        upgraded = self.points.code not in (None, CODE)
+        wanted = {k for k, source in self.sources().items() if upgraded or source.is_users_code}
+        wanted &= self.points.policies.keys()
+        found: dict[str, tuple[str, Job]] = {}
+        for key, job in itertools.chain(self.jobs.items(), self.earlier) if wanted else ():
+            rows = self.points.rows(key)
+            for label in wanted & rows.keys() & {source.label for source in job.sources}:
+                is_exact = self._is_exact(key, label)
+                if rows[label]["aoi"] and (is_exact or label not in found):
+                    found[label] = key, job
+                    wanted -= {label} if is_exact or upgraded else set()
+            if not wanted:
+                break
+        repeats = []
+        for key, job in dict(found.values()).items():
+            others = [s for s in job.sources[1:] if s.label in found and found[s.label][0] == key]
+            repeats.append((key, job._replace(sources=[job.sources[0], *others], with_bound=False)))
+        return repeats
 
-    def _store(self, key: str, rows: list[Row]) -> None:
+    def _is_exact(self, key: str, label: str) -> bool:
+        return self.points.makers.get(key, {}).get(label) == maker()
+
+    def _repeat(self, key: str, job: Job, threads: int | None, pool: Executor | None) -> None:
+        def measure() -> list[Row]:
+            return pool.submit(job.measure, {}).result() if pool else job.measure({}, threads)
+
+        stored, twice = self.points.rows(key), functools.cache(measure)
+        for place, (source, row) in enumerate(zip(job.sources, measure(), strict=True)):
+            if stored.get(source.label, {}).get("aoi"):
+                is_exact = source.is_users_code and self._is_exact(key, source.label)
+                again = functools.partial(lambda at: twice()[at], place) if is_exact else None
+                cause = "aoi-gym"
+                if source.is_users_code:
+                    cause = f"{source.label}, or something that it imports or reads,"
+                check_repeats(stored[source.label], row, again, cause, job.where)
+
+    def _store(self, key: str, rows: list[Row], made_by: str | None) -> None:
         lacking = {source.label for source in self.jobs[key].lacking(self.points.rows(key))}
-        self.points.add(key, (row for row in rows if row["policy"] in lacking))
+        self.points.add(key, (row for row in rows if row["policy"] in lacking), made_by)
 
-    def _on(self, executor: Executor, missing: dict[str, Job]) -> Iterator[int]:
+    def _on(
+        self, executor: Executor, missing: dict[str, Job], made_by: str | None
+    ) -> Iterator[int]:
         """Yields the number of finished jobs now and then."""
         size = max(map(_rough_bytes, itertools.islice(missing.values(), 100)))
         room = max(64, min(_QUEUED_TASKS, _QUEUED_BYTES // size))
@@ -141,7 +180,7 @@ class Work(NamedTuple):
                 active[executor.submit(missing[key].measure, {})] = key
             done, _ = wait(active, timeout=5, return_when=FIRST_COMPLETED)
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
-                self._store(active.pop(future), future.result())
+                self._store(active.pop(future), future.result(), made_by)
                 finished += 1
             yield finished
 
@@ -149,17 +188,6 @@ class Work(NamedTuple):
 def _rough_bytes(job: Job) -> int:
     files = sum(len(data) for source in job.sources for data in source.files.values())
     return 1 + files + sum(len(getattr(c, "delivered", ())) for c in set(job.base.channel or ()))
-
-
-def _check_same(stored: Row, now: Row, where: str) -> None:
-    old, new = Shown.of(stored), Shown.of(now)
-    # Three intervals, since the last bit of a sum can set a run on another path.
-    if new.aoi is None or abs(new.aoi - old.aoi) > 3 * old.aoi_ci + 1e-6 * old.aoi:
-        raise AoIError(
-            f"aoi-gym has changed since these figures were stored: at {where}, "
-            f"{now['policy']} had an AoI of {old.aoi:.6g}, and now has {new.aoi or 0:.6g}; "
-            "choose another --out, or pass --overwrite to discard them"
-        )
 
 
 class _Within(Bars):

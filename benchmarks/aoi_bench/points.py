@@ -51,12 +51,14 @@ class Points:
         policies: for each label, the identities that its policy has had. A Python object has two
             if playing changes it.
         code: the digest of the aoi-gym that last added rows, if it is known.
+        makers: by point and label, `repeating.maker` where the row was measured, if it is known.
     """
 
     def __init__(self, folder: Path | None, description: Mapping[str, Any]) -> None:
         self.folder = None if folder is None else folder / "points"
         self.policies: dict[str, list[str]] = dict(description.get("policies", {}))
         self.code: str | None = description.get("code")
+        self.makers: dict[str, dict[str, str | None]] = {}
         self._rows: dict[str, dict[str, Row]] = {}
 
     def description(self) -> dict[str, Any]:
@@ -71,8 +73,10 @@ class Points:
                     self._rows[key] = self._read(path, key)
         return self._rows[key]
 
-    def add(self, key: str, rows: Iterable[Row]) -> None:
-        self.rows(key).update({row["policy"]: row for row in rows})
+    def add(self, key: str, rows: Iterable[Row], maker: str | None = None) -> None:
+        added = {row["policy"]: row for row in rows}
+        self.rows(key).update(added)
+        self.makers.setdefault(key, {}).update(dict.fromkeys(added, maker))
         self._write(key)
 
     def forget(self, labels: set[str]) -> None:
@@ -88,6 +92,7 @@ class Points:
         content = read_versioned(path, _FORMAT, _VERSION)
         if content["key"] != key:
             raise ValueError("it comes from other settings")
+        self.makers[key] = dict(content.get("makers", {}))
         return {
             label: row
             for label, row in checked(content["rows"]).items()
@@ -99,6 +104,7 @@ class Points:
             rows = self._rows[key]
             content = {"format": _FORMAT, "version": _VERSION, "key": key}
             content |= {"policies": {label: self.policies[label][0] for label in rows}}
+            content |= {"makers": {label: self.makers.get(key, {}).get(label) for label in rows}}
             self.folder.mkdir(exist_ok=True)
             write_json(self.folder / f"{key}.json", content | {"rows": list(rows.values())})
 

@@ -18,11 +18,11 @@ import aoi_baselines
 from aoi_bench.fingerprint import fingerprint
 from aoi_bench.objects import name_of, policy_from
 from aoi_bench.parsing import assignments, setting_value
+from aoi_bench.siblings import RUN_FILES, caveat_of
 from aoi_gym import AoIError, Scenario
 from aoi_gym.support import checks
 
 REFERENCE = "dpp"
-_RUN_FILES = ("run.json", "agent.safetensors")
 _LOADING = threading.RLock()  # a Dask worker's threads share `sys.modules`
 
 
@@ -37,6 +37,12 @@ class PolicySource:
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     given: Any = field(default=None, repr=False)  # a policy, or a function that makes one
     group: str | None = None  # the label of the folder of seeds that this run is one of
+    group_caveat: str = ""  # what is wrong with that folder's mean
+
+    @property
+    def is_users_code(self) -> bool:
+        """Whether it may depend on more than `digest` sees."""
+        return self.kind in ("python", "object", "zip")
 
     @property
     def digest(self) -> str:
@@ -103,7 +109,7 @@ def parse_policy(text: str) -> PolicySource:
     if text in aoi_agents.SHIPPED:
         return PolicySource(text, "shipped", text, files=_run_files(aoi_agents.SHIPPED[text]))
     path = Path(text)
-    if os.path.isfile(path / _RUN_FILES[0]):
+    if os.path.isfile(path / RUN_FILES[0]):
         return PolicySource(text, "run", files=_run_files(path))
     if path.suffix.lower() == ".zip" and os.path.isfile(path):
         return PolicySource(text, "zip", "model.zip", files={"model.zip": path.read_bytes()})
@@ -122,12 +128,12 @@ def parse_policy(text: str) -> PolicySource:
 
 
 def _run_files(folder: Path) -> dict[str, bytes]:
-    return {name: (folder / name).read_bytes() for name in _RUN_FILES if (folder / name).exists()}
+    return {name: (folder / name).read_bytes() for name in RUN_FILES if (folder / name).exists()}
 
 
 def seed_folders(folder: Path) -> list[Path]:
     """The runs that `train --seeds` wrote there."""
-    if not os.path.isdir(folder) or (folder / _RUN_FILES[0]).exists():
+    if not os.path.isdir(folder) or (folder / RUN_FILES[0]).exists():
         return []
     found = [path for path in folder.iterdir() if re.fullmatch(r"seed-\d+", path.name)]
     return sorted(found, key=lambda path: int(path.name.removeprefix("seed-")))
@@ -145,9 +151,11 @@ def sources_of(policy: Any, label: str | None = None) -> list[PolicySource]:
         text = os.path.join(".", text)
     if text not in policy_names() and (seeds := seed_folders(Path(text))):
         group = label or text.rstrip("/\\")
+        runs = {run.name: parse_policy(str(run)) for run in seeds}
+        caveat = caveat_of({name: run.files for name, run in runs.items()})
         return [
-            dataclasses.replace(parse_policy(str(run)), label=f"{group}/{run.name}", group=group)
-            for run in seeds
+            dataclasses.replace(run, label=f"{group}/{name}", group=group, group_caveat=caveat)
+            for name, run in runs.items()
         ]
     source = parse_policy(text)
     return [dataclasses.replace(source, label=label or source.label)]
@@ -169,6 +177,11 @@ def with_reference(texts: Any) -> list[PolicySource]:
     """DPP first, since every policy is compared with it, then each other policy once."""
     given = labelled([REFERENCE, texts])
     return distinct([source for label, policy in given for source in sources_of(policy, label)])
+
+
+def caveats_of(sources: list[PolicySource]) -> dict[str, str]:
+    """By the label of each folder of seeds."""
+    return {source.group: source.group_caveat for source in sources if source.group}
 
 
 def distinct(sources: list[PolicySource]) -> list[PolicySource]:

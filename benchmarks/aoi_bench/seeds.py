@@ -17,16 +17,19 @@ def mean_label(group: str) -> str:
     return f"{group}/mean"
 
 
-def with_means(rows: list[Row], groups: Mapping[str, str | None]) -> list[Row]:
+def with_means(
+    rows: list[Row], groups: Mapping[str, str | None], caveats: Mapping[str, str]
+) -> list[Row]:
     """The rows of one scenario, and one more for each group of labels with several runs."""
     members: dict[str, list[Row]] = {}
     for row in rows:
         if group := groups.get(row["policy"]):
             members.setdefault(group, []).append(row)
-    return rows + [mean_row(mean_label(g), own) for g, own in members.items() if len(own) > 1]
+    several = {group: own for group, own in members.items() if len(own) > 1}
+    return rows + [mean_row(mean_label(g), own, caveats.get(g, "")) for g, own in several.items()]
 
 
-def mean_row(label: str, rows: Sequence[Row]) -> Row:
+def mean_row(label: str, rows: Sequence[Row], caveat: str = "") -> Row:
     """Each interval is Student's over the seeds, added in quadrature to a seed's own.
 
     All seeds meet the same draws and the same DPP, so their spread alone would miss that noise.
@@ -50,8 +53,8 @@ def mean_row(label: str, rows: Sequence[Row]) -> Row:
     for prefix in ("", "expected_", "estimate_"):
         if f"{prefix}verdict" in mean:
             mean[f"{prefix}verdict"] = _verdict(prefix, mean, rows)
-    note = f"the mean of {len(rows)} training seeds, with an interval over seeds."
-    return mean | {"policy": label, "note": note, "seeds": len(rows)}
+    note = f"the mean of {len(rows)} training seeds, with an interval over seeds. {caveat}"
+    return mean | {"policy": label, "note": note.strip(), "seeds": len(rows)}
 
 
 def _are_alike(name: str, rows: Sequence[Row]) -> bool:

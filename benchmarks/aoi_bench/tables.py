@@ -5,6 +5,7 @@ import csv
 import html
 import io
 import json
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -20,6 +21,8 @@ from aoi_gym.support.files import write_atomically
 
 WIDTH = 80
 RESULT_HEADER = ("policy", "AoI", "rate", "vs DPP, %", "gap, %", "verdict")
+_NARROWEST = 10  # that the column of names is made
+_BREAKS = (r" :,/\\", "=", r"_.\-")  # the marks that a long name breaks after, best first
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _TEXT_COLUMNS = (
     "policy",
@@ -77,7 +80,13 @@ def text_table(
     The first and last columns are text, which may wrap. The others are figures.
     """
     rows = list(rows)
-    needed = sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)) - 2
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    needed = sum(widths) + 2 * len(widths) - 2
+    # A last column of prose can give way too, and wraps at its spaces.
+    room = max(
+        _NARROWEST, WIDTH - sum(widths[1:-1]) - min(widths[-1], WIDTH // 3) - len(widths) + 1
+    )
+    rows = [["\n".join(_broken(row[0], room)), *row[1:]] for row in rows]
     padding = (0, int(needed <= WIDTH), 0, 0)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
     for position, name in enumerate(header):
@@ -90,6 +99,19 @@ def text_table(
     Console(file=page, width=WIDTH, color_system=None, force_jupyter=False).print(table)
     lines = "\n".join(line.rstrip() for line in page.getvalue().splitlines())
     return "\n\n".join(filter(None, [lines, "\n".join(map(paragraph, notes))]))
+
+
+def _broken(name: str, width: int, marks: Sequence[str] = _BREAKS) -> list[str]:
+    """A name in lines that end after its strongest marks, and inside a word only if they must."""
+    if len(name) <= width or not marks:
+        return [name]
+    lines = [""]
+    for part in re.split(f"(?<=[{marks[0]}])", name):
+        if len(lines[-1] + part.rstrip()) <= width:
+            lines[-1] += part
+        else:
+            lines += _broken(part, width, marks[1:])
+    return [line for line in lines if line]
 
 
 def paragraph(text: str) -> str:

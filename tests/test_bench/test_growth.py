@@ -126,7 +126,7 @@ def mine(scenario):
     sweep([0.5], mine)
     sweep([0.5, 0.25], mine)
     sweep([0.5, 0.25], notebook("\n\n" + cell, 0.5))
-    assert computed == [(0.5, "mine"), (0.25, "mine")]
+    assert computed == [(0.5, "mine"), (0.5, "mine"), (0.25, "mine"), (0.5, "mine")]  # two checks
     for edited in (notebook(cell, 2.0), notebook(cell.replace("weight)", "2 * weight)"), 0.5)):
         with pytest.raises(AoIError, match="mine has changed"):
             sweep([0.5], edited)

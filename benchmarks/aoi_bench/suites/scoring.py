@@ -18,7 +18,8 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
     roles = [("reference", found[REFERENCE]), ("hand-made", found[hand_made])]
     if len(own) > 1:
         roles += [("seed", row) for row in own]
-        scored = mean_row(entry.label, own) | {"note": next(filter(None, _notes(own)), None)}
+        notes = (entry.sources[task][0].group_caveat, next(filter(None, _notes(own)), ""))
+        scored = mean_row(entry.label, own) | {"note": " ".join(notes).strip() or None}
     elif own:
         scored = own[0] | {"policy": entry.label}
     else:

@@ -35,6 +35,7 @@ class SweepFolder:
         self.about: dict[str, Any] = {}
         self.places: dict[str, dict[str, Any]] = {}
         self.groups: dict[str, str | None] = {}
+        self.caveats: dict[str, str] = {}  # by group
         self.points = Points(path, {})
         self.first: dict[str, Any] | None = None  # the settings, if it began in format 1
         if path is None or not (path / DESCRIPTION).exists():
@@ -56,7 +57,7 @@ class SweepFolder:
         names = ("scenario_name", "scenario", "grid", "protocol", "versions")
         self.about = {name: content[name] for name in names}
         self.places, self.groups, self.first = (content[k] for k in ("points", "groups", "first"))
-        self.points = Points(path, content)
+        self.points, self.caveats = Points(path, content), dict(content.get("caveats", {}))
         if self.first is not None:
             self._read_first_points(path, self.first)
 
@@ -84,7 +85,9 @@ class SweepFolder:
         if self.path is not None:
             content = {"format": _FORMAT, "version": _VERSION} | self.about
             content |= self.points.description() | {"groups": self.groups, "first": self.first}
-            write_json(self.path / DESCRIPTION, content | {"points": self.places})
+            write_json(
+                self.path / DESCRIPTION, content | {"caveats": self.caveats, "points": self.places}
+            )
 
     def report(self, grid: Grid | None = None, labels: Iterable[str] | None = None) -> SweepReport:
         """The finished rows, by default of all that the folder was ever asked for."""
@@ -94,7 +97,7 @@ class SweepFolder:
         for at in points(grid):
             found = self.points.rows(keys[digest_of(at)]) if digest_of(at) in keys else {}
             own = [found[label] for label in labels if label in found]
-            rows += [at | row for row in with_means(own, self.groups)]
+            rows += [at | row for row in with_means(own, self.groups, self.caveats)]
         if not rows:
             raise AoIError(f"{self.path} has no finished point yet; repeat the sweep's command")
         return SweepReport(squared(rows), self.about | {"grid": grid})

@@ -11,7 +11,7 @@ from aoi_bench.benchmark import scenario_name
 from aoi_bench.comparison import Protocol
 from aoi_bench.jobs import Job, Work
 from aoi_bench.points import digest_of, point_key, settings_of
-from aoi_bench.policies import PolicySource, with_reference
+from aoi_bench.policies import PolicySource, caveats_of, with_reference
 from aoi_bench.report import PathLike
 from aoi_bench.sweeps import folder as files
 from aoi_bench.sweeps.folder import SweepFolder, unique_key
@@ -76,11 +76,10 @@ def sweep(
         places: dict[str, dict[str, Any]] = {}
         for at, network, _ in everywhere:
             key = unique_key(point_key(network, protocol), places)
-            where = ", ".join(f"{field} = {value_text(value)}" for field, value in at.items())
-            jobs[key], places[key] = Job(network, sources, protocol, bound, where), at
+            jobs[key], places[key] = Job(network, sources, protocol, bound, _where(at)), at
         whole = _grow(folder, asked, everywhere[0], places)
         folder.describe(name or scenario_name(scenario, overrides), base, whole, protocol)
-        work = Work(jobs, folder.points, folder.save)
+        work = Work(jobs, folder.points, folder.save, _earlier(folder, jobs))
         _admit(folder, work, sources)
         if say is not None:
             say(f"{counted(len(jobs), 'point')}, {len(jobs) - len(work.missing())} already done")
@@ -90,6 +89,23 @@ def sweep(
             everything.save(folder.path / files.TABLE, overwrite=True)
             everything.save(folder.path / files.PLOT, overwrite=True)
         return folder.report(asked, [source.label for source in sources])
+
+
+def _where(at: dict[str, Any]) -> str:
+    return ", ".join(f"{field} = {value_text(value)}" for field, value in at.items())
+
+
+def _earlier(folder: SweepFolder, jobs: dict[str, Job]) -> Iterator[tuple[str, Job]]:
+    """The finished points that are not asked for now, if their scenarios can still be made."""
+    like = next(iter(jobs.values()))._replace(base=make_scenario(folder.about["scenario"]))
+    for key, at in folder.finished().items():
+        if key not in jobs:
+            try:
+                scenario = like.scenario_at(at)
+            except AoIError:  # a log that is gone, or a channel that was given as an object
+                continue
+            if point_key(scenario, like.protocol) == key:
+                yield key, like._replace(base=scenario, where=_where(at))
 
 
 @contextlib.contextmanager
@@ -171,6 +187,7 @@ def _admit(folder: SweepFolder, work: Work, sources: list[PolicySource]) -> None
             known[source.label] = [digest, source.identity]
     if changed := work.changed_policies():
         _refuse(folder, f"policies: {', '.join(changed)} has changed, so needs a new label or path")
+    folder.caveats |= caveats_of(sources)
     groups = {source.label: source.group for source in sources}
     kept = {label: group for label, group in folder.groups.items() if label in stored}
     folder.groups = {k: (kept | groups)[k] for k in _merged(list(kept), list(groups))}
