@@ -7,7 +7,7 @@ from aoi_gym.evaluation.playback import frames, memory_over_time, slot_by_slot
 from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import format_rate
 from aoi_gym.evaluation.settling import UnsettledWarning
-from aoi_gym.evaluation.transfer import transferred
+from aoi_gym.policies.transfer import transferred
 
 __all__ = [
     "UnsettledWarning",

@@ -11,11 +11,11 @@ from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.runner import Task
 from aoi_gym.evaluation.settling import UnsettledWarning
-from aoi_gym.evaluation.transfer import transferred
 from aoi_gym.model.options import OPTION_NAMES
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.matching import env_for
+from aoi_gym.policies.transfer import transferred
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_RUNS
 from aoi_gym.support.progress import Report, reporter

@@ -10,12 +10,13 @@ import numpy as np
 from aoi_gym.core import access_point
 from aoi_gym.core.batch import Batch
 from aoi_gym.model import scales
-from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.policies import scheduler_file
 from aoi_gym.policies.asking import Asker
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.feedback import Inbox
 from aoi_gym.policies.matching import env_for
+from aoi_gym.policies.transfer import transferred
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import check_output
@@ -50,6 +51,8 @@ class Scheduler:
         seed: int = 0,
         queue_limit: float | None = None,
     ) -> None:
+        if scenario is not None:
+            policy = transferred(policy, make_scenario(scenario), "the policy")
         self._policy = policy
         given = {"start": "cold" if start is None else start} | (
             {} if queue_limit is None else {"queue_limit": queue_limit}

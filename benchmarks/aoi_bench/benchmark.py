@@ -98,16 +98,15 @@ class BenchmarkReport(Report):
         about, network = self.about, self.about["scenario"]
         title = (
             f"{about['scenario_name']}: {counted(len(network['weights']), 'source')}, budget "
-            f"{network['max_rate']:g}; {counted(about['runs'], 'run')} of {about['slots']:,} "
-            f"slots, warm-up {about['warmup']:,}, seed {about['seed']}"
+            f"{network['max_rate']:g}; {_lengths(about)}, seed {about['seed']}"
         )
         notes = [INTERVALS, *bound_note(self[REFERENCE]), *notes_of(self.rows)]
-        if peaks := [row for row in self.rows if row.get("peak_aoi") is not None]:
-            each = (
-                f"  {with_interval(row['peak_aoi'], row['peak_aoi_ci'], 2)} for {row['policy']}"
-                for row in peaks
-            )
-            notes += ["Peak age, the mean age just before a drop:", *each]
+        lengths = ("runs", "slots", "warmup")
+        for row in self.rows:
+            if row["aoi"] is not None and any(row.get(k, about[k]) != about[k] for k in lengths):
+                notes.append(f"{row['policy']} took {_lengths(row)}.")
+        if detailed := [row for row in self.rows if row.get("source_aoi")]:
+            notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
         return Page(title, RESULT_HEADER, [result_cells(row) for row in self.rows], notes)
 
     def _draw(self, kind: str) -> Figure:
@@ -121,6 +120,16 @@ class BenchmarkReport(Report):
     def _csv_columns(self) -> dict[str, Any]:
         about = self.about | {"scenario": _without_traces(self.about["scenario"])}
         return {"format": self.FORMAT, "version": self.VERSION} | about
+
+
+def _lengths(row: Row) -> str:
+    return f"{counted(row['runs'], 'run')} of {row['slots']:,} slots, warm-up {row['warmup']:,}"
+
+
+def _peak(row: Row) -> str:
+    if row["peak_aoi"] is None:
+        return f"  none for {row['policy']}, under which some source never gets a packet"
+    return f"  {with_interval(row['peak_aoi'], row['peak_aoi_ci'], 2)} for {row['policy']}"
 
 
 def bound_note(row: Row) -> list[str]:

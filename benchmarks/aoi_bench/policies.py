@@ -84,6 +84,9 @@ class PolicySource:
             if name not in sys.modules:
                 module = sys.modules[name] = types.ModuleType(name)
                 module.__file__ = file
+                # As for a script, but last, so that a user's files shadow no library.
+                if (folder := os.path.dirname(os.path.abspath(file))) not in sys.path:
+                    sys.path.append(folder)
                 try:
                     exec(compile(code, file, "exec"), vars(module))
                 except BaseException:

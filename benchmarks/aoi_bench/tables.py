@@ -51,8 +51,8 @@ class Shown(NamedTuple):
 
 
 def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str:
-    """With one more decimal where the interval would otherwise show as 0."""
-    decimals += 0.05 <= ci * 10**decimals < 0.95
+    """With one more decimal where the interval would show as 0, and none where it is wide."""
+    decimals = 0 if ci >= 20 else decimals + (0.05 <= ci * 10**decimals < 0.95)
     return f"{value:{sign}.{decimals}f} ± {ci:.{decimals}f}"
 
 

@@ -7,6 +7,7 @@ from PIL import Image
 from stable_baselines3 import DQN, PPO
 
 import aoi_baselines
+import aoi_bench
 from aoi_gym import evaluate, lower_bound, make_scenario
 from support import make
 
@@ -86,3 +87,8 @@ def test_details_add_columns_and_two_plots_and_precision_sets_the_runs(cli):
     cli("benchmark gaw -p randomized --slots 2000 --precision 0.2 --json a.json")
     row = json.loads(Path("a.json").read_text())["results"][1]
     assert 0.1 < row["estimate_vs_dpp_percent_ci"] < 0.22
+
+
+def test_a_row_that_took_other_lengths_than_dpp_says_so():
+    report = aoi_bench.compare("gaw", ["randomized"], precision=0.3, slots=2000, bound=False)
+    assert f"randomized took {report['randomized']['runs']:,} runs of 2,000 slots" in str(report)

@@ -2,6 +2,7 @@ import dataclasses
 import math
 import runpy
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -130,6 +131,8 @@ def test_a_folder_of_runs_is_scored_over_its_seeds(small):
     for seed, run in enumerate(runs):
         shutil.copytree(run, f"runs/gaw/seed-{seed}")
     assert "cannot play no-feedback: runs has no folder no-feedback" in suite("runs").problems
+    shutil.copytree(runs[0], "runs/no-feedback/seed-0")
+    assert suite("runs").problems == ["no-feedback has 1 seed, and other tasks have 2"]
     with pytest.raises(AoIError, match="pass --track paper"):
         suite("runs", track="links")
     TRACKS["paper"] = TRACKS["paper"]._replace(tasks=("gaw",))
@@ -162,3 +165,16 @@ def test_the_published_leaderboard_is_that_of_its_files(tmp_path):
     RESULTS["main"](shutil.copytree(ROOT / "docs" / "results", tmp_path / "results"))
     for path in (tmp_path / "results.md", *tmp_path.glob("results/*.csv")):
         assert path.read_bytes() == (ROOT / "docs" / path.relative_to(tmp_path)).read_bytes()
+
+
+def test_a_policy_file_imports_its_neighbour_and_is_not_scored_stale_after_that_changes(small):
+    Path("own").mkdir()
+    Path("own/neighbour.py").write_text("V = 1")
+    Path("own/mine.py").write_text(
+        "import aoi_baselines, neighbour\nmake = lambda s: aoi_baselines.DPP(s, neighbour.V)"
+    )
+    report = suite("own/mine.py:make", out="suite")
+    assert (report.score, report.caveat()) == (0, "")
+    sys.modules["neighbour"].V = 30
+    with pytest.raises(AoIError, match="--overwrite"):
+        suite("own/mine.py:make", out="suite")

@@ -8,6 +8,8 @@ from aoi_bench.suites.report import SuiteReport
 from aoi_bench.tables import Shown
 from aoi_gym.support.plotting import COLOURS, literal, new_figure
 
+_WORST_SHOWN = 100
+
 
 def draw_suite(report: SuiteReport) -> Figure:
     standings = report.standings()
@@ -31,6 +33,12 @@ def draw_suite(report: SuiteReport) -> Figure:
             axes.plot(-standing.bound_percent, y, "k|", ms=14, mew=2, label="lower bound")
     axes.set_yticks(range(len(standings)), [standing.task for standing in standings])
     axes.set(xlabel="percent below DPP, with 95% interval", ylim=(len(standings) - 0.4, -0.6))
+    # A policy that starves a source can lose by any amount, which would flatten all the others.
+    if axes.get_xlim()[0] < -_WORST_SHOWN:
+        axes.set(
+            xlim=(-_WORST_SHOWN, _WORST_SHOWN / 2),
+            xlabel=f"{axes.get_xlabel()}; cut off at the left",
+        )
     quick = " (quick)" * report.about["quick"]
     axes.set_title(f"{report.about['track']}{quick}. {report.outcome()}")
     axes.grid(axis="x", alpha=0.3)

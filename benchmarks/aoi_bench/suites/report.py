@@ -54,7 +54,7 @@ class SuiteReport(Report):
 
     @property
     def problems(self) -> list[str]:
-        """Where the policy overspends, or cannot play."""
+        """Where the policy overspends, cannot play, or lacks a seed."""
         return list(self.about["problems"])
 
     def standings(self) -> list[Standing]:
@@ -82,7 +82,8 @@ class SuiteReport(Report):
         """What the tolerated overspending is worth, if that is more than the interval."""
         if self.score_ci is None:
             return ""
-        charges = [s.scored["charge"] / s.reference["estimate"] for s in self.standings()]
+        pairs = [(standing.scored, standing.reference) for standing in self.standings()]
+        charges = [(ours["charge"] - dpp["charge"]) / dpp["estimate"] for ours, dpp in pairs]
         bought = 100 * sum(charges) / len(charges)
         return f"{bought:.3f} of it is due to rates just over the budget" * (bought > self.score_ci)
 

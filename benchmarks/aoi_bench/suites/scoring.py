@@ -10,6 +10,7 @@ from aoi_bench.seeds import bootstrap_half_width, mean_row
 from aoi_bench.suites.entries import Entry
 from aoi_bench.tables import Shown
 from aoi_gym.evaluation import format_rate
+from aoi_gym.support.checks import counted
 
 
 def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) -> list[Row]:
@@ -43,7 +44,14 @@ def score(entry: Entry, rows: list[Row]) -> dict[str, Any]:
         if row["role"] == "seed" or (row["role"] == "scored" and row["task"] not in played):
             played.setdefault(row["task"], []).append(row)
     seeds = min(map(len, played.values()))
-    if problems := [text for own in played.values() for row in own if (text := _problem(row))]:
+    problems = [text for own in played.values() for row in own if (text := _problem(row))]
+    most = max(map(len, played.values()))
+    problems += [
+        f"{task} has {counted(len(own), 'seed')}, and other tasks have {most}"
+        for task, own in played.items()
+        if len(own) < most and own[0]["aoi"] is not None
+    ]
+    if problems:
         return {"score": None, "score_ci": None, "training_seeds": seeds, "problems": problems}
     shown = [[Shown.of(row) for row in own] for own in played.values()]
     gains = [[0.0 - one.vs_dpp_percent for one in own] for own in shown]

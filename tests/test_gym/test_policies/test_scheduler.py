@@ -216,3 +216,9 @@ def test_feedback_older_than_the_history_is_late():
 def test_a_cold_start_that_would_break_a_low_budget_for_long_is_not_silent():
     with pytest.warns(UserWarning, match="start='steady'"):
         Scheduler(aoi_baselines.DPP("tight-budget"))
+
+
+def test_an_agent_is_set_up_for_the_scenario_that_is_named():
+    agents = aoi_agents.load("generalist"), aoi_agents.load("generalist", "lossy")
+    pair = [Scheduler(agent, "lossy", start="steady") for agent in agents]
+    assert len({tuple(scheduler.decide() for _ in range(60)) for scheduler in pair}) == 1
