@@ -92,12 +92,14 @@ class SourceEnvs:
         self._parts = inputs.completed(parts, self.units[1])
 
 
+def has_trace(scenario: Scenario) -> bool:
+    return any(isinstance(channel, Trace) for channel in scenario.channel or ())
+
+
 def _believes_exactly(batch: Batch) -> bool:
     """Whether the age that the agent sees is the true one's expectation."""
     scenario = batch.scenario
-    if any(isinstance(channel, Trace) for channel in scenario.channel or ()):
-        return False
-    return batch.options.channel_belief or not scenario.has_memory
+    return not scenario.has_memory or (batch.options.channel_belief and not has_trace(scenario))
 
 
 def _places(batches: Sequence[Batch]) -> dict[str, Ints]:

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 from torch import Tensor
 
 from aoi_agents.per_source import inputs
-from aoi_agents.per_source.envs import HASTE, SourceEnvs
+from aoi_agents.per_source.envs import HASTE, SourceEnvs, has_trace
 from aoi_agents.per_source.network import PerSourcePolicy
 from aoi_agents.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, Minibatch, Rollout
 from aoi_agents.randomness import drawing_from
@@ -80,6 +80,10 @@ def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -
     seeds = rng.integers(2**32, 2**62, settings.num_envs).tolist()  # apart from evaluation's
     size = _ENVS_PER_SCENARIO if settings.randomize else len(seeds)
     batches = []
+    if has_trace(scenario) and settings.channel_belief:
+        # A replay's true ages are too noisy to learn from, and its filtered ones can be fooled.
+        # On the model that was fitted to it, the filter is exact.
+        scenario = scenario.replace(channel=scenario.laws())
     for first in range(0, len(seeds), size):
         if settings.randomize:
             markov = bool(rng.random() < settings.markov_share)
