@@ -27,7 +27,7 @@ class Track(NamedTuple):
 
 TRACKS = {
     "paper": Track(_PAPER, "index", Protocol(20_000, 256, 1_000_000, 10_000, version=2)),
-    "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 10_000, version=2)),
+    "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 30_000, version=2)),
     "unseen": Track(
         tuple(f"random-{seed}" for seed in _UNSEEN),
         "index",
