@@ -58,6 +58,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    _stepping: tuple[Any, ...] | None = None
 
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **options: Any
@@ -67,7 +68,6 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         self.observation_space = observation_space(self.scenario, self.options)
         self._count = self.scenario.num_sources
         self._started = False
-        self._plain = not (self.options.observation == "dict" or self.options.full_info)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -84,14 +84,30 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
             action = action.__index__()
         if type(action) is not int or not 0 <= action <= self._count:
             action = check_action(action, self._count)
+        play, sim, width, dtype, is_plain = self._stepping or self._prepare_steps()
+        flat = np.empty(width, dtype)
+        reward, aoi, cost = play(sim, action, flat)
+        if is_plain:
+            return flat, reward, False, False, {"aoi": aoi, "cost": cost}
+        return self._batch.present(flat), reward, False, False, self._finish()
+
+    def _prepare_steps(self) -> tuple[Any, ...]:
+        """All that a step needs, in one attribute: each look-up is a few percent of its time."""
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         batch = self._batch
-        flat = np.empty(batch.width, batch.dtype)
-        reward, aoi, cost = batch.step_single(batch.sim, action, flat)
-        if self._plain and not self._viewers:
-            return flat, reward, False, False, {"aoi": aoi, "cost": cost}
-        return batch.present(flat), reward, False, False, self._finish()
+        is_plain = not (
+            self._viewers or self.options.full_info or self.options.observation == "dict"
+        )
+        self._stepping = (batch.step_single, batch.sim, batch.width, batch.dtype, is_plain)
+        return self._stepping
+
+    def _make_viewers(self) -> None:
+        super()._make_viewers()
+        self._stepping = None  # the batch or the render mode has changed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stepping": None}
 
     def action_masks(self) -> Bools:
         """Which actions would be played as asked. All are, unless `queue_limit` is set."""
