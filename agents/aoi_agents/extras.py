@@ -1,5 +1,8 @@
-"""What needs the `agents` extra says so, before a bare import error can."""
+"""Torch as an optional extra: what needs it says so, and what may meet it does not import it."""
 
+import contextlib
+import sys
+from collections.abc import Iterator
 from importlib.util import find_spec
 
 
@@ -10,3 +13,16 @@ def require_torch() -> None:
             "run pip install '.[agents]'",
             name="aoi_agents",
         )
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """Sums round differently with more threads, and networks this small gain little from them.
+
+    It does nothing where torch has not been imported.
+    """
+    with contextlib.ExitStack() as stack:
+        if torch := sys.modules.get("torch"):
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        yield

@@ -4,13 +4,10 @@ Each stage has generators of its own and starts new episodes. So a run gives the
 it is resumed or not, wherever its stages are computed, and whatever other threads do.
 """
 
-import contextlib
 import threading
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
@@ -18,6 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from aoi_agents.agent import Agent
 from aoi_agents.curves import curve_point
 from aoi_agents.curves import quick_evaluation as quick_evaluation
+from aoi_agents.extras import one_torch_thread as one_torch_thread
 from aoi_agents.network import policy_recipe
 from aoi_agents.per_source.ppo import PerSourcePPO
 from aoi_agents.random_env import RandomScenarioVecEnv
@@ -122,14 +120,3 @@ def _restore(scenario: Scenario, settings: Settings, checkpoint: Checkpoint, see
             adam["state"][parameter] = moments
     model.policy.optimizer.load_state_dict(adam)
     return model
-
-
-@contextlib.contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """Sums round differently with more threads, and networks this small gain little from them."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

@@ -3,14 +3,13 @@
 A row depends on its own policy and the reference, and never on the other policies in the call.
 """
 
-import contextlib
 import dataclasses
 import functools
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from aoi_agents.extras import one_torch_thread
 from aoi_bench import first_protocol
 from aoi_bench.policies import PolicySource
 from aoi_gym import Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
@@ -161,7 +160,7 @@ def _player(
 
     @functools.cache
     def play(runs: int | None = settings["runs"], seed: int = protocol.seed) -> Result:
-        with _one_torch_thread():
+        with one_torch_thread():
             chosen: dict[str, Any] = settings | {"runs": runs, "seed": seed}
             return evaluate(policy, scenario, brief=True, warn=False, **chosen)
 
@@ -175,16 +174,6 @@ def _pair(
         return play(*sample), reference(*sample) if reference else None
 
     return to_precision(both, protocol.precision, protocol.seed) if protocol.precision else both()
-
-
-@contextlib.contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    """Sums in torch depend on the number of threads, and figures must not."""
-    with contextlib.ExitStack() as stack:
-        if torch := sys.modules.get("torch"):
-            stack.callback(torch.set_num_threads, torch.get_num_threads())
-            torch.set_num_threads(1)
-        yield
 
 
 def _figures(result: Result, reference: Result, protocol: Protocol, bound: float | None) -> Row:
