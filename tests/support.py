@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 import aoi_gym
 
 ROOT = Path(__file__).parent.parent
-RELEASED = ROOT / "tests" / "stored" / "626f948"
+STORED = ROOT / "tests" / "stored"
+RELEASED = STORED / "626f948"
 # The paper's table, and the presets as an independent simulator measured them; it names both.
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 # DPP on the presets with memory, from an independent simulator.

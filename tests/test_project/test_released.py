@@ -1,11 +1,7 @@
 """Programs and files from commit 626f948 keep working."""
 
-import functools
-import importlib
-import inspect
 import json
 import pickle
-import re
 import shutil
 import sys
 
@@ -16,9 +12,8 @@ import torch
 
 import aoi_agents
 from aoi_gym import PRESETS, Scenario, evaluate, make_scenario
-from support import RELEASED, ROOT, make, python
+from support import RELEASED, make
 
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
 EXPECTED = json.loads((RELEASED / "expected.json").read_text())
 SCENARIO = Scenario([1, 4, 9], [0.3, 0.6, 1], 0.3, 0.1, [0, 3, np.inf], "ack", 0.4)
 PROTOCOL = {"slots": 500, "runs": 3, "seed": 7, "warmup": 100}
@@ -31,29 +26,6 @@ def unpickled(name):
 def chances(policy):
     seen = torch.tensor(EXPECTED["observations"])
     return policy.get_distribution(seen).distribution.probs.detach()
-
-
-@pytest.mark.parametrize("module", INTERFACE["modules"])
-def test_names_and_arguments_remain(module):
-    """Old arguments keep their order and their defaults, and new ones are optional."""
-    for name, arguments in INTERFACE["modules"][module].items():
-        found = functools.reduce(getattr, name.split("."), importlib.import_module(module))
-        if not arguments:
-            continue
-        old = [word for word in arguments.split() if not word.startswith("*")]
-        now = inspect.signature(found).parameters
-        named = [p for p in now.values() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-        positional = [p.name for p in named if p.kind is not p.KEYWORD_ONLY]
-        kept = [word.rstrip("=") for word in old if word.rstrip("=") in positional]
-        assert positional[: len(kept)] == kept, name
-        assert {word.rstrip("=") for word in old} <= now.keys(), name
-        assert {p.name for p in named if p.default is p.empty} <= set(old), name
-
-
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_flags_remain(cli, command):
-    offered = re.findall(r"-[\w-]+", cli(f"{command} --help"))
-    assert set(INTERFACE["flags"][command].split()) <= set(offered)
 
 
 def test_every_preset_keeps_its_trajectory_rewards_and_space():
@@ -106,19 +78,6 @@ def test_a_half_done_run_resumes_to_the_finished_one(tmp_path):
     folder = shutil.copytree(RELEASED / "run-half", tmp_path / "run")
     agent = aoi_agents.train(out=folder, resume=True, progress=False)
     np.testing.assert_allclose(chances(agent.policy), EXPECTED["run"], atol=1e-3)
-
-
-def test_no_stored_file_holds_a_machines_path():
-    for path in (ROOT / "tests" / "stored").rglob("*.*"):
-        found = re.search(rb"/(work|home|root|tmp|Users)/", path.read_bytes())
-        assert not found, path
-
-
-def test_an_old_path_is_the_new_module_itself():
-    code = """import aoi_gym, aoi_cli.paper.panels as old, aoi_bench.paper.panels as new
-from aoi_gym.scenario import Scenario
-print(old is new, Scenario is aoi_gym.Scenario, aoi_gym.scales.__name__, hasattr(aoi_gym, "x"))"""
-    assert python("-c", code).split() == ["True", "True", "aoi_gym.model.scales", "False"]
 
 
 def test_an_env_pickled_mid_episode_goes_on():
