@@ -1,10 +1,8 @@
 """Age of Information scheduling with imperfect feedback (arXiv:2512.02332), for Gymnasium."""
 
-import functools
-
 import gymnasium
 
-from aoi_gym import moved, theory
+from aoi_gym import compat, theory  # noqa: F401
 from aoi_gym.core.rules import View
 from aoi_gym.evaluation import UnsettledWarning
 from aoi_gym.evaluation.measure import evaluate
@@ -47,9 +45,6 @@ __all__ = [
     "theory",
 ]
 __version__ = VERSION
-__getattr__ = functools.partial(moved.old_attribute, __name__)
-
-moved.forward_old_paths()
 
 # The env checks its own actions and call order, so those two wrappers would only cost time.
 gymnasium.register(

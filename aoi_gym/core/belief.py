@@ -15,7 +15,7 @@ On a channel with memory ĥ is still this update, with the mean loss for ε, and
 from typing import Any
 
 from aoi_gym.core.state import NACK, POWERS, SILENCE, Sim
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 
 
 @inline
@@ -47,7 +47,7 @@ def settle(sim: Sim, lane: int, n: int, sent: Any) -> Any:
 @inline
 def _all_lost(sim: Sim, n: int, count: int) -> Any:
     """ε^count, from the table."""
-    chance = sim.error_powers[n, index(count) % index(POWERS)]
+    chance = sim.error_powers[n, unsigned(count) % unsigned(POWERS)]
     if count >= POWERS:
         chance *= sim.error_powers[n, POWERS] ** (count // POWERS)
     return chance

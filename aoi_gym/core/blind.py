@@ -16,7 +16,7 @@ from aoi_gym.model import scales
 from aoi_gym.model.channels import MarkovChannel
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.trace import Trace
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
 _EAGERNESS = (1, 4)  # of the schedules, against the randomized policy
@@ -47,7 +47,7 @@ def note_outages(sim: Sim, channels: Any, blind: Blind | None, luck: Floats, fir
             # To miss a short break in an outage would add rare, large errors.
             is_back = path.state == seen.state and path.until != seen.until
             seen.state, seen.until = path.state, path.until
-            row = blind.table[n, index(path.state)]
+            row = blind.table[n, unsigned(path.state)]
             for k in range(_COLUMNS):
                 ages[k] = row[_GAIN, k] + row[_KEEP_IF_BACK if is_back else _KEEP, k] * ages[k]
                 luck[lane, first + k] += ages[k]

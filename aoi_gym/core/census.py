@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_gym.core.links import record
 from aoi_gym.core.state import Sim, isolated, ring_position
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
 EXACT_AGES = 4096  # each age below this has its own bin
@@ -52,7 +52,7 @@ def count_slot(sim: Sim, census: Census | None) -> None:
             counts[n].ages += age
             census.histogram[lane, _bin(age)] += sim.sources[n].weight
         if log[lane].action > 0:
-            served = index(log[lane].action - 1)
+            served = unsigned(log[lane].action - 1)
             before, after = census.births[lane, served], sim.links[lane, served].delivered_birth
             census.births[lane, served] = after
             counts[served].sent += 1
@@ -63,7 +63,7 @@ def count_slot(sim: Sim, census: Census | None) -> None:
 @inline
 def _bin(age: float) -> Any:
     if age < EXACT_AGES:
-        return index(age)
+        return unsigned(age)
     half, exponent = math.frexp(age / EXACT_AGES)
     coarse = (exponent - 1) * _PER_OCTAVE + int((2 * half - 1) * _PER_OCTAVE)
-    return index(min(EXACT_AGES + coarse, BINS - 1))
+    return unsigned(min(EXACT_AGES + coarse, BINS - 1))

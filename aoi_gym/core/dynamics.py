@@ -11,7 +11,7 @@ from aoi_gym.core.links import Channels
 from aoi_gym.core.simd import prefetch
 from aoi_gym.core.state import ACK, NACK, Sim, ring_position
 from aoi_gym.core.tallies import Tallies, note_luck
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 
 _AHEAD = 8
 QUEUE_SLACK = 1e-9  # so that rounding in Q does not block a transmission that just fits
@@ -52,7 +52,7 @@ def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = Non
         now.queue = queue
         now.sent += transmits
         log[lane].action = action
-        sim.listed[index(count)] = lane
+        sim.listed[unsigned(count)] = lane
         count += transmits
     return count
 
@@ -60,7 +60,7 @@ def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = Non
 @inline
 def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     """Send the freshest packet of the source that `sent` names, and record there what happens."""
-    n = index(sent.action - 1)
+    n = unsigned(sent.action - 1)
     settings, source = sim.settings[0], sim.sources[n]
     now, link, counter = sim.lanes[lane], sim.links[lane, n], sim.counter[lane, n]
     expected_drop = note_transmission(sim, sim.channels, lane, sent)
@@ -86,7 +86,7 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
 @inline
 def note_transmission(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> Any:
     """The access point's side of a transmission. Returns the drop in age that it expects."""
-    n = index(sent.action - 1)
+    n = unsigned(sent.action - 1)
     sent.birth = sim.lanes[lane].slot - sim.local_age[lane, n]
     if channels is not None and channels.chains[n].filtered:
         drop = filtering.expect_delivery(sim, channels, lane, n, sent.birth)
@@ -100,8 +100,8 @@ def _hear_feedback(sim: Sim, delay: int) -> None:
     """Take in the feedback on what was sent `delay` slots ago to sources with that delay."""
     log, count = sim.log[ring_position(sim, delay)], 0
     for lane in range(len(sim.lanes)):
-        sim.listed[index(count)] = lane
-        count += sim.action_delay[index(log[lane].action)] == delay
+        sim.listed[unsigned(count)] = lane
+        count += sim.action_delay[unsigned(log[lane].action)] == delay
     for position in range(count):
         _fetch_ahead(sim, sim.channels, log, position, count, False)
         lane = sim.listed[position]
@@ -114,7 +114,7 @@ def _fetch_ahead(
 ) -> None:
     """Large batches with filters outgrow the cache, and the list tells what is needed next."""
     if channels is not None and position + _AHEAD < count:
-        lane = sim.listed[index(position + _AHEAD)]
+        lane = sim.listed[unsigned(position + _AHEAD)]
         n = log[lane].action - 1
         prefetch(sim.links, lane, n)
         prefetch(channels.current, lane, n)
@@ -126,7 +126,7 @@ def _fetch_ahead(
 
 @inline
 def _settle(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> None:
-    n = index(sent.action - 1)
+    n = unsigned(sent.action - 1)
     rise = belief.settle(sim, lane, n, sent)
     if channels is not None and channels.chains[n].filtered:
         rise = filtering.settle(sim, channels, lane, n, sent)

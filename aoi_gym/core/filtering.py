@@ -12,7 +12,7 @@ from typing import Any
 
 from aoi_gym.core.links import STRIDE, Channels
 from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, ring_position
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 
 
 @inline
@@ -52,7 +52,7 @@ def forecast(sim: Sim, channels: Channels, lane: int, out: Any) -> None:
     """For the coming slot, in three rows: filtered ages, chances of success, and expected drops."""
     filters, local_ages, slot = channels.current[lane], sim.local_age[lane], sim.lanes[lane].slot
     ages, chances, drops = out[0], out[1], out[2]
-    for n in range(index(len(filters))):
+    for n in range(unsigned(len(filters))):
         known = filters[n]
         successes = channels.successes[known.law, _approach(channels, known, slot)]
         success, drop = known.chances[0] * successes[0], known.lags[0] * successes[0]
@@ -104,7 +104,7 @@ def _approach(channels: Channels, known: Any, slot: int) -> int:
         for s in range(len(known.chances)):
             known.chances[s], known.lags[s] = moved.chances[s], moved.lags[s]
         known.slot += STRIDE
-    return index(slot - known.slot)
+    return unsigned(slot - known.slot)
 
 
 @inline

@@ -6,7 +6,7 @@ from aoi_gym.core import filtering
 from aoi_gym.core.links import Channels
 from aoi_gym.core.simd import WIDTH, affine
 from aoi_gym.core.state import NEVER, Sim
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array
 
 
@@ -46,7 +46,7 @@ def in_flight(sim: Sim, lane: int, n: int) -> tuple[Any, Any]:
 def _observe_channels(sim: Sim, channels: Channels | None, lane: int, out: Array) -> None:
     count = len(sim.sources)
     if channels is not None and len(out) > 5 * count:
-        filtering.forecast(sim, channels, index(lane), channels.forecasts)
+        filtering.forecast(sim, channels, unsigned(lane), channels.forecasts)
         _put_row(sim, out, len(out) - 3 * count, channels.forecasts[0])
         _put_row(sim, out, len(out) - 2 * count, channels.forecasts[1])
         _put_row(sim, out, len(out) - count, channels.forecasts[2])
@@ -63,5 +63,5 @@ def _put_row(sim: Sim, out: Array, first: int, values: Array) -> None:
 
 @inline
 def _put(sim: Sim, out: Array, position: int, value: float) -> None:
-    at = index(position)
+    at = unsigned(position)
     out[at] = value * sim.scale[at] + sim.shift[at]

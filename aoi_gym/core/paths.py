@@ -9,7 +9,7 @@ from typing import Any
 
 from aoi_gym.core import rng
 from aoi_gym.core.links import Channels
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 
 
 @inline
@@ -19,23 +19,23 @@ def loss_chance(channels: Channels, lane: int, n: int, slot: int) -> Any:
     if chain.trace_length > 0:
         return 1.0 - trace_entry(channels, chain, path.state + slot)
     while path.until <= slot:
-        exits = channels.exits[chain.law, index(path.state)]
+        exits = channels.exits[chain.law, unsigned(path.state)]
         chance, state = rng.uniform(path.counter, rng.NEXT_STATE), 0
-        while exits[index(state)] <= chance:
+        while exits[unsigned(state)] <= chance:
             state += 1
         enter(channels, chain, path, state)
-    return channels.states[chain.law, index(path.state)].error
+    return channels.states[chain.law, unsigned(path.state)].error
 
 
 @inline
 def trace_entry(channels: Channels, chain: Any, position: int) -> Any:
-    return channels.entries[index(chain.trace_start + position % chain.trace_length)]
+    return channels.entries[unsigned(chain.trace_start + position % chain.trace_length)]
 
 
 @inline
 def enter(channels: Channels, chain: Any, path: Any, state: int) -> None:
     """Be in `state` from the slot `path.until` on, for a geometric time."""
-    log_stay = channels.states[chain.law, index(state)].log_stay
+    log_stay = channels.states[chain.law, unsigned(state)].log_stay
     path.state = state
     path.counter += rng.STEP
     if log_stay == 0:

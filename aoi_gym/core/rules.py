@@ -11,7 +11,7 @@ from numba.extending import overload
 from aoi_gym.core import filtering, rng
 from aoi_gym.core.observe import in_flight
 from aoi_gym.core.state import Sim, isolated
-from aoi_gym.support.jit import index, inline, kernel
+from aoi_gym.support.jit import inline, kernel, unsigned
 from aoi_gym.support.snapshot import fingerprint
 from aoi_gym.support.types import Floats, Ints
 
@@ -81,7 +81,7 @@ def look(sim: Sim, lane: int, parts: Parts) -> View:
 @inline
 def _fill(sim: Sim, lane: int, flight: Any, channel: Any) -> None:
     if flight is not None:
-        for n in range(index(len(sim.sources))):
+        for n in range(unsigned(len(sim.sources))):
             flight[0, n], flight[1, n] = in_flight(sim, lane, n)
     if channel is not None:
         channels: Any = sim.channels

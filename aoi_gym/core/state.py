@@ -10,7 +10,7 @@ from aoi_gym.model import observations, scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario, lost_if_silent
 from aoi_gym.support.checks import counted
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Floats, Ints
 
@@ -86,7 +86,7 @@ class Sim(NamedTuple):
 
 @inline
 def ring_position(sim: Sim, slots_ago: int) -> int:
-    return index((sim.settings[0].clock - slots_ago) & (len(sim.log) - 1))
+    return unsigned((sim.settings[0].clock - slots_ago) & (len(sim.log) - 1))
 
 
 def isolated(initial: Array) -> Array:

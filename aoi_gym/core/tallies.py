@@ -23,7 +23,7 @@ from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, isolated
 from aoi_gym.model import scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.jit import index, inline
+from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
 GLANCE = 8  # slots between looks at arrivals and hidden states, which matter only if they are slow
@@ -62,9 +62,9 @@ def note_luck(
     stake: Any,
 ) -> None:
     """Add a transmission that had this chance of being lost."""
-    n = index(sent.action - 1)
+    n = unsigned(sent.action - 1)
     luck, terms = tallies.luck[lane], tallies.terms[n]
-    _add(luck, terms[index(sent.signal - NACK)], stake, stake)
+    _add(luck, terms[unsigned(sent.signal - NACK)], stake, stake)
     if channels is not None:
         _add(luck, terms[_PER_CHANCE], (chance - sim.sources[n].channel_error) * stake, stake)
 
@@ -81,7 +81,7 @@ def note_slot(sim: Sim, tallies: Tallies) -> None:
     for lane in range(len(sim.lanes)):
         aoi[lane] += sim.lanes[lane].aoi
         expected_aoi[lane] += sim.lanes[lane].expected_aoi
-    if index(sim.lanes[0].slot) % index(GLANCE) == index(GLANCE - 1):
+    if unsigned(sim.lanes[0].slot) % unsigned(GLANCE) == unsigned(GLANCE - 1):
         if len(tallies.waits):
             _note_waits(sim, tallies)
         note_outages(sim, sim.channels, tallies.blind, tallies.luck, OUTAGES)

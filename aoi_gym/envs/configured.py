@@ -81,15 +81,6 @@ class Configured:
         self._render_mode = mode
         self._make_viewers()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 0.1.0 kept these as plain attributes, and the single env had one viewer."""
-        if "_render_mode" not in state:
-            state = {k: v for k, v in state.items() if k not in ("scenario", "options")}
-            state["_render_mode"] = state.pop("render_mode")
-            viewer = state.pop("_viewer", None)
-            state.setdefault("_viewers", [] if viewer is None else [viewer])
-        vars(self).update(state)
-
     def _make_viewers(self) -> None:
         for viewer in self._viewers:
             viewer.close()

@@ -1,6 +1,5 @@
 """The observation's layout: its parts, its scaling and its space."""
 
-import importlib
 import itertools
 from typing import Any, NamedTuple
 
@@ -121,9 +120,3 @@ def split(flat: Array, count: int) -> dict[str, Array]:
     """The named parts of a flat observation, or of a batch of them."""
     parts = sections(count, *widths(count)[flat.shape[-1]])
     return {name: flat[..., part].copy() for name, part in parts.items()}
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Decoder":  # pickled policies look for it here
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module("aoi_gym.model.decoding").Decoder

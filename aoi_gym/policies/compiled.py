@@ -15,7 +15,8 @@ from aoi_gym.model.scenario import FIELDS
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.jit import specialise
-from aoi_gym.support.snapshot import PACKAGES, frozen
+from aoi_gym.support.provenance import PACKAGES
+from aoi_gym.support.snapshot import frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
 
 _MADE_WITH = {*FIELDS, *OPTION_NAMES, "seed"}
@@ -193,11 +194,3 @@ class CompiledPolicy:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_decide"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        absent_at_first: dict[str, Any] = {
-            "needs": frozenset(),
-            "_decoders": {},
-            "_kept_before": None,
-        }
-        vars(self).update(absent_at_first | state)

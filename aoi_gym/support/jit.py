@@ -24,8 +24,8 @@ DISABLED = bool(numba.config.DISABLE_JIT)
 # cannot allocate and pays for no reference counting.
 _FLAGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
-# Unsigned, so that the compiled code has no wrap-around check for a negative index.
-index = cast(Callable[[Any], int], int if DISABLED else np.uint64)
+# For an array index, so that the compiled code has no wrap-around check for a negative one.
+unsigned = cast(Callable[[Any], int], int if DISABLED else np.uint64)
 
 # Taken on import, so that it describes the code that is loaded even if the files change later.
 CODE_DIGEST = source_digest(Path(__file__).parent.parent)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 VERSION = "0.2.0"
 ENV_ID = "AoI-Downlink-v0"
+PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents", "aoi_bench", "aoi_cli")
 
 
 def versions() -> dict[str, str]:

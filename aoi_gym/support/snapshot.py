@@ -14,9 +14,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from aoi_gym.support.provenance import source_digest
+from aoi_gym.support.provenance import PACKAGES, source_digest
 
-PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents")
 _LIBRARIES = (*PACKAGES, "llvmlite", "math", "numba", "numpy")
 
 

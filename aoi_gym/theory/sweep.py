@@ -7,7 +7,7 @@ of the delay. Costs are gaps: the mean of w is a constant, which the caller adds
 
 from typing import Any, NamedTuple
 
-from aoi_gym.support.jit import index, inline, kernel
+from aoi_gym.support.jit import inline, kernel, unsigned
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.source_model import Grid, Source
 
@@ -104,10 +104,10 @@ def _reveal(source: Source, grid: Grid, values: Floats, stake: int, out: Any) ->
         row = values[w]
         for gain in range(largest_gain(grid.oldest, grid.delay + 1, w) + 1):
             step = gain * grid.resolution
-            below = row[index(min(low + step, grid.top))]
-            above = row[index(min(low + step + 1, grid.top))]
+            below = row[unsigned(min(low + step, grid.top))]
+            above = row[unsigned(min(low + step + 1, grid.top))]
             out[w, gain] = (
-                source.ack * row[index(min(step, grid.top))]
-                + source.nack * row[index(min(stake + step, grid.top))]
+                source.ack * row[unsigned(min(step, grid.top))]
+                + source.nack * row[unsigned(min(stake + step, grid.top))]
                 + silence * (below + part * (above - below))
             )

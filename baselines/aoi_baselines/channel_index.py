@@ -14,7 +14,7 @@ import numpy as np
 
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
-from aoi_gym.support.jit import index
+from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array, Floats
 
 _BINS = 32
@@ -119,5 +119,5 @@ def worth(view: View, links: Links, k: Corrections, n: int, doubt: float, due: f
 def _drift(table: Floats, success: float) -> Any:
     position = min(max(success, 0.0), 1.0) * _BINS
     low = int(position)
-    below = table[index(low)]
-    return below + (position - low) * (table[index(low + 1)] - below)
+    below = table[unsigned(low)]
+    return below + (position - low) * (table[unsigned(low + 1)] - below)

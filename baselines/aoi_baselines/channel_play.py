@@ -8,7 +8,7 @@ import numpy as np
 from aoi_baselines.channel_index import Corrections, Links, describe, worth
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
 from aoi_gym.model import scales
-from aoi_gym.support.jit import index
+from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Floats
 
 # Memory holds the policy's own virtual queue, two sums for pilot runs, and then for each source the
@@ -36,15 +36,15 @@ def channel_aware_rule(view: View, params: ChannelParams, memory: Floats) -> int
     action, most_urgent, first, second, ages = 0, -math.inf, 0.0, 0.0, 0.0
     flight = memory[_FLIGHT:]
     for n in range(len(sources)):
-        due = flight[index(2 * n)] - view.slot
-        doubt = flight[index(2 * n + 1)] * sources[index(n)].fading * (due > 0)
-        flight[index(2 * n + 1)] = doubt
-        value, lasts = worth(view, params.links, k, index(n), doubt, max(due, 1.0))
+        due = flight[unsigned(2 * n)] - view.slot
+        doubt = flight[unsigned(2 * n + 1)] * sources[unsigned(n)].fading * (due > 0)
+        flight[unsigned(2 * n + 1)] = doubt
+        value, lasts = worth(view, params.links, k, unsigned(n), doubt, max(due, 1.0))
         urgency = (value - price) / (params.interval + 2 * k.patience * lasts)
         action = n + 1 if urgency > most_urgent else action
         most_urgent = max(most_urgent, urgency)
         first, second = max(first, value), max(second, min(first, value))
-        ages += sources[index(n)].weight * view.filtered_age[index(n)]
+        ages += sources[unsigned(n)].weight * view.filtered_age[unsigned(n)]
     if first + k.crowd * max(second - _CLOSE * price, 0.0) < price:
         action = 0
 

@@ -13,7 +13,7 @@ from aoi_gym import CompiledPolicy, Scenario, View, compiled, make_scenario
 from aoi_gym.evaluation import memory_over_time
 from aoi_gym.model import ScenarioLike, scales
 from aoi_gym.support import checks
-from aoi_gym.support.jit import index
+from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Floats
 from aoi_gym.theory import relaxation_bound
 
@@ -41,7 +41,7 @@ def index_rule(view: View, params: IndexParams, memory: Floats) -> int:
     action, best = _best_for_two_slots(view, params, memory, price)
     if price + best < tables.price:
         rung = price_rung(tables, price + best)
-        for n in range(index(len(view.belief))):
+        for n in range(unsigned(len(view.belief))):
             if (view.belief[n] >= tables.quiet[rung, n]) & (view.belief[n] < tables.quiet[0, n]):
                 now = _advantage_now(tables, n, _state(view, memory, n)) - price
                 action, best = (int(n) + 1, now) if now > best else (action, best)
@@ -66,7 +66,7 @@ def _best_for_two_slots(view: View, params: IndexParams, memory: Floats, price: 
     later_price = max(price, tables.price)
     action, best = 0, 0.0  # among all sources but the leader
     leader, leader_now, leader_waiting, leader_served, runner_up = 0, -math.inf, 0.0, 0.0, 0.0
-    for n in range(index(len(view.belief))):
+    for n in range(unsigned(len(view.belief))):
         if view.belief[n] < tables.quiet[0, n]:
             continue
         gap, age, _, _ = state = _state(view, memory, n)
@@ -91,7 +91,7 @@ def _best_for_two_slots(view: View, params: IndexParams, memory: Floats, price: 
 @compiled
 def _state(view: View, memory: Floats, n: int) -> Any:
     """What `advantage` takes: the gap, w, the slots since it was served, and the gain since."""
-    age, sent = view.local_age[n], memory[index(_SENT + 2 * int(n)) :]
+    age, sent = view.local_age[n], memory[unsigned(_SENT + 2 * int(n)) :]
     return max(view.belief[n] - age, 0.0), age, view.slot - sent[0], view.slot - age - sent[1]
 
 

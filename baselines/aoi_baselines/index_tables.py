@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_gym import Scenario, compiled
 from aoi_gym.model import scales
-from aoi_gym.support.jit import index
+from aoi_gym.support.jit import unsigned
 from aoi_gym.support.progress import reporter
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory import Relaxation, largest_gain, pending_cell
@@ -75,7 +75,7 @@ def _least_gaps(source: Any, grid: Any, settled: Array, pending: Array, levels: 
 @compiled
 def price_rung(advantages: Advantages, price: float) -> int:
     """The row of `quiet` that holds for a price below μ. Row 0 holds for μ and above."""
-    return index(math.ceil(_RUNGS * math.sqrt(1 - price / advantages.price)))
+    return unsigned(math.ceil(_RUNGS * math.sqrt(1 - price / advantages.price)))
 
 
 @compiled
@@ -103,5 +103,5 @@ def advantage(values: Array, source: Any, gap: float, age: float, since: float, 
 @compiled
 def _between(values: Array, start: int, stride: int, position: float) -> Any:
     low = int(position)
-    below = values[index(start + low * stride)]
-    return below + (position - low) * (values[index(start + (low + 1) * stride)] - below)
+    below = values[unsigned(start + low * stride)]
+    return below + (position - low) * (values[unsigned(start + (low + 1) * stride)] - below)

@@ -21,11 +21,10 @@ import cloudpickle  # type: ignore[import-untyped]
 from aoi_gym import AoIError
 from aoi_gym.evaluation import available_cores
 from aoi_gym.support import checks
-from aoi_gym.support.provenance import source_digest
+from aoi_gym.support.provenance import PACKAGES, source_digest
 
 _CONNECT_SECONDS = 10
 _WINDOWS_WORKERS = 61  # the most that a process pool there can wait for
-_PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents", "aoi_bench", "aoi_cli")
 
 
 def _package_digest(name: str) -> str:
@@ -34,7 +33,7 @@ def _package_digest(name: str) -> str:
 
 
 # Taken on import, so that they describe the code that is loaded even if the files change later.
-_DIGESTS = {name: _package_digest(name) for name in _PACKAGES}
+_DIGESTS = {name: _package_digest(name) for name in PACKAGES}
 CODE = " ".join(_DIGESTS.values())
 
 

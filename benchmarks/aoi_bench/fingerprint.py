@@ -19,9 +19,9 @@ import numpy as np
 
 from aoi_gym import CompiledPolicy, Scenario
 from aoi_gym.model import Channel
+from aoi_gym.support.provenance import PACKAGES
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_OUR_PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents", "aoi_bench")
 
 
 def fingerprint(policy: Any) -> str:
@@ -71,7 +71,7 @@ def _is_library(module: str | None) -> bool:
     if loaded is None or module == "__main__":
         return False
     file = getattr(loaded, "__file__", None)
-    is_ours = loaded.__name__.partition(".")[0] in _OUR_PACKAGES
+    is_ours = loaded.__name__.partition(".")[0] in PACKAGES
     return is_ours or file is None or file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file
 
 

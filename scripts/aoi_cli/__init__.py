@@ -1,3 +1,3 @@
 """The `aoi-gym` command: flags and printing."""
 
-import aoi_gym  # noqa: F401  (it forwards this package's old module paths)
+from aoi_cli import compat  # noqa: F401

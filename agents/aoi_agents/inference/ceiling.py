@@ -21,7 +21,7 @@ from aoi_agents.inference.lowering import LANES
 from aoi_agents.inference.tiles import by_chunk, load
 from aoi_agents.inference.vectors import dot, maximum, multiply_add, splat
 from aoi_gym import compiled
-from aoi_gym.support.jit import index
+from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array, Floats
 
 
@@ -59,7 +59,7 @@ def make_ceiling(first: Layer, second: Layer, last: Layer, typical: Floats) -> C
 @compiled
 def ceilings(bound: Ceiling, start: int, inputs: Any) -> Any:
     """A vector of the bounds of the sources from `start` on, given a vector per input."""
-    chunk = index(start // LANES)
+    chunk = unsigned(start // LANES)
     straight, bent = load(bound.offset[chunk])[0], splat(0)
     for unit in range(len(bound.bend)):
         bias, pivot, slope = load(bound.lines[chunk, unit])

@@ -28,7 +28,7 @@ from aoi_agents.inference.tiles import (
 )
 from aoi_agents.inference.vectors import lowest_bit, maximum, multiply_add, positive_bits, total
 from aoi_gym import compiled
-from aoi_gym.support.jit import index
+from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array
 
 ROWS = 4
@@ -115,8 +115,8 @@ def _take_four(bits: int) -> tuple[tuple[int, int, int, int], int]:
 @compiled
 def _first_layer(net: Scorer, inputs: Array, start: int, lanes: Any, hidden: Array) -> None:
     """Write the hidden units of the sources in four lanes, tile by tile."""
-    i, j, k, m = index(lanes[0]), index(lanes[1]), index(lanes[2]), index(lanes[3])
-    biases = net.first_bias[index(start) :]
+    i, j, k, m = unsigned(lanes[0]), unsigned(lanes[1]), unsigned(lanes[2]), unsigned(lanes[3])
+    biases = net.first_bias[unsigned(start) :]
     for tile in range(len(net.output)):
         a, b = load(biases[i, tile]), load(biases[j, tile])
         c, d = load(biases[k, tile]), load(biases[m, tile])
@@ -142,9 +142,9 @@ def _second_layer(net: Scorer, hidden: Array) -> tuple[Any, Any, Any, Any]:
             either = maximum(maximum(load(in_a), load(in_b)), maximum(load(in_c), load(in_d)))
             live, base = positive_bits(either), tile * len(in_a["values"])
             while live:
-                unit = index(lowest_bit(live))
+                unit = unsigned(lowest_bit(live))
                 live &= live - 1
-                weights = load(net.second[out, index(base) + unit])
+                weights = load(net.second[out, unsigned(base) + unit])
                 a = multiply_add(weights, in_a["values"][unit], a)
                 b = multiply_add(weights, in_b["values"][unit], b)
                 c = multiply_add(weights, in_c["values"][unit], c)
@@ -158,7 +158,12 @@ def _second_layer(net: Scorer, hidden: Array) -> tuple[Any, Any, Any, Any]:
 @compiled
 def _rows(hidden: Array, tile: int) -> tuple[Any, Any, Any, Any]:
     at = ROWS * tile
-    return hidden[index(at)], hidden[index(at + 1)], hidden[index(at + 2)], hidden[index(at + 3)]
+    return (
+        hidden[unsigned(at)],
+        hidden[unsigned(at + 1)],
+        hidden[unsigned(at + 2)],
+        hidden[unsigned(at + 3)],
+    )
 
 
 @compiled

@@ -7,7 +7,7 @@ multiplied by the signal's chance. Packet i is a newer one of about age `ages[i]
 
 from typing import Any, NamedTuple
 
-from aoi_gym.support.jit import index, inline, kernel
+from aoi_gym.support.jit import inline, kernel, unsigned
 from aoi_gym.support.types import Bools, Floats, Ints
 from aoi_gym.theory.markov.link import Anchors
 
@@ -90,7 +90,7 @@ def _value_of_sending(
             j2 = j + (right > 0)
             below = (1 - right) * ahead[i, j, state] + right * ahead[i, j2, state]
             above = (1 - right) * ahead[i + 1, j, state] + right * ahead[i + 1, j2, state]
-            for belief in range(index(c.beliefs)):
+            for belief in range(unsigned(c.beliefs)):
                 row[belief] += ((1 - up) * below + up * above) * c.chances[signal, state, belief]
 
 
@@ -112,7 +112,7 @@ def _follow(c: Cycle, stake: float, age: float, slots: Floats, moves: Floats) ->
             older, part = _ageing(c, packet, age + k)
             ending = False
             for lane in range(start, stop):
-                chance = now[packet, index(lane % c.beliefs) if k == c.delay + 1 else lane]
+                chance = now[packet, unsigned(lane % c.beliefs) if k == c.delay + 1 else lane]
                 c.row[lane] = chance * c.sends[k, packet, lane]
                 wait = chance - c.row[lane]
                 later[0, lane] += arrival * wait
@@ -145,7 +145,7 @@ def _end(c: Cycle, k: int, packet: int, stake: float, age: float, slots: Any, mo
 
 @inline
 def _add(total: Floats, weight: float, ending: Floats, chances: Floats) -> None:
-    for belief in range(index(len(total))):
+    for belief in range(unsigned(len(total))):
         total[belief] += weight * ending[belief] * chances[belief]
 
 
@@ -167,7 +167,7 @@ def _first_lane(c: Cycle, k: int, signal: int) -> int:
 @inline
 def _lanes(c: Cycle, k: int) -> tuple[int, int]:
     due = k > c.delay
-    return index(c.beliefs if due else 0), index(len(c.row) if due else c.beliefs)
+    return unsigned(c.beliefs if due else 0), unsigned(len(c.row) if due else c.beliefs)
 
 
 @inline

@@ -1,0 +1,8 @@
+"""What keeps the programs and files of earlier releases working. Importing it puts it in place."""
+
+from aoi_gym.compat import pickles
+from aoi_gym.compat.paths import MODULES, NAMES
+from aoi_gym.support.forwarding import forward
+
+forward(MODULES, NAMES)
+pickles.install()
