@@ -3,7 +3,7 @@
 import gymnasium
 
 from aoi_gym import compat, theory  # noqa: F401
-from aoi_gym.core.rules import View
+from aoi_gym.core.access_point.rules import View
 from aoi_gym.evaluation import UnsettledWarning
 from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result

@@ -1,1 +1,4 @@
-"""The compiled slot dynamics, shared by the single env, the vector env and whole runs."""
+"""The compiled slot, which the single env, the vector env and whole runs share.
+
+A lane is one independent copy of the network, in a batch of them that are played together.
+"""

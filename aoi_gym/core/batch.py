@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.core import kernels
 from aoi_gym.core.dynamics import QUEUE_SLACK
+from aoi_gym.core.kernels import envs as kernels
 from aoi_gym.core.state import NEVER, allocate
 from aoi_gym.model import observations
 from aoi_gym.model.options import Options

@@ -6,11 +6,14 @@ steps first list the lanes concerned, without branching, and then work through t
 
 from typing import Any
 
-from aoi_gym.core import belief, filtering, paths, rewards, rng
-from aoi_gym.core.links import Channels
-from aoi_gym.core.simd import prefetch
-from aoi_gym.core.state import ACK, NACK, Sim, ring_position
-from aoi_gym.core.tallies import Tallies, note_luck
+from aoi_gym.core import rng
+from aoi_gym.core.access_point import belief, filtering
+from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.measuring import rewards
+from aoi_gym.core.measuring.tallies import Tallies, note_outcome
+from aoi_gym.core.network import channel, traffic
+from aoi_gym.core.simd.rows import prefetch
+from aoi_gym.core.state import Sim, ring_position
 from aoi_gym.support.jit import inline, unsigned
 
 _AHEAD = 8
@@ -64,23 +67,23 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     settings, source = sim.settings[0], sim.sources[n]
     now, link, counter = sim.lanes[lane], sim.links[lane, n], sim.counter[lane, n]
     expected_drop = note_transmission(sim, sim.channels, lane, sent)
-    chance = loss_chance(sim, sim.channels, lane, n)
+    chance = channel.loss_chance(sim, sim.channels, lane, n)
     delivered = rng.uniform(counter, rng.CHANNEL) >= chance
     sent.delivered = delivered
-    sent.signal = _signal(counter, source, delivered, settings.nacks)
+    sent.signal = channel.signal(counter, source, delivered, settings.nacks)
     stake = sent.birth - link.delivered_birth
     drop = delivered * stake
     link.delivered_birth += drop
     now.aoi -= source.weight * drop
     # On a trace no filter is exact, and an agent must not be paid for fooling one.
-    paid = drop if is_trace(sim.channels, n) else expected_drop
+    paid = drop if channel.is_trace(sim.channels, n) else expected_drop
     now.expected_aoi -= source.weight * paid
     if tallies is None:
         now.reward += rewards.for_delivery(settings, source, paid)
     else:
         # In an outage no drop is expected, however much is at stake.
-        size = stake if _has_memory(sim.channels, n) else expected_drop
-        note_luck(sim, sim.channels, tallies, lane, sent, chance, size)
+        size = stake if channel.has_memory(sim.channels, n) else expected_drop
+        note_outcome(sim, sim.channels, tallies, lane, sent, chance, size)
 
 
 @inline
@@ -130,7 +133,7 @@ def _settle(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> None:
     rise = belief.settle(sim, lane, n, sent)
     if channels is not None and channels.chains[n].filtered:
         rise = filtering.settle(sim, channels, lane, n, sent)
-    if not is_trace(channels, n):
+    if not channel.is_trace(channels, n):
         sim.lanes[lane].expected_aoi += sim.sources[n].weight * rise
 
 
@@ -142,7 +145,7 @@ def _age(sim: Sim) -> None:
     for cell in range(sim.counter.size):
         counter = counters[cell] + rng.STEP
         older = local_ages[cell] + 1
-        local_ages[cell] = 0.0 if _arrives(counter, arrival_prob[cell]) else older
+        local_ages[cell] = 0.0 if traffic.arrives(counter, arrival_prob[cell]) else older
         beliefs[cell] += 1
         counters[cell] = counter
     for lane in range(len(sim.lanes)):
@@ -151,38 +154,3 @@ def _age(sim: Sim) -> None:
         now.aoi += 1
         now.expected_aoi += 1
     sim.settings[0].clock += 1
-
-
-@inline
-def _arrives(counter: Any, arrival_prob: Any) -> Any:
-    """Traffic: Bernoulli arrivals."""
-    return rng.uniform(counter, rng.TRAFFIC) < arrival_prob
-
-
-@inline
-def loss_chance(sim: Sim, channels: Channels | None, lane: int, n: int) -> Any:
-    """Channel: the chance of losing a transmission in this slot, given any hidden state."""
-    if channels is None:
-        return sim.sources[n].channel_error
-    return paths.loss_chance(channels, lane, n, sim.lanes[lane].slot)
-
-
-@inline
-def is_trace(channels: Channels | None, n: int) -> Any:
-    if channels is None:
-        return False
-    return channels.chains[n].trace_length > 0
-
-
-@inline
-def _has_memory(channels: Channels | None, n: int) -> Any:
-    if channels is None:
-        return False
-    return channels.chains[n].has_memory
-
-
-@inline
-def _signal(counter: Any, source: Any, delivered: bool, nacks: bool) -> Any:
-    """Feedback: what the access point will hear once the delay is over."""
-    heard = rng.uniform(counter, rng.FEEDBACK) >= source.feedback_error
-    return heard * (ACK if delivered else NACK * nacks)

@@ -2,7 +2,7 @@
 
 Each source of each lane has a counter that starts from a hash of the episode's key and grows by a
 constant every slot. A draw hashes that counter with a stream's tag and changes nothing. So every
-policy meets the same luck, whatever it does and however lanes are batched. The constants are
+policy meets the same draws, whatever it does and however lanes are batched. The constants are
 SplitMix64's (Steele, Lea and Flood, 2014).
 """
 

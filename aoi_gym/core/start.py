@@ -1,12 +1,21 @@
-"""The state in which an episode starts."""
+"""The state in which an episode starts.
 
-import math
+On a channel with memory, a steady start imagines that the source was tried at even intervals up to
+slot -1, and draws how many of the last attempts failed. That number adds to the age. The access
+point knows it, so its filter starts from the state's law given that number, and the state is drawn
+from the same law. Over all draws, the state has its stationary law.
+"""
+
 from typing import Any
 
-from aoi_gym.core import outages, rng
-from aoi_gym.core.links import Channels
+from aoi_gym.core import rng
+from aoi_gym.core.access_point import filtering
+from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.network import hidden_states, traffic
 from aoi_gym.core.state import Sim
 from aoi_gym.support.jit import inline
+
+_MOST_FAILURES = 10**7
 
 
 @inline
@@ -23,7 +32,7 @@ def restart(sim: Sim, lane: int, key: Any) -> None:
         counter = rng.first_counter(key, n)
         local_age, age = 0.0, 1.0
         if settings.steady:
-            local_age = _steady_local_age(counter, sim.arrival_prob[lane, n])
+            local_age = traffic.steady_local_age(counter, sim.arrival_prob[lane, n])
             age = max(1.0, local_age + _steady_gap(counter, source))
         age = _begin_channel(sim.channels, lane, n, counter, age, settings.steady)
         sim.counter[lane, n] = counter
@@ -37,24 +46,75 @@ def restart(sim: Sim, lane: int, key: Any) -> None:
 
 
 @inline
-def _begin_channel(
-    channels: Channels | None, lane: int, n: int, counter: Any, age: float, steady: bool
-) -> Any:
-    if channels is None:
-        return age
-    return outages.begin(channels, lane, n, counter, age, steady)
-
-
-@inline
-def _steady_local_age(counter: Any, arrival_prob: float) -> float:
-    """A draw from w's stationary law, which is geometric."""
-    if arrival_prob == 1:
-        return 0.0
-    return math.log1p(-rng.uniform(counter, rng.START_AGE)) // math.log1p(-arrival_prob)
-
-
-@inline
 def _steady_gap(counter: Any, source: Any) -> Any:
     """h - w at a uniformly drawn point of the source's cycle."""
     span = source.start_gap_high - source.start_gap_low
     return (source.start_gap_low + span * rng.uniform(counter, rng.START_GAP) + 0.5) // 1
+
+
+@inline
+def _begin_channel(
+    channels: Channels | None, lane: int, n: int, counter: Any, age: float, steady: bool
+) -> Any:
+    """Returns the first age: `age`, and the outage that the source is in."""
+    if channels is None:
+        return age
+    chain, path = channels.chains[n], channels.paths[lane, n]
+    known, states = channels.settled[lane, n], channels.states[chain.law]
+    for s in range(len(states)):
+        known.chances[s], known.lags[s] = states[s].share, 0.0
+    path.counter = rng.mix(counter ^ rng.PATH)
+    place = rng.uniform(path.counter, rng.NEXT_STATE)
+    path.state = int(place * chain.trace_length)
+    if steady and chain.has_memory:
+        age += _outage(channels, n, path, known, rng.uniform(counter, rng.START_OUTAGE))
+    if chain.trace_length == 0:
+        path.until = -1.0
+        hidden_states.enter(channels, chain, path, _pick(known.chances, place))
+    known.slot, known.birth, known.lag, known.law = -1, -age, 0.0, chain.law
+    filtering.copy(known, channels.current[lane, n])
+    return age
+
+
+@inline
+def _outage(channels: Channels, n: int, path: Any, known: Any, draw: float) -> Any:
+    """Its length in slots. Leaves in `known` the law of the state, given that length."""
+    chain, failures = channels.chains[n], 0
+    states = channels.states[chain.law]
+    chance = _given(known, known, states, False)  # of exactly this many failures
+    while failures < _MOST_FAILURES:
+        if chain.trace_length > 0:
+            back = failures * chain.retry_slots
+            if back >= chain.trace_length or hidden_states.trace_entry(
+                channels, chain, path.state - 1 - back
+            ):
+                break
+        elif draw < chance or chance < 1e-30:
+            break
+        draw -= chance
+        filtering.multiply(known, channels.retries[n], channels.scratch[0])
+        chance *= _given(channels.scratch[0], known, states, True)
+        failures += 1
+    return failures * chain.retry_slots
+
+
+@inline
+def _given(before: Any, after: Any, states: Any, lost: bool) -> Any:
+    """The law of the state given an attempt's outcome, if that is possible. Returns its chance."""
+    total = 0.0
+    for s in range(len(states)):
+        total += before.chances[s] * (states[s].error if lost else 1 - states[s].error)
+    for s in range(len(states) if total > 0 else 0):
+        likelihood = states[s].error if lost else 1 - states[s].error
+        after.chances[s] = before.chances[s] * likelihood / total
+    return total
+
+
+@inline
+def _pick(chances: Any, draw: float) -> int:
+    state = 0
+    for s in range(len(chances)):
+        if chances[s] > 0 and draw >= 0:
+            state = s
+        draw -= chances[s]
+    return state

@@ -1,11 +1,11 @@
-"""The records that compiled code works on. A lane is one independent copy of the network."""
+"""The records that compiled code works on."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.links import Channels, allocate_channels, record
+from aoi_gym.core.channel_state import Channels, allocate_channels, record
 from aoi_gym.model import observations, scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario, lost_if_silent

@@ -1,128 +1,107 @@
-"""From runs to a `Result`, and again with a longer warm-up or longer runs while that helps."""
+"""Whether a result will do, and if not, how to measure again. Nothing here plays a slot."""
 
 import dataclasses
+from typing import NamedTuple
 
-import numpy as np
-
-from aoi_gym.evaluation.details import Details
-from aoi_gym.evaluation.estimates import at_the_budget, usable_luck, without_luck
-from aoi_gym.evaluation.intervals import window_error
-from aoi_gym.evaluation.lengths import (
-    Lengths,
-    is_slow,
-    lengthened,
-    longest,
-    marks_of,
-    sample_marks,
-)
+from aoi_gym.evaluation.lengths import Lengths, is_slow, lengthened, longest
 from aoi_gym.evaluation.notes import note_of, runs_away
-from aoi_gym.evaluation.queues import Queues, find_queues
-from aoi_gym.evaluation.results import Result, WindowErrors
-from aoi_gym.evaluation.runner import Task, record
-from aoi_gym.evaluation.settling import find_drift
-from aoi_gym.evaluation.starving import starved_runs
-from aoi_gym.support.progress import Report
-from aoi_gym.support.types import Floats
+from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, with_missed_precision
+from aoi_gym.evaluation.queues import Queues
+from aoi_gym.evaluation.results import Result
+from aoi_gym.evaluation.runner import Task
 
-_MOST_ATTEMPTS = 5
-_SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
+_MOST_WARMUPS = 5
 _MOST_LENGTHENINGS = 3
-_FULL_QUEUE = 100  # too far from 0 to reach it between two looks
-_ENOUGH_SAMPLES = 10  # to tell which of two figures is the noisier
+_SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
 
 
-def conclusive_result(
-    task: Task, lengths: Lengths, seed: int, left_open: frozenset[str], report: Report
-) -> Result:
-    """Measure, and lengthen what is `left_open` while the rate is too noisy to judge."""
-    may_go_on = "warmup" in left_open
-    result = _settled_result(task, lengths, seed, may_go_on, report)
-    for _ in range(_MOST_LENGTHENINGS):
-        lengths = lengths._replace(warmup=result.warmup)
-        longer = lengthened(lengths, result.rate_shortfall, task.scenario, task.compiled, left_open)
-        if longer is None or result.starved or runs_away(result):
-            break
-        lengths, result = longer, _settled_result(task, longer, seed, may_go_on, report)
-    return dataclasses.replace(result, note=note_of(result, may_go_on))
+class Plan(NamedTuple):
+    """What is the same for all attempts."""
+
+    task: Task
+    queues: Queues
+    lengths: Lengths  # to begin with
+    seed: int
+    precision: float | None
+    may_grow: frozenset[str]  # the lengths that the caller left to us
 
 
-def _settled_result(
-    task: Task, lengths: Lengths, seed: int, may_go_on: bool, report: Report
-) -> Result:
-    """Measure. If `may_go_on`, start again with a longer warm-up while the runs still drift."""
-    slots, runs, warmup = lengths
-    queues = find_queues(task.policy, task.scenario, task.options, runs * (slots + warmup) // 100)
-    slow = is_slow(task.scenario, task.options.queue_weight, warmup)
-    result = _attempt(task, lengths, seed, queues, may_go_on and slow and queues.gentle, report)
-    limit, previous = max(warmup, 4 * longest(task.scenario, task.compiled)), None
-    for attempt in range(1, _MOST_ATTEMPTS if may_go_on else 0):
-        is_stuck = runs_away(result) or (previous and not _shrank(previous, result))
-        if is_stuck or not result.drift.size:
-            break
-        # A plain warm-up comes first where it can suffice, since its length alone repeats it.
-        hastened = (slow and not queues.known) or (queues.gentle and (slow or attempt > 1))
-        if hastened == result.hastened:
-            warmup = min(3 * warmup + slots, limit)
-        if (warmup, hastened) == (result.warmup, result.hastened):
-            break
-        previous = result
-        result = _attempt(task, Lengths(slots, runs, warmup), seed, queues, hastened, report)
-    if not queues.known and result.drift.queue > 0 and not (previous and _shrank(previous, result)):
-        # A policy in Python that overspends steadily may never look at Q.
-        result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
-    return result
+class Attempt(NamedTuple):
+    """How to measure, and what has been tried before."""
+
+    lengths: Lengths
+    seed: int
+    hastened: bool
+    slow: bool  # whether DPP's queue could not settle by itself in the first of these warm-ups
+    drifts: tuple[float, ...] = ()  # what the shorter warm-ups left
+    lengthenings: int = 0
+    rounds: int = 0  # of runs added for `precision`; 0 in its pilot
 
 
-def _shrank(before: Result, after: Result) -> bool:
-    return after.drift.size <= _SHRINKING * before.drift.size
+def first_attempt(plan: Plan) -> Attempt:
+    if plan.precision is None:
+        return _begun(plan, plan.lengths, plan.seed)
+    return _begun(plan, plan.lengths._replace(runs=PILOT_RUNS), plan.seed + PILOT_SEED)
 
 
-def _attempt(
-    task: Task, lengths: Lengths, seed: int, queues: Queues, hastened: bool, report: Report
-) -> Result:
-    scenario, marks = task.scenario, marks_of(lengths)
-    slots, runs, warmup = lengths
-    course = record(task, range(seed, seed + runs), marks, queues, hastened, report)
-    stretches, sums = np.diff(marks).astype(np.float64), np.diff(course.totals, axis=1)
-    luck = usable_luck(course.luck, course.faded, scenario, runs * slots, sums[2].sum())
-    luckless = without_luck(sums[1:], np.diff(luck, axis=1), stretches)
-
-    cuts = sample_marks(marks) if runs == 1 else [0, len(marks) - 1]
-    sizes = np.repeat(np.diff(np.array(marks, dtype=np.float64)[cuts]), runs)
-    plain = _samples(np.diff(course.totals[:, cuts], axis=1), sizes)
-    corrected = _samples(np.add.reduceat(luckless, cuts[:-1], axis=1), sizes)
-    if len(sizes) >= _ENOUGH_SAMPLES and corrected[0].var() >= plain[1].var():
-        corrected, luckless = plain[1:], sums[1:]
-
-    errors = (window_error(figure, stretches) for figure in (*sums, luckless[0]))
-    gains = np.diff(course.queue, axis=0)
-    drift = find_drift(luckless[0], sums[2], gains, stretches, scenario.max_rate, queues)
-    # Each hastened run keeps a small error in its queue, and so in its rate, which is most of its
-    # noise. A queue that neither empties nor drifts makes the long-run rate exactly the budget.
-    is_held = hastened and queues.gentle and not drift.size and course.queue.min() > _FULL_QUEUE
-    if is_held and runs >= _ENOUGH_SAMPLES and corrected[1].min() > 0:
-        aoi = at_the_budget(corrected[0], corrected[1], scenario.max_rate)
-        if aoi.var() < corrected[0].var() / 2:
-            corrected = np.stack([aoi, np.full(runs, scenario.max_rate)])
-    details = None
-    if course.counts is not None and course.histogram is not None:
-        details = Details.of(scenario, sizes, course.counts, course.histogram)
-    return Result(
-        *(scenario, slots, runs, seed, warmup, task.options.start),
-        *(plain[0], plain[1], plain[2]),
-        luckless_samples=corrected,
-        window_errors=WindowErrors(*errors),
-        drift=drift,
-        starved=starved_runs(course.last_ages, scenario, slots),
-        hastened=hastened,
-        queue_limit=task.options.queue_limit,
-        details=details,
+def next_attempt(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    """None if `result` stands. Drift is cured first, then a noisy rate, then a wide interval."""
+    return (
+        _longer_warmup(plan, last, result)
+        or _longer_runs(plan, last, result)
+        or _more_runs(plan, last, result)
     )
 
 
-def _samples(sums: Floats, sizes: Floats) -> Floats:
-    """Each figure's means per slot, with a column per sample."""
-    means = sums.reshape(len(sums), -1) / (sizes.sum() / len(sizes))
-    # Stretches may differ in length by a slot, which must not read as noise. The mean is unchanged.
-    evened: Floats = means - np.outer([row.mean() for row in means], sizes / sizes.mean() - 1)
-    return evened
+def concluded(plan: Plan, last: Attempt, result: Result) -> Result:
+    """The result that stands, with its note."""
+    if not plan.queues.known and result.drift.queue > 0 and not _has_shrunk(last, result):
+        # A policy in Python that overspends steadily may never look at Q.
+        result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
+    result = dataclasses.replace(result, note=note_of(result, "warmup" in plan.may_grow))
+    return with_missed_precision(result, None, plan.precision) if plan.precision else result
+
+
+def _longer_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    is_stuck = runs_away(result) or (last.drifts and not _has_shrunk(last, result))
+    is_spent = "warmup" not in plan.may_grow or len(last.drifts) + 1 == _MOST_WARMUPS
+    if is_stuck or is_spent or not result.drift.size:
+        return None
+    queues, (slots, _, warmup) = plan.queues, last.lengths
+    # A plain warm-up comes first where it can suffice, since its length alone repeats it.
+    hastened = queues.gentle and (last.slow or bool(last.drifts)) if queues.known else last.slow
+    if hastened == last.hastened:
+        warmup = min(3 * warmup + slots, 4 * longest(plan.task.scenario, plan.task.compiled))
+        if warmup <= last.lengths.warmup:
+            return None
+    lengths, drifts = last.lengths._replace(warmup=warmup), (*last.drifts, result.drift.size)
+    return last._replace(lengths=lengths, hastened=hastened, drifts=drifts)
+
+
+def _longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    if last.lengthenings == _MOST_LENGTHENINGS or result.starved or runs_away(result):
+        return None
+    task, times = plan.task, result.rate_shortfall
+    lengths = lengthened(last.lengths, times, task.scenario, task.compiled, plan.may_grow)
+    return lengths and _begun(plan, lengths, last.seed, last.lengthenings + 1, last.rounds)
+
+
+def _more_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    if plan.precision is None or not (
+        runs := runs_needed(result, None, plan.precision, last.rounds)
+    ):
+        return None
+    return _begun(plan, plan.lengths._replace(runs=runs), plan.seed, rounds=last.rounds + 1)
+
+
+def _begun(
+    plan: Plan, lengths: Lengths, seed: int, lengthenings: int = 0, rounds: int = 0
+) -> Attempt:
+    """The first attempt at these lengths."""
+    slow = is_slow(plan.task.scenario, plan.task.options.queue_weight, lengths.warmup)
+    hastened = slow and plan.queues.gentle and "warmup" in plan.may_grow
+    return Attempt(lengths, seed, hastened, slow, (), lengthenings, rounds)
+
+
+def _has_shrunk(last: Attempt, result: Result) -> bool:
+    return bool(last.drifts) and result.drift.size <= _SHRINKING * last.drifts[-1]

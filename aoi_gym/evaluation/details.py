@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.core.census import first_ages
+from aoi_gym.core.measuring.details import first_ages
 from aoi_gym.evaluation.intervals import half_width
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support import checks
@@ -16,7 +16,7 @@ _TAIL_POINTS = 60
 
 @dataclass(frozen=True, eq=False)
 class Details:
-    """The census of each sample, which is the last axis. `Result` describes the figures."""
+    """The counts of each sample, which is the last axis. `Result` describes the figures."""
 
     weights: Floats
     lengths: Floats  # the slots of each sample
@@ -68,20 +68,20 @@ class DetailedFigures:
     @property
     def source_aoi(self) -> Floats:
         """Each source's mean true age."""
-        return self._census().per_source("ages")[0]
+        return self._details().per_source("ages")[0]
 
     @property
     def source_aoi_ci(self) -> Floats:
-        return self._census().per_source("ages")[1]
+        return self._details().per_source("ages")[1]
 
     @property
     def source_rate(self) -> Floats:
         """The share of slots in which each source was served."""
-        return self._census().per_source("sent")[0]
+        return self._details().per_source("sent")[0]
 
     @property
     def source_rate_ci(self) -> Floats:
-        return self._census().per_source("sent")[1]
+        return self._details().per_source("sent")[1]
 
     @property
     def peak_aoi(self) -> float:
@@ -89,33 +89,33 @@ class DetailedFigures:
 
         NaN if some source never got one.
         """
-        return self._census().peak()[0]
+        return self._details().peak()[0]
 
     @property
     def peak_aoi_ci(self) -> float:
-        return self._census().peak()[1]
+        return self._details().peak()[1]
 
     def violation(self, deadline: float) -> float:
         """The weighted share of slots in which the age is over `deadline`."""
-        return self._census().violation(deadline)[0]
+        return self._details().violation(deadline)[0]
 
     def violation_ci(self, deadline: float) -> float:
-        return self._census().violation(deadline)[1]
+        return self._details().violation(deadline)[1]
 
     def detailed_figures(self) -> dict[str, Any]:
         """All of these, ready for strict JSON, with the tail at up to 60 deadlines."""
-        census = self._census()
+        details = self._details()
         figures: dict[str, Any] = {}
         for name, count in (("source_aoi", "ages"), ("source_rate", "sent")):
-            figures[name], figures[f"{name}_ci"] = (a.tolist() for a in census.per_source(count))
-        peak = (None if np.isnan(value) else value for value in census.peak())
+            figures[name], figures[f"{name}_ci"] = (a.tolist() for a in details.per_source(count))
+        peak = (None if np.isnan(value) else value for value in details.peak())
         figures["peak_aoi"], figures["peak_aoi_ci"] = peak
-        figures["deadlines"] = census.deadlines()
-        tail = zip(*map(census.violation, figures["deadlines"]), strict=True)
+        figures["deadlines"] = details.deadlines()
+        tail = zip(*map(details.violation, figures["deadlines"]), strict=True)
         figures["violation"], figures["violation_ci"] = map(list, tail)
         return figures
 
-    def _census(self) -> Details:
+    def _details(self) -> Details:
         if self.details is None:
             checks.refuse("details", False, "True in `evaluate`, to get this figure")
         return self.details

@@ -1,12 +1,12 @@
-"""Taking luck out of a figure, by regression on sums whose mean is known to be zero.
+"""Control variates: reducing a figure's noise by regression on sums whose mean is known to be zero.
 
-Each run is corrected with coefficients fitted to other runs. They are independent of its luck, so
-the correction has mean zero however poor they are, and the corrected runs' spread is honest.
+Each run is corrected with coefficients fitted to other runs. They are independent of its own sums,
+so the correction has mean zero however poor they are, and the corrected runs' spread is honest.
 """
 
 import numpy as np
 
-from aoi_gym.core.tallies import CYCLES, FEEDBACK, OUTAGES, WAITS
+from aoi_gym.core.measuring.tallies import CYCLES, FEEDBACK, OUTAGES, WAITS
 from aoi_gym.evaluation.intervals import is_rare_ratio
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
@@ -16,15 +16,17 @@ from aoi_gym.support.types import Floats
 _BLOCKS = 160  # that the fit wants. Fewer runs than this are cut into blocks
 _FOLDS = 10
 _FEWEST_EVENTS = 30
-_FADING = (*CYCLES, WAITS)  # the columns of luck that move a queue most
+_LAGGED = (*CYCLES, WAITS)  # the control variates that move a queue most
 _RIDGES = 10.0 ** np.arange(-8, 7)
 
 
-def usable_luck(luck: Floats, faded: Floats, scenario: Scenario, slots: int, sent: float) -> Floats:
+def usable_controls(
+    controls: Floats, lagged: Floats, scenario: Scenario, slots: int, sent: float
+) -> Floats:
     """The columns to regress on, given the slots and the transmissions of all runs together.
 
-    A kind of luck is left out if it is expected only a few times. That is settled by the scenario:
-    to go by how often it did happen would favour the runs that had more of it.
+    One is left out if its events are expected only a few times. That is settled by the scenario:
+    to go by how often it did happen would favour the runs that had more of them.
     """
     given = scenario.arrays()
     shares = scales.randomized_rates(scenario) / scenario.max_rate
@@ -43,26 +45,27 @@ def usable_luck(luck: Floats, faded: Floats, scenario: Scenario, slots: int, sen
     if arrivals >= _FEWEST_EVENTS:
         columns.append(WAITS)
     if moves >= 2 * _FEWEST_EVENTS:
-        columns += range(OUTAGES, len(luck))
-    fading = [column for column in columns if column in _FADING]
-    return np.concatenate([luck[columns], luck[fading] - faded[fading]])
+        columns += range(OUTAGES, len(controls))
+    late = [column for column in columns if column in _LAGGED]
+    return np.concatenate([controls[columns], controls[late] - lagged[late]])
 
 
-def without_luck(sums: Floats, luck: Floats, lengths: Floats) -> Floats:
-    """The sums, less what luck explains of them.
+def with_controls(sums: Floats, controls: Floats, lengths: Floats) -> Floats:
+    """The sums, less what the control variates explain of them.
 
     Args:
         sums: per figure, stretch and run.
-        luck: per column, stretch and run.
+        controls: per column, stretch and run.
         lengths: of the stretches.
     """
-    if not len(luck):
+    if not len(controls):
         return sums
     _, count, runs = sums.shape
     per_run = min(count, max(1, round(_BLOCKS / runs)))
     starts = np.arange(per_run) * count // per_run
-    figures, controls = (
-        np.add.reduceat(table, starts, axis=1).reshape(len(table), -1).T for table in (sums, luck)
+    figures, totals = (
+        np.add.reduceat(table, starts, axis=1).reshape(len(table), -1).T
+        for table in (sums, controls)
     )
     sizes = np.repeat(np.add.reduceat(lengths, starts), runs)
     # A single run has no others, and takes its coefficients from its other tenths.
@@ -72,8 +75,8 @@ def without_luck(sums: Floats, luck: Floats, lengths: Floats) -> Floats:
     for fold in np.unique(folds):
         others, own = folds[starts].ravel() != fold, folds == fold
         if others.any():
-            slopes = _fit(figures[others], controls[others], sizes[others])
-            corrected[:, own] -= slopes.T @ luck[:, own]
+            slopes = _fit(figures[others], totals[others], sizes[others])
+            corrected[:, own] -= slopes.T @ controls[:, own]
     return corrected
 
 

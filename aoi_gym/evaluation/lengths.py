@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.tallies import relaxation_slots
+from aoi_gym.core.measuring.tallies import relaxation_slots
 from aoi_gym.model import scales
 from aoi_gym.model.channels import Channel
 from aoi_gym.model.scenario import Scenario

@@ -5,16 +5,19 @@ import os
 import warnings
 from typing import Any
 
-from aoi_gym.evaluation.attempts import conclusive_result
+from aoi_gym.evaluation.attempts import Plan, concluded, first_attempt, next_attempt
 from aoi_gym.evaluation.lengths import default_lengths
-from aoi_gym.evaluation.precision import check_precision, to_precision
+from aoi_gym.evaluation.precision import check_precision
+from aoi_gym.evaluation.queues import find_queues
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.runner import Task
 from aoi_gym.evaluation.settling import UnsettledWarning
+from aoi_gym.evaluation.summary import result_of
 from aoi_gym.model.options import OPTION_NAMES
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.matching import env_for
+from aoi_gym.policies.protocols import Policy, as_played
 from aoi_gym.policies.transfer import transferred
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_RUNS
@@ -33,7 +36,7 @@ def available_cores() -> int:
 
 
 def evaluate(
-    policy: Any,
+    policy: Policy,
     scenario: ScenarioLike = None,
     *,
     slots: int | None = None,
@@ -81,8 +84,7 @@ def evaluate(
         played = make_scenario(own if scenario is None else scenario, **changes)
         policy = transferred(policy, played, "the policy" if warn else None)
         scenario, options = played, {k: v for k, v in options.items() if k not in changes}
-    if not deterministic and hasattr(policy, "sampling"):
-        policy = policy.sampling()
+    policy = as_played(policy, deterministic)
     network, env_options = env_for(policy, scenario, options)
     given = {
         "slots": None if slots is None else checks.whole("slots", slots, 1),
@@ -99,16 +101,21 @@ def evaluate(
         checks.refuse("slots", slots, "at least 2 in a single run, to give an interval")
     left_open = frozenset(name for name, value in given.items() if value is None)
     may_grow = left_open - {"runs"} if precision else left_open
-    left_open |= {"queue_limit"} - options.keys()
-
+    probe_slots = lengths.runs * (lengths.slots + lengths.warmup) // 100
+    queues = find_queues(policy, network, env_options, probe_slots)
     with reporter(progress, "evaluating") as report:
-
-        def measure(runs: int, seed: int) -> tuple[Result, None]:
-            result = conclusive_result(task, lengths._replace(runs=runs), seed, may_grow, report)
-            return dataclasses.replace(result, left_open=left_open), None
-
-        pair = to_precision(measure, precision, seed) if precision else measure(lengths.runs, seed)
+        result = measure(Plan(task, queues, lengths, seed, precision, may_grow), report)
     # With no warm-up, the transient is what was asked for.
-    if warn and pair[0].note and warmup != 0:
-        warnings.warn(pair[0].note, UnsettledWarning, stacklevel=2)
-    return pair[0]
+    if warn and result.note and warmup != 0:
+        warnings.warn(result.note, UnsettledWarning, stacklevel=2)
+    return dataclasses.replace(result, left_open=left_open | {"queue_limit"} - options.keys())
+
+
+def measure(plan: Plan, report: Report) -> Result:
+    """Play the runs, and again for as long as `next_attempt` asks."""
+    attempt = first_attempt(plan)
+    while True:
+        result = result_of(plan.task, attempt, plan.queues, report)
+        if (again := next_attempt(plan, attempt, result)) is None:
+            return concluded(plan, attempt, result)
+        attempt = again

@@ -10,6 +10,7 @@ from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import check_fit, options_of
+from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.types import Floats
 
 
@@ -25,7 +26,7 @@ def memory_over_time(
 
 
 def slot_by_slot(
-    policy: Any,
+    policy: Policy,
     scenario: Scenario,
     options: Options,
     seeds: Sequence[int],
@@ -42,7 +43,7 @@ def slot_by_slot(
         yield batch
 
 
-def frames(policy: Any, scenario: Scenario, mode: str, slots: int, seed: int) -> Iterator[Any]:
+def frames(policy: Policy, scenario: Scenario, mode: str, slots: int, seed: int) -> Iterator[Any]:
     """One episode in a render mode, a frame per slot."""
     from aoi_gym.rendering.scene import HISTORY
 

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.core.census import Census, allocate_census
-from aoi_gym.core.run import run_kernel, step_measured
+from aoi_gym.core.kernels.runs import run_kernel, step_measured
+from aoi_gym.core.measuring.details import DetailCounts, allocate_counts
+from aoi_gym.core.measuring.tallies import Tallies, allocate_tallies
 from aoi_gym.core.state import isolated
-from aoi_gym.core.tallies import Tallies, allocate_tallies
 from aoi_gym.policies.asking import Asker
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.protocols import Policy, as_played
 from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Floats
 
@@ -21,7 +22,7 @@ class Player:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.tallies = allocate_tallies(batch.sim, batch.scenario, batch.options)
-        self.census: Census | None = None
+        self.details: DetailCounts | None = None
         self.memory: Floats = np.zeros((batch.lanes, 0))
         self._kept: Tallies | None = self.tallies
         self._kernel: Any = None
@@ -39,10 +40,10 @@ class Player:
         ages: Floats = sim.lanes["slot"] - sim.links["delivered_birth"].T
         return ages
 
-    def begin_census(self) -> Census:
-        """Count the coming slots in a new census."""
-        self.census, self._kernel = allocate_census(self.batch.sim), None
-        return self.census
+    def count_details(self) -> DetailCounts:
+        """Count the details of the coming slots, from zero."""
+        self.details, self._kernel = allocate_counts(self.batch.sim), None
+        return self.details
 
     def keep_rewards(self) -> None:
         """Work out each slot's reward from now on, instead of the tallies."""
@@ -63,7 +64,7 @@ class CompiledPlayer(Player):
         self._own = (policy.parts(), policy.params, self.memory, self._actions)
 
     def play(self, slots: int) -> None:
-        arguments = (self.batch.sim, self._kept, self.census, *self._own, slots)
+        arguments = (self.batch.sim, self._kept, self.details, *self._own, slots)
         if self._kernel is None:
             self._kernel = self._policy.specialise(run_kernel(self._policy.rule), *arguments)
         if not self._kernel(*arguments):
@@ -73,7 +74,7 @@ class CompiledPlayer(Player):
 class PythonPlayer(Player):
     """Asks a model's `predict`, or a plain function, for all lanes' actions in each slot."""
 
-    def __init__(self, batch: Batch, policy: Any, deterministic: bool) -> None:
+    def __init__(self, batch: Batch, policy: Policy, deterministic: bool) -> None:
         super().__init__(batch)
         self._ask = Asker(policy, batch, deterministic)
         self._flat = batch.observe()
@@ -81,7 +82,7 @@ class PythonPlayer(Player):
     def play(self, slots: int) -> None:
         for _ in range(slots):
             actions, self._flat = self._ask(self._flat), np.empty_like(self._flat)
-            arguments = (self.batch.sim, self._kept, self.census, actions, self._flat)
+            arguments = (self.batch.sim, self._kept, self.details, actions, self._flat)
             if self._kernel is None:
                 self._kernel = specialise(step_measured, *arguments)
             self._kernel(*arguments)
@@ -90,9 +91,8 @@ class PythonPlayer(Player):
         self._flat = self.batch.observe()
 
 
-def player_for(batch: Batch, policy: Any, deterministic: bool) -> Player:
-    if not deterministic and hasattr(policy, "sampling"):
-        policy = policy.sampling()
+def player_for(batch: Batch, policy: Policy, deterministic: bool) -> Player:
+    policy = as_played(policy, deterministic)
     if isinstance(policy, CompiledPolicy):
         return CompiledPlayer(batch, policy)
     return PythonPlayer(batch, policy, deterministic)

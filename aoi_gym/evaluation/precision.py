@@ -18,7 +18,7 @@ from aoi_gym.support.limits import MAX_RUNS
 Pair: TypeAlias = tuple[Result, Result | None]  # a policy's result, and perhaps its reference's
 
 PRECISIONS = checks.Range(1e-6, 100)
-_PILOT_RUNS, _PILOT_SEED = 16, 2**40
+PILOT_RUNS, PILOT_SEED = 16, 2**40
 _ROOM = 1.6  # the pilot's variance is this far under the truth in about one case of seven
 _MOST_ROUNDS = 4
 
@@ -29,29 +29,36 @@ def check_precision(precision: float | None, runs: int | None) -> float | None:
     return None if precision is None else PRECISIONS.check("precision", precision)
 
 
-def to_precision(measure: Callable[[int, int], Pair], precision: float, seed: int) -> Pair:
-    """Call `measure(runs, seed)` until the estimate's interval is within `precision` percent.
+def runs_needed(result: Result, reference: Result | None, precision: float, rounds: int) -> int:
+    """The runs to measure next, or 0 if these will do. `rounds` is 0 if they are the pilot's.
 
-    With a reference, that is the interval of the paired difference.
+    With a reference, `precision` is that of the paired difference.
     """
-    pair, runs = measure(_PILOT_RUNS, seed + _PILOT_SEED), 0
-    for _ in range(_MOST_ROUNDS):
-        noise, whole = _widths(*pair)
-        # More runs do nothing for the error that all of them share.
-        room = max(precision**2 - (whole**2 - noise**2), precision**2 / 4)
-        wanted = max(_PILOT_RUNS, math.ceil(_ROOM * pair[0].runs * noise**2 / room))
-        if runs and (whole <= precision or wanted <= runs or runs == MAX_RUNS):
-            break
-        if wanted > MAX_RUNS and not runs:
-            allowed = f"wider, or go with more slots: it would take about {wanted:,} runs"
-            checks.refuse("precision", precision, f"{allowed}, and the limit is {MAX_RUNS:,}")
-        runs = min(wanted, MAX_RUNS)
-        pair = measure(runs, seed)
-    result, reference = pair
-    if (whole := _widths(*pair)[1]) > precision:
-        missed = f"The interval is ± {whole:.2g}%, not the {precision:g}% asked. Pass more slots."
-        result = dataclasses.replace(result, note=f"{result.note} {missed}".strip())
-    return result, reference
+    noise, whole = _widths(result, reference)
+    # More runs do nothing for the error that all of them share.
+    room = max(precision**2 - (whole**2 - noise**2), precision**2 / 4)
+    wanted = max(PILOT_RUNS, math.ceil(_ROOM * result.runs * noise**2 / room))
+    if wanted > MAX_RUNS and not rounds:
+        allowed = f"wider, or go with more slots: it would take about {wanted:,} runs"
+        checks.refuse("precision", precision, f"{allowed}, and the limit is {MAX_RUNS:,}")
+    runs = min(wanted, MAX_RUNS)
+    is_done = whole <= precision or runs <= result.runs or rounds == _MOST_ROUNDS
+    return 0 if rounds and is_done else runs
+
+
+def with_missed_precision(result: Result, reference: Result | None, precision: float) -> Result:
+    if (whole := _widths(result, reference)[1]) <= precision:
+        return result
+    missed = f"The interval is ± {whole:.2g}%, not the {precision:g}% asked. Pass more slots."
+    return dataclasses.replace(result, note=f"{result.note} {missed}".strip())
+
+
+def to_precision(measure: Callable[[int, int], Pair], precision: float, seed: int) -> Pair:
+    """The same for two policies that play equally many runs, by calling `measure(runs, seed)`."""
+    pair, rounds = measure(PILOT_RUNS, seed + PILOT_SEED), 0
+    while runs := runs_needed(*pair, precision, rounds):
+        pair, rounds = measure(runs, seed), rounds + 1
+    return with_missed_precision(*pair, precision), pair[1]
 
 
 def _widths(result: Result, reference: Result | None) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The virtual queues that hold a policy to its budget: finding them, and settling them quickly.
+"""The virtual queues that hold a policy to its budget: how it responds, and settling them quickly.
 
 At low rates such a queue is huge, and moves by one per transmission. DPP's would need 10⁹ slots to
 settle at rate 0.005. The long run does not depend on where it starts, so a warm-up may move it.
@@ -6,16 +6,19 @@ settle at rate 0.005. The long run does not depend on where it starts, so a warm
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym.compat.queues import undeclared_queues
 from aoi_gym.core.batch import Batch
 from aoi_gym.evaluation.players import CompiledPlayer, Player
 from aoi_gym.model import scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.price_queue import QUEUE
+from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats
 
@@ -30,7 +33,7 @@ class Queues(NamedTuple):
     """What a policy steers by."""
 
     env: bool = True  # the env's Q
-    own: tuple[int, ...] = ()  # places in a compiled rule's memory
+    own: tuple[int, ...] = ()  # the place of a price queue in a compiled policy's memory
     known: bool = False  # False for a policy in Python, which may or may not look at Q
     gentle: bool = False  # as with DPP, the rate falls by about the share that they rise
 
@@ -48,7 +51,7 @@ class Queues(NamedTuple):
         player.refresh()
 
 
-def find_queues(policy: Any, scenario: Scenario, options: Options, most_slots: int) -> Queues:
+def find_queues(policy: Policy, scenario: Scenario, options: Options, most_slots: int) -> Queues:
     """Play a compiled rule on equal draws with its queues changed, and see what it does."""
     if not isinstance(policy, CompiledPolicy):
         return Queues()
@@ -59,15 +62,13 @@ def find_queues(policy: Any, scenario: Scenario, options: Options, most_slots: i
     player = CompiledPlayer(Batch.seeded(scenario, options, [0] * (_ALL_HIGH + 1)), policy)
     lanes, memory = player.batch.sim.lanes, player.memory
     try:
-        player.play(slots // 4)
-        before, sent = memory[0].copy(), lanes["sent"][0]
-        player.play(slots // 4)
-        # A queue of the rule's own has grown by what was spent over the budget. It is never below
-        # 0, and a number that was constant proves nothing, so it must also move in the next slot.
-        overspent = lanes["sent"][0] - sent - rate * (slots // 4)
-        follows, before = np.abs(memory[0] - before - overspent) < 1e-4, memory[0].copy()
-        player.play(1)
-        own = np.flatnonzero(follows & (memory[0] != before) & (memory[0] > 0))
+        cells = (
+            [QUEUE]
+            if policy.has_price_queue
+            else undeclared_queues(policy, scenario, options, slots)
+        )
+        player.play(slots // 4 * 2 + 1)
+        own = [cell for cell in cells if memory[0, cell] > 0]
 
         queue = lanes["queue"]
         queue[[_HIGH, _ALL_HIGH]] = 2 * queue[0] + 100
@@ -84,7 +85,7 @@ def find_queues(policy: Any, scenario: Scenario, options: Options, most_slots: i
     gentle = (
         0.65 * sent[_UNTOUCHED] < sent[_ALL_RAISED] and sent[_ALL_HIGH] < 0.9 * sent[_ALL_RAISED]
     )
-    places = tuple(own.tolist()) if moved[_OWN_HIGH] else ()
+    places = tuple(own) if moved[_OWN_HIGH] else ()
     return Queues(bool(moved[_HIGH] or moved[_EMPTY]), places, known=True, gentle=bool(gentle))
 
 

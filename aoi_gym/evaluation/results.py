@@ -52,11 +52,10 @@ class Result(DetailedFigures):
     aoi_samples: Floats = field(repr=False)
     expected_aoi_samples: Floats = field(repr=False)
     rate_samples: Floats = field(repr=False)
-    # A result that was pickled without the following reads their defaults from the class.
-    luckless_samples: Floats | None = None  # of the AoI and the rate, a row each
+    luckless_samples: Floats | None = None  # the AoI and the rate with control variates, a row each
     window_errors: WindowErrors = WindowErrors()  # noqa: RUF009
     drift: Drift = Drift()  # noqa: RUF009
-    hastened: bool = False  # whether the warm-up moved the policy's queue
+    hastened: bool = False  # whether the warm-up moved the policy's queue toward its long-run level
     queue_limit: float | None = None
     left_open: frozenset[str] = frozenset()  # the settings that the caller did not give
     note: str = ""  # what a reader of the figures must know, if anything
@@ -65,7 +64,7 @@ class Result(DetailedFigures):
 
     @property
     def estimate(self) -> float:
-        """The long-run AoI with measurable luck taken out: unbiased, and the least noisy figure."""
+        """The mean AoI, with its noise reduced by control variates. It is the figure to report."""
         return float(self.estimate_samples.mean())
 
     @property

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.core.census import BINS, COUNTS
+from aoi_gym.core.measuring.details import BINS, COUNTS
 from aoi_gym.evaluation.lengths import sample_marks
 from aoi_gym.evaluation.players import Player, player_for
 from aoi_gym.evaluation.queues import Queues, hasten
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.limits import check_memory
-from aoi_gym.support.progress import Report, reporter
+from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Array, Floats
 
 _GROUP_CELLS = 512  # lanes times sources in one compiled group, to stay in the L1 cache
@@ -28,7 +29,7 @@ _CHUNK_PYTHON_SLOTS = 100
 class Task(NamedTuple):
     """What to play, apart from how long."""
 
-    policy: Any
+    policy: Policy
     scenario: Scenario
     options: Options
     deterministic: bool = True
@@ -45,27 +46,11 @@ class Course(NamedTuple):
 
     totals: Floats  # `Player.totals`, per figure and mark
     queue: Floats  # `Queues.level`, per mark
-    luck: Floats  # per column and mark
-    faded: Floats
+    controls: Floats  # per column and mark
+    lagged: Floats
     last_ages: Floats  # per source
-    counts: Array | None = None  # the census, per source and sample
+    counts: Array | None = None  # `DetailCounts`, per source and sample
     histogram: Floats | None = None  # per bin and sample
-
-
-def play_runs(
-    policy: Any,
-    scenario: Scenario,
-    options: Options,
-    seeds: range,
-    marks: list[int],
-    deterministic: bool,
-    threads: int,
-    progress: bool | Report,
-) -> Floats:
-    """`Player.totals` between consecutive marks, with shape (figure, stretch, run)."""
-    with reporter(progress, "evaluating") as report:
-        task = Task(policy, scenario, options, deterministic, threads)
-        return np.diff(record(task, seeds, marks, Queues(), False, report).totals, axis=1)
 
 
 def record(
@@ -115,22 +100,22 @@ def _measure(
     details: bool,
     cut: bool,
 ) -> Course:
-    """Play from the first mark to the last. `cut` takes a census of each sample of a single run."""
-    census_starts = () if not details else sample_marks(marks)[:-1] if cut else (0,)
-    looks, censuses, tallies = [], [], player.tallies
+    """Play from the first mark to the last. `cut` counts the details of each sample apart."""
+    count_from = () if not details else sample_marks(marks)[:-1] if cut else (0,)
+    looks, counted, tallies = [], [], player.tallies
     for position, slots in enumerate([*np.diff(marks).tolist(), 0]):
-        luck, faded = tallies.luck.T.copy(), tallies.faded.T.copy()
-        looks.append((player.totals(), queues.level(player), luck, faded))
-        if position in census_starts:
-            censuses.append(player.begin_census())
+        controls, lagged = tallies.controls.T.copy(), tallies.lagged.T.copy()
+        looks.append((player.totals(), queues.level(player), controls, lagged))
+        if position in count_from:
+            counted.append(player.count_details())
         play(slots)
-    totals, queue, luck, faded = (np.stack(part, axis=-2) for part in zip(*looks, strict=True))
-    course = Course(totals, queue, luck, faded, player.ages())
+    totals, queue, controls, lagged = (np.stack(part, axis=-2) for part in zip(*looks, strict=True))
+    course = Course(totals, queue, controls, lagged, player.ages())
     if not details:
         return course
     return course._replace(
-        counts=np.concatenate([census.counts for census in censuses]).T,
-        histogram=np.concatenate([census.histogram for census in censuses]).T,
+        counts=np.concatenate([part.counts for part in counted]).T,
+        histogram=np.concatenate([part.histogram for part in counted]).T,
     )
 
 

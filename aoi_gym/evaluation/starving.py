@@ -20,7 +20,7 @@ _SHARE_OF_RUN = 0.25  # a source that is served seldom, yet many times in a run,
 
 
 def starved_runs(ages: Floats, scenario: Scenario, slots: int) -> int:
-    """How many runs end with an age, given per source and run, that no bad luck explains."""
+    """How many runs end with an age, given per source and run, that chance does not explain."""
     given = scenario.arrays()
     in_turn = scenario.num_sources / scenario.max_rate / (1 - given.channel_error)
     usual = np.maximum(scales.delivery_interval(scenario), in_turn) + 1 / given.arrival_prob
@@ -35,8 +35,5 @@ def _longest_outage(channel: Channel | None) -> float:
         return 0.0
     if isinstance(channel, Trace):
         return min(_WAITS * channel_memory(channel), len(channel.delivered))
-    # The mean slots to a delivery from each state. Where good spells are short, that is far longer
-    # than the channel's memory.
-    errors, moves = np.array(channel.law.errors), np.array(channel.law.transitions)
-    waits = np.linalg.solve(np.eye(len(errors)) - errors[:, None] * moves, np.ones(len(errors)))
-    return _WAITS * max(float(waits.max()), channel_memory(channel))
+    # Where good periods are short, the wait is far longer than the channel's memory.
+    return _WAITS * max(channel.law.longest_wait, channel_memory(channel))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -92,6 +93,13 @@ class MarkovChannel(Channel):
         fading = np.abs(values)[np.abs(values) < 1 - 1e-12]
         return max(1 / (1 - float(fading.max(initial=0))), len(values) - len(fading))
 
+    @cached_property
+    def longest_wait(self) -> float:
+        """The mean slots to a delivery from the worst state, if every slot is tried."""
+        errors, moves = np.array(self.errors), np.array(self.transitions)
+        all_lost = np.eye(len(errors)) - errors[:, None] * moves
+        return float(np.linalg.solve(all_lost, np.ones(len(errors))).max())
+
     def to_dict(self) -> dict[str, Any]:
         return {"errors": list(self.errors), "transitions": [list(row) for row in self.transitions]}
 
@@ -134,6 +142,20 @@ class GilbertElliott(Channel):
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
+
+
+def padded(laws: Sequence[MarkovChannel], count: int) -> tuple[Floats, Floats, Floats]:
+    """Each law's errors, stationary shares and transitions, with `count` states.
+
+    The added states cannot be reached, and lead to state 0.
+    """
+    errors, shares = np.zeros((2, len(laws), count))
+    moves = np.zeros((len(laws), count, count))
+    for n, law in enumerate(laws):
+        size = len(law.errors)
+        errors[n, :size], shares[n, :size] = law.errors, law.stationary
+        moves[n, :size, :size], moves[n, size:, 0] = law.transitions, 1
+    return errors, shares, moves
 
 
 def _chances(field: str, values: Any, count: int) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ import functools
 
 import numpy as np
 
+from aoi_gym.model.channels import padded
 from aoi_gym.model.scenario import Scenario, lost_if_silent
 from aoi_gym.support.types import Floats
 
@@ -19,12 +20,7 @@ _MOST_STEPS = 30
 def queue_factor(scenario: Scenario, thresholds: tuple[float, ...]) -> float:
     """The factor on all thresholds that spends what they would on independent losses."""
     laws = scenario.laws()
-    count = max(len(law.errors) for law in laws)
-    errors, moves = np.zeros((len(laws), count)), np.zeros((len(laws), count, count))
-    for n, law in enumerate(laws):
-        size = len(law.errors)
-        errors[n, :size], moves[n, :size, :size] = law.errors, law.transitions
-        moves[n, size:, 0] = 1
+    errors, _, moves = padded(laws, max(len(law.errors) for law in laws))
     mean, levels = scenario.arrays().channel_error, np.array(thresholds)
     wanted = _rate(scenario, levels, mean[:, None], np.ones((len(laws), 1, 1)))
     factor = 1.0

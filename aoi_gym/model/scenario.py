@@ -19,6 +19,7 @@ from aoi_gym.model.channel_field import (
     with_parts,
 )
 from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array, Bools, Floats
@@ -134,6 +135,11 @@ class Scenario:
     def has_memory(self) -> bool:
         """Whether any source's losses depend on each other."""
         return any(channel.has_memory for channel in set(self.channel or ()) if channel)
+
+    @property
+    def has_trace(self) -> bool:
+        """Whether any source's channel is a recording."""
+        return any(isinstance(channel, Trace) for channel in self.channel or ())
 
     def laws(self) -> tuple[MarkovChannel, ...]:
         """Each source's Markov chain: of one state if independent, and fitted for a trace."""

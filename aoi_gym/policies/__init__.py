@@ -1,7 +1,18 @@
 """Compiled policies, and which env a policy needs."""
 
-from aoi_gym.core.argmax import largest_gap
-from aoi_gym.core.rules import NOT_WHOLE, Rule
+from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule
+from aoi_gym.core.simd.argmax import largest_gap
 from aoi_gym.policies.matching import check_fit, env_for, options_of
+from aoi_gym.policies.price_queue import with_price_queue
+from aoi_gym.policies.protocols import Policy
 
-__all__ = ["NOT_WHOLE", "Rule", "check_fit", "env_for", "largest_gap", "options_of"]
+__all__ = [
+    "NOT_WHOLE",
+    "Policy",
+    "Rule",
+    "check_fit",
+    "env_for",
+    "largest_gap",
+    "options_of",
+    "with_price_queue",
+]

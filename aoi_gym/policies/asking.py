@@ -7,19 +7,20 @@ import numpy as np
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.model.actions import check_actions
+from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.types import Array, Ints
 
 
 class Asker:
     """Calls a model's `predict`, or a plain function, once per slot for all lanes of a batch."""
 
-    def __init__(self, policy: Any, batch: Batch, deterministic: bool = True) -> None:
+    def __init__(self, policy: Policy, batch: Batch, deterministic: bool = True) -> None:
         self._policy, self._batch, self._deterministic = policy, batch, deterministic
         self.state: Any = None
         self.starts = np.ones(batch.lanes, dtype=np.bool_)
-        self._is_model = hasattr(policy, "predict")
+        self._predict = getattr(policy, "predict", None)
         self._takes_masks = (
-            self._is_model and "action_masks" in inspect.signature(policy.predict).parameters
+            self._predict and "action_masks" in inspect.signature(self._predict).parameters
         )
         # A Stable-Baselines3 model's `predict` leaves its own `VecNormalize` to the caller.
         self._normalizer = getattr(policy, "get_vec_normalize_env", lambda: None)()
@@ -30,16 +31,16 @@ class Asker:
         observation = batch.present(flat)
         if self._normalizer is not None:
             observation = self._normalizer.normalize_obs(observation)
-        if self._is_model:
+        if self._predict is not None:
             extra = {"action_masks": batch.action_masks()} if self._takes_masks else {}
-            actions, self.state = self._policy.predict(
+            actions, self.state = self._predict(
                 observation,
                 state=self.state,
                 episode_start=self.starts,
                 deterministic=self._deterministic,
                 **extra,
             )
-        else:
+        elif callable(self._policy):
             actions = self._policy(observation)
         self.starts = np.zeros_like(self.starts)
         count = batch.scenario.num_sources

@@ -4,14 +4,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numba.core.errors import TypingError
+from numpy.typing import ArrayLike
 
-from aoi_gym.core.rules import NOT_WHOLE, Parts, Rule, View, decide_kernel
+from aoi_gym.core.access_point.rules import NOT_WHOLE, Parts, Rule, View, decide_kernel
 from aoi_gym.model.actions import check_actions
 from aoi_gym.model.decoding import Decoder
 from aoi_gym.model.observations import CHANNEL_PARTS, FLIGHT_PARTS, split
 from aoi_gym.model.options import OPTION_NAMES, QUEUE_WEIGHTS
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS
+from aoi_gym.policies.price_queue import has_price_queue, with_price_queue
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.jit import specialise
@@ -19,7 +21,7 @@ from aoi_gym.support.provenance import PACKAGES
 from aoi_gym.support.snapshot import frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
 
-_MADE_WITH = {*FIELDS, *OPTION_NAMES, "seed"}
+_MADE_WITH = {*FIELDS, *OPTION_NAMES, "seed", "price_queue"}
 _RULE_HINT = (
     "A rule is Numba code that allocates nothing. The view's optional parts are None unless the "
     "policy is made with in_flight=True or channel_belief=True."
@@ -43,6 +45,10 @@ class CompiledPolicy:
         params: numbers and arrays for the rule, alone or in a (named) tuple.
         memory: the starting value of a float array that the rule may change, one per env.
         queue_weight: the env's V, which sets where Q starts and how it is scaled.
+        price_queue: gives the policy a virtual queue of its own, which starts at this length. The
+            rule sees it as `view.queue`, in place of the env's Q. It grows by one with each
+            transmission, and falls by the budget in each slot. It is kept in front of the rest in
+            the attribute `memory`, where the rule does not see it.
         seed: of `view.coin` in `predict`. In `evaluate`, each run's seed sets it.
         in_flight, channel_belief: the rule also sees those parts of the observation.
 
@@ -55,8 +61,9 @@ class CompiledPolicy:
         rule: Rule,
         params: Any = (),
         *,
-        memory: Any = (),
+        memory: ArrayLike = (),
         queue_weight: float = 1.0,
+        price_queue: float | None = None,
         seed: int | None = None,
         in_flight: bool = False,
         channel_belief: bool = False,
@@ -64,7 +71,11 @@ class CompiledPolicy:
         self.scenario = make_scenario(scenario)
         self.rule = rule
         self.params = params
-        self.memory = memory
+        self.memory: Floats = np.array(memory, dtype=np.float64)
+        if price_queue is not None:
+            start = checks.Range(0, 1e18).check("price_queue", price_queue)
+            self.memory = np.append(start, self.memory)
+            self.rule = with_price_queue(self.rule)
         self.env_options: dict[str, Any] = {
             "queue_weight": QUEUE_WEIGHTS.check("queue_weight", queue_weight)
         }
@@ -80,9 +91,12 @@ class CompiledPolicy:
         if name == "rule":
             if not hasattr(value, "py_func"):
                 checks.refuse("rule", value, "a function decorated with @aoi_gym.compiled")
-            value = frozen(value)
+            keeps_queue = self.has_price_queue and not has_price_queue(value)
+            value = frozen(with_price_queue(value) if keeps_queue else value)
         elif name == "memory":
             value = np.array(value, dtype=np.float64).ravel()
+            if self.has_price_queue and len(value) != len(vars(self).get(name, value)):
+                checks.refuse(name, value, f"{len(self.memory)} numbers, the price queue first")
             self.reset()
         elif name == "scenario" and "needs" in vars(self):
             if make_scenario(value) != self.scenario:
@@ -93,6 +107,10 @@ class CompiledPolicy:
         if name in ("rule", "params"):
             vars(self).pop("_decide", None)  # machine code does not check types
         super().__setattr__(name, value)
+
+    @property
+    def has_price_queue(self) -> bool:
+        return "rule" in vars(self) and has_price_queue(self.rule)
 
     def reset(self) -> None:
         """Forget the state that `predict` keeps for a caller who does not pass it back."""
@@ -114,7 +132,7 @@ class CompiledPolicy:
     def parts(self) -> Parts:
         """Room for what the rule sees beyond ĥ, w and Q."""
         return Parts.allocate(
-            self.scenario.num_sources, "in_flight" in self.needs, "channel_belief" in self.needs
+            self.scenario, "in_flight" in self.needs, "channel_belief" in self.needs
         )
 
     def specialise(self, kernel: Any, *arguments: Any) -> Any:
@@ -147,6 +165,7 @@ class CompiledPolicy:
         slot, sent, memory = self._resume(state, episode_start, lanes)
         known: Any = (seen["queue"].ravel(), slot, sent, self._rng.random(lanes))
         views = View(seen["belief"], seen["local_age"], *known, **self._optional(seen))
+        views = views._replace(max_rate=self.scenario.max_rate)
         actions = np.empty(lanes, np.int64)
         if "_decide" not in vars(self):
             arguments = (views, self.params, memory, actions)

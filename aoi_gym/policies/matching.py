@@ -9,13 +9,14 @@ from aoi_gym.model.options import Options, configure
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.protocols import Policy
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError, NotApplicableError
 
 
 def env_for(
-    policy: Any, scenario: ScenarioLike, keywords: dict[str, Any]
+    policy: Policy, scenario: ScenarioLike, keywords: dict[str, Any]
 ) -> tuple[Scenario, Options]:
     """The scenario and options to play a policy in: its own, but for what the caller gives."""
     own = options_of(policy, keywords.get("observation"))
@@ -32,7 +33,7 @@ def env_for(
     return network, options
 
 
-def options_of(policy: Any, observation: str | None = None) -> dict[str, Any]:
+def options_of(policy: Policy, observation: str | None = None) -> dict[str, Any]:
     """The env options that a policy states, or that its observation space gives away.
 
     `observation` is the mode to take for a space that is not one of the env's own.
@@ -67,7 +68,7 @@ def _is_an_envs(space: Any) -> bool:
     return hasattr(space, "high") and bool((space.high == LARGEST).all())
 
 
-def check_fit(policy: Any, scenario: Scenario, options: Options) -> None:
+def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
     if not (hasattr(policy, "predict") or callable(policy)):
         checks.refuse(
             "policy", policy, "a function, or have `predict`, like aoi_baselines.make('dpp')"

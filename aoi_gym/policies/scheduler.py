@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from aoi_gym.core import access_point
 from aoi_gym.core.batch import Batch
+from aoi_gym.core.kernels import scheduler as kernels
 from aoi_gym.model import scales
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.policies import scheduler_file
@@ -16,6 +16,7 @@ from aoi_gym.policies.asking import Asker
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.feedback import Inbox
 from aoi_gym.policies.matching import env_for
+from aoi_gym.policies.protocols import Policy
 from aoi_gym.policies.transfer import transferred
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -44,7 +45,7 @@ class Scheduler:
 
     def __init__(
         self,
-        policy: Any,
+        policy: Policy,
         scenario: ScenarioLike = None,
         *,
         start: str | None = None,
@@ -73,13 +74,13 @@ class Scheduler:
         self._inbox = Inbox(self._batch)
         self._slot = 0
         self._unfinished = False  # the belief has yet to take in the end of the last slot
-        self._begin = specialise(access_point.begin_slot, sim, True)
-        self._commit = specialise(access_point.commit, sim, 0)
+        self._begin = specialise(kernels.begin_slot, sim, True)
+        self._commit = specialise(kernels.commit, sim, 0)
         self._asker, self._memory = None, np.zeros(0)
         if isinstance(policy, CompiledPolicy):
-            self._memory = policy.memory.copy()
+            self._memory, self._check = policy.memory.copy(), policy.check
             self._arguments = (sim, policy.parts(), policy.params, self._memory)
-            choose = access_point.choose_kernel(policy.rule)
+            choose = kernels.choose_kernel(policy.rule)
             self._choose = policy.specialise(choose, *self._arguments)
         else:
             self._asker = Asker(policy, self._batch)
@@ -97,7 +98,7 @@ class Scheduler:
         if self._asker is not None:
             action = int(self._asker(self._batch.observe())[0])
         elif not 0 <= (action := self._choose(*self._arguments)) <= self._count:
-            self._policy.check(np.array([action]))
+            self._check(np.array([action]))
         action = int(self._commit(self._sim, action))
         self._inbox.expect(self._slot, action)
         self._slot += 1
@@ -141,7 +142,7 @@ class Scheduler:
         )
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], policy: Any) -> Self:
+    def load(cls, path: str | os.PathLike[str], policy: Policy) -> Self:
         """Go on exactly where `save` was called, with the same policy."""
         state = scheduler_file.read_state(Path(path))
         scheduler = cls(policy, state["scenario"], start="cold", queue_limit=state["queue_limit"])

@@ -1,18 +1,19 @@
 """Playing a policy on another scenario than the one that it was made for."""
 
 import warnings
-from typing import Any
 
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.protocols import Policy
 
 
-def transferred(policy: Any, scenario: Scenario, label: str | None) -> Any:
+def transferred(policy: Policy, scenario: Scenario, label: str | None) -> Policy:
     """The policy, set up for `scenario` if it can be. If not, a warning names any `label`."""
     own = getattr(policy, "scenario", None)
     if not isinstance(own, Scenario) or own == scenario:
         return policy
     if hasattr(policy, "for_scenario"):
-        made = policy.for_scenario(scenario)
+        made: CompiledPolicy = policy.for_scenario(scenario)
         if hasattr(policy, "env_options"):  # which may have gained the user's, such as a limit
             made.env_options = policy.env_options | made.env_options
         return made

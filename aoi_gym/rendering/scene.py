@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.core.kernels import peek_channels
+from aoi_gym.core.kernels.envs import peek_channels
 from aoi_gym.core.state import NEVER
 from aoi_gym.model import scales
 from aoi_gym.support.types import Floats

@@ -10,7 +10,6 @@ from typing import TypeAlias
 
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support.errors import NotApplicableError
 
 # Gives the rest of the sentence "... assumes", or None if the scenario meets it.
@@ -38,7 +37,7 @@ def _independent(scenario: Scenario) -> str | None:
 
 
 def _markov(scenario: Scenario) -> str | None:
-    if not any(isinstance(channel, Trace) for channel in scenario.channel or ()):
+    if not scenario.has_trace:
         return None
     return "a known law, but channel is a recorded trace, which a policy could learn by heart"
 

@@ -4,16 +4,17 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from aoi_baselines import compat  # noqa: F401
 from aoi_baselines.channel_aware import ChannelAware
 from aoi_baselines.channel_rule import ChannelRule
 from aoi_baselines.cyclic import Cyclic
 from aoi_baselines.dpp import DPP
 from aoi_baselines.dpp_tuned import TunedDPP
 from aoi_baselines.eus import EUS
+from aoi_baselines.eus.offsets import NoScheduleError, SearchGaveUpError, find_offsets
 from aoi_baselines.index import Index
 from aoi_baselines.lagrange_greedy import LagrangeGreedy
 from aoi_baselines.max_weight import MaxWeight
-from aoi_baselines.offsets import NoScheduleError, SearchGaveUpError, find_offsets
 from aoi_baselines.randomized import Randomized
 from aoi_baselines.round_robin import RoundRobin
 from aoi_baselines.scoring import ScoringPolicy

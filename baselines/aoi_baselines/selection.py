@@ -2,11 +2,18 @@
 
 from typing import NamedTuple
 
-from aoi_gym import View, compiled
+from aoi_gym import Scenario, View, compiled
+from aoi_gym.model import scales
 from aoi_gym.policies import largest_gap
 from aoi_gym.support.types import Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
+
+
+def price_per_queued(scenario: Scenario, price: float, length: float) -> float:
+    """The weight with which a price queue of this length gives about this price."""
+    # The price is near 0 where the budget barely binds, which must not leave the queue no force.
+    return max(price, scales.fluid_price(scenario) / 50) / length
 
 
 @compiled

@@ -4,7 +4,7 @@ import pytest
 
 import aoi_gym
 from aoi_baselines import DPP, ChannelAware, ChannelRule, channel_aware
-from aoi_baselines.channel_index import Corrections
+from aoi_baselines.channel_aware.worth import Corrections
 from aoi_gym import GilbertElliott, Scenario, Trace, evaluate, lower_bound, random_scenario
 
 QUICK = {"slots": 60_000, "runs": 12, "warmup": 10_000, "seed": 40, "warn": False}

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_baselines import EUS, NoScheduleError, SearchGaveUpError, find_offsets
-from aoi_baselines.offsets import tree_offsets
+from aoi_baselines.eus.offsets import tree_offsets
 from aoi_gym import Scenario, evaluate, theory
 
 SEVEN_SOURCES = [4, 6, 20, 20, 20, 12, 12]

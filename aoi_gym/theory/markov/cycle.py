@@ -1,6 +1,6 @@
 """From one transmission to the next: when to send again, and where that leads.
 
-Slot k counts from the transmission. A lane is an anchor belief with a signal, and its values are
+Slot k counts from the transmission. A branch is an anchor belief with a signal, and its values are
 multiplied by the signal's chance. Packet i is a newer one of about age `ages[i]`, and packet
 `len(ages)` is the one that was sent.
 """
@@ -15,16 +15,16 @@ from aoi_gym.theory.markov.link import Anchors
 class Cycle(NamedTuple):
     anchors: Anchors
     delay: int
-    beliefs: int  # how many anchors; as many lanes come before the feedback, and the rest after
+    beliefs: int  # how many anchors; as many branches come before the feedback, and the rest after
     chances: Floats  # [signal, state, belief], of both together
     lost: Floats  # [signal, state]: the chance of a loss, given both
-    totals: Floats  # [2, lane]: the chance of the lane, and of the lane with a loss
+    totals: Floats  # [2, branch]: the chance of the branch, and of the branch with a loss
     first: Ints  # [k], and
     lotteries: Floats  # [k, state, 2K]: see `belief_lotteries`
     # Scratch space:
-    layers: Floats  # [2, packet, lane]: values, or chances of waiting still, in two slots running
-    row: Floats  # [lane]
-    sends: Bools  # [k, packet, lane]: the best policy
+    layers: Floats  # [2, packet, branch]: values, or chances of waiting still, in two slots running
+    row: Floats  # [branch]
+    sends: Bools  # [k, packet, branch]: the best policy
 
 
 class Improved(NamedTuple):
@@ -63,13 +63,13 @@ def _choose(
                 continue
             _value_of_sending(c, price * (k < horizon), ahead[k], k, packet, stake, age + k)
             older, part = _ageing(c, packet, age + k)
-            for lane in range(start, stop):
-                stale = (1 - part) * later[packet, lane] + part * later[older, lane]
-                wait = arrival * later[0, lane] + (1 - arrival) * stale
-                sends = (c.row[lane] <= wait) | (k == horizon)
-                cost = c.totals[0, lane] * (age + k - mean_cost) + c.totals[1, lane] * stake
-                c.sends[k, packet, lane] = sends
-                now[packet, lane] = cost + (c.row[lane] if sends else wait)
+            for branch in range(start, stop):
+                stale = (1 - part) * later[packet, branch] + part * later[older, branch]
+                wait = arrival * later[0, branch] + (1 - arrival) * stale
+                sends = (c.row[branch] <= wait) | (k == horizon)
+                cost = c.totals[0, branch] * (age + k - mean_cost) + c.totals[1, branch] * stake
+                c.sends[k, packet, branch] = sends
+                now[packet, branch] = cost + (c.row[branch] if sends else wait)
     for belief in range(c.beliefs):
         out[belief] = arrival * c.layers[1, 0, belief] + (1 - arrival) * c.layers[1, sent, belief]
 
@@ -80,8 +80,8 @@ def _value_of_sending(
 ) -> None:
     """Fill `row`. `age` is that of the packet that was sent."""
     start, stop = _lanes(c, k)
-    for lane in range(start, stop):
-        c.row[lane] = price * c.totals[0, lane]
+    for branch in range(start, stop):
+        c.row[branch] = price * c.totals[0, branch]
     for signal in range(len(c.lost)):
         row = c.row[_first_lane(c, k, signal) :]
         for state in range(ahead.shape[2]):
@@ -111,14 +111,14 @@ def _follow(c: Cycle, stake: float, age: float, slots: Floats, moves: Floats) ->
                 continue
             older, part = _ageing(c, packet, age + k)
             ending = False
-            for lane in range(start, stop):
-                chance = now[packet, unsigned(lane % c.beliefs) if k == c.delay + 1 else lane]
-                c.row[lane] = chance * c.sends[k, packet, lane]
-                wait = chance - c.row[lane]
-                later[0, lane] += arrival * wait
-                later[packet, lane] += (1 - arrival) * (1 - part) * wait
-                later[older, lane] += (1 - arrival) * part * wait
-                ending |= c.row[lane] > 0
+            for branch in range(start, stop):
+                chance = now[packet, unsigned(branch % c.beliefs) if k == c.delay + 1 else branch]
+                c.row[branch] = chance * c.sends[k, packet, branch]
+                wait = chance - c.row[branch]
+                later[0, branch] += arrival * wait
+                later[packet, branch] += (1 - arrival) * (1 - part) * wait
+                later[older, branch] += (1 - arrival) * part * wait
+                ending |= c.row[branch] > 0
                 waiting |= wait > 1e-12
             if ending:
                 _end(c, k, packet, stake, age + k, slots, moves)
@@ -151,12 +151,12 @@ def _add(total: Floats, weight: float, ending: Floats, chances: Floats) -> None:
 
 @inline
 def _await_signal(c: Cycle, values: Floats) -> None:
-    """Add up each belief's lanes after the feedback, into its lane before it."""
+    """Add up each belief's branches after the feedback, into its branch before it."""
     for packet in range(len(values)):
         for belief in range(c.beliefs):
             values[packet, belief] = 0
-            for lane in range(belief + c.beliefs, len(c.row), c.beliefs):
-                values[packet, belief] += values[packet, lane]
+            for branch in range(belief + c.beliefs, len(c.row), c.beliefs):
+                values[packet, belief] += values[packet, branch]
 
 
 @inline

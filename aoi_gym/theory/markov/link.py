@@ -66,9 +66,7 @@ def make_anchors(link: Link, price: float, fineness: Fineness) -> Anchors:
     while wait < cycle or (wait <= 8 * cycle and wait**2 * (1 - max(power @ errors)) < 2 * price):
         wait, power = 2 * wait, power @ power
     horizon = math.ceil(wait + cycle + min(link.delay, 2 * cycle) + oldest) + 2
-    # The mean slots to a delivery from each state, if every slot is tried.
-    tries = np.linalg.solve(np.eye(len(errors)) - errors[:, None] * moves, np.ones(len(errors)))
-    top = 8 * (tries.max() + wait + oldest / 7)
+    top = 8 * (law.longest_wait + wait + oldest / 7)
     lags = _spaced(min(horizon, 6 * law.memory_slots) - 1, fineness.lags, 1) + 1
     stakes = _spaced(top, fineness.stakes, cycle / 2)
     ages = _spaced(oldest, fineness.ages, max(1, oldest / 16))

@@ -3,7 +3,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aoi_gym.core.argmax import largest_gap
+from aoi_gym.core.simd.argmax import largest_gap
 
 search = numba.njit(lambda priority, high, low: largest_gap(priority, high, low))
 VALUES = st.sampled_from([0.0, 1.0, 2.0, 0.1, np.nan])  # few, so that ties are common

@@ -54,7 +54,7 @@ def test_arrivals_losses_and_feedback_have_their_rates_and_are_independent():
         assert abs(np.corrcoef(one.ravel(), other.ravel())[0, 1]) < 0.007
 
 
-def test_policies_meet_the_same_luck():
+def test_policies_meet_the_same_draws():
     envs = [make(feedback_delay=0, **VISIBLE) for _ in range(2)]
     for env in envs:
         env.reset(seed=3)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import aoi_baselines
 from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, evaluate
 from aoi_gym.core.batch import Batch
-from aoi_gym.evaluation.estimates import without_luck
+from aoi_gym.evaluation.estimates import with_controls
 from aoi_gym.evaluation.players import CompiledPlayer
 from aoi_gym.model import Options
 from support import markov_scenarios
@@ -24,24 +24,24 @@ def test_the_estimates_interval_is_an_eighth_of_the_plain_one(name):
 @pytest.mark.parametrize("start", ["steady", "cold"])
 @settings(max_examples=15)
 @given(scenario=markov_scenarios(), traced=st.booleans())
-def test_every_column_of_luck_has_mean_zero_from_the_first_slot(start, scenario, traced):
+def test_every_control_variate_has_mean_zero_from_the_first_slot(start, scenario, traced):
     if traced and scenario.num_sources > 1:
         scenario = scenario.replace(channel=[*scenario.channel[:-1], Trace("1101000110")])
     batch = Batch.seeded(scenario, Options(start=start), range(1500))
     player = CompiledPlayer(batch, aoi_baselines.DPP(scenario))
     player.play(40)
-    luck = player.tallies.luck
-    assert (np.abs(luck.mean(axis=0)) <= 5 * luck.std(axis=0) / np.sqrt(1500) + 1e-3).all()
+    controls = player.tallies.controls
+    assert (np.abs(controls.mean(axis=0)) <= 5 * controls.std(axis=0) / np.sqrt(1500) + 1e-3).all()
 
 
 @pytest.mark.parametrize("runs", [1, 2, 40])
-def test_the_regression_is_unbiased_on_skewed_luck_that_it_fits_badly(runs):
+def test_the_regression_is_unbiased_on_skewed_controls_that_it_fits_badly(runs):
     rng, count = np.random.default_rng(1), 40
     errors = []
     for _ in range(200):
-        luck = rng.exponential(size=(6, count, runs)) - 1
-        sums = 3 * luck[:1] + luck[:1] ** 2 - 1
-        errors.append([sums.mean(), without_luck(sums, luck, np.ones(count)).mean()])
+        controls = rng.exponential(size=(6, count, runs)) - 1
+        sums = 3 * controls[:1] + controls[:1] ** 2 - 1
+        errors.append([sums.mean(), with_controls(sums, controls, np.ones(count)).mean()])
     plain, corrected = np.transpose(errors)
     assert abs(corrected.mean()) < 3 * corrected.std() / np.sqrt(200)
     assert corrected.std() < 0.6 * plain.std()

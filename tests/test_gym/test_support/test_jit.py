@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, python
 
 STEP = """import gymnasium as gym, aoi_gym
-from aoi_gym.core.kernels import step_single
+from aoi_gym.core.kernels.envs import step_single
 env = gym.make(aoi_gym.ENV_ID, observation="raw", start="cold"); env.reset(seed=0)
 print(env.step(0)[0][0], len(step_single.stats.cache_hits))"""
 

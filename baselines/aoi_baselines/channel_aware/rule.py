@@ -5,34 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.channel_index import Corrections, Links, describe, worth
+from aoi_baselines.channel_aware.worth import Corrections, Links, describe, worth
+from aoi_baselines.selection import price_per_queued
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
-from aoi_gym.model import scales
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Floats
 
-# Memory holds the policy's own virtual queue, two sums for pilot runs, and then for each source the
-# slot in which its last feedback is due and the chance that something in flight got through.
-QUEUE, AGES, SENT, _FLIGHT = 0, 1, 2, 3
+# Memory holds two sums for pilot runs, and then for each source the slot in which its last feedback
+# is due and the chance that something in flight got through.
+_AGES, _SENT, _FLIGHT = 0, 1, 2
 _CLOSE = 0.7  # of the price: a runner-up above this will soon want a slot
 
 
-class ChannelParams(NamedTuple):
+class Params(NamedTuple):
     links: Links
     corrections: Corrections
-    queue_weight: float  # the price is this times the policy's queue
-    max_rate: float
+    queue_weight: float  # the price is this times the price queue
     interval: float  # the sources' mean G
 
 
 @compiled
-def channel_aware_rule(view: View, params: ChannelParams, memory: Floats) -> int:
+def most_urgent_rule(view: View, params: Params, memory: Floats) -> int:
     """Serve the source that loses most by waiting a slot, if any is worth the price."""
-    price, k, sources = (
-        params.queue_weight * memory[QUEUE],
-        params.corrections,
-        params.links.sources,
-    )
+    price, k, sources = params.queue_weight * view.queue, params.corrections, params.links.sources
     action, most_urgent, first, second, ages = 0, -math.inf, 0.0, 0.0, 0.0
     flight = memory[_FLIGHT:]
     for n in range(len(sources)):
@@ -48,11 +43,10 @@ def channel_aware_rule(view: View, params: ChannelParams, memory: Floats) -> int
     if first + k.crowd * max(second - _CLOSE * price, 0.0) < price:
         action = 0
 
-    memory[QUEUE] = max(memory[QUEUE] + (action > 0) - params.max_rate, 0.0)
-    memory[AGES] += ages
+    memory[_AGES] += ages
     if action > 0:
         n = action - 1
-        memory[SENT] += 1
+        memory[_SENT] += 1
         flight[2 * n] = view.slot + sources[n].delay + 1
         flight[2 * n + 1] += (1 - flight[2 * n + 1]) * view.success_chance[n]
     return action
@@ -63,10 +57,15 @@ def channel_policy(
 ) -> CompiledPolicy:
     """It starts at `price`, with about `queue` transmissions queued: the more, the steadier."""
     links = describe(scenario, corrections)
-    # The price is near 0 where the budget barely binds, which must not leave the queue no force.
-    weight = max(price, scales.fluid_price(scenario) / 50) / queue
+    weight = price_per_queued(scenario, price, queue)
     interval = float(links.sources["weight"] @ links.sources["interval"])
-    params = ChannelParams(links, corrections, weight, scenario.max_rate, interval)
+    params = Params(links, corrections, weight, interval)
     memory = np.zeros(_FLIGHT + 2 * scenario.num_sources)
-    memory[QUEUE] = price / weight
-    return CompiledPolicy(scenario, channel_aware_rule, params, memory=memory, channel_belief=True)
+    return CompiledPolicy(
+        scenario,
+        most_urgent_rule,
+        params,
+        memory=memory,
+        price_queue=price / weight,
+        channel_belief=True,
+    )

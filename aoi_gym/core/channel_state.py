@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.model import scales
-from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.channels import MarkovChannel, padded
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support.checks import counted
@@ -120,11 +120,8 @@ def _tables(
     chains["retry_slots"] = scales.retry_interval(scenario)
     chains["silent_if_delivered"] = scenario.feedback_error if scenario.feedback == "ack" else 1
 
-    states, moves = np.zeros((len(laws), count), STATE), np.zeros((len(laws), count, count))
-    for law, number in laws.items():
-        size = len(law.errors)
-        states["error"][number, :size], states["share"][number, :size] = law.errors, law.stationary
-        moves[number, :size, :size] = law.transitions
+    states = np.zeros((len(laws), count), STATE)
+    states["error"], states["share"], moves = padded(list(laws), count)
     leaving = np.cumsum(moves * (1 - np.eye(count)), axis=2)
     with np.errstate(divide="ignore", invalid="ignore"):
         states["log_stay"] = np.log1p(-np.minimum(leaving[:, :, -1], 1))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.channel_index import Corrections
-from aoi_baselines.channel_play import AGES, QUEUE, SENT, channel_policy
+from aoi_baselines.channel_aware.rule import channel_policy
+from aoi_baselines.channel_aware.worth import Corrections
 from aoi_baselines.selection import PILOT_SEED
 from aoi_gym import Scenario
 from aoi_gym.evaluation import memory_over_time
@@ -100,6 +100,7 @@ def _play(
     policy = channel_policy(scenario, corrections, price, queue)
     slots = math.ceil(_slots(scenario) / _LOOKS)
     memory = np.mean(list(memory_over_time(policy, seeds, slots, _LOOKS)), axis=1)
-    means = (memory[-1] - memory[0]) / (slots * (_LOOKS - 1))
-    level = float(np.trapezoid(memory[:, QUEUE])) / (_LOOKS - 1)
-    return Pilot(float(means[AGES]), float(means[SENT]), policy.params.queue_weight * level)
+    queues, sums = memory[:, 0], memory[:, 1:3]  # the price queue, then the rule's ages and count
+    aoi, rate = (sums[-1] - sums[0]) / (slots * (_LOOKS - 1))
+    level = float(np.trapezoid(queues)) / (_LOOKS - 1)
+    return Pilot(float(aoi), float(rate), policy.params.queue_weight * level)

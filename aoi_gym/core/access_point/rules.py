@@ -8,9 +8,11 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from aoi_gym.core import filtering, rng
-from aoi_gym.core.observe import in_flight
+from aoi_gym.core import rng
+from aoi_gym.core.access_point import filtering
+from aoi_gym.core.access_point.observe import in_flight
 from aoi_gym.core.state import Sim, isolated
+from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.jit import inline, kernel, unsigned
 from aoi_gym.support.snapshot import fingerprint
 from aoi_gym.support.types import Floats, Ints
@@ -23,7 +25,7 @@ class View(NamedTuple):
 
     belief: Floats  # ĥ, per source
     local_age: Floats  # w, per source
-    queue: float  # Q
+    queue: float  # Q, or the policy's own `price_queue`
     slot: int  # slots since the episode began
     sent: int  # transmissions since then
     coin: float  # a fresh uniform draw from [0, 1)
@@ -34,6 +36,7 @@ class View(NamedTuple):
     filtered_age: Floats = _UNSEEN
     success_chance: Floats = _UNSEEN
     expected_drop: Floats = _UNSEEN
+    max_rate: float = _UNSEEN  # ρ, of the scenario that the policy was made for
 
 
 Rule: TypeAlias = Callable[[View, Any, Floats], int]
@@ -44,23 +47,25 @@ NOT_WHOLE = -(2**63)  # stands for NaN or a fraction in an array of actions
 
 
 class Parts(NamedTuple):
-    """Room for one lane's optional parts of a `View`, a row each. None if a policy has no use."""
+    """What a policy adds to a `View`: room for the optional parts that it uses, and its budget."""
 
-    flight: Floats | None
+    flight: Floats | None  # a row for each part
     channel: Floats | None
+    max_rate: float
 
     @classmethod
-    def allocate(cls, count: int, in_flight: bool, channel_belief: bool) -> "Parts":
+    def allocate(cls, scenario: Scenario, in_flight: bool, channel_belief: bool) -> "Parts":
         return cls(
-            isolated(np.zeros((2, count))) if in_flight else None,
-            isolated(np.zeros((3, count))) if channel_belief else None,
+            isolated(np.zeros((2, scenario.num_sources))) if in_flight else None,
+            isolated(np.zeros((3, scenario.num_sources))) if channel_belief else None,
+            scenario.max_rate,
         )
 
 
 @inline
 def look(sim: Sim, lane: int, parts: Parts) -> View:
     """One lane's view. It holds until the next call."""
-    flight, channel = parts
+    flight, channel, max_rate = parts
     _fill(sim, lane, flight, channel)
     now = sim.lanes[lane]
     return View(
@@ -75,6 +80,7 @@ def look(sim: Sim, lane: int, parts: Parts) -> View:
         _row(channel, 0)[0],
         _row(channel, 1)[0],
         _row(channel, 2)[0],
+        max_rate,
     )
 
 
@@ -124,6 +130,7 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
             _row(views.filtered_age, lane)[0],
             _row(views.success_chance, lane)[0],
             _row(views.expected_drop, lane)[0],
+            views.max_rate,
         )
         actions[lane] = whole(rule(view, params, memory[lane]))  # noqa: F821
 

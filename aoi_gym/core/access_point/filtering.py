@@ -10,7 +10,7 @@ one is that, carried through the transmissions still in flight. Each moves only 
 
 from typing import Any
 
-from aoi_gym.core.links import STRIDE, Channels
+from aoi_gym.core.channel_state import STRIDE, Channels
 from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, ring_position
 from aoi_gym.support.jit import inline, unsigned
 

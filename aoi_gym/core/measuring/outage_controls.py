@@ -1,4 +1,4 @@
-"""What a Markov channel's hidden states would do to the ages of a schedule that ignores them.
+"""Control variates for Markov channels: the ages of schedules that ignore the hidden states.
 
 A few long outages make most of a run's noise. These ages rise and fall with them, whatever the
 policy does, and their mean is known exactly. The states are looked at only every few slots.
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.core import paths
-from aoi_gym.core.links import Channels
+from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.network import hidden_states
 from aoi_gym.core.state import Sim, isolated
 from aoi_gym.model import scales
 from aoi_gym.model.channels import MarkovChannel
@@ -19,12 +19,12 @@ from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
-_EAGERNESS = (1, 4)  # of the schedules, against the randomized policy
-_COLUMNS = 1 + len(_EAGERNESS)  # the first counts the budget that bad links burn
+_RATE_FACTORS = (1, 4)  # of the schedules, against the randomized policy
+_COLUMNS = 1 + len(_RATE_FACTORS)  # the first counts the budget that bad links burn
 _GAIN, _KEEP, _KEEP_IF_BACK, _START = range(4)
 
 
-class Blind(NamedTuple):
+class OutageControls(NamedTuple):
     """At each look, an age becomes `gain + keep * age`."""
 
     table: Floats  # [source, state, _GAIN etc., column]
@@ -34,41 +34,49 @@ class Blind(NamedTuple):
 
 
 @inline
-def note_outages(sim: Sim, channels: Any, blind: Blind | None, luck: Floats, first: int) -> None:
-    """Add the ages, less their means, to the columns of `luck` from `first` on."""
-    if blind is None:
+def note_outages(
+    sim: Sim, channels: Any, outages: OutageControls | None, controls: Floats, first: int
+) -> None:
+    """Add the ages, less their means, to the columns of `controls` from `first` on."""
+    if outages is None:
         return
     for lane in range(len(sim.lanes)):
         for n in range(len(sim.sources)):
             if channels.chains[n].trace_length > 0:
                 continue
-            paths.loss_chance(channels, lane, n, sim.lanes[lane].slot)  # which moves the chain
-            path, seen, ages = channels.paths[lane, n], blind.seen[lane, n], blind.ages[lane, n]
+            hidden_states.loss_chance(channels, lane, n, sim.lanes[lane].slot)  # moves the chain
+            path, seen, ages = channels.paths[lane, n], outages.seen[lane, n], outages.ages[lane, n]
             # To miss a short break in an outage would add rare, large errors.
             is_back = path.state == seen.state and path.until != seen.until
             seen.state, seen.until = path.state, path.until
-            row = blind.table[n, unsigned(path.state)]
+            row = outages.table[n, unsigned(path.state)]
             for k in range(_COLUMNS):
                 ages[k] = row[_GAIN, k] + row[_KEEP_IF_BACK if is_back else _KEEP, k] * ages[k]
-                luck[lane, first + k] += ages[k]
+                controls[lane, first + k] += ages[k]
         for k in range(_COLUMNS):
-            luck[lane, first + k] -= blind.means[k]
+            controls[lane, first + k] -= outages.means[k]
 
 
-def allocate_blind(scenario: Scenario, channels: Channels | None, stride: int) -> Blind | None:
+def allocate_outage_controls(
+    scenario: Scenario, channels: Channels | None, stride: int
+) -> OutageControls | None:
     """For lanes at the start of an episode. None if no source has a Markov channel with memory."""
     if channels is None:
         return None
     table, means = _tables(scenario, channels.states.shape[1], stride)
     states = np.where(channels.chains["trace_length"] > 0, 0, channels.paths["state"])
     ages = table[np.arange(scenario.num_sources), states, _START]
-    return Blind(table, means, isolated(ages), isolated(channels.paths)) if means.any() else None
+    return (
+        OutageControls(table, means, isolated(ages), isolated(channels.paths))
+        if means.any()
+        else None
+    )
 
 
 @functools.lru_cache(maxsize=8)
 def _tables(scenario: Scenario, states: int, stride: int) -> tuple[Floats, Floats]:
     table, means = np.zeros((scenario.num_sources, states, 4, _COLUMNS)), np.zeros(_COLUMNS)
-    rates = np.minimum(np.outer(scales.randomized_rates(scenario), _EAGERNESS), 1)
+    rates = np.minimum(np.outer(scales.randomized_rates(scenario), _RATE_FACTORS), 1)
     for n, channel in enumerate(scenario.channel or ()):
         if channel is None or isinstance(channel, Trace) or not channel.has_memory:
             continue

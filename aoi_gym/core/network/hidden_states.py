@@ -1,4 +1,4 @@
-"""The hidden state of a channel with memory. Only the simulated network reads it.
+"""The hidden state of a channel with memory.
 
 A chain draws how long it stays in a state and where it goes next, from a counter of its own. So it
 need move only when it is looked at, and its path is the same whenever that is.
@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from aoi_gym.core import rng
-from aoi_gym.core.links import Channels
+from aoi_gym.core.channel_state import Channels
 from aoi_gym.support.jit import inline, unsigned
 
 

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from aoi_gym.core import filtering
-from aoi_gym.core.dynamics import loss_chance, play_slot
-from aoi_gym.core.links import Channels
-from aoi_gym.core.observe import observe
+from aoi_gym.core.access_point import filtering
+from aoi_gym.core.access_point.observe import observe
+from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.dynamics import play_slot
+from aoi_gym.core.network.channel import loss_chance
 from aoi_gym.core.start import restart
 from aoi_gym.core.state import Sim
 from aoi_gym.support.jit import kernel
@@ -14,8 +15,8 @@ from aoi_gym.support.types import Array, Floats, Ints
 
 @kernel
 def restart_lanes(sim: Sim, lanes: Ints, keys: Array) -> None:
-    for index in range(len(lanes)):
-        restart(sim, lanes[index], keys[index])
+    for position in range(len(lanes)):
+        restart(sim, lanes[position], keys[position])
 
 
 @kernel

@@ -1,14 +1,14 @@
-"""What a measured run adds up: its ages, and its luck.
+"""What a measured run adds up: its ages, and its control variates.
 
-Each column of luck has mean zero under every policy, so a run's AoI can be regressed on them:
+A control variate is a sum with mean zero under every policy, so a run's AoI can be regressed on it:
 
 - a transmission's NACK and its ACK, each less its chance, times θ·stake, α·stake and α·stake²,
   since a loss costs the stake for a cycle, for a delay, or for as long as it took to grow;
 - the local ages, less their mean;
-- on Markov channels, the ages of `blind`, less their mean.
+- on Markov channels, the ages of `outage_controls`, less their mean.
 
-A queue answers luck slowly, and so carries some of it into the measured slots and some out of them.
-`Tallies.faded` follows the sums with that delay.
+A queue responds slowly, and so carries some of their effect into the measured slots and some out of
+them. `Tallies.lagged` follows the sums with that delay.
 """
 
 import math
@@ -16,9 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.accumulate import add_scaled
-from aoi_gym.core.blind import Blind, allocate_blind, note_outages
-from aoi_gym.core.links import Channels, record
+from aoi_gym.core.channel_state import Channels, record
+from aoi_gym.core.measuring.outage_controls import (
+    OutageControls,
+    allocate_outage_controls,
+    note_outages,
+)
+from aoi_gym.core.simd.rows import add_scaled
 from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, isolated
 from aoi_gym.model import scales
 from aoi_gym.model.options import Options
@@ -26,33 +30,33 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
-GLANCE = 8  # slots between looks at arrivals and hidden states, which matter only if they are slow
+LOOK_EVERY = 8  # slots between looks at arrivals and hidden states, which matter only if slow
 _QUICK_ARRIVALS = 0.4  # from this chance on, local ages explain nothing, and are not added up
 
-# The columns of luck. Those of feedback are NACK's and ACK's in turn.
+# The columns of `Tallies.controls`. Those of feedback are NACK's and ACK's in turn.
 FEEDBACK, CYCLES, WAITS, OUTAGES = (0, 1, 2, 3, 4, 5), (0, 1), 6, 8
 _SQUARES = 4  # the first that goes with the stake's square
 _PER_CHANCE = 3  # in `Tallies.terms`, after the three signals
 
 WAIT = record(
-    expected="f8",  # the mean local age at the last glance
+    expected="f8",  # the mean local age at the last look
     steady="f8",
-    decay="f8",  # of the gap between the two, from glance to glance
+    decay="f8",  # of the gap between the two, from look to look
 )
 
 
 class Tallies(NamedTuple):
     ages: Floats  # Σ αh and its estimate, a row each
-    luck: Floats  # per lane and column
-    faded: Floats
-    fading: float  # the share of its gap to `luck` that `faded` closes at each glance
+    controls: Floats  # per lane and column
+    lagged: Floats
+    catch_up: float  # the share of its gap to `controls` that `lagged` closes at each look
     terms: Floats  # per source, signal and column, at the mean loss and a stake of 1
     waits: Array  # WAIT, per source; empty if arrivals are quick
-    blind: Blind | None
+    outages: OutageControls | None
 
 
 @inline
-def note_luck(
+def note_outcome(
     sim: Sim,
     channels: Channels | None,
     tallies: Tallies,
@@ -63,16 +67,16 @@ def note_luck(
 ) -> None:
     """Add a transmission that had this chance of being lost."""
     n = unsigned(sent.action - 1)
-    luck, terms = tallies.luck[lane], tallies.terms[n]
-    _add(luck, terms[unsigned(sent.signal - NACK)], stake, stake)
+    controls, terms = tallies.controls[lane], tallies.terms[n]
+    _add(controls, terms[unsigned(sent.signal - NACK)], stake, stake)
     if channels is not None:
-        _add(luck, terms[_PER_CHANCE], (chance - sim.sources[n].channel_error) * stake, stake)
+        _add(controls, terms[_PER_CHANCE], (chance - sim.sources[n].channel_error) * stake, stake)
 
 
 @inline
-def _add(luck: Floats, terms: Floats, factor: float, stake: float) -> None:
-    add_scaled(luck, terms, factor)
-    add_scaled(luck[_SQUARES:], terms[_SQUARES:], factor * stake)
+def _add(controls: Floats, terms: Floats, factor: float, stake: float) -> None:
+    add_scaled(controls, terms, factor)
+    add_scaled(controls[_SQUARES:], terms[_SQUARES:], factor * stake)
 
 
 @inline
@@ -81,13 +85,13 @@ def note_slot(sim: Sim, tallies: Tallies) -> None:
     for lane in range(len(sim.lanes)):
         aoi[lane] += sim.lanes[lane].aoi
         expected_aoi[lane] += sim.lanes[lane].expected_aoi
-    if unsigned(sim.lanes[0].slot) % unsigned(GLANCE) == unsigned(GLANCE - 1):
+    if unsigned(sim.lanes[0].slot) % unsigned(LOOK_EVERY) == unsigned(LOOK_EVERY - 1):
         if len(tallies.waits):
             _note_waits(sim, tallies)
-        note_outages(sim, sim.channels, tallies.blind, tallies.luck, OUTAGES)
-        luck, faded = tallies.luck.flat, tallies.faded.flat
-        for cell in range(tallies.luck.size):
-            faded[cell] += tallies.fading * (luck[cell] - faded[cell])
+        note_outages(sim, sim.channels, tallies.outages, tallies.controls, OUTAGES)
+        controls, lagged = tallies.controls.flat, tallies.lagged.flat
+        for cell in range(tallies.controls.size):
+            lagged[cell] += tallies.catch_up * (controls[cell] - lagged[cell])
 
 
 @inline
@@ -101,21 +105,21 @@ def _note_waits(sim: Sim, tallies: Tallies) -> None:
         waited = -expected
         for n in range(len(sim.sources)):
             waited += sim.sources[n].weight * sim.local_age[lane, n]
-        tallies.luck[lane, WAITS] += waited
+        tallies.controls[lane, WAITS] += waited
 
 
 def allocate_tallies(sim: Sim, scenario: Scenario, options: Options) -> Tallies:
     """For lanes that are all at the start of an episode."""
-    blind = allocate_blind(scenario, sim.channels, GLANCE)
-    luck = np.zeros((len(sim.lanes), OUTAGES + (0 if blind is None else len(blind.means))))
+    outages = allocate_outage_controls(scenario, sim.channels, LOOK_EVERY)
+    controls = np.zeros((len(sim.lanes), OUTAGES + (0 if outages is None else len(outages.means))))
     return Tallies(
         isolated(np.zeros((2, len(sim.lanes)))),
-        isolated(luck),
-        isolated(luck),
-        -math.expm1(-GLANCE / relaxation_slots(scenario, options.queue_weight)),
+        isolated(controls),
+        isolated(controls),
+        -math.expm1(-LOOK_EVERY / relaxation_slots(scenario, options.queue_weight)),
         isolated(_terms(sim)),
         isolated(_waits(scenario.arrays().arrival_prob, options.start == "steady")),
-        blind,
+        outages,
     )
 
 
@@ -137,7 +141,7 @@ def _terms(sim: Sim) -> Floats:
 
 def _waits(arrival_prob: Floats, steady: bool) -> Array:
     waits = np.zeros(len(arrival_prob), WAIT)
-    waits["steady"], waits["decay"] = 1 / arrival_prob - 1, (1 - arrival_prob) ** GLANCE
-    # The first glance comes GLANCE slots after slot -1, where a cold start's w would have been -1.
+    waits["steady"], waits["decay"] = 1 / arrival_prob - 1, (1 - arrival_prob) ** LOOK_EVERY
+    # Looks count from slot -1, where a cold start's w would have been -1.
     waits["expected"] = waits["steady"] if steady else -1
     return waits if arrival_prob.min() < _QUICK_ARRIVALS else waits[:0]

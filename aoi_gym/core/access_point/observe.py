@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from aoi_gym.core import filtering
-from aoi_gym.core.links import Channels
-from aoi_gym.core.simd import WIDTH, affine
+from aoi_gym.core.access_point import filtering
+from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.simd.rows import WIDTH, affine
 from aoi_gym.core.state import NEVER, Sim
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array

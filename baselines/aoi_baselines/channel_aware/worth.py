@@ -30,7 +30,7 @@ class Corrections(NamedTuple):
     """
 
     recovery: float = 1.1  # an outage may have just ended
-    decline: float = 0.8  # a good spell may be about to
+    decline: float = 0.8  # a good period may be about to
     stale: float = 1.4  # a newer packet may come
     lasting: float = 0.8  # a drop outlasts the next transmission, if that is lost
     unheard: float = 0.5  # more so without feedback

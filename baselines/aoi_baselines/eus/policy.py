@@ -1,10 +1,10 @@
-"""The paper's exact uniform scheduler."""
+"""Serving each source at its own period and offset."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.offsets import NoScheduleError, find_offsets
+from aoi_baselines.eus.offsets import NoScheduleError, find_offsets
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike
 from aoi_gym.support.types import Floats, Ints

@@ -6,8 +6,8 @@ These are the env's own steps. Arrivals come in as an `arrival_prob` of 1 or 0, 
 
 from typing import Any
 
+from aoi_gym.core.access_point.rules import Parts, Rule, kernel_for, look, whole
 from aoi_gym.core.dynamics import end_slot, note_transmission, spend_budget
-from aoi_gym.core.rules import Parts, Rule, kernel_for, look, whole
 from aoi_gym.core.state import SILENCE, Sim, ring_position
 from aoi_gym.support.jit import kernel
 from aoi_gym.support.types import Floats

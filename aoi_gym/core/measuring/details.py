@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.links import record
+from aoi_gym.core.channel_state import record
 from aoi_gym.core.state import Sim, isolated, ring_position
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
@@ -17,15 +17,15 @@ BINS = EXACT_AGES + _OCTAVES * _PER_OCTAVE
 COUNTS = record(ages="f8", sent="f8", peaks="f8", drops="f8")
 
 
-class Census(NamedTuple):
+class DetailCounts(NamedTuple):
     counts: Array  # COUNTS, per lane and source
     histogram: Floats  # per lane and bin, the weight of the sources that had such an age
     births: Floats  # of each user's packet, before the slot
 
 
-def allocate_census(sim: Sim) -> Census:
-    """One that counts from the coming slot on."""
-    return Census(
+def allocate_counts(sim: Sim) -> DetailCounts:
+    """Counts that run from the coming slot on."""
+    return DetailCounts(
         isolated(np.zeros(sim.links.shape, COUNTS)),
         isolated(np.zeros((len(sim.lanes), BINS))),
         isolated(sim.links["delivered_birth"]),
@@ -40,21 +40,21 @@ def first_ages() -> Floats:
 
 
 @inline
-def count_slot(sim: Sim, census: Census | None) -> None:
+def count_slot(sim: Sim, details: DetailCounts | None) -> None:
     """Count the slot that has just been played."""
-    if census is None:
+    if details is None:
         return
     log = sim.log[ring_position(sim, 1)]
     for lane in range(len(sim.lanes)):
-        slot, counts = sim.lanes[lane].slot, census.counts[lane]
+        slot, counts = sim.lanes[lane].slot, details.counts[lane]
         for n in range(len(sim.sources)):
             age = slot - sim.links[lane, n].delivered_birth
             counts[n].ages += age
-            census.histogram[lane, _bin(age)] += sim.sources[n].weight
+            details.histogram[lane, _bin(age)] += sim.sources[n].weight
         if log[lane].action > 0:
             served = unsigned(log[lane].action - 1)
-            before, after = census.births[lane, served], sim.links[lane, served].delivered_birth
-            census.births[lane, served] = after
+            before, after = details.births[lane, served], sim.links[lane, served].delivered_birth
+            details.births[lane, served] = after
             counts[served].sent += 1
             counts[served].drops += after > before
             counts[served].peaks += (after > before) * (slot - 1 - before)

@@ -1,12 +1,12 @@
-"""The strongest policy built by hand for channels with memory."""
+"""Choosing channel-aware's corrections and price for a scenario."""
 
 import functools
 from pathlib import Path
 from typing import Any
 
-from aoi_baselines.channel_index import Corrections
-from aoi_baselines.channel_pilots import tuned_corrections, working_price
-from aoi_baselines.channel_play import channel_policy
+from aoi_baselines.channel_aware.pilots import tuned_corrections, working_price
+from aoi_baselines.channel_aware.rule import channel_policy
+from aoi_baselines.channel_aware.worth import Corrections
 from aoi_gym import CompiledPolicy, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
 from aoi_gym.support import checks
@@ -14,10 +14,9 @@ from aoi_gym.support.progress import reporter
 from aoi_gym.support.provenance import source_digest
 from aoi_gym.theory import cached
 
-_CODE = source_digest(Path(__file__).parent)
-_MARGIN = (
-    0.025  # of the starting price: more than the pilots' error, so short runs do not overspend
-)
+_CODE = source_digest(Path(__file__).parents[1])
+# A share of the starting price. It is more than the pilots' error, so short runs do not overspend.
+_MARGIN = 0.025
 
 
 def _queue(scenario: Scenario) -> float:
@@ -41,7 +40,7 @@ def _settings(scenario: Scenario, tune: bool) -> tuple[Corrections, float]:
 class ChannelAware(CompiledPolicy):
     """Serve the source whose transmission is worth most by the channel filter, above a price.
 
-    The worth is an index in closed form (see `channel_index`). The price follows a long virtual
+    The worth is an index in closed form (see `worth`). The price follows a long virtual
     queue of the policy's own, which holds it to the budget. It needs `channel_belief=True`.
 
     Args:

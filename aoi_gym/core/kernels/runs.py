@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from aoi_gym.core.census import Census, count_slot
+from aoi_gym.core.access_point.observe import observe
+from aoi_gym.core.access_point.rules import Parts, Rule, kernel_for, look, whole
 from aoi_gym.core.dynamics import play_slot
-from aoi_gym.core.observe import observe
-from aoi_gym.core.rules import Parts, Rule, kernel_for, look, whole
+from aoi_gym.core.measuring.details import DetailCounts, count_slot
+from aoi_gym.core.measuring.tallies import Tallies, note_slot
 from aoi_gym.core.state import Sim
-from aoi_gym.core.tallies import Tallies, note_slot
 from aoi_gym.support.jit import inline, kernel
 from aoi_gym.support.types import Array, Floats, Ints
 
@@ -15,17 +15,19 @@ rule: Rule  # `kernel_for` binds this name anew for each policy
 
 
 @inline
-def _measure_slot(sim: Sim, tallies: Tallies | None, census: Census | None, actions: Ints) -> None:
+def _measure_slot(
+    sim: Sim, tallies: Tallies | None, details: DetailCounts | None, actions: Ints
+) -> None:
     play_slot(sim, actions, tallies)
     if tallies is not None:
         note_slot(sim, tallies)
-    count_slot(sim, census)
+    count_slot(sim, details)
 
 
 def _run(
     sim: Sim,
     tallies: Tallies | None,
-    census: Census | None,
+    details: DetailCounts | None,
     parts: Parts,
     params: Any,
     memory: Floats,
@@ -39,7 +41,7 @@ def _run(
             actions[lane] = action
             if not 0 <= action <= len(sim.sources):
                 return False
-        _measure_slot(sim, tallies, census, actions)
+        _measure_slot(sim, tallies, details, actions)
     return True
 
 
@@ -49,8 +51,8 @@ def run_kernel(compiled_rule: Rule) -> Any:
 
 @kernel
 def step_measured(
-    sim: Sim, tallies: Tallies | None, census: Census | None, actions: Ints, out: Array
+    sim: Sim, tallies: Tallies | None, details: DetailCounts | None, actions: Ints, out: Array
 ) -> None:
-    _measure_slot(sim, tallies, census, actions)
+    _measure_slot(sim, tallies, details, actions)
     for lane in range(len(sim.lanes)):
         observe(sim, lane, out[lane])

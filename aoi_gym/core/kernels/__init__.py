@@ -1,0 +1,1 @@
+"""The entry points of compiled code, a file for each caller."""

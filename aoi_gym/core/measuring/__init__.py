@@ -1,0 +1,1 @@
+"""Rewards and sums that are taken from a slot, and have no effect on it."""

@@ -1,0 +1,1 @@
+"""The simulated network: what really happens, which no policy sees."""

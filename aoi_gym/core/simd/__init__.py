@@ -1,0 +1,1 @@
+"""Vector instructions that the compiler does not choose by itself."""

@@ -1,0 +1,87 @@
+"""Solving the index policy's tables and price for a scenario."""
+
+import functools
+import math
+
+import numpy as np
+
+from aoi_baselines.index.grouping import solvable
+from aoi_baselines.index.rule import Params, most_surplus_rule
+from aoi_baselines.index.tables import Advantages, build_advantages
+from aoi_baselines.selection import PILOT_SEED, price_per_queued
+from aoi_gym import CompiledPolicy, Scenario, make_scenario
+from aoi_gym.evaluation import memory_over_time
+from aoi_gym.model import ScenarioLike, scales
+from aoi_gym.support import checks
+from aoi_gym.support.types import Floats
+from aoi_gym.theory import relaxation_bound
+
+_PILOT_SEEDS = range(PILOT_SEED, PILOT_SEED + 4)
+_PILOT_SPEED = 10
+
+
+def _queue_weight(scenario: Scenario, price: float) -> float:
+    """How much one transmission raises the price: little, so that the price stays steady.
+
+    The longer a source's cycle, the further a change in price moves its threshold.
+    """
+    length = max(1000, 30 * scales.fluid_price(scenario) * scenario.max_rate)
+    return price_per_queued(scenario, price, length)
+
+
+def _never_sent(scenario: Scenario) -> Floats:
+    return np.full(2 * scenario.num_sources, -1e9)
+
+
+def _working_price(scenario: Scenario, advantages: Advantages) -> float:
+    """The price that spends the budget once sources collide, from a run with a quick queue."""
+    if scenario.max_rate == 1:
+        return 0.0
+    price = advantages.price
+    weight = _PILOT_SPEED * _queue_weight(scenario, price)
+    params = Params(advantages, weight, True)
+    pilot = CompiledPolicy(
+        scenario,
+        most_surplus_rule,
+        params,
+        memory=_never_sent(scenario),
+        price_queue=price / weight,
+    )
+    slots = min(1000, math.ceil(40 / scenario.max_rate))
+    # The price queue is the first number in memory.
+    queues = [rows[:, 0].mean() for rows in memory_over_time(pilot, _PILOT_SEEDS, slots, 100)]
+    return params.queue_weight * float(np.mean(queues[30:]))
+
+
+@functools.lru_cache(maxsize=4)
+def _solve(scenario: Scenario) -> tuple[Advantages, float]:
+    independent = scenario.replace(channel=None)
+    solved = solvable(independent)
+    advantages = build_advantages(solved, relaxation_bound(solved)[1], independent)
+    return advantages, _working_price(scenario, advantages)
+
+
+class Index(CompiledPolicy):
+    """Serve the source whose advantage in the price relaxation most exceeds the price.
+
+    The price follows a virtual queue of the policy's own, which holds it to the budget. It also
+    remembers what it has in flight, so it needs no more than ĥ and w. `look_ahead` lets it move a
+    transmission forward when two sources would want the next slot. Of a channel with memory it
+    knows only the mean loss. Where there are too many distinct sources, similar ones share a table.
+
+    Raises:
+        NotApplicableError: the relaxation is too large to solve, even for one source.
+    """
+
+    def __init__(self, scenario: ScenarioLike = None, look_ahead: bool = True) -> None:
+        scenario, look_ahead = make_scenario(scenario), checks.flag("look_ahead", look_ahead)
+        advantages, working_price = _solve(scenario)
+        weight = _queue_weight(scenario, advantages.price)
+        params = Params(advantages, weight, look_ahead)
+        super().__init__(
+            scenario,
+            most_surplus_rule,
+            params,
+            memory=_never_sent(scenario),
+            price_queue=working_price / weight,
+        )
