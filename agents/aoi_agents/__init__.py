@@ -1,24 +1,24 @@
 """Trained agents, and Stable-Baselines3 on aoi-gym: the `VecEnv` adapter, networks and training.
 
-Each name is imported when it is first used, so loading and playing an agent need no torch.
+Loading and playing an agent need no torch. What does need it is imported when it is first used.
 """
 
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from aoi_agents import compat as compat
+from aoi_agents.agent import Agent
 from aoi_agents.extras import require_torch
-from aoi_agents.shipped import SHIPPED
+from aoi_agents.loading import SHIPPED, load
+from aoi_agents.settings import Settings
 
 if TYPE_CHECKING:
-    from aoi_agents.agent import Agent
-    from aoi_agents.export import export_onnx
-    from aoi_agents.loading import load
-    from aoi_agents.network import SharedScorerPolicy
-    from aoi_agents.random_env import RandomScenarioVecEnv
-    from aoi_agents.settings import Settings
-    from aoi_agents.training import train, train_seeds
-    from aoi_agents.vec_env import make_vec_env
+    from aoi_agents.networks.export import export_onnx
+    from aoi_agents.networks.shared import SharedScorerPolicy
+    from aoi_agents.sb3.random_env import RandomScenarioVecEnv
+    from aoi_agents.sb3.vec_env import make_vec_env
+    from aoi_agents.training.trainer import train, train_seeds
 
 __all__ = [
     "SHIPPED",
@@ -33,22 +33,20 @@ __all__ = [
     "train_seeds",
 ]
 
-_WITHOUT_TORCH = {"Agent": "agent", "Settings": "settings", "load": "loading"}
 _WITH_TORCH = {
-    "RandomScenarioVecEnv": "random_env",
-    "SharedScorerPolicy": "network",
-    "export_onnx": "export",
-    "make_vec_env": "vec_env",
-    "train": "training",
-    "train_seeds": "training",
+    "RandomScenarioVecEnv": "sb3.random_env",
+    "SharedScorerPolicy": "networks.shared",
+    "export_onnx": "networks.export",
+    "make_vec_env": "sb3.vec_env",
+    "train": "training.trainer",
+    "train_seeds": "training.trainer",
 }
 
 
-def _fetch(name: str) -> Any:
+def _fetch(name: str) -> object:
     if name in _WITH_TORCH:
         require_torch()
-    if module := (_WITHOUT_TORCH | _WITH_TORCH).get(name):
-        return getattr(import_module(f"{__name__}.{module}"), name)
+        return getattr(import_module(f"{__name__}.{_WITH_TORCH[name]}"), name)
     if name.isidentifier() and find_spec(f"{__name__}.{name}"):
         return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

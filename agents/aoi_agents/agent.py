@@ -1,36 +1,26 @@
 """A trained network, set up for one scenario."""
 
 import sys
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import gymnasium as gym
 import numpy as np
 
-from aoi_agents.extras import require_torch
 from aoi_agents.inference.layers import Arrays
-from aoi_agents.inference.mlp import mlp_params, mlp_rule
-from aoi_agents.inference.per_source import per_source_params, per_source_rule
-from aoi_agents.inference.shared import shared_params, shared_rule
+from aoi_agents.networks import PARTS, Params, policy_recipe
 from aoi_agents.settings import Settings
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import Options, ScenarioLike, observation_space
+from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array, Observation
 
-Weights = dict[str, Any]  # torch's `state_dict`, as tensors or as NumPy arrays
+if TYPE_CHECKING:
+    from stable_baselines3.common.policies import ActorCriticPolicy
+    from torch import Tensor
 
-_NETWORKS: dict[str, tuple[Any, Any]] = {
-    "shared": (shared_rule, shared_params),
-    "per-source": (per_source_rule, per_source_params),
-    "mlp": (mlp_rule, mlp_params),
-}
-
-
-def policy_recipe(scenario: Scenario, settings: Settings) -> tuple[Any, Any]:
-    """The SB3 policy class for these settings, and its `policy_kwargs`."""
-    require_torch()
-    from aoi_agents import network
-
-    return network.policy_recipe(scenario, settings)
+Weights = Mapping[str, "Tensor | Array"]  # torch's `state_dict`
 
 
 def _arrays(weights: Weights) -> Arrays:
@@ -52,34 +42,33 @@ class Agent(CompiledPolicy):
     def __init__(self, scenario: Scenario, settings: Settings, weights: Weights) -> None:
         scenario, self.settings = make_scenario(scenario), settings
         self._weights = _arrays(weights)
-        rule, pack = _NETWORKS[settings.network]
-        options = settings.env_options(scenario)
-        super().__init__(scenario, rule, pack(scenario, settings, self._weights, False), **options)
-        self.env_options = options
+        network, options = PARTS[settings.network], settings.env_options(scenario)
+        params = network.params(scenario, settings, self._weights, False)
+        super().__init__(scenario, network.rule, params, **options)
+        self.env_options = dict(options)
 
     @cached_property
-    def policy(self) -> Any:
+    def policy(self) -> "ActorCriticPolicy":
         policy_class, keywords = policy_recipe(self.scenario, self.settings)
         import torch
-        from gymnasium.spaces import Discrete
 
-        from aoi_agents.randomness import drawing_from
+        from aoi_agents.sb3.seeding import drawing_from
 
         space = observation_space(self.scenario, Options(**self.env_options))
         with drawing_from(torch.Generator()):
-            actions = Discrete(self.scenario.num_sources + 1)
+            actions = gym.spaces.Discrete(self.scenario.num_sources + 1)
             policy = policy_class(space, actions, lambda _: 0.0, **keywords)
         policy.load_state_dict({name: torch.tensor(v) for name, v in self._weights.items()})
         policy.set_training_mode(False)
         return policy
 
     @property
-    def params(self) -> Any:
+    def params(self) -> Params:
         self._follow_policy()
         return self._params
 
     @params.setter
-    def params(self, params: Any) -> None:
+    def params(self, params: Params) -> None:
         self._params = params
 
     def for_scenario(self, scenario: ScenarioLike) -> "Agent":
@@ -87,7 +76,7 @@ class Agent(CompiledPolicy):
         network, count = make_scenario(scenario), self.scenario.num_sources
         if self.settings.network == "mlp" and network.num_sources != count:
             raise NotApplicableError(
-                f"this 'mlp' agent fits {count} source{'s' * (count > 1)}, but the scenario has "
+                f"this 'mlp' agent fits {counted(count, 'source')}, but the scenario has "
                 f"{network.num_sources}; the other networks fit any number"
             )
         self._follow_policy()
@@ -96,8 +85,8 @@ class Agent(CompiledPolicy):
     def sampling(self, seed: int | None = None) -> CompiledPolicy:
         """A policy that draws each action with the network's probabilities, as in training."""
         self._follow_policy()
-        options = self.settings.env_options(self.scenario)
-        return CompiledPolicy(self.scenario, self.rule, self._pack(True), seed=seed, **options)
+        params, options = self._pack(self._weights, True), self.settings.env_options(self.scenario)
+        return CompiledPolicy(self.scenario, self.rule, params, seed=seed, **options)
 
     def attach(self, env: Any) -> Self:
         self._sampler.attach(env)
@@ -126,9 +115,8 @@ class Agent(CompiledPolicy):
     def _sampler(self) -> CompiledPolicy:
         return self.sampling()
 
-    def _pack(self, sample: bool) -> Any:
-        pack = _NETWORKS[self.settings.network][1]
-        return pack(self.scenario, self.settings, self._weights, sample)
+    def _pack(self, weights: Arrays, sample: bool) -> Params:
+        return PARTS[self.settings.network].params(self.scenario, self.settings, weights, sample)
 
     def _follow_policy(self) -> None:
         if "policy" not in vars(self):
@@ -137,10 +125,9 @@ class Agent(CompiledPolicy):
         if not all(
             np.array_equal(new, self._weights.get(name, ())) for name, new in weights.items()
         ):
-            self.params = Agent(self.scenario, self.settings, weights).params
-            self._weights = weights
+            self.params, self._weights = self._pack(weights, False), weights
             if "_sampler" in vars(self):
-                self._sampler.params = self._pack(True)
+                self._sampler.params = self._pack(weights, True)
 
     def __getstate__(self) -> dict[str, Any]:
         """The weights alone, since `params` is laid out for this machine's vectors."""
@@ -148,5 +135,4 @@ class Agent(CompiledPolicy):
         return {"scenario": self.scenario, "settings": self.settings, "weights": self._weights}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        weights = state["weights"] if "weights" in state else state["policy"].state_dict()
-        Agent.__init__(self, state["scenario"], state["settings"], weights)
+        Agent.__init__(self, state["scenario"], state["settings"], state["weights"])

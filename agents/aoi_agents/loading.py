@@ -7,10 +7,13 @@ from typing import Any
 from aoi_agents.agent import Agent
 from aoi_agents.extras import require_torch
 from aoi_agents.run_folder import RunFolder
-from aoi_agents.shipped import SHIPPED as SHIPPED
 from aoi_gym import AoIError, make_scenario
 from aoi_gym.model import ScenarioLike
 from aoi_gym.support import checks
+
+# The trained agents in the package: each name, with its run folder.
+_DESCRIPTIONS = (Path(__file__).parent / "pretrained").glob("*/run.json")
+SHIPPED = {folder.name: folder for folder in sorted(file.parent for file in _DESCRIPTIONS)}
 
 
 def load(source: str | os.PathLike[str], scenario: ScenarioLike = None) -> Any:
@@ -23,7 +26,7 @@ def load(source: str | os.PathLike[str], scenario: ScenarioLike = None) -> Any:
     path = SHIPPED.get(source, Path(source)) if isinstance(source, str) else Path(source)
     if path.suffix.lower() == ".zip" and path.is_file():
         require_torch()
-        from aoi_agents.zips import load_zip
+        from aoi_agents.sb3.zips import load_zip
 
         return load_zip(path, None if scenario is None else make_scenario(scenario))
     folder = RunFolder(path)

@@ -1,11 +1,13 @@
 """A training run on disk: JSON and safetensors, and never a pickle."""
 
+import csv
 import dataclasses
 import hashlib
 import json
 import shutil
+import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import safetensors
 import safetensors.numpy
@@ -16,10 +18,14 @@ from aoi_gym.support.files import read_versioned, write_atomically, write_json
 from aoi_gym.support.provenance import versions
 from aoi_gym.support.types import Array
 
-# Version 2 adds settings, whose defaults are what version 1 did, and the keys on more steps.
-FORMAT, VERSION = "aoi-gym run", 2
+if TYPE_CHECKING:
+    from torch import Tensor
 
-Curve = list[dict[str, float]]
+FORMAT, VERSION = "aoi-gym run", 2
+CURVE_COLUMNS = ("steps", "aoi", "aoi_ci", "rate", "estimate", "estimate_ci")
+
+Point = dict[str, float]  # of the learning curve: `CURVE_COLUMNS`, and PPO's losses
+Curve = list[Point]
 
 
 class Checkpoint(NamedTuple):
@@ -34,10 +40,10 @@ class Checkpoint(NamedTuple):
             if name.startswith(prefix)
         }
 
-    def weights(self) -> dict[str, Any]:
+    def weights(self) -> dict[str, "Tensor"]:
         return self.group("weights/")
 
-    def group(self, prefix: str) -> dict[str, Any]:
+    def group(self, prefix: str) -> dict[str, "Tensor"]:
         """`arrays`, as torch's tensors."""
         import torch
 
@@ -132,8 +138,39 @@ class RunFolder:
             raise AoIError(f"{file} is damaged: {error}{advice * (file == self.agent)}") from None
         return found
 
+    def latest(self) -> Checkpoint:
+        """The checkpoint; failing that the finished weights; failing that, the start."""
+        faults, found = [], Checkpoint(0, {}, [])
+        for file in filter(Path.exists, (self.checkpoint, self.agent)):
+            try:
+                found = self.read(file)
+            except AoIError:
+                faults.append(f"{file} is damaged")
+                continue
+            if file == self.agent:
+                steps = self.describe()[1].total_steps
+                curve = [point for point in read_curve(self) if point["steps"] <= steps]
+                found = Checkpoint(steps, found.tensors, curve)
+            break
+        if faults:
+            way = "goes on from the finished weights" if found.steps else "is computed again"
+            warnings.warn(f"{' and '.join(faults)}, so the run {way}", stacklevel=2)
+        return found
+
     def _content(self) -> dict[str, Any]:
         return read_versioned(self.description, FORMAT, VERSION)
+
+
+def read_curve(folder: RunFolder) -> Curve:
+    """The filled cells of the folder's table, for a run that has lost its checkpoint."""
+    try:
+        points = [
+            {name: float(row[name]) for name in CURVE_COLUMNS if row.get(name, "") != ""}
+            for row in csv.DictReader(folder.curve_table.read_text().splitlines())
+        ]
+        return [point | {"steps": int(point["steps"])} for point in points]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
 
 
 def _digest(checkpoint: Checkpoint) -> str:

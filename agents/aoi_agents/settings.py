@@ -3,16 +3,21 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
-from aoi_agents.per_source import inputs
 from aoi_gym import AoIError, Scenario
+from aoi_gym.model import scales
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SOURCES
 
 STAGE_SLOTS = 512
 _PER_SOURCE_STAGE_SLOTS = 2048  # long beside the time that Q takes to settle
 NETWORKS = ("shared", "mlp", "per-source")
+# The Q at which "per-source" pays the nominal price for a transmission. Q settles in about this
+# many transmissions: fewer make the price jitter, and more make short runs miss the budget.
+QUEUE_LEVEL = 300.0
+
+Given = dict[str, Any]  # a user's keywords for `Settings`, before they are checked
 
 _WHOLE = {
     "steps": (1, 10**12),
@@ -29,6 +34,17 @@ _FRACTIONS = ("gamma", "gae_lambda", "learning_rate", "ent_coef", "markov_share"
 _SPANS = ("horizon", "lookahead")
 
 
+class EnvOptions(TypedDict):
+    in_flight: bool
+    channel_belief: NotRequired[bool]
+    queue_weight: NotRequired[float]
+
+
+def queue_weight(scenario: Scenario) -> float:
+    """The env's V with which an episode starts at `QUEUE_LEVEL`."""
+    return scales.working_queue(scenario, QUEUE_LEVEL) or 1.0
+
+
 @dataclass(frozen=True)
 class Settings:
     """A run's settings. `num_envs` to `ent_coef` are PPO's, under Stable-Baselines3's names.
@@ -37,8 +53,8 @@ class Settings:
 
     Attributes:
         steps: env steps, rounded up to whole rollouts of `num_envs * n_steps`.
-        network: "shared" for `SharedScorerPolicy`, "mlp" for SB3's `MlpPolicy`, or "per-source"
-            for `PerSourcePolicy`, which is trained with one advantage for each source.
+        network: "per-source" for `PerSourcePolicy`, which is trained with one advantage for each
+            source, "shared" for `SharedScorerPolicy`, or "mlp" for SB3's `MlpPolicy`.
         in_flight, channel_belief: train with these parts of the env's observation.
         randomize: train on `aoi_gym.random_scenario`s of `min_sources` to `max_sources`. The run's
             own scenario then only draws the learning curve.
@@ -46,7 +62,7 @@ class Settings:
         learning_rate, ent_coef: at the start. Both fall linearly to zero.
         markov_share: of the random scenarios, the share whose channels have memory.
         horizon, lookahead: for "per-source". Beside `gamma` and `gae_lambda`, a source's rewards
-            and its advantage's terms fade by a factor e in this many of its delivery intervals G.
+            and its advantage's terms decay by a factor e in this many of its delivery intervals G.
     """
 
     steps: int = 6_000_000
@@ -96,7 +112,7 @@ class Settings:
                 raise AoIError(f"{name} needs network 'per-source'")
 
     @classmethod
-    def given(cls, values: dict[str, Any], scenario: Scenario | None = None) -> "Settings":
+    def given(cls, values: Given, scenario: Scenario | None = None) -> "Settings":
         """Settings from a user's keywords, with the defaults of the network that they name.
 
         If they name none, it is "per-source" where channels have memory, and "shared" elsewhere.
@@ -104,7 +120,7 @@ class Settings:
         cls.check_names(values)
         memory = scenario is not None and scenario.has_memory
         network = values.get("network", "per-source" if memory else "shared")
-        defaults: dict[str, Any] = {}
+        defaults: Given = {}
         if network == "mlp":
             defaults = _MLP_DEFAULTS | {"channel_belief": memory}
         elif network == "per-source":
@@ -113,20 +129,20 @@ class Settings:
         return cls(**defaults | values)
 
     @classmethod
-    def check_names(cls, values: dict[str, Any]) -> None:
+    def check_names(cls, values: Given) -> None:
         checks.known_names("training setting", values, [f.name for f in dataclasses.fields(cls)])
 
     @property
     def per_source(self) -> bool:
         return self.network == "per-source"
 
-    def env_options(self, scenario: Scenario) -> dict[str, Any]:
+    def env_options(self, scenario: Scenario) -> EnvOptions:
         """What `gym.make` needs, beside the scenario, to give the network its observations."""
-        options: dict[str, Any] = {"in_flight": self.in_flight}
+        options: EnvOptions = {"in_flight": self.in_flight}
         if self.channel_belief:
             options["channel_belief"] = True
         if self.per_source:
-            options["queue_weight"] = inputs.queue_weight(scenario)
+            options["queue_weight"] = queue_weight(scenario)
         return options
 
     @property
@@ -148,14 +164,14 @@ class Settings:
         return self.rollout_steps * (slots // self.n_steps)
 
 
-_MLP_DEFAULTS: dict[str, Any] = {
+_MLP_DEFAULTS: Given = {
     "width": 64,
     "n_epochs": 3,
     "gae_lambda": 0.8,
     "learning_rate": 2e-3,
     "ent_coef": 0.02,
 }
-_PER_SOURCE_DEFAULTS: dict[str, Any] = {
+_PER_SOURCE_DEFAULTS: Given = {
     "network": "per-source",
     "steps": 4_000_000,
     "in_flight": True,
@@ -170,7 +186,7 @@ _PER_SOURCE_DEFAULTS: dict[str, Any] = {
     "lookahead": 1.0,
 }
 # One critic fits all scenarios less closely, so advantages look further before they rely on it.
-_GENERALIST_DEFAULTS: dict[str, Any] = {
+_GENERALIST_DEFAULTS: Given = {
     "steps": 48_000_000,
     "channel_belief": True,
     "markov_share": 0.6,

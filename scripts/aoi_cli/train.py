@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ from aoi_agents.extras import require_torch
 from aoi_bench.executors import executor_for
 from aoi_cli import arguments
 from aoi_gym import AoIError
+
+if TYPE_CHECKING:
+    from aoi_agents.training.run import Run
 
 
 def train(
@@ -61,8 +64,8 @@ def train(
     out = out or Path("runs", suite or Path(scenario or "default").stem)
 
     require_torch()
-    from aoi_agents.plans import plan_runs
-    from aoi_agents.run import Run
+    from aoi_agents.training.plans import plan_runs
+    from aoi_agents.training.run import Run
 
     if seeds is not None or suite is not None:
         runs = plan_runs(
@@ -87,8 +90,8 @@ def train(
     print("To compare with DPP:", shlex.join([*command, "--policy", str(out)]))
 
 
-def _finish(runs: list[Any], workers: int | None, scheduler: str | None) -> None:
-    from aoi_agents.training import train_runs
+def _finish(runs: list["Run"], workers: int | None, scheduler: str | None) -> None:
+    from aoi_agents.training.trainer import train_runs
 
     try:
         if scheduler is None and (workers == 1 or (len(runs) == 1 and workers is None)):

@@ -12,7 +12,8 @@ from numba.core.codegen import get_host_cpu_features
 from scipy.stats import chisquare
 
 from aoi_agents import SHIPPED, Agent, Settings, load
-from aoi_agents.agent import policy_recipe
+from aoi_agents.networks import PARTS, policy_recipe
+from aoi_agents.settings import NETWORKS
 from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate, make_scenario
 from aoi_gym.model import Options, observation_space
 from support import ROOT, make, make_vec, python, scenarios
@@ -99,6 +100,10 @@ def test_every_network_picks_torchs_actions_and_samples_with_its_chances(given):
     common = expected > 5
     assert counts[~common].sum() < 30
     assert chisquare(counts[common], expected[common], sum_check=False).pvalue > 1e-3
+
+
+def test_every_network_that_the_settings_allow_has_its_parts():
+    assert set(PARTS) == set(NETWORKS)
 
 
 def test_whole_runs_equal_torchs_play_slot_by_slot():
@@ -207,7 +212,7 @@ main("benchmark -p generalist --slots 300 --runs 4 --warmup 0 --no-bound".split(
         {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"},
         {"NUMBA_DISABLE_JIT": "1"},
     ],
-    ids=["four lanes", "eight lanes", "no compiler"],
+    ids=["vectors of four", "vectors of eight", "no compiler"],
 )
 def test_other_processors_play_alike(machine, capsys):
     if "NUMBA_CPU_FEATURES" in machine and "+avx2" not in get_host_cpu_features():

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_agents.inference.layers import Layer
-from aoi_agents.inference.lowering import LANES
-from aoi_agents.inference.tiles import by_chunk, load
-from aoi_agents.inference.vectors import dot, maximum, multiply_add, splat
+from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
+from aoi_agents.inference.simd.tiles import by_chunk, load
+from aoi_agents.inference.simd.vectors import dot, maximum, multiply_add, splat
 from aoi_gym import compiled
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array, Floats
@@ -59,7 +59,7 @@ def make_ceiling(first: Layer, second: Layer, last: Layer, typical: Floats) -> C
 @compiled
 def ceilings(bound: Ceiling, start: int, inputs: Any) -> Any:
     """A vector of the bounds of the sources from `start` on, given a vector per input."""
-    chunk = unsigned(start // LANES)
+    chunk = unsigned(start // VECTOR_WIDTH)
     straight, bent = load(bound.offset[chunk])[0], splat(0)
     for unit in range(len(bound.bend)):
         bias, pivot, slope = load(bound.lines[chunk, unit])

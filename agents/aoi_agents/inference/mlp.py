@@ -6,16 +6,9 @@ import numpy as np
 
 from aoi_agents.inference.choice import GREEDY, consider, idle_choice
 from aoi_agents.inference.layers import Arrays, linear_layers
-from aoi_agents.inference.tiles import (
-    LAYER_VALUES,
-    load,
-    scratch,
-    store,
-    tile_size,
-    tiled,
-)
-from aoi_agents.inference.vectors import multiply_add
-from aoi_agents.ops import tanh
+from aoi_agents.inference.simd.functions import tanh
+from aoi_agents.inference.simd.tiles import LAYER_VALUES, load, scratch, store, tile_size, tiled
+from aoi_agents.inference.simd.vectors import multiply_add
 from aoi_agents.settings import Settings
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import Options, scaling

@@ -6,17 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_agents.inference.choice import GREEDY, idle_choice
+from aoi_agents.inference.inputs import per_source as inputs
 from aoi_agents.inference.layers import Arrays, tensor
-from aoi_agents.inference.lowering import LANES
-from aoi_agents.inference.scorer import (
-    Scorer,
-    actor_layers,
-    best_action,
-    make_scorer,
-)
-from aoi_agents.inference.tiles import by_chunk, load, load_doubles
-from aoi_agents.inference.vectors import maximum, splat
-from aoi_agents.per_source import inputs
+from aoi_agents.inference.scorer import Scorer, actor_layers, best_action, make_scorer
+from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
+from aoi_agents.inference.simd.tiles import by_chunk, load, load_doubles
+from aoi_agents.inference.simd.vectors import maximum, splat
 from aoi_agents.settings import Settings
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
@@ -59,7 +54,7 @@ def per_source_rule(view: View, params: PerSource, memory: Floats) -> int:
 @compiled
 def _inputs(start: int, view: View, constants: Array, pressure: Any) -> Any:
     """A part that the agent does not see is what `inputs.completed` puts in its place."""
-    columns = load(constants[start // LANES])
+    columns = load(constants[start // VECTOR_WIDTH])
     usual_success, local_age = columns[0], load_doubles(view.local_age, start)
     age = _part(view.filtered_age, start, load_doubles(view.belief, start))
     gap = maximum(age - local_age, 0)

@@ -15,8 +15,8 @@ import numpy as np
 from aoi_agents.inference.ceiling import Ceiling, ceilings, make_ceiling
 from aoi_agents.inference.choice import Choice, consider
 from aoi_agents.inference.layers import Arrays, Layer, linear_layers
-from aoi_agents.inference.lowering import LANES
-from aoi_agents.inference.tiles import (
+from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
+from aoi_agents.inference.simd.tiles import (
     LAYER_VALUES,
     load,
     padded,
@@ -26,7 +26,13 @@ from aoi_agents.inference.tiles import (
     tile_size,
     tiled,
 )
-from aoi_agents.inference.vectors import lowest_bit, maximum, multiply_add, positive_bits, total
+from aoi_agents.inference.simd.vectors import (
+    lowest_bit,
+    maximum,
+    multiply_add,
+    positive_bits,
+    total,
+)
 from aoi_gym import compiled
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array
@@ -79,21 +85,21 @@ def make_scorer(layers: list[Layer], typical: Any, fixed: Array, sharpness: floa
 def best_action(net: Scorer, choice: Choice, inputs_of: Any, arguments: Any) -> int:
     """`inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on."""
     hidden, count = scratch(net.output, _HIDDEN_VALUES), len(net.first_bias)
-    for start in range(0, count, LANES):
+    for start in range(0, count, VECTOR_WIDTH):
         vectors = inputs_of(start, *arguments)
         inputs = spill(vectors)
-        waiting = (1 << min(LANES, count - start)) - 1  # a bit for each source to be scored
+        waiting = (1 << min(VECTOR_WIDTH, count - start)) - 1  # a bit for each source to be scored
         if count > ROWS:
             leads = ceilings(net.ceiling, start, vectors) - (choice.best - net.margin)
             waiting &= positive_bits(leads)
         while waiting:
-            lanes, waiting = _take_four(waiting)
-            _first_layer(net, inputs, start, lanes, hidden)
+            picked, waiting = _take_four(waiting)
+            _first_layer(net, inputs, start, picked, hidden)
             scores = _second_layer(net, hidden)
-            choice = consider(choice, start + lanes[0] + 1, scores[0], net.sharpness)
+            choice = consider(choice, start + picked[0] + 1, scores[0], net.sharpness)
             for row in range(1, ROWS):
-                if lanes[row] != lanes[0]:
-                    choice = consider(choice, start + lanes[row] + 1, scores[row], net.sharpness)
+                if picked[row] != picked[0]:
+                    choice = consider(choice, start + picked[row] + 1, scores[row], net.sharpness)
     return choice.action
 
 
@@ -103,19 +109,19 @@ def _take_four(bits: int) -> tuple[tuple[int, int, int, int], int]:
     second = bits & bits - 1
     third = second & second - 1
     fourth = third & third - 1
-    lanes = (
+    picked = (
         lowest_bit(bits),
         lowest_bit(second if second else bits),
         lowest_bit(third if third else bits),
         lowest_bit(fourth if fourth else bits),
     )
-    return lanes, fourth & fourth - 1
+    return picked, fourth & fourth - 1
 
 
 @compiled
-def _first_layer(net: Scorer, inputs: Array, start: int, lanes: Any, hidden: Array) -> None:
-    """Write the hidden units of the sources in four lanes, tile by tile."""
-    i, j, k, m = unsigned(lanes[0]), unsigned(lanes[1]), unsigned(lanes[2]), unsigned(lanes[3])
+def _first_layer(net: Scorer, inputs: Array, start: int, picked: Any, hidden: Array) -> None:
+    """Write the hidden units of the four sources `picked`, tile by tile."""
+    i, j, k, m = unsigned(picked[0]), unsigned(picked[1]), unsigned(picked[2]), unsigned(picked[3])
     biases = net.first_bias[unsigned(start) :]
     for tile in range(len(net.output)):
         a, b = load(biases[i, tile]), load(biases[j, tile])

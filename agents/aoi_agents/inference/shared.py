@@ -7,18 +7,20 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from aoi_agents import features, inputs
 from aoi_agents.inference.choice import GREEDY, idle_choice
+from aoi_agents.inference.inputs import description
+from aoi_agents.inference.inputs import shared as inputs
 from aoi_agents.inference.layers import Arrays, Layer, tensor
-from aoi_agents.inference.lowering import LANES
-from aoi_agents.inference.scorer import (
-    Scorer,
-    actor_layers,
-    best_action,
-    make_scorer,
+from aoi_agents.inference.scorer import Scorer, actor_layers, best_action, make_scorer
+from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
+from aoi_agents.inference.simd.tiles import by_chunk, load, load_doubles
+from aoi_agents.inference.simd.vectors import (
+    horizontal_max,
+    horizontal_sum,
+    maximum,
+    multiply_add,
+    splat,
 )
-from aoi_agents.inference.tiles import by_chunk, load, load_doubles
-from aoi_agents.inference.vectors import max_of_lanes, maximum, multiply_add, splat, sum_of_lanes
 from aoi_agents.settings import Settings
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
@@ -36,15 +38,15 @@ class Shared(NamedTuple):
 
 
 def shared_params(scenario: Scenario, settings: Settings, arrays: Arrays, sample: bool) -> Shared:
-    *layers, last = actor_layers(arrays, features.feature_count(settings.in_flight), settings.width)
+    *layers, last = actor_layers(arrays, inputs.feature_count(settings.in_flight), settings.width)
     layers.append(Layer(inputs.GAIN * last.weights, inputs.GAIN * last.bias))
-    described = features.describe(scenario)
-    share, per_interval = described[:, features.SHARE], described[:, features.INVERSE_INTERVAL]
+    described = description.describe(scenario)
+    share, per_interval = described.T[[description.SHARE, description.INVERSE_INTERVAL]]
     arrival_prob = scenario.arrays().arrival_prob
     typical = inputs.own(0.45, np.log(2) * (1 / arrival_prob - 1), per_interval, arrival_prob)
     typical += inputs.in_flight(0, 0, per_interval) if settings.in_flight else ()
     typical += inputs.context(0, 0.55, 0.9)
-    fixed = described[:, features.PARAMETERS :]
+    fixed = described[:, description.PARAMETERS :]
     return Shared(
         make_scorer(layers, typical, fixed, 1.0 if sample else GREEDY),
         by_chunk([share, per_interval, arrival_prob]),
@@ -57,11 +59,11 @@ def shared_params(scenario: Scenario, settings: Settings, arrays: Arrays, sample
 def shared_rule(view: View, params: Shared, memory: Floats) -> int:
     queue = (view.queue - params.queue_level) / scales.QUEUE_SCALE
     mean_gap = largest_gap = splat(0)
-    for start in range(0, len(view.belief), LANES):
-        share, per_interval, _ = load(params.constants[start // LANES])
+    for start in range(0, len(view.belief), VECTOR_WIDTH):
+        share, per_interval, _ = load(params.constants[start // VECTOR_WIDTH])
         gap = _gap(view, start, per_interval)
         mean_gap, largest_gap = multiply_add(gap, share, mean_gap), maximum(gap, largest_gap)
-    context = _context(splat(queue), sum_of_lanes(mean_gap), max_of_lanes(largest_gap))
+    context = _context(splat(queue), horizontal_sum(mean_gap), horizontal_max(largest_gap))
     idle = idle_choice(params.idle_slope * queue, view.coin)
     arguments = (view, params.constants, context)
     return best_action(params.scorer, idle, _inputs, arguments)
@@ -74,7 +76,7 @@ def _gap(view: View, start: int, per_interval: Any) -> Any:
 
 @compiled
 def _inputs(start: int, view: View, constants: Array, context: Any) -> Any:
-    _, per_interval, arrival_prob = load(constants[start // LANES])
+    _, per_interval, arrival_prob = load(constants[start // VECTOR_WIDTH])
     local_age = load_doubles(view.local_age, start)
     own = _own(_gap(view, start, per_interval), local_age, per_interval, arrival_prob)
     return own + _flight(view.feedback_due, view.at_stake, start, per_interval) + context

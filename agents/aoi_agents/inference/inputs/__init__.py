@@ -1,0 +1,1 @@
+"""What each network sees. Torch and compiled code call the same functions for it."""

@@ -1,0 +1,1 @@
+"""The CPU's vector instructions, for compiled code."""

@@ -1,0 +1,104 @@
+"""A trained network as an ONNX file, for runtimes in other languages."""
+
+import copy
+import json
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.distributions import CategoricalDistribution
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+
+from aoi_gym import AoIError
+from aoi_gym.model import layout_of
+from aoi_gym.policies import options_of
+from aoi_gym.support import checks
+from aoi_gym.support.files import check_output, write_atomically
+
+FORMAT, VERSION = "aoi-gym onnx", 1
+
+
+class _Unchecked(CategoricalDistribution):
+    """torch's check of the logits branches on their values, which a graph cannot."""
+
+    def proba_distribution(self, action_logits: torch.Tensor) -> Self:
+        self.distribution = torch.distributions.Categorical(
+            logits=action_logits, validate_args=False
+        )
+        return self
+
+
+class _Actor(torch.nn.Module):
+    def __init__(self, policy: Any) -> None:
+        super().__init__()
+        self.policy: Any = copy.copy(policy)
+        self.policy.action_dist = _Unchecked(self.policy.action_space.n)
+
+    def forward(self, observation: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        logits = self.policy.get_distribution(observation).distribution.logits
+        return logits.argmax(1), logits
+
+
+class Model(Protocol):
+    """An `Agent`, or a model of Stable-Baselines3."""
+
+    @property
+    def policy(self) -> BasePolicy: ...
+
+
+def export_onnx(agent: Model, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write an `Agent`, or an SB3 PPO or A2C model, as one ONNX file for any batch size.
+
+    Its input `observation` is a batch of the env's flat observations. Its outputs are `action`,
+    the deterministic choice, and `log_probability`, for each action. Its metadata has the scenario
+    and the env's options.
+    """
+    policy, path = _exportable(agent), Path(out)
+    if not all(map(find_spec, ("onnx", "onnxscript"))):
+        raise ModuleNotFoundError(
+            "export needs the `onnx` extra: in a clone of aoi-gym, run pip install '.[onnx]'",
+            name="onnx",
+        )
+    check_output(path, overwrite)
+    layout = layout_of(policy.observation_space)
+    scenario = getattr(agent, "scenario", layout and layout.scenario)
+    described = {
+        "format": FORMAT,
+        "version": str(VERSION),
+        "scenario": json.dumps(scenario and scenario.to_dict()),
+        "env_options": json.dumps(options_of(agent)),
+    }
+    was_training = policy.training
+    try:
+        program: Any = torch.onnx.export(
+            _Actor(policy).eval(),
+            # torch takes a batch of one for a constant size.
+            (torch.zeros(2, *policy.observation_space.shape, device=policy.device),),
+            input_names=["observation"],
+            output_names=["action", "log_probability"],
+            dynamic_shapes=({0: torch.export.Dim("batch")},),
+            dynamo=True,
+            verbose=False,
+        )
+    finally:
+        policy.train(was_training)
+    if program.model.graph.inputs[0].shape.is_static(0):  # torch falls back to that in silence
+        raise AoIError("this policy's code fixes the batch size: write x.shape[0] for len(x)")
+    for node in program.model.graph.all_nodes():
+        node.metadata_props.clear()  # stack traces, with this machine's paths
+    program.model.metadata_props.update(described)
+    write_atomically(path, program.model_proto.SerializeToString())
+
+
+def _exportable(agent: Model) -> Any:
+    policy = getattr(agent, "policy", None)
+    is_plain = isinstance(policy, ActorCriticPolicy) and not hasattr(policy, "lstm_actor")
+    if not is_plain or not isinstance(getattr(policy, "observation_space", None), spaces.Box):
+        allowed = "an Agent, or a PPO or A2C model of Stable-Baselines3 on flat observations"
+        checks.refuse("agent", agent, allowed)
+    if getattr(agent, "get_vec_normalize_env", lambda: None)() is not None:
+        checks.refuse("agent", agent, "a model without VecNormalize, which the file would lack")
+    return policy

@@ -1,1 +1,0 @@
-"""The "per-source" network, and PPO with one advantage for each source."""

@@ -1,0 +1,144 @@
+"""Stable-Baselines3's own files, loaded for the scenario that they were trained on or another."""
+
+import json
+import warnings
+import zipfile
+from importlib import import_module
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, NoReturn, cast
+
+import numpy as np
+import torch
+from gymnasium.spaces import Discrete
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.save_util import json_to_data
+
+from aoi_agents.networks.scorer_policy import ScorerPolicy
+from aoi_agents.networks.shared import PaddedReader
+from aoi_agents.sb3.seeding import drawing_from
+from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario
+from aoi_gym.model import Decoder, Options, layout_of, observation_space
+from aoi_gym.policies import check_fit, options_of
+
+# A zip does not name its algorithm. The first of these whose mark is in its data has saved it.
+_ALGORITHMS = (
+    ("sb3_contrib.common.maskable", "sb3_contrib", "MaskablePPO"),
+    ("sb3_contrib.common.recurrent", "sb3_contrib", "RecurrentPPO"),
+    ("sb3_contrib.qrdqn", "sb3_contrib", "QRDQN"),
+    ("cg_max_steps", "sb3_contrib", "TRPO"),
+    ("exploration_fraction", "stable_baselines3", "DQN"),
+    ("clip_range", "stable_baselines3", "PPO"),
+    ("vf_coef", "stable_baselines3", "A2C"),
+)
+_FIELDS = ("observation_space", "action_space", "policy_class", "policy_kwargs", "seed")
+_LAST_SEEN = ("_last_obs", "_last_original_obs")
+
+
+class _LostNormalisation:
+    """Stands where a model's `VecNormalize` was, until `set_env` gives it one again."""
+
+    def normalize_obs(self, observation: object) -> NoReturn:
+        raise NotApplicableError(
+            "the model was trained behind VecNormalize, whose statistics are not in its zip: "
+            "call model.set_env(VecNormalize.load(FILE, envs)) first"
+        )
+
+
+def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
+    algorithm, saved = _read(path)
+    scenario = scenario or _own_scenario(path, saved)
+    changes = {} if scenario is None else _set_up_for(scenario, saved)
+    # With a seed, SB3 would reseed the global generators. New layers would draw from torch's.
+    with drawing_from(torch.Generator()):
+        model = algorithm.load(path, device="cpu", custom_objects=changes | {"seed": None})
+    model.seed = saved.seed
+    layout = layout_of(model.observation_space)
+    if scenario is not None and not (layout and layout.scenario):
+        model.scenario = scenario
+    if _was_normalised(saved):
+        model._vec_normalize_env = _LostNormalisation()
+    return cast(BaseAlgorithm, model)
+
+
+def _read(path: Path) -> tuple[Any, SimpleNamespace]:
+    """The algorithm's class, and a stand-in with the fields that say what the model is for."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        marks = " ".join([*data, data["policy_class"]["__module__"]])
+        package, name = next(entry[1:] for entry in _ALGORITHMS if entry[0] in marks)
+        fields = json.dumps({field: data[field] for field in (*_FIELDS, *_LAST_SEEN)})
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError, StopIteration):
+        known = ", ".join(entry[2] for entry in _ALGORITHMS)
+        raise AoIError(f"{path} is not a saved Stable-Baselines3 model of {known}") from None
+    try:
+        algorithm = getattr(import_module(package), name)
+    except ImportError:
+        raise AoIError(
+            f"{path} holds a {name} model, which needs `pip install {package}`"
+        ) from None
+    return algorithm, SimpleNamespace(predict=algorithm.predict, **json_to_data(fields))
+
+
+def _was_normalised(saved: SimpleNamespace) -> bool:
+    """A `VecNormalize` leaves its mark, but may have scaled the rewards alone."""
+    seen, layout = saved._last_obs, layout_of(saved.observation_space)
+    if saved._last_original_obs is None or seen is None:
+        return False
+    if isinstance(seen, dict):
+        return any(np.min(part) < 0 for part in seen.values())
+    if layout and layout.scenario:
+        try:
+            Decoder(layout.scenario, layout.options.queue_weight)(seen)
+        except AoIError:
+            return True
+    return bool((seen < saved.observation_space.low - 1e-3).any())
+
+
+def _is_scorer(saved: SimpleNamespace) -> bool:
+    return issubclass(saved.policy_class, ScorerPolicy)
+
+
+def _own_scenario(path: Path, saved: SimpleNamespace) -> Scenario | None:
+    """From the space's label or, if it has none, the policy's keywords."""
+    space = saved.observation_space
+    if layout := layout_of(space):
+        return layout.scenario
+    if _is_scorer(saved) and len(space.shape) == 2:  # trained on random scenarios
+        return None
+    if not _is_scorer(saved) or saved.policy_kwargs.get("scenario") is None:
+        warnings.warn(
+            f"{path} does not say which scenario it was trained on: pass `scenario`", stacklevel=4
+        )
+        return None
+    try:
+        return make_scenario(saved.policy_kwargs["scenario"])
+    except AoIError as error:
+        raise AoIError(f"{path} only names its scenario, so pass `scenario`: {error}") from None
+
+
+def _set_up_for(scenario: Scenario, saved: SimpleNamespace) -> dict[str, Any]:
+    """The saved fields to replace, so that the model reads this scenario's observations."""
+    space, changes = saved.observation_space, dict[str, Any]()
+    if _is_scorer(saved):  # its weights fit any number of sources
+        changes["policy_kwargs"] = saved.policy_kwargs | {"scenario": scenario}
+        changes["action_space"] = Discrete(scenario.num_sources + 1)
+        options = _scorer_options(saved)
+    else:
+        options = Options(**options_of(saved))
+        check_fit(saved, scenario, options)
+    layout = layout_of(space)
+    if layout is None or layout.scenario not in (None, scenario):  # a curriculum's space fits all
+        shown = observation_space(scenario, options)
+        if shown.dtype == space.dtype:  # else it is a flattened dict, which has no scaling
+            changes["observation_space"] = shown
+        changes |= dict.fromkeys(_LAST_SEEN)
+    return changes
+
+
+def _scorer_options(saved: SimpleNamespace) -> Options:
+    shape = saved.observation_space.shape
+    if len(shape) == 2:
+        return Options(in_flight=PaddedReader(shape[1]).in_flight)
+    return Options(**options_of(saved))

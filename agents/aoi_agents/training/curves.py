@@ -1,0 +1,131 @@
+"""The learning curve, as a table, a plot and TensorBoard logs."""
+
+import io
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_agents.run_folder import CURVE_COLUMNS, Curve, Point, RunFolder
+from aoi_baselines import DPP
+from aoi_gym import (
+    AoIError,
+    CompiledPolicy,
+    NotApplicableError,
+    Result,
+    Scenario,
+    evaluate,
+    lower_bound,
+)
+from aoi_gym.support.files import check_writable, write_atomically
+from aoi_gym.support.plotting import COLOURS, new_figure, save_figure
+
+_CURVE_SEED = 2**40  # far from any seed that a user reports
+_EVENTS = "events.out.tfevents.curve"
+
+
+class References(NamedTuple):
+    """The lines that a curve is drawn against."""
+
+    dpp: float
+    bound: float | None  # there is none for traces
+    max_rate: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "References":
+        try:
+            bound = float(lower_bound(scenario))
+        except NotApplicableError:
+            bound = None
+        return cls(
+            float(quick_evaluation(DPP(scenario), scenario).estimate), bound, scenario.max_rate
+        )
+
+    def percent_over_dpp(self, point: Point) -> float:
+        return 100 * (point["estimate"] / self.dpp - 1)
+
+
+def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
+    """The short run behind each point of the learning curve."""
+    slots = 4000 if scenario.has_memory else 1000
+    warmup = min(20_000, round(1500 / scenario.max_rate))  # Q settles in so many transmissions
+    protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": warmup, "seed": _CURVE_SEED}
+    return evaluate(policy, scenario, threads=1, progress=False, warn=False, **protocol)
+
+
+def curve_point(policy: CompiledPolicy, scenario: Scenario, steps: int) -> Point:
+    result = quick_evaluation(policy, scenario)
+    figures: tuple[float, ...] = (result.expected_aoi, result.expected_aoi_ci, result.rate)
+    figures += (result.estimate, result.estimate_ci)
+    return dict(zip(CURVE_COLUMNS, (steps, *map(float, figures)), strict=True))
+
+
+def save_curve(folder: RunFolder, curve: Curve, references: References) -> None:
+    rows = [
+        CURVE_COLUMNS,
+        *([str(point.get(name, "")) for name in CURVE_COLUMNS] for point in curve),
+    ]
+    write_atomically(folder.curve_table, "".join(",".join(row) + "\n" for row in rows))
+    _plot(folder, curve, references)
+    _log(folder, _events(curve, references))
+
+
+def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
+    shown = ("steps", "estimate", "estimate_ci", "rate")
+    steps, aoi, ci, rate = np.array([[point[name] for point in curve] for name in shown])
+    figure = new_figure(7, 5)
+    upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    upper.plot(steps, aoi, ".-", color=COLOURS[0], label="PPO, with 95% interval")
+    upper.fill_between(steps, aoi - ci, aoi + ci, color=COLOURS[0], alpha=0.2, linewidth=0)
+    upper.axhline(references.dpp, color=COLOURS[1], label="DPP")
+    if references.bound is not None:
+        upper.axhline(references.bound, color="black", linestyle=":", label="lower bound")
+    # The first points can be far off, and would flatten the part that matters.
+    top = (aoi + ci)[(len(aoi) + 2) // 4 :].max(initial=references.dpp)
+    bottom = min(references.bound or references.dpp, aoi.min(), (aoi - ci)[-1])
+    margin = max(top - bottom, 0.01 * top)
+    upper.set(ylabel="weighted AoI", ylim=(bottom - 0.1 * margin, top + 0.6 * margin))
+    upper.legend()
+    lower.plot(steps, rate, ".-", color=COLOURS[0])
+    lower.axhline(references.max_rate, color="black", linestyle="--", label="budget")
+    lower.set(xlabel="training steps", ylabel="rate")
+    lower.legend()
+    save_figure(figure, folder.curve_plot)
+
+
+def _events(curve: Curve, references: References) -> bytes:
+    """The whole log. A longer curve gives the same bytes, and then more."""
+    from tensorboard.compat.proto.event_pb2 import Event
+    from tensorboard.compat.proto.summary_pb2 import Summary
+    from tensorboard.summary.writer.record_writer import RecordWriter
+
+    buffer = io.BytesIO()
+    writer = RecordWriter(buffer)
+    writer.write(Event(file_version="brain.Event:2").SerializeToString())
+    for point in curve:
+        scalars = {name if "/" in name else f"eval/{name}": value for name, value in point.items()}
+        scalars["eval/percent_over_dpp"] = references.percent_over_dpp(point)
+        values = [Summary.Value(tag=tag, simple_value=value) for tag, value in scalars.items()]
+        event = Event(step=int(point["steps"]), summary=Summary(value=values))
+        writer.write(event.SerializeToString())
+    return buffer.getvalue()
+
+
+def _log(folder: RunFolder, events: bytes) -> None:
+    """Append what the log lacks, so that a kill or a resume leaves no gap and no repeat.
+
+    TensorBoard keeps a file open, and would not see one that took its place. So a log that says
+    something else gives way to one with a new, later name.
+    """
+    check_writable(folder.tensorboard)
+    logs = sorted(folder.tensorboard.glob(f"{_EVENTS}*"))
+    try:
+        if logs and events.startswith(written := logs[-1].read_bytes()):
+            with logs.pop().open("ab") as log:
+                log.write(events[len(written) :])
+        else:
+            write_atomically(folder.tensorboard / f"{_EVENTS}.{time.time_ns()}", events)
+        for outdated in logs:
+            outdated.unlink()
+    except OSError as error:
+        raise AoIError(f"cannot write to {folder.tensorboard}: {error.strerror}") from None

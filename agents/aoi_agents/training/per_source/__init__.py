@@ -1,0 +1,1 @@
+"""PPO with one advantage for each source, which trains the `per-source` network."""

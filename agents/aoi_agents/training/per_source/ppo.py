@@ -1,0 +1,96 @@
+"""Stable-Baselines3's PPO, with each source's decisions as the samples. Its update is unchanged."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import PPO
+from torch import Tensor
+
+from aoi_agents.inference.inputs import per_source as inputs
+from aoi_agents.networks.per_source import PerSourcePolicy
+from aoi_agents.sb3.seeding import drawing_from, training_seeds
+from aoi_agents.settings import Settings
+from aoi_agents.training.per_source.envs import PRICE_SPEEDUP, SourceEnvs, has_trace
+from aoi_agents.training.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, Minibatch, Rollout
+from aoi_gym import Scenario, random_scenario
+from aoi_gym.envs import Batch
+from aoi_gym.model import Options, observation_space
+
+_ENVS_PER_SCENARIO = 2
+_ADAM = {"eps": 1e-6, "betas": (0.9, 0.99), "fused": True}
+
+
+class _LearningPolicy(PerSourcePolicy):
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The critic's fits, then the log-chance and entropy of what became of each candidate."""
+        batch: Minibatch = obs
+        logits = self.scorer.logits(batch.rows, batch.idle).double()
+        odds = logits.clamp(-LOGIT_LIMIT, LOGIT_LIMIT).exp()
+        all_odds = batch.other_odds.index_add(0, batch.decision, odds)
+        chance = (odds / all_odds.index_select(0, batch.decision)).clamp(*CHANCE_LIMITS)
+        yes, no = chance.log(), (-chance).log1p()
+        entropy = -(chance * yes + (1 - chance) * no)
+        log_chance = torch.where(actions > 0, yes, no)
+        products = self.scorer.coefficients(batch.valued) * batch.terms
+        values, noise = products.split(inputs.VALUE_TERMS, dim=1)
+        return torch.cat([values.sum(1), noise.sum(1)]), log_chance.float(), entropy.float()
+
+
+class PerSourcePPO(PPO):
+    """Plays its own envs, many at a time, and leaves learning to `PPO.train`."""
+
+    policy: _LearningPolicy
+
+    def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
+        no_env: Any = None
+        super().__init__(
+            _LearningPolicy,
+            no_env,
+            batch_size=settings.minibatch_size,
+            n_epochs=settings.n_epochs,
+            normalize_advantage=False,  # they are in units of the price, in every scenario
+            device="cpu",
+            _init_setup_model=False,
+        )
+        self.observation_space = observation_space(
+            scenario, Options(**settings.env_options(scenario))
+        )
+        self.action_space = spaces.Discrete(scenario.num_sources + 1)
+        self.policy_kwargs = {"width": settings.width, "optimizer_kwargs": _ADAM}
+        self.n_envs = self.n_steps = 1  # of the buffer that `Rollout` replaces
+        with drawing_from(torch.Generator().manual_seed(seed)):
+            self._setup_model()
+        rng = np.random.default_rng(seed)
+        envs = SourceEnvs(_batches(scenario, settings, rng))
+        self._rollout = Rollout(envs, settings, rng)
+        self.rollout_buffer = self._rollout  # type: ignore[assignment]
+
+    def learn(self, total_timesteps: int, *args: Any, **kwargs: Any) -> "PerSourcePPO":
+        """Whole rollouts, until they have at least this many steps."""
+        goal = self.num_timesteps + total_timesteps
+        while self.num_timesteps < goal:
+            self.num_timesteps += self._rollout.collect(self.policy.scorer)
+            self.train()
+        return self
+
+
+def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -> list[Batch]:
+    seeds = training_seeds(rng, settings.num_envs)
+    size = _ENVS_PER_SCENARIO if settings.randomize else len(seeds)
+    batches = []
+    if has_trace(scenario) and settings.channel_belief:
+        # A replay's true ages are too noisy to learn from, and its filtered ones can be fooled.
+        # On the model that was fitted to it, the filter is exact.
+        scenario = scenario.replace(channel=scenario.laws())
+    for first in range(0, len(seeds), size):
+        if settings.randomize:
+            markov = bool(rng.random() < settings.markov_share)
+            sizes = settings.min_sources, settings.max_sources
+            scenario = random_scenario(rng, *sizes, markov=markov)
+        asked = settings.env_options(scenario)
+        asked["queue_weight"] *= PRICE_SPEEDUP
+        options = Options(observation="raw", **asked)
+        batches.append(Batch.seeded(scenario, options, seeds[first : first + size]))
+    return batches

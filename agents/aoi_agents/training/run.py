@@ -1,0 +1,119 @@
+"""One training run: what it is to do, how far it has come, and its folder."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from aoi_agents.run_folder import Checkpoint, RunFolder
+from aoi_agents.settings import Given, Settings
+from aoi_agents.training.curves import References, save_curve
+from aoi_gym import AoIError, Scenario, make_scenario
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support.checks import counted
+from aoi_gym.support.files import claimed, visible_files
+from aoi_gym.support.limits import check_memory
+
+
+class Run:
+    """A run's settings and latest checkpoint, and its folder if it has one."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        out: str | os.PathLike[str] | None,
+        given: Given,
+        resume: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        """Checks everything, and changes nothing."""
+        self.folder = folder = None if out is None else RunFolder(Path(out))
+        self.checkpoint = Checkpoint(0, {}, [])
+        self.label = ""
+        if resume and (overwrite or folder is None):
+            raise AoIError("resume needs `out`, and cannot go with overwrite")
+        self._begun = folder is not None and resume and folder.description.exists()
+        if folder is not None and self._begun:
+            self.scenario, self.settings = resumed(folder, scenario, given)
+            self.checkpoint = folder.latest()
+        else:
+            self.scenario = make_scenario(scenario)
+            self.settings = Settings.given(given, self.scenario)
+            if folder is not None and visible_files(folder.path) and not overwrite:
+                raise AoIError(
+                    f"{folder.path} is not empty; choose another folder, or pass --resume to go "
+                    "on with its run or --overwrite to replace it"
+                )
+        _check_size(self.scenario, self.settings)
+
+    @property
+    def finished(self) -> bool:
+        return self.checkpoint.steps >= self.settings.total_steps
+
+    @property
+    def share_done(self) -> float:
+        return self.checkpoint.steps / self.settings.total_steps
+
+    @contextlib.contextmanager
+    def claim(self) -> Iterator[None]:
+        """Hold the folder, so that two trainings cannot write into it at once."""
+        if self.folder is None:
+            yield
+            return
+        with claimed(self.folder.path):
+            if self._begun:
+                self.folder.plan(self.settings.steps)
+            else:
+                self.folder.begin(self.scenario, self.settings)
+                self._begun = True
+            yield
+
+    def keep(self, checkpoint: Checkpoint, references: References) -> None:
+        new_point = len(checkpoint.curve) > len(self.checkpoint.curve)
+        self.checkpoint = checkpoint
+        if self.folder is None or not checkpoint.steps:
+            return
+        self.folder.save_checkpoint(checkpoint)
+        if self.finished:
+            self.folder.save_agent(checkpoint)
+        if checkpoint.curve and (new_point or self.finished):
+            save_curve(self.folder, checkpoint.curve, references)
+
+    def status(self, references: References) -> str:
+        if not self.checkpoint.curve:
+            return ""
+        last = self.checkpoint.curve[-1]
+        aoi, interval = last["estimate"], last["estimate_ci"]
+        percent = references.percent_over_dpp(last)
+        return f"AoI {aoi:.2f} ± {interval:.2f}, {percent:+.1f}% on DPP, rate {last['rate']:.3f}"
+
+
+def resumed(folder: RunFolder, scenario: ScenarioLike, given: Given) -> tuple[Scenario, Settings]:
+    """The folder's scenario and settings. What is given must agree, but `steps` may grow."""
+    stored_scenario, stored = folder.describe(planned=True)
+    Settings.check_names(given)
+    asked = dataclasses.replace(stored, steps=given.get("steps", stored.steps))
+    clashes = [
+        f"{name} is {value!r} but was {getattr(stored, name)!r}"
+        for name, value in given.items()
+        if name != "steps" and value != getattr(stored, name)
+    ]
+    if asked.total_steps < stored.total_steps:
+        clashes.append(f"steps is {asked.steps:,} but was {stored.steps:,}, and can only grow")
+    if scenario is not None and make_scenario(scenario) != stored_scenario:
+        clashes.append("the scenario differs")
+    if clashes:
+        raise AoIError(f"cannot resume {folder.path} with other settings: {'; '.join(clashes)}")
+    return stored_scenario, asked if asked.total_steps > stored.total_steps else stored
+
+
+def _check_size(scenario: Scenario, settings: Settings) -> None:
+    sources = settings.max_sources if settings.randomize else scenario.num_sources
+    batch = max(settings.num_envs, settings.minibatch_size)
+    kept = 160 if settings.per_source else 128
+    check_memory(
+        f"training on {counted(sources, 'source')} with num_envs {settings.num_envs:,}, "
+        f"n_steps {settings.n_steps} and batch_size {settings.batch_size:,}",
+        sources * (kept * settings.rollout_steps + 32 * settings.width * batch),
+    )
