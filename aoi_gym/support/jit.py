@@ -13,8 +13,9 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from aoi_gym.support.fingerprint import fingerprint
 from aoi_gym.support.provenance import source_digest
-from aoi_gym.support.snapshot import fingerprint, is_ours
+from aoi_gym.support.snapshot import is_ours
 
 F = TypeVar("F", bound=Callable[..., Any])
 
