@@ -10,9 +10,10 @@ from pathlib import Path
 
 import aoi_bench
 from aoi_bench import SuiteReport
-from aoi_bench.comparison import SETTINGS
+from aoi_bench.reports.files import write_csv
+from aoi_bench.reports.rows import SETTINGS, Shown, result_cells, with_interval
+from aoi_bench.reports.tables import markdown
 from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, tasks_of
-from aoi_bench.tables import Shown, markdown, result_cells, with_interval, write_csv
 from aoi_gym import AoIError
 from aoi_gym.support.files import write_atomically
 

@@ -4,14 +4,14 @@ import csv
 import json
 from pathlib import Path
 
-from aoi_bench.benchmark import BenchmarkReport
-from aoi_bench.comparison import SETTINGS, Row
-from aoi_bench.policies import REFERENCE
-from aoi_bench.report import PathLike, Report
+from aoi_bench.comparing.report import BenchmarkReport
+from aoi_bench.entries.lookup import REFERENCE
+from aoi_bench.reports.files import PathLike, read_csv
+from aoi_bench.reports.report import Report
+from aoi_bench.reports.rows import SETTINGS, Row
 from aoi_bench.suites.report import SuiteReport
 from aoi_bench.sweeps.folder import DESCRIPTION, SweepFolder
 from aoi_bench.sweeps.report import SweepReport
-from aoi_bench.tables import read_csv
 from aoi_gym import AoIError
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_version

@@ -4,10 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from aoi_bench.parsing import assignments as assignments
-from aoi_bench.parsing import field_value as field_value
-from aoi_bench.parsing import setting_value as setting_value
-from aoi_bench.parsing import split_list as split_list
+from aoi_bench.entries.parsing import assignments as assignments
+from aoi_bench.entries.parsing import field_value
+from aoi_bench.entries.parsing import setting_value as setting_value
 from aoi_gym import Scenario, make_scenario
 from aoi_gym.model import FIELDS
 from aoi_gym.support import checks

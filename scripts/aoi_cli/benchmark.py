@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from aoi_bench.benchmark import DEFAULT_POLICIES as DEFAULT_POLICIES
-from aoi_bench.benchmark import compare
-from aoi_bench.report import PICTURES
+from aoi_bench import compare
+from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.reports.report import PICTURES
 from aoi_cli import arguments
 from aoi_gym import AoIError
 from aoi_gym.support import checks
@@ -46,19 +46,9 @@ def benchmark(
     network = arguments.scenario_from(scenario, overrides)
     plots = _plot_files(plot, details)
     _check_outputs([path for path in (json, csv, *plots.values()) if path], overwrite)
-    report = compare(
-        network,
-        policy or None,
-        slots=slots,
-        runs=runs,
-        seed=seed,
-        warmup=warmup,
-        start=start,
-        precision=precision,
-        details=details,
-        bound=not no_bound,
-        name=arguments.scenario_title(scenario, overrides),
-    )
+    protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
+    name = arguments.scenario_title(scenario, overrides)
+    report = compare(network, policy or None, bound=not no_bound, name=name, **protocol.keywords())
     print(report)
     _write_all(
         (json, lambda path: write_atomically(path, report.to_json())),

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from aoi_bench.tables import print_table
+from aoi_bench.entries.parsing import field_value
+from aoi_bench.reports.tables import text_table
 from aoi_cli import arguments
 from aoi_gym import NotApplicableError, theory
 from aoi_gym.support import checks
@@ -57,7 +58,7 @@ def bounds(
         ),
     }
     if schedule is not None:
-        actions = arguments.field_value("schedule", f"[{schedule.strip('[]')}]")
+        actions = field_value("schedule", f"[{schedule.strip('[]')}]")
         rate = sum(action != 0 for action in actions) / len(actions)
         spending = f"rate {rate:g}"
         if rate > network.max_rate * (1 + 1e-9):
@@ -76,7 +77,7 @@ def bounds(
                 rows.append((name, f"{value:.4f}", note))
             except NotApplicableError as reason:
                 rows.append((name, "", f"does not apply: {reason}"))
-    print_table(("result", "AoI", "note"), rows)
+    print(text_table(("result", "AoI", "note"), rows))
 
 
 def _rates(rates: Floats) -> str:

@@ -12,7 +12,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import aoi_gym
-from aoi_bench.policies import policy_names
+from aoi_bench.entries.lookup import policy_names
 from aoi_cli import benchmark, bounds, fit, record, reproduce, suite, sweep, train, watch
 from aoi_gym.model import FIELDS, LINK_PRESETS, PAPER_PRESETS
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from aoi_bench import datasets
-from aoi_bench.tables import print_table
+from aoi_bench.reports.rows import Row
+from aoi_bench.reports.tables import text_table
 from aoi_cli import arguments
 from aoi_gym.model import EPISODE_STEPS, Options
 from aoi_gym.support import checks
@@ -49,13 +50,11 @@ def record(
     )
     ours = dataset.storage.metadata["aoi_gym"]
     rows = {"recorded": ours["recorded"]} | ours["references"]
-    print_table(
-        ("episodes", "return", "AoI", "rate"),
-        [
-            (name, _shown(row, "return", 1), _shown(row, "aoi", 3), _shown(row, "rate", 4))
-            for name, row in rows.items()
-        ],
-    )
+    cells = [
+        (name, _shown(row, "return", 1), _shown(row, "aoi", 3), _shown(row, "rate", 4))
+        for name, row in rows.items()
+    ]
+    print(text_table(("episodes", "return", "AoI", "rate"), cells))
     print(f"Wrote {dataset.id}, {dataset.total_steps:,} steps, to {dataset.storage.data_path}")
 
 
@@ -68,6 +67,6 @@ def _env_options(texts: list[str] | None) -> dict[str, Any]:
     }
 
 
-def _shown(row: dict[str, Any], name: str, digits: int) -> str:
+def _shown(row: Row, name: str, digits: int) -> str:
     width = row[f"{name}_ci"]
     return f"{row[name]:.{digits}f}" + ("" if width is None else f" ± {width:.{digits}f}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import aoi_bench
-from aoi_bench.jobs import Job as Job
+from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.sweeps.folder import PLOT, TABLE
 from aoi_cli import arguments
 
@@ -47,19 +47,13 @@ def sweep(
         arguments.assignments("--vary", vary),
         policy or None,
         out,
-        slots=slots,
-        runs=runs,
-        seed=seed,
-        warmup=warmup,
-        start=start,
-        precision=precision,
-        details=details,
         bound=not no_bound,
         workers=workers,
         scheduler=scheduler,
         overwrite=overwrite,
         name=arguments.scenario_title(scenario, overrides),
         say=functools.partial(print, flush=True),
+        **Protocol(slots, runs, seed, warmup, start, precision, details).keywords(),
         **arguments.changes_from(overrides),
     )
     print(f"\n{report}\nWrote {out / TABLE} and {out / PLOT}")

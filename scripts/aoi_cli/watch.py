@@ -3,17 +3,18 @@
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from aoi_bench.policies import parse_policy
+from aoi_bench.entries.lookup import parse_policy
 from aoi_cli import arguments
 from aoi_gym.envs import RENDER_FPS
 from aoi_gym.evaluation import frames
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_output, write_atomically
 from aoi_gym.support.progress import progress_bars
+from aoi_gym.support.types import Array
 
 _MAX_FRAMES = 2000
 
@@ -42,7 +43,7 @@ def watch(
     print(f"Wrote {out}")
 
 
-def _record(out: Path, pictures: Iterator[Any], count: int) -> None:
+def _record(out: Path, pictures: Iterator[Array], count: int) -> None:
     from PIL import Image
 
     images: list[Image.Image] = []

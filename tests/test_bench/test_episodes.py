@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from aoi_baselines import make as baseline
-from aoi_bench import episodes
-from aoi_bench.datasets import record
+from aoi_bench.datasets import episodes, record
 from aoi_gym import evaluate, make_scenario
 from aoi_gym.model import Options
 from support import assert_same, make

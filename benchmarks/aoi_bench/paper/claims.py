@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_bench.paper import published
-from aoi_bench.paper.experiments import TABLE_BOUNDS, Curves, Row
+from aoi_bench.paper.experiments import TABLE_BOUNDS, Curves
 from aoi_bench.paper.panels import ACK, BOUND, GREEDY, NACK, SCHEMES
+from aoi_bench.reports.rows import Row
 from aoi_gym import make_scenario, theory
 from aoi_gym.support.types import Floats
 

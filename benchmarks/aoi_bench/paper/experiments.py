@@ -1,17 +1,22 @@
 """Running the table and the panels at the paper's protocol."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 import aoi_baselines
 from aoi_bench.paper.panels import ACK, BOUND, GREEDY, NACK, Panel
 from aoi_bench.paper.published import TABLE, TABLE_RATES
+from aoi_bench.reports.rows import Row
 from aoi_gym import NotApplicableError, Scenario, evaluate, make_scenario, theory
 from aoi_gym.support.types import Floats
 
-Row = dict[str, Any]
+if TYPE_CHECKING:  # at run time, `compat` answers to this name here
+    from aoi_bench.comparing.protocol import Protocol
+
 TABLE_BOUNDS: dict[str, Callable[[Scenario], float]] = {
     BOUND: theory.kadota_modiano_bound,
     "zero-feedback bound": theory.zero_feedback_bound,
@@ -19,18 +24,13 @@ TABLE_BOUNDS: dict[str, Callable[[Scenario], float]] = {
 _BLANK = dict.fromkeys(("aoi", "aoi_ci", "rate", "feasible"))
 
 
-class Protocol(NamedTuple):
-    slots: int
-    runs: int
-    seed: int
-
-    def measure(self, policy: str, scenario: Scenario) -> Row:
-        try:
-            made = aoi_baselines.make(policy, scenario)
-        except NotApplicableError:
-            return dict(_BLANK)
-        result = evaluate(made, warmup=0, start="cold", **self._asdict())
-        return {name: getattr(result, name) for name in _BLANK}
+def measure(policy: str, scenario: Scenario, protocol: Protocol) -> Row:
+    try:
+        made = aoi_baselines.make(policy, scenario)
+    except NotApplicableError:
+        return dict(_BLANK)
+    result = evaluate(made, **protocol.settings(scenario))
+    return {name: getattr(result, name) for name in _BLANK}
 
 
 def table_rows(protocol: Protocol) -> Iterator[Row]:
@@ -40,7 +40,7 @@ def table_rows(protocol: Protocol) -> Iterator[Row]:
             if scheme in TABLE_BOUNDS:
                 ours = _BLANK | {"aoi": TABLE_BOUNDS[scheme](scenario)}
             else:
-                ours = protocol.measure(scheme, scenario)
+                ours = measure(scheme, scenario, protocol)
             yield {"max_rate": rate, "scheme": scheme, "paper": printed[position]} | ours
 
 
@@ -49,11 +49,10 @@ def panel_rows(panel: Panel, protocol: Protocol) -> Iterator[Row]:
         for value in panel.values:
             scenario = panel.scenario(value, member)
             point = {panel.family: member, panel.axis: value}
-            yield point | {"scheme": NACK} | protocol.measure("dpp", scenario)
-            yield (
-                point | {"scheme": ACK} | protocol.measure("dpp", scenario.replace(feedback="ack"))
-            )
-            yield point | {"scheme": GREEDY} | protocol.measure(GREEDY, scenario)
+            ack_only = scenario.replace(feedback="ack")
+            yield point | {"scheme": NACK} | measure("dpp", scenario, protocol)
+            yield point | {"scheme": ACK} | measure("dpp", ack_only, protocol)
+            yield point | {"scheme": GREEDY} | measure(GREEDY, scenario, protocol)
             yield point | {"scheme": BOUND} | _BLANK | {"aoi": TABLE_BOUNDS[BOUND](scenario)}
 
 

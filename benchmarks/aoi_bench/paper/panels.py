@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym import Scenario
+from aoi_gym.support.types import Floats
 
 NACK, ACK, GREEDY, BOUND = "dpp, ACK/NACK", "dpp, ACK", "lagrange-greedy", "perfect-feedback bound"
 SCHEMES = (NACK, ACK, GREEDY)
@@ -18,7 +19,7 @@ class Panel(NamedTuple):
     values: Sequence[float]
     family: str  # the scenario field that tells a panel's curves apart
     members: Sequence[float]
-    fields: Callable[[Any], dict[str, Any]]  # at a value on the axis, apart from the defaults
+    fields: Callable[[Any], dict[str, object]]  # at a value on the axis, apart from the defaults
     stated: str
 
     def scenario(self, value: float, member: float) -> Scenario:
@@ -26,19 +27,19 @@ class Panel(NamedTuple):
         return Scenario(**fields)
 
 
-def _groups(*weights: float, sources: int = 12) -> dict[str, Any]:
+def _groups(*weights: float, sources: int = 12) -> dict[str, object]:
     return {"weights": np.repeat(weights, sources // len(weights))}
 
 
-def _falling(sources: int) -> Any:
+def _falling(sources: int) -> Floats:
     return (sources - np.arange(sources)) / (2 * sources)
 
 
-def _mixed_traffic(rate: float) -> dict[str, Any]:
+def _mixed_traffic(rate: float) -> dict[str, object]:
     return {"max_rate": rate, "arrival_prob": _falling(12), "feedback_error": np.arange(12) / 24}
 
 
-def _mixed_channels(sources: int) -> dict[str, Any]:
+def _mixed_channels(sources: int) -> dict[str, object]:
     delays = np.repeat([5, 10], sources // 2)
     groups = _groups(1, 4, 7, 10, sources=sources)
     return groups | {"channel_error": _falling(sources), "feedback_delay": delays}

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.paper.claims import Claim, table_verdict
-from aoi_bench.paper.experiments import Curves, Protocol, Row
-from aoi_bench.tables import markdown
+from aoi_bench.paper.experiments import Curves
+from aoi_bench.reports.rows import Row
+from aoi_bench.reports.tables import markdown
 from aoi_gym import __version__
 
 _INTRODUCTION = """\
@@ -53,7 +55,7 @@ def write_report(
         over=sum(not feasible for _, feasible in excesses),
         measured=len(excesses),
         worst=100 * (max(excesses)[0] - 1),
-        **protocol._asdict(),
+        **protocol.keywords(),
     )
     parts = [
         introduction,

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.paper.claims import Claim, figure_claims, table_claims
-from aoi_bench.paper.experiments import Curves, Protocol, Row, panel_rows, table_rows
+from aoi_bench.paper.experiments import Curves, panel_rows, table_rows
 from aoi_bench.paper.panels import PANELS
 from aoi_bench.paper.report import summary, write_report
-from aoi_bench.report import PathLike
-from aoi_bench.tables import write_csv
+from aoi_bench.reports.files import PathLike, write_csv
+from aoi_bench.reports.rows import Row
 from aoi_gym import AoIError
 from aoi_gym.support import checks
 from aoi_gym.support.files import claimed, visible_files, write_atomically
@@ -43,7 +44,8 @@ def reproduce(
     from aoi_bench.paper.figures import save_panel
 
     out, seed = Path(out), checks.whole("seed", seed, 0)
-    protocol = Protocol(50_000, 4, seed) if quick else Protocol(1_000_000, 10, seed)
+    slots, runs = (50_000, 4) if quick else (1_000_000, 10)
+    protocol = Protocol(slots, runs, seed, warmup=0, start="cold")
     if visible_files(out) and not overwrite:
         raise AoIError(f"{out} is not empty; choose another --out, or pass --overwrite")
     with claimed(out), progress_bars(progress) as bars:

@@ -2,9 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from aoi_bench.policies import PolicySource, policy_names, sources_of
+from aoi_bench.entries.lookup import policy_names, sources_of
+from aoi_bench.entries.seed_folders import is_run
+from aoi_bench.entries.sources import PolicySource
+from aoi_bench.entries.types import PolicyLike
 from aoi_bench.suites.tracks import TRACKS
 from aoi_gym import AoIError
 
@@ -19,12 +22,13 @@ class Entry(NamedTuple):
         return {label: source.identity for label, source in everywhere.items()}
 
 
-def entry_of(policy: Any, label: str | None, track: str) -> Entry:
+def entry_of(policy: PolicyLike, label: str | None, track: str) -> Entry:
     tasks = TRACKS[track].tasks
-    is_path = isinstance(policy, os.PathLike) or (
-        isinstance(policy, str) and policy not in policy_names()
-    )
-    if not (is_path and (holds := _tracks_in(Path(policy)))):
+    if not (
+        isinstance(policy, str | os.PathLike)
+        and policy not in policy_names()
+        and (holds := _tracks_in(Path(policy)))
+    ):
         sources = sources_of(policy, label)
         return Entry(sources[0].group or sources[0].label, dict.fromkeys(tasks, sources), False)
     if track not in holds:
@@ -40,7 +44,7 @@ def entry_of(policy: Any, label: str | None, track: str) -> Entry:
 
 def _tracks_in(folder: Path) -> list[str]:
     """The tracks that have a task with a subfolder here."""
-    if os.path.isfile(folder / "run.json"):
+    if is_run(folder):
         return []
     return [
         name

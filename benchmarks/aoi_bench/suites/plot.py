@@ -4,15 +4,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from aoi_bench.suites.report import SuiteReport
-from aoi_bench.tables import Shown
+from aoi_bench.reports.rows import Shown
+from aoi_bench.suites.standings import Standing
 from aoi_gym.support.plotting import COLOURS, literal, new_figure
 
 _WORST_SHOWN = 100
 
 
-def draw_suite(report: SuiteReport) -> Figure:
-    standings = report.standings()
+def draw_standings(title: str, entry: str, standings: list[Standing]) -> Figure:
     figure = new_figure(8, 2.0 + 0.34 * len(standings))
     axes = figure.subplots()
     axes.axvline(0, color="grey", lw=1)
@@ -22,7 +21,7 @@ def draw_suite(report: SuiteReport) -> Figure:
             axes.text(0, y, " cannot play", va="center", color="red", size=9)
         else:
             is_fair = standing.scored["feasible"]
-            label = literal(report.about["entry"]) if is_fair else "over the budget"
+            label = literal(entry) if is_fair else "over the budget"
             style: Any = {"color": COLOURS[5] if is_fair else "red", "label": label, "capsize": 2}
             axes.barh(y, -shown.vs_dpp_percent, 0.6, xerr=shown.vs_dpp_percent_ci, **style)
         for seed in (row for row in standing.seeds if row["aoi"] is not None):
@@ -39,8 +38,7 @@ def draw_suite(report: SuiteReport) -> Figure:
             xlim=(-_WORST_SHOWN, _WORST_SHOWN / 2),
             xlabel=f"{axes.get_xlabel()}; cut off at the left",
         )
-    quick = " (quick)" * report.about["quick"]
-    axes.set_title(f"{report.about['track']}{quick}. {report.outcome()}")
+    axes.set_title(title)
     axes.grid(axis="x", alpha=0.3)
     axes.set_axisbelow(True)
     legend = {label: mark for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}

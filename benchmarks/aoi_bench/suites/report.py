@@ -2,37 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
-from aoi_bench.comparison import Row
-from aoi_bench.report import INTERVALS, Page, Report
-from aoi_bench.tables import Shown, result_cells, with_interval
+from aoi_bench.reports.files import Json
+from aoi_bench.reports.report import INTERVALS, Page, Report
+from aoi_bench.reports.rows import Row, Shown, result_cells, with_interval
+from aoi_bench.suites.standings import Standing
 from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class Standing(NamedTuple):
-    """One task's rows, by their role."""
-
-    task: str
-    reference: Row
-    hand_made: Row
-    scored: Row
-    seeds: list[Row]
-
-    @property
-    def best_hand_made(self) -> Row:
-        """DPP itself, where the other is no better or is over the budget."""
-        is_better = self.hand_made["feasible"] and Shown.of(self.hand_made).vs_dpp_percent < 0
-        return self.hand_made if is_better else self.reference
-
-    @property
-    def bound_percent(self) -> float | None:
-        """The lower bound's difference from DPP."""
-        bound = self.reference["bound"]
-        return None if bound is None else 100 * (bound / Shown.of(self.reference).aoi - 1)
 
 
 class SuiteReport(Report):
@@ -104,10 +83,11 @@ class SuiteReport(Report):
         return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", f"{outcome}."])
 
     def _draw(self, kind: str) -> Figure:
-        from aoi_bench.suites.plot import draw_suite
+        from aoi_bench.suites.plot import draw_standings
 
-        return draw_suite(self)
+        title = f"{self.about['track']}{' (quick)' * self.about['quick']}. {self.outcome()}"
+        return draw_standings(title, self.about["entry"], self.standings())
 
-    def _csv_columns(self) -> dict[str, Any]:
+    def _csv_columns(self) -> Json:
         about = {name: value for name, value in self.about.items() if name != "identities"}
-        return {"format": self.FORMAT, "version": self.VERSION} | about
+        return self._format() | about

@@ -2,20 +2,22 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from aoi_bench.executors import CODE
-from aoi_bench.jobs import Job, Work
-from aoi_bench.points import Points, point_key
-from aoi_bench.policies import distinct, labelled, with_reference
-from aoi_bench.report import PathLike
+from aoi_bench.entries.lookup import distinct, labelled, with_reference
+from aoi_bench.entries.types import PolicyLike
+from aoi_bench.jobs import resuming
+from aoi_bench.jobs.job import Job
+from aoi_bench.jobs.points import Points, point_key
+from aoi_bench.jobs.work import Work
+from aoi_bench.reports.files import Json, PathLike
+from aoi_bench.reports.rows import with_all_columns
 from aoi_bench.suites import scoring
 from aoi_bench.suites.entries import Entry, entry_of
 from aoi_bench.suites.report import SuiteReport
 from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, tasks_of
 from aoi_bench.sweeps.folder import DESCRIPTION
-from aoi_bench.tables import squared
 from aoi_gym import AoIError
 from aoi_gym.support import checks
 from aoi_gym.support.files import NewerFormatError, claimed, read_versioned, write_json
@@ -26,7 +28,7 @@ _ADVICE = "give it another --name or --out, or pass --overwrite"
 
 
 def suite(
-    policy: Any,
+    policy: PolicyLike,
     track: str = "paper",
     out: PathLike | None = None,
     *,
@@ -56,7 +58,7 @@ def suite(
 
 
 def score_each(
-    policies: list[tuple[str | None, Any]],
+    policies: Sequence[tuple[str | None, PolicyLike]],
     track: str,
     out: PathLike | None,
     quick: bool,
@@ -87,7 +89,7 @@ def score_each(
             raise AoIError(f"{folder} has figures of another {changed[0]}; {_ADVICE}")
         else:
             for entry, file in zip(entries, files, strict=True):
-                _check_result_file(file, entry, work.points)
+                _check_result_file(file, entry, work, workers)
         work.finish("suite", workers, scheduler, progress)
 
         reports = []
@@ -99,7 +101,7 @@ def score_each(
             about = {"suite": SUITE_VERSION, "track": track, "quick": quick, "entry": entry.label}
             about |= scoring.score(entry, rows)
             about |= {"identities": entry.identities(), "versions": versions()}
-            reports.append(SuiteReport(squared(rows), about))
+            reports.append(SuiteReport(with_all_columns(rows), about))
             if file is not None:
                 reports[-1].save(file, overwrite=True)
                 reports[-1].save(file.with_suffix(".png"), overwrite=True)
@@ -112,7 +114,7 @@ def result_file(folder: Path, label: str, track: str, quick: bool) -> Path:
 
 
 def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work:
-    stored: dict[str, Any] = {}
+    stored: Json = {}
     if folder is not None and (folder / DESCRIPTION).exists():
         raise AoIError(f"{folder} holds a sweep; choose another --out")
     if folder is not None and (path := folder / "suite.json").exists():
@@ -124,10 +126,10 @@ def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work
             if not overwrite:
                 raise AoIError(f"{error}; remove it to compute the tasks again") from None
     points = Points(folder, stored)
-    if points.code != CODE:  # a published score must be what this aoi-gym gives, on every task
+    if points.code != resuming.CODE:  # a published score must be what this aoi-gym gives
         known = points.policies
         points.forget(set(known))
-        points.policies, points.code = known, CODE
+        points.policies, points.code = known, resuming.CODE
 
     def save() -> None:
         if folder is not None:
@@ -137,7 +139,7 @@ def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work
     return Work(jobs, points, save)
 
 
-def _check_result_file(file: Path | None, entry: Entry, points: Points) -> None:
+def _check_result_file(file: Path | None, entry: Entry, work: Work, threads: int | None) -> None:
     """A result is replaced unasked only by one of the same policy, perhaps with more runs."""
     if file is None or not file.exists():
         return
@@ -145,7 +147,14 @@ def _check_result_file(file: Path | None, entry: Entry, points: Points) -> None:
         stored = read_versioned(file, SuiteReport.FORMAT, SuiteReport.VERSION)
     except AoIError as error:
         raise AoIError(f"{error}; {_ADVICE}") from None
-    now = entry.identities()
+    now, sources = entry.identities(), work.sources()
     for label, identity in stored.get("identities", {}).items():
-        if label not in now or identity not in [now[label], *points.policies.get(label, [])]:
+        if identity in [now.get(label), *resuming.current(work.points.policies.get(label, []))]:
+            continue
+        if label not in now or sources[label].kind != "object":
             raise AoIError(f"{file} has figures of another {label}; {_ADVICE}")
+        # Another aoi-gym may have taken that digest, so the figures decide.
+        played = {r["task"]: r for r in stored["results"] if r["role"] == "scored" and r["aoi"]}
+        if job := next((job for job in work.jobs.values() if job.where in played), None):
+            check = resuming.Check(job.only([label]), {label: played[job.where]}, [label])
+            check.run(lambda job: job.run(threads))

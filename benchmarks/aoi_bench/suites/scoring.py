@@ -2,13 +2,15 @@
 
 import math
 import statistics
-from typing import Any
+from collections.abc import Sequence
 
-from aoi_bench.comparison import Row
-from aoi_bench.policies import REFERENCE
-from aoi_bench.seeds import bootstrap_half_width, mean_row
+import numpy as np
+
+from aoi_bench.entries.lookup import REFERENCE
+from aoi_bench.reports.files import Json
+from aoi_bench.reports.means import mean_row
+from aoi_bench.reports.rows import Row, Shown
 from aoi_bench.suites.entries import Entry
-from aoi_bench.tables import Shown
 from aoi_gym.evaluation import format_rate
 from aoi_gym.support.checks import counted
 
@@ -19,7 +21,8 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
     roles = [("reference", found[REFERENCE]), ("hand-made", found[hand_made])]
     if len(own) > 1:
         roles += [("seed", row) for row in own]
-        notes = (entry.sources[task][0].group_caveat, next(filter(None, _notes(own)), ""))
+        first_note = next((f"{row['policy']}: {row['note']}" for row in own if row["note"]), "")
+        notes = (entry.sources[task][0].group_caveat, first_note)
         scored = mean_row(entry.label, own) | {"note": " ".join(notes).strip() or None}
     elif own:
         scored = own[0] | {"policy": entry.label}
@@ -29,11 +32,7 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
     return [{"task": task, "role": role} | row for role, row in [*roles, ("scored", scored)]]
 
 
-def _notes(rows: list[Row]) -> list[str | None]:
-    return [row["note"] and f"{row['policy']}: {row['note']}" for row in rows]
-
-
-def score(entry: Entry, rows: list[Row]) -> dict[str, Any]:
+def score(entry: Entry, rows: list[Row]) -> Json:
     """The mean percent below DPP, its interval, and the reasons if there is none.
 
     The tasks' runs are independent, so their intervals add in quadrature. Over training seeds, a
@@ -75,3 +74,24 @@ def _problem(row: Row) -> str | None:
     if row["verdict"] == "undecided":
         return f"DPP overspends on {row['task']}, so nothing can be set against it"
     return None
+
+
+def bootstrap_half_width(samples: Sequence[Sequence[float]]) -> float:
+    """Half a 95% interval for the mean of the lists' means, each list resampled by itself.
+
+    A plain bootstrap of three seeds covers far less than 95%. So the deviations are scaled to the
+    unbiased variance, and the interval is widened to Student's, with Welch's degrees of freedom.
+    """
+    from scipy.special import ndtri, stdtrit
+
+    lists = [np.array(sample) for sample in samples if len(set(sample)) > 1]
+    if not lists:
+        return 0.0
+    rng, draws = np.random.default_rng(0), np.zeros(10_000)
+    for own in lists:
+        deviations = (own - own.mean()) * math.sqrt(len(own) / (len(own) - 1))
+        draws += rng.choice(deviations, (len(draws), len(own))).mean(axis=1) / len(samples)
+    variances = np.array([own.var(ddof=1) / len(own) for own in lists])
+    freedom = variances.sum() ** 2 / (variances**2 / [len(own) - 1 for own in lists]).sum()
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return float((high - low) / 2 * stdtrit(freedom, 0.975) / ndtri(0.975))

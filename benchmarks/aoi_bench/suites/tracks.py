@@ -3,7 +3,7 @@
 import dataclasses
 from typing import NamedTuple
 
-from aoi_bench.comparison import Protocol
+from aoi_bench.comparing.protocol import Protocol
 from aoi_gym import PRESETS, Scenario, random_scenario
 from aoi_gym.support import checks
 
@@ -14,7 +14,8 @@ _PAPER = (
     *("lossy", "sparse", "mixed-traffic", "mixed-channels", "gaw"),
 )
 _LINKS = ("bursty", "outages", "blockage", "drifting", "lorawan")
-_UNSEEN = range(2000, 2030)
+_RANDOM = tuple(f"random-{seed}" for seed in range(2000, 2030))
+_MARKOV = tuple(f"markov-{seed}" for seed in range(2000, 2030))
 _LONGER_WARMUP = {"tight-budget": 80_000}
 _SEEDS_APART = 1_000  # so that no two tasks share a run, and their errors are independent
 
@@ -26,18 +27,10 @@ class Track(NamedTuple):
 
 
 TRACKS = {
-    "paper": Track(_PAPER, "index", Protocol(20_000, 256, 1_000_000, 10_000, version=2)),
-    "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 30_000, version=2)),
-    "unseen": Track(
-        tuple(f"random-{seed}" for seed in _UNSEEN),
-        "index",
-        Protocol(20_000, 32, 3_000_000, version=2),
-    ),
-    "unseen-markov": Track(
-        tuple(f"markov-{seed}" for seed in _UNSEEN),
-        "channel-aware",
-        Protocol(40_000, 32, 4_000_000, version=2),
-    ),
+    "paper": Track(_PAPER, "index", Protocol(20_000, 256, 1_000_000, 10_000)),
+    "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 30_000)),
+    "unseen": Track(_RANDOM, "index", Protocol(20_000, 32, 3_000_000)),
+    "unseen-markov": Track(_MARKOV, "channel-aware", Protocol(40_000, 32, 4_000_000)),
 }
 
 

@@ -4,24 +4,24 @@ import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from aoi_bench import parsing
-from aoi_bench.points import digest_of, tidy
+from aoi_bench.entries import parsing
+from aoi_bench.reports.files import Json, as_stored, digest_of
 from aoi_gym import AoIError, Scenario, Trace, make_scenario
 from aoi_gym.model import FIELDS, Channel, ScenarioLike, parse_value
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SWEEP_RESULTS
 
-Grid = dict[str, list[Any]]
+Grid: TypeAlias = dict[str, list[Any]]  # each varied field's values
 
 
 class Point(NamedTuple):
-    at: dict[str, Any]  # each varied field's value, as it is stored and shown
+    at: Json  # each varied field's value, as it is stored and shown
     scenario: Scenario
-    changes: dict[str, Any]  # those values, as the scenario takes them
+    changes: dict[str, object]  # those values, as the scenario takes them
 
     def is_change_of(self, base: Scenario) -> bool:
         try:
@@ -30,11 +30,7 @@ class Point(NamedTuple):
             return False
 
 
-def parse_grid(texts: list[str], policies: int) -> Grid:
-    return make_grid(parsing.assignments("--vary", texts), policies)
-
-
-def make_grid(vary: Mapping[str, Any], policies: int) -> Grid:
+def make_grid(vary: Mapping[str, object], policies: int) -> Grid:
     """Each field's values, from a list of them or from the command line's text."""
     if not isinstance(vary, Mapping) or not vary:
         checks.refuse("vary", vary, 'a dict of fields and values, as in {"max_rate": [0.1, 0.5]}')
@@ -48,15 +44,23 @@ def make_grid(vary: Mapping[str, Any], policies: int) -> Grid:
     return grid
 
 
-def points(grid: Grid) -> list[dict[str, Any]]:
+def points(grid: Grid) -> list[Json]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def value_text(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def point_text(at: Json, separator: str = ", ") -> str:
+    return separator.join(f"{field} = {value_text(value)}" for field, value in at.items())
 
 
 def shown_grid(grid: Grid) -> Grid:
     return {field: [_shown(value) for value in values] for field, values in grid.items()}
 
 
-def base_of(scenario: ScenarioLike, overrides: Mapping[str, Any], grid: Grid) -> Scenario:
+def base_of(scenario: ScenarioLike, overrides: Mapping[str, object], grid: Grid) -> Scenario:
     """The scenario that the grid changes."""
     if both := [field for field in overrides if field in grid]:
         raise AoIError(f"{both[0]} is both set and varied; leave out one of the two")
@@ -77,13 +81,18 @@ def scenarios_on(grid: Grid, base: Scenario) -> list[Point]:
     return found
 
 
-def _read(field: str, value: Any) -> Any:
+def scenario_at(base: Scenario, at: Json) -> Scenario:
+    """The scenario of a stored point."""
+    return base.replace(**{field: parse_value(field, value) for field, value in at.items()})
+
+
+def _read(field: str, value: object) -> object:
     return value if value is None and field == "channel" else parse_value(field, value)
 
 
 def _check_distinct(grid: Grid, scenarios: list[Scenario]) -> None:
     """Refuse two values of a field that give the same network whatever the other fields are."""
-    numbers: dict[Any, int] = {}
+    numbers: dict[object, int] = {}
     networks = np.array([numbers.setdefault(_behaviour(s), len(numbers)) for s in scenarios])
     networks = networks.reshape([len(values) for values in grid.values()])
     for axis, (field, values) in enumerate(grid.items()):
@@ -96,7 +105,7 @@ def _check_distinct(grid: Grid, scenarios: list[Scenario]) -> None:
                 )
 
 
-def _behaviour(scenario: Scenario) -> Any:
+def _behaviour(scenario: Scenario) -> object:
     """The scenario without what has no effect, such as the delay of feedback that never comes."""
     given = scenario.arrays()
     numbers = [given.weights, given.arrival_prob, given.channel_error]
@@ -118,14 +127,14 @@ def _why_same(field: str) -> str:
     return "; leave one out"
 
 
-def _listed(field: str, given: Any) -> list[Any]:
-    values: list[Any] = []
+def _listed(field: str, given: object) -> list[object]:
+    values: list[object] = []
     if isinstance(given, str):
         values = _values(field, given)
     elif isinstance(given, Iterable) and not isinstance(given, Mapping | set):
         values = list(itertools.islice(given, MAX_SWEEP_RESULTS + 1))
         if field != "channel":
-            values = [tidy(parse_value(field, tidy(value))) for value in values]
+            values = [as_stored(parse_value(field, as_stored(value))) for value in values]
     if not values:
         checks.refuse(f"vary[{field!r}]", given, "a list of values")
     if len({repr(_shown(value)) for value in values}) < len(values):
@@ -133,8 +142,8 @@ def _listed(field: str, given: Any) -> list[Any]:
     return values
 
 
-def _values(field: str, text: str) -> list[Any]:
-    values: list[Any] = []
+def _values(field: str, text: str) -> list[object]:
+    values: list[object] = []
     for item in parsing.split_list(text):
         if field == "channel":  # as typed, so that the table names a log by its path
             is_list = item.startswith("[") and item.endswith("]")
@@ -143,7 +152,7 @@ def _values(field: str, text: str) -> list[Any]:
             values += _range(field, item) if ":" in item else [parsing.field_value(field, item)]
         if len(values) > MAX_SWEEP_RESULTS:
             checks.refuse(f"--vary {field}", text, f"at most {MAX_SWEEP_RESULTS:,} values")
-    return [tidy(value) for value in values]
+    return [as_stored(value) for value in values]
 
 
 def _range(field: str, text: str) -> list[float]:
@@ -157,7 +166,7 @@ def _range(field: str, text: str) -> list[float]:
     return [float(f"{first + step * i:.12g}") for i in range(count)]
 
 
-def _shown(value: Any) -> Any:
+def _shown(value: Any) -> object:
     """A value in strict JSON, and short: a trace is named and not listed."""
     if checks.is_sequence(value):
         return [_shown(item) for item in value]
@@ -167,4 +176,4 @@ def _shown(value: Any) -> Any:
         return repr(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return "none" if value is None else tidy(value)
+    return "none" if value is None else as_stored(value)

@@ -1,26 +1,19 @@
 """A sweep's plot: AoI along the first varied field, with a panel for each setting of the others."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_bench.comparison import Row
-from aoi_bench.sweeps.grid import Grid, points
-from aoi_bench.sweeps.report import value_text
-from aoi_bench.tables import Shown
-from aoi_gym.support.plotting import literal, new_figure, save_figure, series_style
+from aoi_bench.reports.rows import Row, Shown
+from aoi_bench.sweeps.grid import Grid, point_text, points, value_text
+from aoi_gym.support.plotting import literal, new_figure, series_style
 from aoi_gym.support.types import Floats
 
 MAX_PANELS = 24
 _LOG_SPAN = 50  # values that span this factor get a logarithmic axis
-
-
-def plot_sweep(path: Path, name: str, grid: Grid, rows: list[Row]) -> None:
-    save_figure(draw_sweep(name, grid, rows), path)
 
 
 def draw_sweep(name: str, grid: Grid, rows: list[Row]) -> Figure:
@@ -36,8 +29,7 @@ def draw_sweep(name: str, grid: Grid, rows: list[Row]) -> Figure:
         axes = figure.add_subplot(lines, columns, position)
         own = [row for row in rows if all(row[field] == value for field, value in panel.items())]
         _draw(axes, along, grid[along], policies, own)
-        title = (literal(f"{field} = {value_text(value)}") for field, value in panel.items())
-        axes.set_title("\n".join(title), size=10)
+        axes.set_title(literal(point_text(panel, "\n")), size=10)
         legend |= {
             label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from aoi_bench.comparison import Row
-from aoi_bench.report import INTERVALS, Page, Report, notes_of
-from aoi_bench.tables import RESULT_HEADER, paragraph, result_cells, text_table
+from aoi_bench.reports.files import Json
+from aoi_bench.reports.report import INTERVALS, Page, Report
+from aoi_bench.reports.rows import RESULT_HEADER, Row, notes_of, result_cells
+from aoi_bench.reports.tables import paragraph, text_table
+from aoi_bench.sweeps.grid import point_text, value_text
 from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHOWN_POINTS = 24
-
-
-def value_text(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 class SweepReport(Report):
@@ -30,7 +28,7 @@ class SweepReport(Report):
         title, _, _, notes = self._page()
         parts = [paragraph(title)]
         for rows in self._by_point()[:_SHOWN_POINTS]:
-            at = ", ".join(f"{k} = {value_text(rows[0][k])}" for k in self.about["grid"])
+            at = point_text({field: rows[0][field] for field in self.about["grid"]})
             parts.append(f"{paragraph(at)}\n{text_table(RESULT_HEADER, map(result_cells, rows))}")
         return "\n\n".join([*parts, "\n".join(map(paragraph, notes))])
 
@@ -51,5 +49,5 @@ class SweepReport(Report):
 
         return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows)
 
-    def _csv_columns(self) -> dict[str, Any]:
+    def _csv_columns(self) -> Json:
         return {"version": self.VERSION}

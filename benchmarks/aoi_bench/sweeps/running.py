@@ -1,34 +1,46 @@
 """`sweep`: policies against DPP over a grid of scenarios."""
 
 import contextlib
-import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
-from aoi_bench import first_protocol
-from aoi_bench.benchmark import scenario_name
-from aoi_bench.comparison import Protocol
-from aoi_bench.jobs import Job, Work
-from aoi_bench.points import digest_of, point_key, settings_of
-from aoi_bench.policies import PolicySource, caveats_of, with_reference
-from aoi_bench.report import PathLike
-from aoi_bench.sweeps import folder as files
-from aoi_bench.sweeps.folder import SweepFolder, unique_key
-from aoi_bench.sweeps.grid import Grid, Point, base_of, make_grid, scenarios_on, shown_grid
-from aoi_bench.sweeps.report import SweepReport, value_text
+from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.comparing.running import scenario_name
+from aoi_bench.entries.lookup import caveats_of, with_reference
+from aoi_bench.entries.sources import PolicySource
+from aoi_bench.entries.types import Policies
+from aoi_bench.jobs.job import Job
+from aoi_bench.jobs.points import point_key, settings_of
+from aoi_bench.jobs.resuming import START_AFRESH
+from aoi_bench.jobs.work import Work
+from aoi_bench.reports.files import Json, PathLike, digest_of
+from aoi_bench.sweeps.folder import DESCRIPTION, PLOT, TABLE, SweepFolder, unique_key
+from aoi_bench.sweeps.grid import (
+    Grid,
+    Point,
+    base_of,
+    make_grid,
+    point_text,
+    scenario_at,
+    scenarios_on,
+    shown_grid,
+)
+from aoi_bench.sweeps.report import SweepReport
 from aoi_gym import AoIError, make_scenario
 from aoi_gym.model import ScenarioLike
 from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
+
+T = TypeVar("T")
 
 DEFAULT_POLICIES = ["lagrange-greedy"]
 
 
 def sweep(
     scenario: ScenarioLike = None,
-    vary: Mapping[str, Any] | None = None,
-    policies: Any = None,
+    vary: Mapping[str, object] | None = None,
+    policies: Policies | None = None,
     out: PathLike | None = None,
     *,
     slots: int | None = None,
@@ -71,12 +83,13 @@ def sweep(
     ):
         raise AoIError(f"num_sources is set to {count:g}, but a varied list has another length")
     with _opened(None if out is None else Path(out), overwrite) as folder:
-        protocol = _protocol_in(folder, protocol)
+        protocol = folder.adapt(protocol)
+        _check_protocol(folder, protocol)
         jobs: dict[str, Job] = {}
-        places: dict[str, dict[str, Any]] = {}
+        places: dict[str, Json] = {}
         for at, network, _ in everywhere:
             key = unique_key(point_key(network, protocol), places)
-            jobs[key], places[key] = Job(network, sources, protocol, bound, _where(at)), at
+            jobs[key], places[key] = Job(network, sources, protocol, bound, point_text(at)), at
         whole = _grow(folder, asked, everywhere[0], places)
         folder.describe(name or scenario_name(scenario, overrides), base, whole, protocol)
         work = Work(jobs, folder.points, folder.save, _earlier(folder, jobs))
@@ -86,26 +99,22 @@ def sweep(
         work.finish("sweep", workers, scheduler, progress)
         if folder.path is not None:
             everything = folder.report()
-            everything.save(folder.path / files.TABLE, overwrite=True)
-            everything.save(folder.path / files.PLOT, overwrite=True)
+            everything.save(folder.path / TABLE, overwrite=True)
+            everything.save(folder.path / PLOT, overwrite=True)
         return folder.report(asked, [source.label for source in sources])
-
-
-def _where(at: dict[str, Any]) -> str:
-    return ", ".join(f"{field} = {value_text(value)}" for field, value in at.items())
 
 
 def _earlier(folder: SweepFolder, jobs: dict[str, Job]) -> Iterator[tuple[str, Job]]:
     """The finished points that are not asked for now, if their scenarios can still be made."""
-    like = next(iter(jobs.values()))._replace(base=make_scenario(folder.about["scenario"]))
+    like, base = next(iter(jobs.values())), make_scenario(folder.about["scenario"])
     for key, at in folder.finished().items():
         if key not in jobs:
             try:
-                scenario = like.scenario_at(at)
+                scenario = scenario_at(base, at)
             except AoIError:  # a log that is gone, or a channel that was given as an object
                 continue
             if point_key(scenario, like.protocol) == key:
-                yield key, like._replace(base=scenario, where=_where(at))
+                yield key, like._replace(base=scenario, where=point_text(at))
 
 
 @contextlib.contextmanager
@@ -114,43 +123,28 @@ def _opened(path: Path | None, overwrite: bool) -> Iterator[SweepFolder]:
         yield SweepFolder(None)
         return
     with claimed(path):
-        if not (overwrite or (path / files.DESCRIPTION).exists()) and visible_files(path):
+        if not (overwrite or (path / DESCRIPTION).exists()) and visible_files(path):
             raise AoIError(f"{path} is not empty; choose another --out, or pass --overwrite")
         folder = None if overwrite else SweepFolder(path)
-        if folder is None or not (visible_files(path / "points") or (path / files.TABLE).exists()):
+        if folder is None or not (visible_files(path / "points") or (path / TABLE).exists()):
             SweepFolder.discard(path)
             folder = SweepFolder(path)
         yield folder
 
 
 def _refuse(folder: SweepFolder, difference: str) -> NoReturn:
-    raise AoIError(
-        f"{folder.path} holds a sweep that differs in {difference}; "
-        "choose another --out, or pass --overwrite to discard it"
-    )
+    raise AoIError(f"{folder.path} holds a sweep that differs in {difference}; {START_AFRESH} it")
 
 
-def _protocol_in(folder: SweepFolder, asked: Protocol) -> Protocol:
-    """A sweep goes on under the version of the protocol that it began with."""
-    if not folder.about:
-        return asked
-    stored = folder.about["protocol"]
-    if stored["version"] == 1:
-        if asked.details or asked.precision is not None:
-            _refuse(folder, "its protocol, the first, which has no details or precision")
-        slots, runs = asked.slots or first_protocol.SLOTS, asked.runs or first_protocol.RUNS
-        asked = dataclasses.replace(asked, slots=slots, runs=runs)
-    protocol = dataclasses.replace(asked, version=stored["version"])
-    if changed := [k for k, value in settings_of(protocol).items() if stored.get(k) != value]:
-        _refuse(folder, ", ".join(f"{k} (it has {_setting(stored.get(k))})" for k in changed))
-    return protocol
+def _check_protocol(folder: SweepFolder, protocol: Protocol) -> None:
+    asked = settings_of(protocol)
+    stored = folder.about.get("protocol", asked)
+    if changed := [name for name, value in asked.items() if stored.get(name) != value]:
+        shown = {k: "the default" if stored.get(k) is None else stored[k] for k in changed}
+        _refuse(folder, ", ".join(f"{name} (it has {value})" for name, value in shown.items()))
 
 
-def _setting(value: Any) -> str:
-    return "the default" if value is None else str(value)
-
-
-def _grow(folder: SweepFolder, asked: Grid, first: Point, places: dict[str, Any]) -> Grid:
+def _grow(folder: SweepFolder, asked: Grid, first: Point, places: dict[str, Json]) -> Grid:
     """Add the points asked for to the folder's, and return the grid that holds both."""
     finished = folder.finished()
     if finished.keys() <= places.keys():
@@ -169,7 +163,7 @@ def _grow(folder: SweepFolder, asked: Grid, first: Point, places: dict[str, Any]
     return {field: _merged(stored[field], values) for field, values in asked.items()}
 
 
-def _merged(old: list[Any], new: list[Any]) -> list[Any]:
+def _merged(old: list[T], new: list[T]) -> list[T]:
     """In the order last asked for, if that has everything."""
     both = {repr(value): value for value in old + new}
     return new if len(both) == len(new) else list(both.values())
@@ -180,11 +174,6 @@ def _admit(folder: SweepFolder, work: Work, sources: list[PolicySource]) -> None
     stored = {label for key in folder.places for label in folder.points.rows(key)}
     for label in known.keys() - stored:
         del known[label]
-    for source in sources:
-        # Format 1 knew a policy by its label and files alone, and a shipped one by its label.
-        digest = "" if source.kind == "shipped" else source.digest
-        if folder.first and source.kind != "object" and known.get(source.label) == [digest]:
-            known[source.label] = [digest, source.identity]
     if changed := work.changed_policies():
         _refuse(folder, f"policies: {', '.join(changed)} has changed, so needs a new label or path")
     folder.caveats |= caveats_of(sources)

@@ -1,0 +1,1 @@
+"""Several policies against DPP, on one scenario and the same draws."""

@@ -1,0 +1,106 @@
+"""Several policies on one scenario and the same draws, as rows of plain figures.
+
+A row depends on its own policy and the reference, and never on the other policies in the call.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+from aoi_agents.extras import one_torch_thread
+from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.entries.sources import PolicySource
+from aoi_bench.entries.types import Policy
+from aoi_bench.reports.files import Json
+from aoi_bench.reports.rows import SETTINGS, Row
+from aoi_gym import Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
+from aoi_gym.evaluation import to_precision
+from aoi_gym.support.progress import Bars, Report
+
+T = TypeVar("T")
+
+
+class Comparison(NamedTuple):
+    rows: list[Row]
+    results: dict[str, Result]  # by label, of the policies that apply
+    bound: Bound | None
+
+
+def measure(
+    scenario: Scenario,
+    sources: Sequence[PolicySource],
+    protocol: Protocol,
+    *,
+    with_bound: bool = True,
+    threads: int | None = None,
+    bars: Bars | None = None,
+) -> Comparison:
+    """One row per policy. The first is the reference; one that does not apply gets its reason."""
+    bars = bars or Bars.hidden()
+    policies = [_unless_inapplicable(source.build, scenario) for source in sources]
+    solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
+    bound = solved if isinstance(solved, Bound) else None
+    blank = dict.fromkeys(protocol.columns) | protocol.resolved(scenario)
+    if solved is not None:
+        blank |= {
+            "bound": bound and float(bound),
+            "bound_method": bound.method if bound else str(solved),
+        }
+
+    rows, results, reference = [], {}, None
+    for source, policy in zip(sources, policies, strict=True):
+        outcome: tuple[Result, Result | None] | NotApplicableError
+        if isinstance(policy, NotApplicableError):
+            outcome = policy
+        else:
+            play = _player(policy, scenario, protocol, threads, bars.add(source.label))
+            outcome = _unless_inapplicable(_pair, play, reference, protocol)
+        if isinstance(outcome, NotApplicableError):
+            verdicts = dict.fromkeys(("verdict", "estimate_verdict"), "unavailable")
+            row = verdicts | {"note": str(outcome)}
+        else:
+            result, against = outcome
+            reference, results[source.label] = reference or play, result
+            row = _figures(result, against or result, protocol, bound)
+        row["policy"] = source.label
+        rows.append({name: row.get(name, value) for name, value in blank.items()})
+    return Comparison(rows, results, bound)
+
+
+def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | NotApplicableError:
+    try:
+        return function(*arguments)
+    except NotApplicableError as reason:
+        return reason
+
+
+def _player(
+    policy: Policy, scenario: Scenario, protocol: Protocol, threads: int | None, progress: Report
+) -> Callable[..., Result]:
+    """A function of the runs and the seed that evaluates the policy, once for each."""
+    settings = protocol.settings(scenario)
+    settings |= {"details": protocol.details, "threads": threads, "progress": progress}
+
+    @functools.cache
+    def play(runs: int | None = settings["runs"], seed: int = protocol.seed) -> Result:
+        with one_torch_thread():
+            chosen: Json = settings | {"runs": runs, "seed": seed}
+            return evaluate(policy, scenario, brief=True, warn=False, **chosen)
+
+    return play
+
+
+def _pair(
+    play: Callable[..., Result], reference: Callable[..., Result] | None, protocol: Protocol
+) -> tuple[Result, Result | None]:
+    def both(*sample: int) -> tuple[Result, Result | None]:
+        return play(*sample), reference(*sample) if reference else None
+
+    return to_precision(both, protocol.precision, protocol.seed) if protocol.precision else both()
+
+
+def _figures(result: Result, reference: Result, protocol: Protocol, bound: float | None) -> Row:
+    row: Row = {name: getattr(result, name) for name in SETTINGS}
+    for prefix, figure in (("", result.aoi), ("estimate_", result.estimate)):
+        row[f"{prefix}gap_percent"] = None if bound is None else 100 * (figure / bound - 1)
+    return row | protocol.figures(result, reference)

@@ -1,0 +1,84 @@
+"""A comparison's figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from aoi_bench.entries.lookup import REFERENCE
+from aoi_bench.reports.files import Json, digest_of
+from aoi_bench.reports.report import INTERVALS, Page, Report
+from aoi_bench.reports.rows import (
+    LENGTHS,
+    RESULT_HEADER,
+    Row,
+    notes_of,
+    result_cells,
+    with_interval,
+)
+from aoi_gym import AoIError
+from aoi_gym.support.checks import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class BenchmarkReport(Report):
+    """One row for each policy, best first. `report["index"]` is that policy's row."""
+
+    FORMAT = "aoi-gym benchmark"
+    PLOTS = ("aoi", "sources", "tail")
+
+    def __getitem__(self, policy: str) -> Row:
+        return {row["policy"]: row for row in self.rows}[policy]
+
+    def _page(self) -> Page:
+        about, network = self.about, self.about["scenario"]
+        title = (
+            f"{about['scenario_name']}: {counted(len(network['weights']), 'source')}, budget "
+            f"{network['max_rate']:g}; {_lengths(about)}, seed {about['seed']}"
+        )
+        notes = [INTERVALS, *bound_note(self[REFERENCE]), *notes_of(self.rows)]
+        for row in self.rows:
+            if row["aoi"] is not None and any(row.get(k, about[k]) != about[k] for k in LENGTHS):
+                notes.append(f"{row['policy']} took {_lengths(row)}.")
+        if detailed := [row for row in self.rows if row.get("source_aoi")]:
+            notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
+        return Page(title, RESULT_HEADER, [result_cells(row) for row in self.rows], notes)
+
+    def _draw(self, kind: str) -> Figure:
+        from aoi_bench.comparing import plot
+
+        if kind != "aoi" and not any(row.get("source_aoi") for row in self.rows):
+            raise AoIError(f"the plot {kind!r} needs figures measured with details=True")
+        draw = {"aoi": plot.policies, "sources": plot.sources, "tail": plot.tail}[kind]
+        return draw(self.about["scenario_name"], self.rows)
+
+    def _csv_columns(self) -> Json:
+        return self._format() | self.about | {"scenario": _without_traces(self.about["scenario"])}
+
+
+def _lengths(row: Row) -> str:
+    return f"{counted(row['runs'], 'run')} of {row['slots']:,} slots, warm-up {row['warmup']:,}"
+
+
+def _peak(row: Row) -> str:
+    if row["peak_aoi"] is None:
+        return f"  none for {row['policy']}, under which some source never gets a packet"
+    return f"  {with_interval(row['peak_aoi'], row['peak_aoi_ci'], 2)} for {row['policy']}"
+
+
+def bound_note(row: Row) -> list[str]:
+    if row["bound"] is not None:
+        return [f"The gap is to the lower bound, {row['bound']:.3f} ({row['bound_method']})."]
+    return [f"No gap is shown: {row['bound_method']}."] if row["bound_method"] else []
+
+
+def _without_traces(value: object) -> object:
+    """A scenario's dict that names each trace by its length and a digest. JSON holds them whole."""
+    if isinstance(value, list):
+        return [_without_traces(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "packed" in value:
+        return {"trace_slots": value["slots"], "trace_digest": digest_of(value)}
+    return {key: _without_traces(item) for key, item in value.items()}

@@ -1,0 +1,78 @@
+"""`compare`: several policies against DPP, on one scenario and the same draws."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from aoi_bench.comparing.measuring import measure
+from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.comparing.report import BenchmarkReport
+from aoi_bench.entries.lookup import caveats_of, with_reference
+from aoi_bench.entries.types import Policies
+from aoi_bench.reports.files import Json
+from aoi_bench.reports.means import with_means
+from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
+from aoi_gym import Scenario, make_scenario
+from aoi_gym.model import ScenarioLike
+from aoi_gym.support.progress import progress_bars
+from aoi_gym.support.provenance import versions
+
+DEFAULT_POLICIES = ["eus", "lagrange-greedy", "index"]
+
+
+def compare(
+    scenario: ScenarioLike = None,
+    policies: Policies | None = None,
+    *,
+    slots: int | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    warmup: int | None = None,
+    start: str = "steady",
+    precision: float | None = None,
+    details: bool = False,
+    bound: bool = True,
+    threads: int | None = None,
+    progress: bool = True,
+    name: str | None = None,
+    **overrides: Any,
+) -> BenchmarkReport:
+    """Measure policies against DPP, as `aoi-gym benchmark` does.
+
+    Args:
+        scenario: a preset, a file, a dict or a `Scenario`. `overrides` change its fields.
+        policies: one policy, a list, or a dict by label. Each is what `--policy` takes, a policy
+            object, or a function from a scenario to a policy. By default, the usual baselines
+            that apply to the scenario.
+        slots, runs, warmup: measured slots per run, runs, and slots before measuring. Those that
+            are left out follow the scenario.
+        seed: run i has the seed `seed + i`.
+        start: "steady", or the paper's "cold".
+        precision: choose `runs` so that each paired interval is this narrow, in percent.
+        details: add each source's age and rate, the peak age, and the age's tail.
+        bound: whether to solve for the lower bound.
+        threads: all cores by default. It changes no result.
+        progress: whether to show progress on standard error.
+        name: the scenario's name in tables, plots and files.
+    """
+    network = make_scenario(scenario, **overrides)
+    sources = with_reference(default_policies(network) if policies is None else policies)
+    protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
+    with progress_bars(progress) as bars:
+        rows = measure(network, sources, protocol, with_bound=bound, threads=threads, bars=bars)[0]
+    about: Json = {"scenario_name": name or scenario_name(scenario, overrides)}
+    about |= {"scenario": network.to_dict(), **{key: rows[0][key] for key in SETTINGS}}
+    if policies is None:
+        rows = [row for row in rows if row["verdict"] != "unavailable"]
+    rows = with_means(rows, {source.label: source.group for source in sources}, caveats_of(sources))
+    return BenchmarkReport(ranked(with_all_columns(rows)), about | {"versions": versions()})
+
+
+def default_policies(scenario: Scenario) -> list[str]:
+    return DEFAULT_POLICIES + ["channel-aware"] * scenario.has_memory
+
+
+def scenario_name(scenario: ScenarioLike, overrides: Mapping[str, object]) -> str:
+    named = isinstance(scenario, str | os.PathLike | None)
+    shown = (f"{k}={value if len(str(value)) <= 40 else '...'}" for k, value in overrides.items())
+    return " ".join([str(scenario or "default") if named else "scenario", *shown])

@@ -1,0 +1,1 @@
+"""What `--policy` names, or a caller gives as a policy."""

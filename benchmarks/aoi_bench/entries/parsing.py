@@ -1,0 +1,37 @@
+"""Settings and lists written as text, as in `dpp:queue_weight=0.5`."""
+
+import re
+from typing import Any
+
+from aoi_gym.model import field_name, parse_value
+from aoi_gym.support import checks
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
+    """`NAME=VALUE` texts as a dict, with the values still text."""
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        name, equals, value = text.partition("=")
+        if not (equals and value.strip()) or field_name(name) in pairs:
+            checks.refuse(flag, text, "NAME=VALUE, with each name given once")
+        pairs[field_name(name)] = value
+    return pairs
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas outside square brackets."""
+    return [item.strip() for item in re.split(r",(?![^\[]*\])", text)]
+
+
+def field_value(field: str, text: str) -> Any:
+    """One value, or a list of them in square brackets. Weights need no brackets."""
+    text = text.strip()
+    if (text.startswith("[") and text.endswith("]")) or (field == "weights" and "," in text):
+        return parse_value(field, [item.strip() for item in text.strip("[]").split(",")])
+    return parse_value(field, text)
+
+
+def setting_value(name: str, text: str) -> object:
+    """A policy's or a trainer's setting: a flag or a number."""
+    flags = {"true": True, "false": False}
+    return flags[text.lower()] if text.lower() in flags else parse_value(name, text)

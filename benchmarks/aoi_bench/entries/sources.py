@@ -1,0 +1,91 @@
+"""A policy in a form that can travel to another machine."""
+
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import types
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import aoi_agents
+import aoi_baselines
+from aoi_bench.entries.python_policies import fingerprint, policy_from
+from aoi_bench.entries.types import Factory, Policy
+from aoi_gym import AoIError, Scenario
+
+_LOADING = threading.RLock()  # a Dask worker's threads share `sys.modules`
+
+
+@dataclass(frozen=True)
+class PolicySource:
+    """A policy's recipe with the contents of its files, since workers may not share our disk."""
+
+    label: str
+    kind: Literal["baseline", "shipped", "run", "zip", "python", "object"]
+    name: str = ""
+    settings: dict[str, object] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    given: Policy | Factory | None = field(default=None, repr=False)
+    group: str | None = None  # the label of the folder of seeds that this run is one of
+    group_caveat: str = ""  # what is wrong with that folder's mean
+
+    @property
+    def is_users_code(self) -> bool:
+        """Whether it may depend on more than `digest` sees."""
+        return self.kind in ("python", "object", "zip")
+
+    @property
+    def digest(self) -> str:
+        """Changes when the policy's files do, or its code and values."""
+        if self.given is not None:
+            return fingerprint(self.given)
+        return hashlib.sha256(b"".join(self.files.values())).hexdigest()[:16] if self.files else ""
+
+    @property
+    def identity(self) -> str:
+        """Tells apart two policies that were given the same label."""
+        if self.kind not in ("baseline", "python"):
+            return self.digest
+        settings = [f"{name}={value}" for name, value in sorted(self.settings.items())]
+        return " ".join([self.name, *settings, self.digest]).strip()
+
+    def build(self, scenario: Scenario) -> Policy:
+        if self.kind == "baseline":
+            return aoi_baselines.make(self.name, scenario, **self.settings)
+        if self.kind == "python":
+            return self._factory()(scenario)
+        if self.given is not None:
+            return policy_from(self.given, scenario, self.label)
+        if not self.files:
+            return aoi_agents.load(self.name, scenario)
+        with tempfile.TemporaryDirectory() as folder:
+            for name, data in self.files.items():
+                Path(folder, name).write_bytes(data)
+            path = str(Path(folder, self.name if self.kind == "zip" else ""))
+            try:
+                return aoi_agents.load(path, scenario)
+            except AoIError as error:
+                raise type(error)(str(error).replace(path, self.label)) from None
+
+    def _factory(self) -> Factory:
+        ((file, code),) = self.files.items()
+        name = f"aoi_user_policy_{self.digest}"
+        with _LOADING:
+            if name not in sys.modules:
+                module = sys.modules[name] = types.ModuleType(name)
+                module.__file__ = file
+                # As for a script, but last, so that a user's files shadow no library.
+                if (folder := os.path.dirname(os.path.abspath(file))) not in sys.path:
+                    sys.path.append(folder)
+                try:
+                    exec(compile(code, file, "exec"), vars(module))
+                except BaseException:
+                    del sys.modules[name]  # or the next use would find half a module
+                    raise
+            factory: Factory | None = getattr(sys.modules[name], self.name, None)
+        if not callable(factory):
+            raise AoIError(f"{file} has no function {self.name!r} that takes a scenario")
+        return factory

@@ -1,0 +1,43 @@
+"""One comparison, as a task for a worker."""
+
+from collections.abc import Collection
+from typing import NamedTuple, Self
+
+from aoi_bench.comparing.measuring import measure
+from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.entries.sources import PolicySource
+from aoi_bench.reports.rows import Row
+from aoi_gym import AoIError, Scenario
+from aoi_gym.support.progress import Bars
+
+
+class Job(NamedTuple):
+    """All that a worker needs. The first source is the reference."""
+
+    base: Scenario
+    sources: list[PolicySource]
+    protocol: Protocol
+    with_bound: bool
+    where: str = ""  # for errors
+
+    def run(self, threads: int | None = 1, bars: Bars | None = None) -> list[Row]:
+        arguments = (self.base, self.sources, self.protocol)
+        try:
+            return measure(*arguments, with_bound=self.with_bound, threads=threads, bars=bars).rows
+        except AoIError as error:
+            raise AoIError(f"at {self.where}: {error}") from None
+
+    def only(self, labels: Collection[str]) -> Self:
+        """For these policies. The reference always plays, as differences pair run by run."""
+        reference, *others = self.sources
+        return self._replace(sources=[reference, *(s for s in others if s.label in labels)])
+
+    def lacking(self, rows: dict[str, Row]) -> list[PolicySource]:
+        """The sources that have no row yet, or one without the bound or the details asked for."""
+
+        def is_done(row: Row | None) -> bool:
+            if row is None or (self.with_bound and row["bound_method"] is None):
+                return False
+            return not self.protocol.details or "source_aoi" in row
+
+        return [source for source in self.sources if not is_done(rows.get(source.label))]

@@ -1,0 +1,1 @@
+"""Rows of figures, and how they are shown and stored."""

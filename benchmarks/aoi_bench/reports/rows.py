@@ -1,0 +1,93 @@
+"""A row holds one policy's figures in one scenario, under the column names of the files."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from aoi_gym.evaluation import format_rate
+
+Row: TypeAlias = dict[str, Any]  # in strict JSON
+
+COLUMNS = (
+    *("policy", "aoi", "aoi_ci", "expected_aoi", "expected_aoi_ci", "rate", "rate_ci", "feasible"),
+    *("vs_dpp", "vs_dpp_ci", "vs_dpp_percent", "vs_dpp_percent_ci", "verdict"),
+    *("expected_vs_dpp_percent", "expected_vs_dpp_percent_ci", "expected_verdict"),
+    *("bound", "bound_method", "gap_percent", "note"),
+)
+LENGTHS = ("slots", "runs", "warmup")
+SETTINGS = ("slots", "runs", "seed", "warmup", "start")
+ESTIMATE_COLUMNS = (
+    *("estimate", "estimate_ci", "estimate_vs_dpp", "estimate_vs_dpp_ci"),
+    *("estimate_vs_dpp_percent", "estimate_vs_dpp_percent_ci", "estimate_verdict"),
+    *("estimate_gap_percent", "charge", "settled", "hastened"),
+)
+DETAIL_COLUMNS = (
+    *("source_aoi", "source_aoi_ci", "source_rate", "source_rate_ci", "peak_aoi", "peak_aoi_ci"),
+    *("deadlines", "violation", "violation_ci"),
+)
+PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
+RESULT_HEADER = ("policy", "AoI", "rate", "vs DPP, %", "gap, %", "verdict")
+
+
+class Shown(NamedTuple):
+    """The figures of a row that tables and plots show."""
+
+    aoi: float
+    aoi_ci: float
+    vs_dpp_percent: float
+    vs_dpp_percent_ci: float
+    gap_percent: float | None
+    verdict: str
+
+    @classmethod
+    def of(cls, row: Row) -> "Shown":
+        """The estimate's figures, or those of the true ages in a row that has no estimate."""
+        if row.get("estimate") is None:
+            return cls(*(row[name] for name in cls._fields))
+        others = (row[f"estimate_{name}"] for name in cls._fields[2:])
+        return cls(row["estimate"], row["estimate_ci"], *others)
+
+
+def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str:
+    """With one more decimal where the interval would show as 0, and none where it is wide."""
+    decimals = 0 if ci >= 20 else decimals + (0.05 <= ci * 10**decimals < 0.95)
+    return f"{value:{sign}.{decimals}f} ± {ci:.{decimals}f}"
+
+
+def result_cells(row: Row) -> list[str]:
+    """A row of `compare` under RESULT_HEADER. Its note belongs below the table."""
+    shown = Shown.of(row)
+    if shown.aoi is None:
+        return [row["policy"], "", "", "", "", shown.verdict]
+    paired = with_interval(shown.vs_dpp_percent, shown.vs_dpp_percent_ci, 2, "+")
+    return [
+        row["policy"],
+        with_interval(shown.aoi, shown.aoi_ci, 3 if shown.aoi < 100 else 2),
+        format_rate(row["rate"]),
+        "" if shown.verdict == "reference" else paired,
+        "" if shown.gap_percent is None or not row["feasible"] else f"{shown.gap_percent:.2f}",
+        shown.verdict,
+    ]
+
+
+def ranked(rows: list[Row]) -> list[Row]:
+    """Best first. A policy over its budget comes after all that keep to it."""
+
+    def place(row: Row) -> tuple[bool, bool, float]:
+        return row["aoi"] is None, not row["feasible"], row.get("estimate") or row["aoi"] or 0
+
+    return sorted(rows, key=place)
+
+
+def with_all_columns(rows: Sequence[Row]) -> list[Row]:
+    """The rows, each with every column that any of them has."""
+    blank = dict.fromkeys(name for row in rows for name in row)
+    return [blank | row for row in rows]
+
+
+def notes_of(rows: Iterable[Row]) -> list[str]:
+    """The rows' notes, each once, after the policies that it is about."""
+    about: dict[str, dict[str, None]] = {}
+    for row in rows:
+        if row["note"]:
+            about.setdefault(row["note"], {})[row["policy"]] = None
+    return [f"{', '.join(policies)}: {note}" for note, policies in about.items()]
