@@ -37,6 +37,24 @@ def table_scenario(rate):
     return aoi_gym.Scenario(**TABLE["scenario"], max_rate=rate)
 
 
+def randomized_on_chains(scenario):
+    """Its exact AoI at will, from E[h·1{state}]. A trace is a chain that goes round in a circle."""
+    total = 0.0
+    rates = aoi_gym.theory.randomized_rates(scenario.replace(channel=None))
+    for weight, rate, channel in zip(scenario.weights, rates, scenario.channel, strict=True):
+        if isinstance(channel, aoi_gym.Trace):
+            size = len(channel.delivered)
+            errors, moves = ~channel.delivered, np.roll(np.eye(size), 1, axis=1)
+            shares = np.full(size, 1 / size)
+        else:
+            errors, moves, shares = map(
+                np.array, (channel.law.errors, channel.law.transitions, channel.law.stationary)
+            )
+        missed = 1 - rate * (1 - errors)
+        total += weight * np.linalg.solve(np.eye(len(shares)) - moves.T * missed, shares).sum()
+    return total
+
+
 def assert_same(first, second):
     """Equal in structure, dtype and every bit."""
     if isinstance(first, dict):

@@ -7,12 +7,15 @@ from aoi_gym.evaluation.lengths import Lengths, is_slow, lengthened, longest
 from aoi_gym.evaluation.notes import note_of, runs_away
 from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, with_missed_precision
 from aoi_gym.evaluation.queues import Queues
+from aoi_gym.evaluation.rare_states import rare_state_error
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.runner import Task
+from aoi_gym.policies.protocols import can_sample
 
 _MOST_WARMUPS = 5
 _MOST_LENGTHENINGS = 3
 _SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
+_SHARE_OF_INTERVAL = 0.1  # an error below this is lost in the interval
 
 
 class Plan(NamedTuple):
@@ -58,7 +61,12 @@ def concluded(plan: Plan, last: Attempt, result: Result) -> Result:
     if not plan.queues.known and result.drift.queue > 0 and not _has_shrunk(last, result):
         # A policy in Python that overspends steadily may never look at Q.
         result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
-    result = dataclasses.replace(result, note=note_of(result, "warmup" in plan.may_grow))
+    error = rare_state_error(result.scenario, result.slots, result.runs)
+    if error > _SHARE_OF_INTERVAL * result.estimate_ci:
+        result = dataclasses.replace(result, rare_state_error=error)
+    could_sample = plan.task.deterministic and can_sample(plan.task.policy)
+    note = note_of(result, "warmup" in plan.may_grow, could_sample)
+    result = dataclasses.replace(result, note=note)
     return with_missed_precision(result, None, plan.precision) if plan.precision else result
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.core.measuring.tallies import relaxation_slots
+from aoi_gym.evaluation.rare_states import MOST_SKEWNESS, runs_to_meet
 from aoi_gym.model import scales
 from aoi_gym.model.channels import Channel
 from aoi_gym.model.scenario import Scenario
@@ -25,6 +26,7 @@ _RELAXATIONS = 6
 _MOST_TRANSMISSIONS = 20_000  # in a first warm-up
 _MOST_PLAYED = 3e9  # slots of the paper's network, in all runs that we have lengthened
 _MOST_PYTHON_RUNS = 1024
+_MOST_RUNS = 10_000  # to meet rare states
 
 
 class Lengths(NamedTuple):
@@ -66,7 +68,7 @@ def default_lengths(
     `brief` gives many short runs, which suit any policy, since one in Python costs about the same
     for one run as for a batch. Otherwise there are a few long ones, for a compiled policy.
     """
-    all_given = slots is not None and warmup is not None
+    runs_given, all_given = runs is not None, slots is not None and warmup is not None
     if warmup is None:
         warmup = default_warmup(scenario, queue_weight, compiled, slots)
     if slots is None:
@@ -79,7 +81,17 @@ def default_lengths(
         affordable = round(_BRIEF_RUNS * (_BRIEF_SLOTS + 3000) / played)
         fewest = _FEWEST_BRIEF_RUNS * (4 if not compiled and slots >= _PYTHON_SLOTS else 1)
         runs = _BRIEF_RUNS if all_given else min(_BRIEF_RUNS, max(fewest, affordable))
-    return Lengths(slots, runs or _LONG_RUNS, warmup)
+    lengths = Lengths(slots, runs or _LONG_RUNS, warmup)
+    return lengths if runs_given else meeting_rare_states(lengths, scenario)
+
+
+def meeting_rare_states(lengths: Lengths, scenario: Scenario) -> Lengths:
+    """With as many runs as a channel's rare states need, unless that is far too much work."""
+    slots, runs, warmup = lengths
+    most = min(_MOST_RUNS, int(_MOST_PLAYED / ((slots + warmup) * _cost(scenario))))
+    if runs_to_meet(scenario, slots, MOST_SKEWNESS) > most:
+        return lengths
+    return lengths._replace(runs=max(runs, min(runs_to_meet(scenario, slots), most)))
 
 
 def longest(scenario: Scenario, compiled: bool) -> int:

@@ -56,19 +56,21 @@ def evaluate(
 
     Args:
         policy: a baseline or other `CompiledPolicy`, anything with Stable-Baselines3's `predict`,
-            or a function from a batch of observations to a batch of actions.
+            or a function from a batch of observations to a batch of actions. What it is handed is
+            read-only. If it has a method `start_runs`, that is called with the number of runs
+            whenever they begin, which may be several times in one evaluation.
         scenario: as in `gym.make`. By default the policy's own, if it has one. An agent is set
             up for it. Any other policy keeps the parameters that it was made with.
         slots: measured slots per run, after the warm-up. By default they follow the scenario: on
             the paper's, 1,000,000 for a compiled policy and 20,000 for any other. They grow if
             the rate is too noisy to tell whether it keeps to the budget.
-        runs: independent runs: by default 10, or up to 256 short ones. Run i is the episode of
-            `env.reset(seed=seed + i)`.
+        runs: independent runs: by default 10, or up to 256 short ones, and more if a channel has
+            rare states that matter. Run i is the episode of `env.reset(seed=seed + i)`.
         warmup: slots played before measuring. By default, as many as the runs need to settle.
         precision: play as many runs as bring `estimate_ci` within this percentage of `estimate`.
         details: also measure each source, the peak age and the age's tail.
         brief: default to many short runs for a compiled policy too, as the benchmark does.
-        deterministic: passed to `predict`.
+        deterministic: False samples the actions of a model or an agent, with draws from `seed`.
         threads: for a compiled policy; all cores by default. It changes no result.
         progress: True shows the progress of a long call. A function is called now and then with the
             share that is done, which starts again from 0 if the runs have to.

@@ -3,11 +3,13 @@
 import math
 
 from aoi_gym.evaluation.lengths import memory_slots
+from aoi_gym.evaluation.rare_states import age_spread, runs_to_meet
 from aoi_gym.evaluation.results import Result
 from aoi_gym.model import scales
 from aoi_gym.support.limits import MAX_RUNS
 
 _RUNAWAY = 10  # times the typical AoI
+_POOR = 1.2  # times the AoI of the randomized policy
 _FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trusted
 
 
@@ -16,10 +18,16 @@ def runs_away(result: Result) -> bool:
     return result.drift.age > 0 and result.aoi > _RUNAWAY * usual
 
 
-def note_of(result: Result, went_on: bool) -> str:
-    """`went_on` says that the warm-up was left to us."""
+def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
+    """`went_on` says that the warm-up was left to us, and `could_sample` that a model did not."""
     notes, memory = [], memory_slots(result.scenario)
-    if not result.settled:
+    if not result.consistent:
+        notes.append(
+            f"The estimate, {result.estimate:.4g} ± {result.estimate_ci:.2g}, contradicts the mean "
+            f"of the true ages, {result.aoi:.4g} ± {result.aoi_ci:.2g}, so report neither. A "
+            "compiled rule may be writing outside its arrays: NUMBA_DISABLE_JIT=1 checks that."
+        )
+    if result.drift.size or result.starved:
         causes = [str(result.drift)] * bool(result.drift.size)
         if result.starved:
             causes.append(f"some source's age kept growing in {result.starved} of the runs")
@@ -38,12 +46,33 @@ def note_of(result: Result, went_on: bool) -> str:
             f"The rate is too noisy to tell whether it keeps to the budget: it is {excess:.2%} "
             f"± {noise:.2%} over. Pass {_enough(result)}."
         )
-    if result.runs * result.slots < _FEWEST_MEMORIES * memory:
+    if result.rare_state_error:
+        runs = runs_to_meet(result.scenario, result.slots)
+        enough = (
+            f"runs={runs}" if runs <= MAX_RUNS else f"slots={runs * result.slots // result.runs}"
+        )
+        notes.append(
+            "The runs are too short to meet enough of the channel's rare states, such as long "
+            f"outages. The long-run AoI may lie {result.rare_state_error:.2g} slots or more "
+            f"outside the interval. Pass {enough}."
+        )
+    elif result.runs * result.slots < _FEWEST_MEMORIES * memory:
         notes.append(
             f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
-            "spells, and the intervals may be too narrow. Pass more slots."
+            "changes, and the intervals may be too narrow. Pass more slots."
+        )
+    if could_sample and (result.starved or result.aoi > _POOR * _randomized_aoi(result)):
+        notes.append(
+            "The model played its likeliest action. It may do far better if its actions are "
+            "sampled, as in training: pass deterministic=False (--sample on the command line)."
         )
     return " ".join(notes)
+
+
+def _randomized_aoi(result: Result) -> float:
+    given = result.scenario.arrays()
+    waits = float(given.weights @ (1 / given.arrival_prob - 1))
+    return age_spread(result.scenario, result.slots).mean + waits
 
 
 def _enough(result: Result) -> str:

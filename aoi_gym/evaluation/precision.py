@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from aoi_gym.evaluation.intervals import half_width
+from aoi_gym.evaluation.lengths import Lengths, meeting_rare_states
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.verdicts import gap
 from aoi_gym.support import checks
@@ -41,7 +42,9 @@ def runs_needed(result: Result, reference: Result | None, precision: float, roun
     if wanted > MAX_RUNS and not rounds:
         allowed = f"wider, or go with more slots: it would take about {wanted:,} runs"
         checks.refuse("precision", precision, f"{allowed}, and the limit is {MAX_RUNS:,}")
-    runs = min(wanted, MAX_RUNS)
+    # A pilot that met none of a channel's rare states looks far less noisy than it is.
+    lengths = Lengths(result.slots, min(wanted, MAX_RUNS), result.warmup)
+    runs = meeting_rare_states(lengths, result.scenario).runs
     is_done = whole <= precision or runs <= result.runs or rounds == _MOST_ROUNDS
     return 0 if rounds and is_done else runs
 

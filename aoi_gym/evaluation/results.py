@@ -19,6 +19,8 @@ from aoi_gym.support.types import Floats
 RATE_TOLERANCE = 0.001
 _MOST_NOISE = 0.01  # the share of the budget that sampling error may excuse
 _AIMED_NOISE = 0.007  # under that, since the noise is itself measured
+_FAR_APART = 3  # 95% intervals
+_UNSEEN_LOSSES = 30
 _DOUBTFUL_ERRORS = 4  # a rate within so many standard errors of the budget may be the budget
 
 
@@ -61,6 +63,8 @@ class Result(DetailedFigures):
     note: str = ""  # what a reader of the figures must know, if anything
     details: Details | None = None
     starved: int = 0  # the runs in which some source's age kept growing
+    # If the runs met too few of a channel's rare states, about what that may do to the AoI.
+    rare_state_error: float = 0.0
 
     @property
     def estimate(self) -> float:
@@ -106,8 +110,20 @@ class Result(DetailedFigures):
 
     @property
     def settled(self) -> bool:
-        """False if the queue, the rate or the ages were still drifting, or a source starved."""
-        return not (self.drift.size or self.starved)
+        """False if the runs still drifted, starved a source, or met too few rare channel states."""
+        return not (self.drift.size or self.starved or self.rare_state_error)
+
+    @property
+    def consistent(self) -> bool:
+        """False if `estimate` and `aoi`, which have one mean, differ beyond all chance."""
+        spent = self.rate / self.scenario.max_rate
+        # A hastened estimate may have been moved to the budget. And the losses that did not happen
+        # in a few transmissions show in neither interval.
+        moved = 2 * abs(1 - spent) * self.hastened
+        unseen = _UNSEEN_LOSSES / max(1.0, self.rate * self.runs * self.slots)
+        allowed = _FAR_APART * math.hypot(self.aoi_ci, self.estimate_ci) + self.rare_state_error
+        allowed += (moved + unseen + self.drift.size) * max(self.aoi, self.estimate)
+        return self.estimate > 0 and abs(self.estimate - self.aoi) <= allowed
 
     @property
     def feasible(self) -> bool:
@@ -192,11 +208,13 @@ class Result(DetailedFigures):
         charges = samples.mean() * (rates / self.scenario.max_rate - 1)
         doubt = self.drift.size * float(samples.mean())
         error, remedy = getattr(self.window_errors, figure), "" if self.feasible else self._remedy()
-        return Side(samples, charges, error, doubt, self.feasible, self.starved > 0, remedy)
+        flaws = (self.starved > 0, remedy, self.rare_state_error, self.consistent)
+        return Side(samples, charges, error, doubt, self.feasible, *flaws)
 
     def __repr__(self) -> str:
         return (
             f"Result(aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}, rate={format_rate(self.rate)}, "
             f"feasible={self.feasible}, estimate={self.estimate:.3f} ± {self.estimate_ci:.3f}"
-            f"{'' if self.settled else ', settled=False'})"
+            f"{'' if self.settled else ', settled=False'}"
+            f"{'' if self.consistent else ', consistent=False'})"
         )

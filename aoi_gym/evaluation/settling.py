@@ -17,7 +17,7 @@ _PLAIN_TREND = 0.02  # the least that stretches alone can show, if there are few
 
 
 class UnsettledWarning(UserWarning):
-    """The runs were still drifting, so their figures are not the long run's."""
+    """The figures may not be those of the long run. The message says why, and what to do."""
 
 
 class Drift(NamedTuple):

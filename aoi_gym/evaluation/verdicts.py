@@ -15,9 +15,13 @@ class Difference:
     """One policy's AoI minus another's on the same draws. Negative is better.
 
     The verdict is "better" or "worse" only if it survives charging the winner for any overspending.
-    Otherwise it is a "tie", or "infeasible" if the policy is over its budget, "undecided" if the
-    reference is, or "unsettled" if either still drifted by more than they differ. A policy
-    that starves a source can only lose.
+    Otherwise it is a "tie", or one of these, which are no verdict:
+
+    - "inconsistent": the policy's `estimate` contradicts its `aoi`;
+    - "infeasible": it is over its budget;
+    - "undecided": one of those two holds for the reference;
+    - "unsettled": drift, or rare channel states that the runs met too seldom, could make up the
+      difference. A policy that starves a source can only lose.
     """
 
     mean: float
@@ -38,6 +42,8 @@ class Side(NamedTuple):
     feasible: bool
     starved: bool
     remedy: str  # what to do if it is not feasible
+    rare_state_error: float = 0.0
+    consistent: bool = True
 
 
 def judge(ours: Side, theirs: Side) -> Difference:
@@ -56,8 +62,12 @@ def gap(ours: Floats, theirs: Floats) -> tuple[float, float]:
 
 
 def _verdict(ours: Side, theirs: Side, mean: float, ci: float, shared: float) -> tuple[str, str]:
+    if not ours.consistent:
+        return "inconsistent", ""
     if not ours.feasible:
         return "infeasible", ""
+    if not theirs.consistent:
+        return "undecided", "The reference's figures contradict each other, so there is no verdict."
     if not theirs.feasible:
         return (
             "undecided",
@@ -67,6 +77,9 @@ def _verdict(ours: Side, theirs: Side, mean: float, ci: float, shared: float) ->
     drift = 0.0 if ours is theirs else ours.drift + theirs.drift
     if drift and margin <= drift:
         return "unsettled", "The runs still drifted by more than the difference."
+    unmet = 0.0 if ours is theirs else max(ours.rare_state_error, theirs.rare_state_error)
+    if unmet and margin <= drift + unmet:
+        return "unsettled", "The channel's rare states could make up the difference."
     winner, loser = (ours, theirs) if mean < 0 else (theirs, ours)
     if winner.starved or (loser.starved and margin <= 0):
         return "unsettled", "An age that keeps growing has no long-run mean to compare."

@@ -1,14 +1,19 @@
 """Getting actions from a policy that is not compiled."""
 
+import contextlib
 import inspect
-from typing import Any
+import re
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, cast
 
 import numpy as np
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.model.actions import check_actions
 from aoi_gym.policies.protocols import Policy
-from aoi_gym.support.types import Array, Ints
+from aoi_gym.support.checks import counted
+from aoi_gym.support.types import Array, Ints, Observation, read_only
 
 
 class Asker:
@@ -24,6 +29,8 @@ class Asker:
         )
         # A Stable-Baselines3 model's `predict` leaves its own `VecNormalize` to the caller.
         self._normalizer = getattr(policy, "get_vec_normalize_env", lambda: None)()
+        if hasattr(policy, "start_runs"):
+            policy.start_runs(batch.lanes)
 
     def __call__(self, flat: Array) -> Ints:
         """Checked actions for the batch's flat observations."""
@@ -31,17 +38,53 @@ class Asker:
         observation = batch.present(flat)
         if self._normalizer is not None:
             observation = self._normalizer.normalize_obs(observation)
-        if self._predict is not None:
-            extra = {"action_masks": batch.action_masks()} if self._takes_masks else {}
-            actions, self.state = self._predict(
-                observation,
-                state=self.state,
-                episode_start=self.starts,
-                deterministic=self._deterministic,
-                **extra,
-            )
-        elif callable(self._policy):
-            actions = self._policy(observation)
+        try:
+            actions = self._ask(observation)
+        except (ValueError, IndexError) as error:
+            if hint := self._hint(error):
+                error.add_note(hint)
+            raise
         self.starts = np.zeros_like(self.starts)
         count = batch.scenario.num_sources
         return check_actions(actions, batch.lanes, count, "the policy's output")
+
+    def _ask(self, observation: Observation) -> object:
+        if isinstance(observation, dict):
+            observation = {name: read_only(part) for name, part in observation.items()}
+        else:
+            observation = read_only(observation)
+        if self._predict is None:
+            return cast(Callable[[Observation], object], self._policy)(observation)
+        extra = {"action_masks": read_only(self._batch.action_masks())} if self._takes_masks else {}
+        actions, self.state = self._predict(
+            observation,
+            state=self.state,
+            episode_start=read_only(self.starts),
+            deterministic=self._deterministic,
+            **extra,
+        )
+        return actions
+
+    def _hint(self, error: Exception) -> str:
+        if "read-only" in str(error):
+            return (
+                "What a policy is handed is read-only: change a copy, as from observation.copy()."
+            )
+        is_about_sizes = re.search("broadcast|shape|out of bounds|did not match", str(error))
+        if is_about_sizes and self.starts.all() and not hasattr(self._policy, "start_runs"):
+            return (
+                f"This is the first slot of {counted(self._batch.lanes, 'run')}. A policy with "
+                "state for each run needs a method start_runs(count), which is called before them."
+            )
+        return ""
+
+
+@contextlib.contextmanager
+def torch_seeded(seed: int) -> Iterator[None]:
+    """A model samples from torch's global generator, which is put back afterwards."""
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed % 2**63)
+        yield

@@ -1,5 +1,6 @@
 """Policies whose rule is compiled, so that `evaluate` can play whole runs without Python."""
 
+import re
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,6 +23,8 @@ from aoi_gym.support.snapshot import frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
 
 _MADE_WITH = {*FIELDS, *OPTION_NAMES, "seed", "price_queue"}
+# How Numba fails on an assignment to a read-only array, on a ufunc's output, and on `array += 1`.
+_WRITES = re.compile(r"modify readonly|setitem\(readonly|that is read-only|no attribute 'args'")
 _RULE_HINT = (
     "A rule is Numba code that allocates nothing. The view's optional parts are None unless the "
     "policy is made with in_flight=True or channel_belief=True."
@@ -139,7 +142,12 @@ class CompiledPolicy:
         """The machine code of a kernel that holds this policy's rule."""
         try:
             return specialise(kernel, *arguments)
-        except TypingError as error:
+        except (TypingError, AttributeError) as error:
+            if _WRITES.search(str(error)):
+                raise AoIError(
+                    "the rule writes to a read-only array. The arrays of `view` are what the "
+                    "access point knows: keep numbers of your own in `memory`"
+                ) from error
             error.__notes__ = [_RULE_HINT]  # Numba raises the same error object each time
             raise
 

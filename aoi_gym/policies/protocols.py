@@ -14,6 +14,7 @@ class Model(Protocol):
 
 
 # A function takes a batch of observations, as an array or a dict of them, and gives the actions.
+# Either kind may have a method `start_runs(count)`, which is called before a batch's first slot.
 Policy: TypeAlias = Model | Callable[[Any], ArrayLike]
 
 
@@ -22,3 +23,8 @@ def as_played(policy: Policy, deterministic: bool) -> Policy:
     if not deterministic and hasattr(policy, "sampling"):
         policy = policy.sampling()
     return policy
+
+
+def can_sample(policy: Policy) -> bool:
+    """Whether it is an agent, or a model of Stable-Baselines3's or that library's own policy."""
+    return hasattr(policy, "sampling") or hasattr(getattr(policy, "policy", policy), "action_dist")

@@ -25,13 +25,16 @@ from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Array
 
 _LONG_DEBT = 2000  # slots of the budget
+_CHECK_EVERY = 256  # slots
+_OVERDUE = 30  # mean waits for a packet, which chance exceeds once in 10¹³ times
 
 
 class Scheduler:
     """Keeps ĥ, w, Q and the channel filter from real arrivals and feedback, and asks a policy.
 
-    In each slot, call `arrive` for every new packet, and then `decide`. Call `hear` whenever
-    feedback comes. Sources count from 1, like actions, and slots from 0. It is not thread-safe.
+    In each slot, call `arrive` for every new packet, and then `decide`. A source whose
+    `arrival_prob` is 1 has a packet in every slot without that. Call `hear` whenever feedback
+    comes. Sources count from 1, like actions, and slots from 0. It is not thread-safe.
 
     Args:
         policy: anything that `evaluate` takes.
@@ -71,10 +74,12 @@ class Scheduler:
         self._count = network.num_sources
         self._arrived = sim.arrival_prob[0]
         self._arrived[:] = 0
+        self._at_will = network.arrays().arrival_prob == 1
+        self._next_check = _CHECK_EVERY
         self._inbox = Inbox(self._batch)
         self._slot = 0
         self._unfinished = False  # the belief has yet to take in the end of the last slot
-        self._begin = specialise(kernels.begin_slot, sim, True)
+        self._begin = specialise(kernels.begin_slot, sim, True, self._at_will)
         self._commit = specialise(kernels.commit, sim, 0)
         self._asker, self._memory = None, np.zeros(0)
         if isinstance(policy, CompiledPolicy):
@@ -93,8 +98,10 @@ class Scheduler:
 
     def decide(self) -> int:
         """Play the coming slot: the source whose freshest packet to send now, or 0 to idle."""
-        self._begin(self._sim, self._unfinished)
+        self._begin(self._sim, self._unfinished, self._at_will)
         self._unfinished = False
+        if self._slot == self._next_check:
+            self._check_arrivals()
         if self._asker is not None:
             action = int(self._asker(self._batch.observe())[0])
         elif not 0 <= (action := self._choose(*self._arguments)) <= self._count:
@@ -128,7 +135,8 @@ class Scheduler:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the state as JSON. The policy is not in it: give it to `load` again."""
-        if self._asker is not None and self._asker.state is not None:
+        is_recurrent = self._asker is not None and self._asker.state is not None
+        if is_recurrent or hasattr(self._policy, "start_runs"):
             raise AoIError("this policy has a state that only a pickle could hold")
         check_output(Path(path), overwrite)
         limit = self._batch.options.queue_limit
@@ -153,10 +161,23 @@ class Scheduler:
             )
         scheduler_file.fill(Path(path), scheduler._arrays(), state["arrays"])
         scheduler._slot, scheduler._unfinished = state["slot"], state["unfinished"]
+        scheduler._next_check += scheduler._slot
         scheduler._inbox.counts |= state["counts"]
         if scheduler._asker is not None:
             scheduler._asker.starts[:] = scheduler._slot == 0
         return scheduler
+
+    def _check_arrivals(self) -> None:
+        """Say once that `arrive` seems to have been forgotten."""
+        self._next_check = self._slot + _CHECK_EVERY
+        waits, chances = self._sim.local_age[0], self._batch.scenario.arrival_prob
+        if len(late := np.flatnonzero(waits * chances > _OVERDUE)):
+            self._next_check, n = -1, late[0]
+            warnings.warn(
+                f"source {n + 1} has had no new packet for {waits[n]:,.0f} slots, though its "
+                f"arrival_prob is {chances[n]:g}; call arrive({n + 1}) for each of its packets",
+                stacklevel=3,
+            )
 
     def _policy_kind(self) -> dict[str, Any]:
         own = getattr(self._policy, "scenario", None)

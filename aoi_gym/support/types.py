@@ -1,4 +1,4 @@
-"""Array aliases shared by all four packages."""
+"""Array types that all packages share."""
 
 from typing import Any, TypeAlias
 
@@ -10,3 +10,10 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 Observation: TypeAlias = Array | dict[str, Array]
+
+
+def read_only(array: Array) -> Array:
+    """A view that refuses to be written to."""
+    view = array.view()
+    view.setflags(write=False)
+    return view

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba import types
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from aoi_gym.core import rng
 from aoi_gym.core.access_point import filtering
@@ -15,13 +15,13 @@ from aoi_gym.core.state import Sim, isolated
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.jit import inline, kernel, unsigned
 from aoi_gym.support.snapshot import fingerprint
-from aoi_gym.support.types import Floats, Ints
+from aoi_gym.support.types import Floats, Ints, read_only
 
 _UNSEEN: Any = None
 
 
 class View(NamedTuple):
-    """What the access point knows at the start of a slot. A rule must not write to the arrays."""
+    """What the access point knows at the start of a slot. The arrays are read-only."""
 
     belief: Floats  # ĥ, per source
     local_age: Floats  # w, per source
@@ -69,8 +69,8 @@ def look(sim: Sim, lane: int, parts: Parts) -> View:
     _fill(sim, lane, flight, channel)
     now = sim.lanes[lane]
     return View(
-        sim.belief[lane],
-        sim.local_age[lane],
+        _row(sim.belief, lane)[0],
+        _row(sim.local_age, lane)[0],
         now.queue,
         now.slot,
         now.sent,
@@ -95,8 +95,8 @@ def _fill(sim: Sim, lane: int, flight: Any, channel: Any) -> None:
 
 
 def _row(table: Any, row: int) -> Any:
-    """In a tuple, since code without Numba's runtime may not return a bare view."""
-    return (None if table is None else table[row],)
+    """Read-only, and in a tuple, since code without Numba's runtime may not return a bare view."""
+    return (None if table is None else read_only(table[row]),)
 
 
 @overload(_row, inline="always")  # type: ignore[untyped-decorator]
@@ -105,9 +105,15 @@ def _compiled_row(table: Any, row: Any) -> Any:
         return (None,)
 
     def present(table: Any, row: Any) -> Any:
-        return (table[row],)
+        return (_as_read_only(table[row]),)
 
     return absent if isinstance(table, types.NoneType) else present
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _as_read_only(_: Any, array: Any) -> Any:
+    """Only the type changes, so a write fails to compile and a read costs what it did."""
+    return array.copy(readonly=True)(array), lambda context, builder, _, arguments: arguments[0]
 
 
 @inline
@@ -119,8 +125,8 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
     """Apply the rule to a `View` whose fields have a leading batch axis."""
     for lane in range(len(actions)):
         view = View(
-            views.belief[lane],
-            views.local_age[lane],
+            _row(views.belief, lane)[0],
+            _row(views.local_age, lane)[0],
             views.queue[lane],
             views.slot[lane],
             views.sent[lane],

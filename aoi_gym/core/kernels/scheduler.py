@@ -10,18 +10,18 @@ from aoi_gym.core.access_point.rules import Parts, Rule, kernel_for, look, whole
 from aoi_gym.core.dynamics import end_slot, note_transmission, spend_budget
 from aoi_gym.core.state import SILENCE, Sim, ring_position
 from aoi_gym.support.jit import kernel
-from aoi_gym.support.types import Floats
+from aoi_gym.support.types import Bools, Floats
 
 rule: Rule  # `kernel_for` binds this name anew for each policy
 
 
 @kernel
-def begin_slot(sim: Sim, after_another: bool) -> None:
-    """Take in the feedback that is due, and the packets that have arrived."""
+def begin_slot(sim: Sim, after_another: bool, at_will: Bools) -> None:
+    """Take in the feedback that is due, and the packets that have arrived or always do."""
     if after_another:
         end_slot(sim)
     for n in range(len(sim.sources)):
-        if sim.arrival_prob[0, n] > 0:
+        if sim.arrival_prob[0, n] > 0 or at_will[n]:
             sim.local_age[0, n] = 0.0
         sim.arrival_prob[0, n] = 0.0
 

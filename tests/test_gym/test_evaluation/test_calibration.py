@@ -5,6 +5,7 @@ Run with `-m slow -s` to see each case's counts.
 
 import dataclasses
 import functools
+import math
 
 import numpy as np
 import pytest
@@ -12,31 +13,18 @@ from scipy.stats import binom
 
 import aoi_baselines
 from aoi_gym import GilbertElliott, Scenario, Trace, evaluate, lower_bound, make_scenario, theory
+from aoi_gym.evaluation import default_lengths
+from support import randomized_on_chains
 
 pytestmark = pytest.mark.slow
 
 FIGURES = ("aoi", "expected_aoi", "estimate")
 
 
-def randomized_on_chains(scenario):
-    """Its exact AoI at will, from E[h·1{state}]. A trace is a chain that goes round in a circle."""
-    total = 0.0
-    rates = theory.randomized_rates(scenario.replace(channel=None))
-    for weight, rate, channel in zip(scenario.weights, rates, scenario.channel, strict=True):
-        if isinstance(channel, Trace):
-            size = len(channel.delivered)
-            errors, moves = ~channel.delivered, np.roll(np.eye(size), 1, axis=1)
-            shares = np.full(size, 1 / size)
-        else:
-            errors, moves, shares = map(
-                np.array, (channel.law.errors, channel.law.transitions, channel.law.stationary)
-            )
-        missed = 1 - rate * (1 - errors)
-        total += weight * np.linalg.solve(np.eye(len(shares)) - moves.T * missed, shares).sum()
-    return total
-
-
 OUTAGES = Scenario([1, 4], 1, channel=GilbertElliott(0.05, 0.99, 0.1, 2000))
+RARE = Scenario(num_sources=3, channel=GilbertElliott(0.05, 1, 0.001, 2000))
+RARE_FADES = Scenario([1, 4], 1, channel=GilbertElliott(0.05, 0.95, 0.002, 2000))
+RARE_BRIEF = Scenario([1], 1, channel=GilbertElliott(0.05, 1, 0.0005, 100))
 LOG = Trace([1, 1, 0, 1] * 300 + [0] * 400 + [1, 0] * 100)
 
 # The policy, the scenario, the exact AoI if one is known, and the trials.
@@ -66,7 +54,11 @@ CASES = {
     "default": ("dpp", make_scenario("default"), None, 40),
     "tight-budget": ("dpp", make_scenario("tight-budget"), None, 40),
     "a hidden queue": ("index", Scenario([1, 4], max_rate=0.1), None, 30),
-    "rare, long outages": ("randomized", OUTAGES, randomized_on_chains, 40),
+    "long outages": ("randomized", OUTAGES, randomized_on_chains, 40),
+    "rare, long outages": ("randomized", RARE.replace(arrival_prob=1), randomized_on_chains, 20),
+    "rare, long outages, DPP": ("dpp", RARE, None, 20),
+    "rare, long fades": ("randomized", RARE_FADES, randomized_on_chains, 40),
+    "rare, brief outages": ("randomized", RARE_BRIEF, randomized_on_chains, 40),
     "a trace": ("randomized", Scenario([1, 4], 1, channel=LOG), randomized_on_chains, 30),
     "outages": ("dpp", make_scenario("outages"), None, 40),
     "drifting": ("dpp", make_scenario("drifting"), None, 30),
@@ -79,8 +71,9 @@ def outcomes(case):
     """For each trial, whether each figure's interval missed, and whether a verdict was no tie."""
     name, scenario, exact, trials = CASES[case]
     policy = aoi_baselines.make(name, scenario)
+    apart = 1000 * math.ceil(default_lengths(scenario).runs / 1000)  # so that trials share no run
     results = [
-        evaluate(policy, brief=True, seed=1000 * trial, threads=1, warn=False, progress=False)
+        evaluate(policy, brief=True, seed=apart * trial, threads=1, warn=False, progress=False)
         for trial in range(trials)
     ]
     truth = exact(scenario) if exact else np.mean([result.estimate for result in results])

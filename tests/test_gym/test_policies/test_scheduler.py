@@ -222,3 +222,24 @@ def test_an_agent_is_set_up_for_the_scenario_that_is_named():
     agents = aoi_agents.load("generalist"), aoi_agents.load("generalist", "lossy")
     pair = [Scheduler(agent, "lossy", start="steady") for agent in agents]
     assert len({tuple(scheduler.decide() for _ in range(60)) for scheduler in pair}) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_source_with_a_packet_in_every_slot_needs_no_arrive():
+    told, untold = (Scheduler(aoi_baselines.make("dpp", "gaw")) for _ in range(2))
+    sent = np.zeros(5, int)
+    for _ in range(2000):
+        for source in range(1, 5):
+            told.arrive(source)
+        assert (action := untold.decide()) == told.decide()
+        sent[action] += 1
+    np.testing.assert_allclose(sent[1:] / sent[1:].sum(), np.array([1, 2, 3, 6]) / 12, atol=0.01)
+
+
+def test_a_source_that_never_gets_a_packet_is_pointed_out_once():
+    scheduler = Scheduler(aoi_baselines.make("dpp", Scenario([1, 1], [1, 0.5])))
+    with pytest.warns(
+        UserWarning, match=r"source 2 has had no new packet .* arrive\(2\)"
+    ) as caught:
+        assert sum(scheduler.decide() > 0 for _ in range(1000)) > 400
+    assert len(caught) == 1

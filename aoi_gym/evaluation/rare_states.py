@@ -1,0 +1,110 @@
+"""Whether runs are long enough to meet the rare channel states that carry the mean.
+
+An outage adds the square of its length to the sum of ages. If outages are rare and long, most sets
+of runs meet too few, and give a low figure with a narrow interval. The runs cannot show that, but
+the channel's law can: their mean is then skewed, and Student's interval holds only for a mean that
+is not (Cochran's rule). So this works out that skewness, for the part of the noise that the hidden
+states cause when each source is served at random.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.model import scales
+from aoi_gym.model.channels import Channel, MarkovChannel
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.traces.ages import gaps
+from aoi_gym.model.traces.trace import Trace
+from aoi_gym.support.types import Bools
+
+AIMED_SKEWNESS = 0.3  # at which a 95% interval covers about 93% of the time
+MOST_SKEWNESS = 0.45  # and about 90%
+_NEGLIGIBLE = 5e-5  # as a share of the AoI
+
+
+class Spread(NamedTuple):
+    """Of one run's mean age, over the paths that the hidden states may take."""
+
+    mean: float
+    variance: float
+    third_moment: float  # about the mean
+    reach: float  # how far the mean is from that of a run that never leaves the usual state
+
+
+def rare_state_error(scenario: Scenario, slots: int, runs: int) -> float:
+    """About what one outage more or less does to the mean, in slots, if the runs meet too few."""
+    if runs >= runs_to_meet(scenario, slots, MOST_SKEWNESS):
+        return 0.0
+    _, variance, third_moment, reach = age_spread(scenario, slots)
+    return min(reach, abs(third_moment) / variance / runs / 2)
+
+
+def runs_to_meet(scenario: Scenario, slots: int, skewness: float = AIMED_SKEWNESS) -> int:
+    """The fewest runs whose mean is no more skewed than this, or is not moved by rare states."""
+    mean, variance, third_moment, reach = age_spread(scenario, slots)
+    if reach < _NEGLIGIBLE * mean or variance < (1e-9 * mean) ** 2:
+        return 1
+    for_skewness = third_moment**2 / variance**3 / skewness**2
+    for_effect = abs(third_moment) / variance / 2 / (_NEGLIGIBLE * mean)
+    return max(1, math.ceil(min(for_skewness, for_effect)))
+
+
+@functools.lru_cache(maxsize=64)
+def age_spread(scenario: Scenario, slots: int) -> Spread:
+    """Of the AoI, under about the best randomized policy and with a fresh packet in every slot."""
+    channels = scenario.channel or (None,) * scenario.num_sources
+    sources = zip(channels, scenario.channel_error, scales.randomized_rates(scenario), strict=True)
+    # Rates are rounded, so that many sources share the work.
+    each = [source_spread(c, error, float(f"{rate:.2g}"), slots) for c, error, rate in sources]
+    weights = scenario.arrays().weights[:, None] ** [1, 2, 3, 1]
+    return Spread(*(weights * each).sum(axis=0).tolist())
+
+
+@functools.lru_cache(maxsize=1024)
+def source_spread(channel: Channel | None, error: float, rate: float, slots: int) -> Spread:
+    """For a source that is served with the chance `rate` in each slot."""
+    if channel is None or not channel.has_memory:
+        return Spread(1 / (rate * (1 - error)), 0.0, 0.0, 0.0)
+    if isinstance(channel, Trace):
+        return _on_trace(channel.delivered, rate, slots)
+    return _on_chain(channel.law, rate, slots)
+
+
+def _on_chain(law: MarkovChannel, rate: float, slots: int) -> Spread:
+    """Given the states, the mean age h becomes 1 + h times the chance of no delivery.
+
+    So (1, h, S) moves linearly, where S is the sum of h less its mean. Its third Kronecker power
+    holds all moments up to the third, and moves linearly too.
+    """
+    moves, missed = np.array(law.transitions).T, 1 - rate * (1 - np.array(law.errors))
+    count, ages = len(missed), [np.array(law.stationary)]  # E[h^k; state], in the long run
+    for k in (1, 2, 3):
+        lower = sum(math.comb(k, i) * missed**i * ages[i] for i in range(k))
+        ages.append(np.linalg.solve(np.eye(count) - moves * missed**k, moves @ lower))
+    mean = float(ages[1].sum())
+    start = np.zeros((count, 3, 3, 3))
+    for powers in np.ndindex(2, 2, 2):
+        start[:, *powers] = ages[sum(powers)]
+    maps = [np.array([[1, 0, 0], [1, keep, 0], [-mean, 1, 1]]) for keep in missed]
+    cubes = [functools.reduce(np.kron, [one] * 3) for one in maps]
+    step = np.einsum("ts,sij->tisj", moves, cubes).reshape(27 * count, -1)
+    end = (np.linalg.matrix_power(step, slots) @ start.ravel()).reshape(start.shape).sum(axis=0)
+    usual = max(1 - missed[np.argmax(law.stationary)], 1e-18)
+    return Spread(mean, end[0, 2, 2] / slots**2, end[2, 2, 2] / slots**3, abs(mean - 1 / usual))
+
+
+def _on_trace(delivered: Bools, rate: float, slots: int) -> Spread:
+    """A run is a window at a random place of the loop."""
+    waits = gaps(delivered)
+    # The age that is left at the start of each gap, from the last 1, 2, 4, ... gaps before it.
+    left, span = (1 - rate) * np.roll(waits, 1), 1
+    while (kept := (1 - rate) ** span) > 1e-6:
+        left, span = left + kept * np.roll(left, span), 2 * span
+    ages = np.repeat(left - np.cumsum(waits) + waits, waits) + np.arange(1, len(delivered) + 1)
+    mean = float(ages.mean())
+    sums = np.cumsum(ages - mean)
+    windows = (np.roll(sums, -slots % len(sums)) - sums) / slots
+    return Spread(mean, np.mean(windows**2), np.mean(windows**3), -windows.min())
