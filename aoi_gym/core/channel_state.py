@@ -1,9 +1,10 @@
 """The records of channels with memory, beside those of `state`."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from aoi_gym.model import scales
 from aoi_gym.model.channels import MarkovChannel, padded
@@ -16,7 +17,7 @@ from aoi_gym.support.types import Array, Bools, Floats
 STRIDE = 128  # the most slots that one look-up carries a filter over
 
 
-def record(**fields: Any) -> np.dtype[np.void]:
+def record(**fields: DTypeLike) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 

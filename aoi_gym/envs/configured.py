@@ -44,7 +44,7 @@ class Configured:
         options: Options
         render_mode: str | None
 
-    def set_scenario(self, scenario: ScenarioLike = None, **overrides: Any) -> None:
+    def set_scenario(self, scenario: ScenarioLike = None, **overrides: object) -> None:
         """Play another network of the same size from the next episode on.
 
         Episodes are then those of an env made for it, scaling included. With no `scenario`, the

@@ -13,7 +13,7 @@ from aoi_gym.model.actions import check_action
 from aoi_gym.model.observations import observation_space
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
-from aoi_gym.support.types import Bools, Observation
+from aoi_gym.support.types import Array, Bools, Observation
 
 
 class DownlinkEnv(Configured, gym.Env[Observation, Any]):
@@ -61,7 +61,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
     _stepping: tuple[Any, ...] | None = None
 
     def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, **options: Any
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **options: object
     ) -> None:
         self._configure(scenario, options, 1, render_mode)
         self.action_space = gym.spaces.Discrete(self.scenario.num_sources + 1)
@@ -131,7 +131,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         return lane_info(self._batch.info(), 0)
 
 
-def lane_info(info: dict[str, Any], lane: int) -> dict[str, Any]:
+def lane_info(info: dict[str, Array], lane: int) -> dict[str, float | Array]:
     """One lane's share of a batch's info, as the single env gives it."""
     return {
         name: column[lane].copy() if column.ndim > 1 else column[lane].item()

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES, Configured
 from aoi_gym.model.actions import check_actions
@@ -41,7 +42,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         self.num_envs = checks.whole("num_envs", num_envs, 1)
         self._horizon = _ENDLESS
@@ -84,7 +85,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         self._record(mask)
         return self._batch.present(self._batch.observe()), _masked(self._batch.info(), mask)
 
-    def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         batch = self._batch
         actions = check_actions(actions, batch.lanes, len(batch.scenario.weights))
         if not self._rngs:
@@ -106,7 +107,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         self._record(self._all)
         return batch.present(flat), reward, terminated, truncated, info
 
-    def set_scenario(self, scenario: ScenarioLike = None, **overrides: Any) -> None:
+    def set_scenario(self, scenario: ScenarioLike = None, **overrides: object) -> None:
         """As in `DownlinkEnv`. All envs change together, so their episodes must be in step."""
         if np.ptp(self._batch.sim.lanes["slot"]) > 0:
             raise AoIError(_OUT_OF_STEP)
@@ -130,7 +131,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
             return None
         return tuple(viewer.render() for viewer in self._viewers)
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
         for viewer in getattr(self, "_viewers", ()):
             viewer.close()
 

@@ -39,7 +39,7 @@ class Details:
         means, influence = _ratio(self.counts["peaks"], self.counts["drops"])
         return float(self.weights @ means), half_width(self.weights @ influence)
 
-    def violation(self, deadline: Any) -> tuple[float, float]:
+    def violation(self, deadline: float) -> tuple[float, float]:
         oldest_in_time = np.floor(checks.Range(0, 1e18).check("deadline", deadline))
         edges = first_ages()[: len(self.histogram) + 1]
         # A wide bin that the deadline cuts is shared out evenly.

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import warnings
-from typing import Any
 
 from aoi_gym.evaluation.attempts import Plan, concluded, first_attempt, next_attempt
 from aoi_gym.evaluation.lengths import default_lengths
@@ -50,7 +49,7 @@ def evaluate(
     threads: int | None = None,
     progress: bool | Report = True,
     warn: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Measure a policy's AoI and rate. Policies given the same seed meet the same random draws.
 
@@ -107,8 +106,8 @@ def evaluate(
     queues = find_queues(policy, network, env_options, probe_slots)
     with reporter(progress, "evaluating") as report:
         result = measure(Plan(task, queues, lengths, seed, precision, may_grow), report)
-    # With no warm-up, the transient is what was asked for.
-    if warn and result.note and warmup != 0:
+    # With no warm-up, a transient is what was asked for.
+    if warn and result.note and (warmup != 0 or result.rare_state_error or not result.consistent):
         warnings.warn(result.note, UnsettledWarning, stacklevel=2)
     return dataclasses.replace(result, left_open=left_open | {"queue_limit"} - options.keys())
 

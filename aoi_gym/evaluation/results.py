@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -173,7 +173,7 @@ class Result(DetailedFigures):
         ours = self._side(figure)
         return judge(ours, ours if reference is self else reference._side(figure))
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, float | bool]:
         names = ("aoi", "aoi_ci", "expected_aoi", "expected_aoi_ci", "rate", "rate_ci", "feasible")
         return {
             name: getattr(self, name) for name in (*names, "estimate", "estimate_ci", "settled")

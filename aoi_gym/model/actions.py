@@ -1,7 +1,5 @@
 """Checks of actions. Compiled code does no bounds checking, so every action passes here first."""
 
-from typing import Any
-
 import numpy as np
 
 from aoi_gym.support import checks
@@ -9,14 +7,14 @@ from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Ints
 
 
-def check_action(action: Any, count: int, field: str = "action") -> int:
+def check_action(action: object, count: int, field: str = "action") -> int:
     number = checks.as_float(action)
     if not (number.is_integer() and 0 <= number <= count):
         checks.refuse(field, action, f"a whole number from 0 (idle) to {count}")
     return int(number)
 
 
-def check_actions(actions: Any, lanes: int, count: int, field: str = "actions") -> Ints:
+def check_actions(actions: object, lanes: int, count: int, field: str = "actions") -> Ints:
     """One valid action per lane, as a contiguous int64 array."""
     try:
         array = np.asarray(actions)

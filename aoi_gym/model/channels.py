@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -53,7 +54,7 @@ class MarkovChannel(Channel):
     errors: tuple[float, ...]
     transitions: tuple[tuple[float, ...], ...]
 
-    def __init__(self, errors: Any, transitions: Any) -> None:
+    def __init__(self, errors: ArrayLike, transitions: ArrayLike) -> None:
         if not checks.is_sequence(errors):
             checks.refuse("errors", errors, "a list with one loss chance per state")
         count = checks.whole("the length of errors", len(errors), 1, MAX_STATES)
@@ -129,7 +130,7 @@ class GilbertElliott(Channel):
                 "bad_length",
                 self.bad_length,
                 f"at least {shortest:g} at bad_share {self.bad_share:g}, "
-                "since a good spell lasts at least one slot",
+                "since a good period lasts at least one slot",
             )
         _ = self.law  # which checks the mean loss
 
@@ -158,13 +159,13 @@ def padded(laws: Sequence[MarkovChannel], count: int) -> tuple[Floats, Floats, F
     return errors, shares, moves
 
 
-def _chances(field: str, values: Any, count: int) -> tuple[float, ...]:
+def _chances(field: str, values: object, count: int) -> tuple[float, ...]:
     if not checks.is_sequence(values) or len(values) != count:
         checks.refuse(field, values, f"a list of {count} chances, one per state")
     return tuple(_CHANCE.check(f"{field}[{i}]", value) for i, value in enumerate(values))
 
 
-def _row(field: str, values: Any, state: int, count: int) -> tuple[float, ...]:
+def _row(field: str, values: object, state: int, count: int) -> tuple[float, ...]:
     row = _chances(field, values, count)
     total = math.fsum(row)
     if abs(total - 1) > 1e-6:

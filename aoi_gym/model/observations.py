@@ -105,7 +105,7 @@ def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]
     return space
 
 
-def layout_of(space: Any) -> Layout | None:
+def layout_of(space: object) -> Layout | None:
     """None for a space that a wrapper has replaced, or that was saved without a label."""
     label = getattr(space, _LABEL, None)
     if label is None:

@@ -1,8 +1,8 @@
 """Checks of the fields that take one value for all sources, or one for each."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,14 +11,16 @@ from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_DELAY, MAX_SOURCES
 
+T = TypeVar("T")
+
 DEFAULT_WEIGHTS = (1,) * 3 + (4,) * 3 + (7,) * 3 + (10,) * 3
 
 
-def one_or_all(values: tuple[Any, ...]) -> Any:
+def one_or_all(values: tuple[T, ...]) -> T | tuple[T, ...]:
     return values[0] if len(set(values)) == 1 else values
 
 
-def count_sources(fields: dict[str, Any], num_sources: int | None) -> int:
+def count_sources(fields: Mapping[str, object], num_sources: object) -> int:
     if num_sources is not None:
         return checks.whole("num_sources", num_sources, 1, MAX_SOURCES)
     for name, value in fields.items():
@@ -31,7 +33,7 @@ class MeanErrors(tuple[float, ...]):
     """A `channel_error` that was read back, and so gives way to a new channel without complaint."""
 
 
-def mean_errors(values: dict[str, Any], stated: Any) -> MeanErrors:
+def mean_errors(values: dict[str, Any], stated: object) -> MeanErrors:
     """`channel_error`, with each channel's mean loss in place. A stated one must have an effect."""
     pairs = zip(values["channel"], values["channel_error"], strict=True)
     means = MeanErrors(channel.mean_error if channel else error for channel, error in pairs)
@@ -47,7 +49,9 @@ def mean_errors(values: dict[str, Any], stated: Any) -> MeanErrors:
     return means
 
 
-def spread(field: str, value: Any, count: int, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+def spread(
+    field: str, value: object, count: int, check: Callable[[str, object], T]
+) -> tuple[T, ...]:
     if not checks.is_sequence(value):
         return (check(field, value),) * count
     if len(value) != count:
@@ -59,7 +63,7 @@ def spread(field: str, value: Any, count: int, check: Callable[[str, Any], Any])
     return tuple(check(f"{field}[{index}]", item) for index, item in enumerate(value))
 
 
-def check_delay(field: str, value: Any) -> float:
+def check_delay(field: str, value: object) -> float:
     delay = checks.as_float(value)
     if delay == math.inf:
         return delay

@@ -52,7 +52,7 @@ LINK_PRESETS: Mapping[str, Scenario] = MappingProxyType(
 PRESETS: Mapping[str, Scenario] = MappingProxyType({**PAPER_PRESETS, **LINK_PRESETS})
 
 
-def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
+def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Scenario:
     """A `Scenario` from a preset's name, a scenario file, a dict or a `Scenario`."""
     base = _resolve("default" if scenario is None else scenario)
     return base.replace(**overrides) if overrides else base

@@ -88,7 +88,7 @@ class Scenario:
         max_rate: float = 0.5,
         num_sources: int | None = None,
         channel: ChannelLike | Sequence[ChannelLike] = None,
-        **unknown: Any,
+        **unknown: object,
     ) -> None:
         checks.known_names("scenario field", unknown, FIELDS)
         if unknown:
@@ -148,7 +148,7 @@ class Scenario:
         pairs = zip(channels, self.channel_error, strict=True)
         return tuple(channel.law if channel else plain[error] for channel, error in pairs)
 
-    def replace(self, **changes: Any) -> Scenario:
+    def replace(self, **changes: object) -> Scenario:
         """A copy with some fields changed. `channel=None` keeps only the channels' mean losses.
 
         A change of N without new `weights` gives equal weights.

@@ -17,7 +17,7 @@ from aoi_gym.model.scenario import FIELDS
 from aoi_gym.policies.price_queue import has_price_queue, with_price_queue
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.jit import specialise
+from aoi_gym.support.jit import F, specialise
 from aoi_gym.support.provenance import PACKAGES
 from aoi_gym.support.snapshot import frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
@@ -120,7 +120,7 @@ class CompiledPolicy:
         self._kept: PolicyState | None = None
         self._kept_before: PolicyState | None = None
 
-    def attach(self, env: Any) -> Self:
+    def attach(self, env: object) -> Self:
         """Have `predict` read observations as this env says that they are laid out and scaled."""
         weight = self.env_options.get("queue_weight", 1.0)
         self._decoders = {weight: Decoder.of_env(env, self.scenario, weight)}
@@ -138,7 +138,7 @@ class CompiledPolicy:
             self.scenario, "in_flight" in self.needs, "channel_belief" in self.needs
         )
 
-    def specialise(self, kernel: Any, *arguments: Any) -> Any:
+    def specialise(self, kernel: F, *arguments: object) -> F:
         """The machine code of a kernel that holds this policy's rule."""
         try:
             return specialise(kernel, *arguments)

@@ -5,19 +5,18 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, SupportsInt, TypeGuard, cast
 
 import numpy as np
 
 from aoi_gym.support.errors import AoIError, UnknownKeywordError
 
 
-def _plain(value: Any) -> Any:
-    is_numpy_scalar = isinstance(value, np.generic | np.ndarray) and value.ndim == 0
-    return value.item() if is_numpy_scalar else value
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
 
 
-def refuse(field: str, value: Any, allowed: str) -> NoReturn:
+def refuse(field: str, value: object, allowed: str) -> NoReturn:
     shown = reprlib.Repr()
     shown.maxstring = 80
     raise AoIError(f"{field} is {shown.repr(_plain(value))}, but must be {allowed}")
@@ -50,25 +49,25 @@ def known_keywords(kind: str, names: Iterable[object], known: Collection[str]) -
             raise UnknownKeywordError(message) from None
 
 
-def choice(field: str, value: Any, allowed: Collection[str]) -> str:
+def choice(field: str, value: object, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         refuse(field, value, f"one of {', '.join(map(repr, allowed))}{suggestion(value, allowed)}")
     return value
 
 
-def flag(field: str, value: Any) -> bool:
+def flag(field: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         refuse(field, value, "True or False")
     return bool(value)
 
 
-def is_sequence(value: Any) -> bool:
+def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
-def as_float(value: Any) -> float:
+def as_float(value: object) -> float:
     """The value as a float, or NaN, which fails every range check, if it is not a number."""
     value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -79,11 +78,12 @@ def as_float(value: Any) -> float:
         return math.nan
 
 
-def whole(field: str, value: Any, low: int, high: int = 2**62) -> int:
-    if not (as_float(value).is_integer() and low <= int(value) <= high):
+def whole(field: str, value: object, low: int, high: int = 2**62) -> int:
+    number = int(cast(SupportsInt, value)) if as_float(value).is_integer() else None
+    if number is None or not low <= number <= high:
         limit = f"of at least {low}" if high == 2**62 else f"from {low} to {high}"
         refuse(field, value, f"a whole number {limit}")
-    return int(value)
+    return number
 
 
 class Range(NamedTuple):
@@ -92,7 +92,7 @@ class Range(NamedTuple):
     low: float
     high: float
 
-    def check(self, field: str, value: Any) -> float:
+    def check(self, field: str, value: object) -> float:
         number = as_float(value)
         if not self.low <= number <= self.high:
             refuse(field, value, f"a number from {self.low:g} to {self.high:g}")

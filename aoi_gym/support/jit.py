@@ -62,7 +62,7 @@ def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
     return cast(F, compiled)
 
 
-def specialise(compiled: F, *arguments: Any) -> F:
+def specialise(compiled: F, *arguments: object) -> F:
     """The machine code for these arguments' types, without Numba's type check on each call.
 
     That check costs more than a slot does. The caller must keep to the same types.

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numba import types
@@ -13,7 +13,7 @@ from aoi_gym.core.access_point import filtering
 from aoi_gym.core.access_point.observe import in_flight
 from aoi_gym.core.state import Sim, isolated
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.jit import inline, kernel, unsigned
+from aoi_gym.support.jit import F, inline, kernel, unsigned
 from aoi_gym.support.snapshot import fingerprint
 from aoi_gym.support.types import Floats, Ints, read_only
 
@@ -141,16 +141,16 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
         actions[lane] = whole(rule(view, params, memory[lane]))  # noqa: F821
 
 
-_kernels: dict[tuple[Callable[..., Any], str], Any] = {}
+_kernels: dict[tuple[object, str], Any] = {}
 
 
 @functools.lru_cache(maxsize=256)
-def kernel_for(function: Callable[..., Any], compiled_rule: Rule, nogil: bool = False) -> Any:
+def kernel_for(function: F, compiled_rule: Rule, nogil: bool = False) -> F:
     """`function`, compiled with this rule for its global `rule`. Equal rules share one."""
     key = (function, fingerprint(compiled_rule))
     if key not in _kernels:
         _kernels.setdefault(key, kernel(function, nogil=nogil, rule=compiled_rule))
-    return _kernels[key]
+    return cast(F, _kernels[key])
 
 
 def decide_kernel(compiled_rule: Rule) -> Any:
