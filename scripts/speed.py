@@ -16,7 +16,7 @@ TABLES = {
     "release": answers.against_release,
     "noise": answers.noise,
     "scaling": throughput.scaling,
-    "scheduler": throughput.decisions,
+    "scheduler": throughput.scheduler,
     "costs": costs.other_costs,
 }
 

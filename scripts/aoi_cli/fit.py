@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from aoi_bench.parsing import assignments, field_value
 
 from aoi_bench import fitting
 from aoi_bench.fitting.links import RUNS, SLOTS
 from aoi_bench.fitting.report import check_plot_output
 from aoi_bench.fitting.writing import check_scenario_output
-from aoi_bench.parsing import assignments, field_value
 from aoi_cli import arguments
 from aoi_gym import AoIError
 from aoi_gym.model import FIELDS

@@ -1,19 +1,22 @@
-"""Work to time. It uses only what the first release had, so that it can be timed there too."""
+"""Work to time. It uses only what the last release had, so that it can be timed there too."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+import aoi_agents
 import aoi_baselines
 import aoi_gym
 
 Timed = Callable[[], float]  # does some work, and returns how many steps that was
 ROUNDS = 9
 LANES = 1024
+BURSTY: dict[str, Any] = {"scenario": "bursty", "channel_belief": True}
 
 
 def race(contenders: dict[str, Timed], rounds: int = ROUNDS) -> dict[str, list[float]]:
@@ -43,7 +46,9 @@ def single(name: str, steps: int = 50_000, **options: Any) -> Timed:
     return work
 
 
-def vector(envs: Any, choices: int, steps: int = 4002) -> Timed:
+def vector(
+    envs: gym.vector.VectorEnv[Any, Any, Any], choices: int = 13, steps: int = 4002
+) -> Timed:
     """Two whole episodes, so that resets are counted."""
     envs.reset()
     actions = np.random.default_rng(0).integers(choices, size=(steps, LANES))
@@ -59,14 +64,50 @@ def vector(envs: Any, choices: int, steps: int = 4002) -> Timed:
 def whole_runs(
     name: str, runs: int, slots: int, threads: int | None = None, **fields: Any
 ) -> Timed:
-    scenario = aoi_gym.make_scenario(**fields)
-    is_baseline = name in aoi_baselines.BASELINES
-    policy = (aoi_baselines.make if is_baseline else import_module("aoi_agents").load)(
-        name, scenario
-    )
+    policy = _policy(name, aoi_gym.make_scenario(**fields))
 
     def work() -> float:
         aoi_gym.evaluate(policy, runs=runs, slots=slots, warmup=0, threads=threads, progress=False)
         return runs * slots
 
     return work
+
+
+def in_python(runs: int, slots: int) -> Timed:
+    def work() -> float:
+        aoi_gym.evaluate(lambda seen: seen[:, :12].argmax(1) + 1, runs=runs, slots=slots, warmup=0)
+        return runs * slots
+
+    return work
+
+
+def decisions(name: str, preset: str) -> Timed:
+    """A `Scheduler`'s slot: its arrivals, its decision and its feedback."""
+    scheduler = aoi_gym.Scheduler(_policy(name, aoi_gym.PRESETS[preset]), start="steady")
+    draws = np.random.default_rng(0).random((20_000, 12))
+    arrivals = [np.flatnonzero(row).tolist() for row in draws < 0.5]
+
+    def work() -> float:
+        for fresh in arrivals:
+            for n in fresh:
+                scheduler.arrive(n + 1)
+            if scheduler.decide():
+                scheduler.hear(scheduler.slot - 1, scheduler.slot % 5 > 0)
+        return len(arrivals)
+
+    return work
+
+
+def command(*words: str) -> Timed:
+    def work() -> float:
+        subprocess.run(
+            [sys.executable, "-P", "-m", "aoi_cli", *words], check=True, capture_output=True
+        )
+        return 1
+
+    return work
+
+
+def _policy(name: str, scenario: aoi_gym.Scenario) -> aoi_gym.CompiledPolicy:
+    make = aoi_baselines.make if name in aoi_baselines.BASELINES else aoi_agents.load
+    return make(name, scenario)

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import aoi_gym
-from aoi_bench.tables import markdown
+from aoi_bench.reports.tables import markdown
 from aoi_gym.model import LINK_PRESETS, PAPER_PRESETS
 
 _FIRST_STEP = (
@@ -36,8 +36,8 @@ def env_share_of_training(network: str) -> float:
     from stable_baselines3 import PPO
 
     from aoi_agents import Settings, make_vec_env
-    from aoi_agents.agent import policy_recipe
-    from aoi_agents.stage import one_torch_thread, ppo_arguments
+    from aoi_agents.networks import policy_recipe
+    from aoi_agents.training.stage import one_torch_thread, ppo_arguments
 
     settings, envs = Settings.given({"network": network}), make_vec_env(Settings.num_envs)
     step, inside = envs.step, [0.0]

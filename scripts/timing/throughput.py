@@ -1,10 +1,8 @@
 """Steps per second, beside peers and by size."""
 
 import statistics
-from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -12,34 +10,28 @@ import numpy as np
 import aoi_agents
 import aoi_baselines
 import aoi_gym
-from aoi_bench.tables import markdown
-from timing.contenders import LANES, race, single, vector, whole_runs
+from aoi_bench.reports.tables import markdown
+from timing.contenders import BURSTY, LANES, decisions, race, single, vector, whole_runs
 
 
 def against_peers() -> str:
     one, many = "CartPole-v1, `gym.make`", f"CartPole-v1, native vector of {LANES}"
+    ours = f"aoi-gym, `gym.make_vec` of {LANES}"
     entries = {
         one: (single("CartPole-v1"), one),
         "aoi-gym, `gym.make`": (single(aoi_gym.ENV_ID), one),
         many: (vector(gym.make_vec("CartPole-v1", LANES), 2), many),
-        f"aoi-gym, `gym.make_vec` of {LANES}": (
-            vector(gym.make_vec(aoi_gym.ENV_ID, LANES), 13),
-            many,
-        ),
+        ours: (vector(gym.make_vec(aoi_gym.ENV_ID, LANES)), many),
         "`evaluate` of DPP, 10 runs of 1e6 slots": (whole_runs("dpp", 10, 10**6), many),
         "`evaluate` of DPP, 64 runs of 1e6 slots": (whole_runs("dpp", 64, 10**6), many),
-    }
-    bursty: Any = {"scenario": "bursty", "channel_belief": True}
-    ours = f"aoi-gym, `gym.make_vec` of {LANES}"
-    entries |= {
         "`evaluate` of `index`, 64 runs": (whole_runs("index", 64, 200_000), many),
         **{
             f"`evaluate` of `{name}`, 64 runs": (whole_runs(name, 64, 40_000), many)
             for name in aoi_agents.SHIPPED
         },
-        "`bursty` with its filter, `gym.make`": (single(aoi_gym.ENV_ID, **bursty), one),
+        "`bursty` with its filter, `gym.make`": (single(aoi_gym.ENV_ID, **BURSTY), one),
         "the same in `gym.make_vec`, against `default` there": (
-            vector(gym.make_vec(aoi_gym.ENV_ID, LANES, **bursty), 13),
+            vector(gym.make_vec(aoi_gym.ENV_ID, LANES, **BURSTY)),
             ours,
         ),
     }
@@ -62,32 +54,10 @@ def against_peers() -> str:
     )
 
 
-def decisions() -> str:
-    """A `Scheduler`'s slot: its arrivals, its decision and its feedback."""
-    arrivals = [
-        np.flatnonzero(row).tolist() for row in np.random.default_rng(0).random((5000, 12)) < 0.5
-    ]
-
-    def slots(policy: Any) -> Callable[[], float]:
-        scheduler = aoi_gym.Scheduler(policy, start="steady")
-
-        def work() -> float:
-            for fresh in arrivals:
-                for n in fresh:
-                    scheduler.arrive(n + 1)
-                if scheduler.decide():
-                    scheduler.hear(scheduler.slot - 1, scheduler.slot % 5 > 0)
-            return len(arrivals)
-
-        return work
-
-    contenders = {"`dpp`, on `default`": slots(aoi_baselines.make("dpp"))}
-    contenders["`channel-aware`, on `bursty`"] = slots(
-        aoi_baselines.make("channel-aware", "bursty")
-    )
-    for name in aoi_agents.SHIPPED:
-        contenders[f"`{name}`, on `bursty`"] = slots(aoi_agents.load(name, "bursty"))
-    rows = [(name, f"{1e6 / statistics.median(s):.1f}") for name, s in race(contenders).items()]
+def scheduler() -> str:
+    cases = [("dpp", "default"), *((n, "bursty") for n in ("channel-aware", *aoi_agents.SHIPPED))]
+    speeds = race({f"`{name}`, on `{preset}`": decisions(name, preset) for name, preset in cases})
+    rows = [(name, f"{1e6 / statistics.median(values):.1f}") for name, values in speeds.items()]
     return markdown(("`Scheduler`, N = 12", "µs per slot"), rows)
 
 
