@@ -15,6 +15,17 @@ INTERFACES = {
     for release in ("626f948", "829a7f4")
 }
 
+# Only `evaluate` and the import machinery used these. No package exported them, and no page or
+# stored file names them.
+PRIVATE = {
+    "aoi_gym.evaluation.estimates": {"usable_luck", "without_luck"},
+    "aoi_gym.evaluation.players": {
+        f"{kind}Player.begin_census" for kind in ("", "Compiled", "Python")
+    },
+    "aoi_gym.evaluation.runner": {"Course", "Course.luck", "Course.faded"},
+    "aoi_gym.moved": {"forward_old_paths", "old_attribute"},
+}
+
 
 def listed(kind):
     return [(release, name) for release in INTERFACES for name in INTERFACES[release][kind]]
@@ -25,6 +36,8 @@ def test_names_and_arguments_remain(release, module):
     """Old arguments keep their order and their defaults, and new ones are optional."""
     imported = importlib.import_module(module)
     for name, arguments in INTERFACES[release]["modules"][module].items():
+        if name in PRIVATE.get(module, ()):
+            continue
         found = functools.reduce(getattr, name.split("."), imported)
         if not arguments:
             continue

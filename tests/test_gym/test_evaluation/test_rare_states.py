@@ -19,7 +19,7 @@ from support import randomized_on_chains
 
 RARE = Scenario(num_sources=3, channel=GilbertElliott(0.05, 1, 0.001, 2000))
 # The same kind of channel, with outages short enough for a quick test.
-QUICK = Scenario([1], 1, max_rate=1, channel=GilbertElliott(0.05, 1, 0.001, 200))
+QUICK = Scenario([1], 1, max_rate=1, channel=GilbertElliott(0.05, 1, 0.004, 100))
 SHORT = {"slots": 20_000, "runs": 16}
 
 
@@ -63,23 +63,31 @@ def test_no_preset_needs_more_runs(name):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"brief": True}, {"slots": 20_000, "warmup": 0}, {"precision": 50}]
+    "settings",
+    [
+        {"brief": True},
+        *(
+            pytest.param(settings, marks=pytest.mark.slow)
+            for settings in ({}, {"slots": 20_000, "warmup": 0}, {"precision": 50})
+        ),
+    ],
 )
 def test_runs_that_are_left_out_meet_the_outages(settings):
     result = evaluate(aoi_baselines.make("randomized", QUICK), **settings)
-    assert result.runs * result.slots * 0.001 / 200 > 300
+    assert result.runs * result.slots * 0.004 / 100 > 300
     assert (result.settled, result.note) == (True, "")
     assert abs(result.estimate - randomized_on_chains(QUICK)) < 1.5 * result.estimate_ci
 
 
 def test_runs_that_are_too_few_say_so_whatever_they_met():
     policy = aoi_baselines.make("randomized", QUICK)
-    results = [evaluate(policy, **SHORT, seed=100 * n, warn=False) for n in range(20)]
+    few = {"slots": 2000, "runs": 16, "warmup": 500}
+    results = [evaluate(policy, **few, seed=100 * n, warn=False) for n in range(20)]
     missed = [r for r in results if abs(r.estimate - randomized_on_chains(QUICK)) > r.estimate_ci]
     assert len(missed) > 4
     assert all(not r.settled and "rare states" in r.note for r in missed)
     enough = int(missed[0].note.rpartition("runs=")[2].rstrip("."))
-    assert evaluate(policy, **SHORT | {"runs": enough}).settled
+    assert evaluate(policy, **few | {"runs": enough}).settled
 
 
 def test_a_difference_that_unmet_outages_could_make_up_gets_no_verdict():

@@ -207,7 +207,7 @@ def test_a_loss_on_a_channel_that_should_have_none_still_counts():
 
 
 def test_feedback_older_than_the_history_is_late():
-    scheduler = Scheduler(aoi_baselines.DPP())
+    scheduler = Scheduler(aoi_baselines.DPP(Scenario(arrival_prob=1)))
     for _ in range(5000):
         scheduler.decide()
     assert scheduler.hear(0, True) == "late"
@@ -231,7 +231,8 @@ def test_a_source_with_a_packet_in_every_slot_needs_no_arrive():
     for _ in range(2000):
         for source in range(1, 5):
             told.arrive(source)
-        assert (action := untold.decide()) == told.decide()
+        action = untold.decide()
+        assert action == told.decide()
         sent[action] += 1
     np.testing.assert_allclose(sent[1:] / sent[1:].sum(), np.array([1, 2, 3, 6]) / 12, atol=0.01)
 
