@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import gymnasium as gym
 import numpy as np
 
+from aoi_agents.compat.stored import agent_state
 from aoi_agents.inference.layers import Arrays
 from aoi_agents.networks import PARTS, Params, policy_recipe
 from aoi_agents.settings import Settings
@@ -88,17 +89,17 @@ class Agent(CompiledPolicy):
         params, options = self._pack(self._weights, True), self.settings.env_options(self.scenario)
         return CompiledPolicy(self.scenario, self.rule, params, seed=seed, **options)
 
-    def attach(self, env: Any) -> Self:
+    def attach(self, env: object) -> Self:
         self._sampler.attach(env)
         return super().attach(env)
 
-    def predict(
+    def predict(  # type: ignore[override]
         self,
         observation: Observation,
-        state: Any = None,
+        state: object = None,
         episode_start: Array | None = None,
         deterministic: bool = True,
-    ) -> tuple[Array, Any]:
+    ) -> tuple[Array, object]:
         """The action for one observation or a batch, in any observation mode.
 
         With `deterministic=False` it is drawn: by torch's global seed if torch is in use, like
@@ -135,4 +136,5 @@ class Agent(CompiledPolicy):
         return {"scenario": self.scenario, "settings": self.settings, "weights": self._weights}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = agent_state(state)
         Agent.__init__(self, state["scenario"], state["settings"], state["weights"])

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 from aoi_gym import AoIError, Scenario
 from aoi_gym.model import scales
@@ -17,7 +17,7 @@ NETWORKS = ("shared", "mlp", "per-source")
 # many transmissions: fewer make the price jitter, and more make short runs miss the budget.
 QUEUE_LEVEL = 300.0
 
-Given = dict[str, Any]  # a user's keywords for `Settings`, before they are checked
+Given = dict[str, object]  # a user's keywords for `Settings`, before they are checked
 
 _WHOLE = {
     "steps": (1, 10**12),
@@ -126,7 +126,7 @@ class Settings:
         elif network == "per-source":
             own = _GENERALIST_DEFAULTS if values.get("randomize") else {"channel_belief": memory}
             defaults = _PER_SOURCE_DEFAULTS | own
-        return cls(**defaults | values)
+        return cls(**defaults | values)  # type: ignore[arg-type]  # `__post_init__` checks them
 
     @classmethod
     def check_names(cls, values: Given) -> None:

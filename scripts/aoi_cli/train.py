@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from aoi_bench.executors import executor_for
 
 from aoi_agents.extras import require_torch
+from aoi_bench.jobs.executors import executor_for
 from aoi_cli import arguments
 from aoi_gym import AoIError
 

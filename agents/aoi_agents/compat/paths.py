@@ -1,5 +1,11 @@
 """Old module paths and names. Saved models and pickles hold them, so they stay."""
 
+from aoi_gym import Scenario
+
+
+def has_trace(scenario: Scenario) -> bool:
+    return scenario.has_trace
+
 
 def _in_package(paths: dict[str, str]) -> dict[str, str]:
     return {f"aoi_agents.{old}": f"aoi_agents.{new}" for old, new in paths.items()}
@@ -35,8 +41,6 @@ _MODULES = {
 
 _NAMES = {
     "curves:read_curve": "run_folder:read_curve",
-    "curves:shown": "compat.curves:shown",
-    "curves:write_curve": "compat.curves:write_curve",
     "features:feature_count": "inference.inputs.shared:feature_count",
     "features:source_features": "networks.shared:source_features",
     "inference.lowering:LANES": "inference.simd.lowering:VECTOR_WIDTH",
@@ -45,9 +49,10 @@ _NAMES = {
     "inference.vectors:sum_of_lanes": "inference.simd.vectors:horizontal_sum",
     "network:policy_recipe": "networks:policy_recipe",
     "per_source.envs:HASTE": "training.per_source.envs:PRICE_SPEEDUP",
+    "per_source.envs:has_trace": "compat.paths:has_trace",
     "per_source.inputs:LUCKS": "inference.inputs.per_source:CONTROL_VARIATES",
     "per_source.inputs:queue_weight": "settings:queue_weight",
-    "per_source.rollout:faded_sums": "compat.agents:faded_sums",
+    "per_source.rollout:faded_sums": "training.per_source.rollout:discounted_sums",
     "readers:FlatReader": "networks.shared:FlatReader",
     "readers:PaddedReader": "networks.shared:PaddedReader",
     "stage:quick_evaluation": "training.curves:quick_evaluation",

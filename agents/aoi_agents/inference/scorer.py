@@ -8,6 +8,7 @@ Four things cut the work:
 - A hidden unit that is zero for all four is skipped.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +63,9 @@ def actor_layers(arrays: Arrays, inputs: int, width: int) -> list[Layer]:
     return linear_layers(arrays, names, [inputs, width, width, 1])
 
 
-def make_scorer(layers: list[Layer], typical: Any, fixed: Array, sharpness: float) -> Scorer:
+def make_scorer(
+    layers: list[Layer], typical: Sequence[Array | float], fixed: Array, sharpness: float
+) -> Scorer:
     """`typical` has a usual value of each changing input, per source. It affects only speed."""
     (weights, bias), second, last = layers
     first = Layer(weights[: len(typical)], bias + fixed @ weights[len(typical) :])

@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Protocol, Self
@@ -17,6 +18,7 @@ from aoi_gym.model import layout_of
 from aoi_gym.policies import options_of
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_output, write_atomically
+from aoi_gym.support.types import Array
 
 FORMAT, VERSION = "aoi-gym onnx", 1
 
@@ -47,6 +49,9 @@ class Model(Protocol):
 
     @property
     def policy(self) -> BasePolicy: ...
+
+    @property
+    def predict(self) -> Callable[..., tuple[Array, object]]: ...
 
 
 def export_onnx(agent: Model, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -111,10 +111,10 @@ class RandomScenarioVecEnv(VecEnv):
             return [self._groups[lane // _ENVS_PER_SCENARIO][1].scenario for lane in lanes]
         return [getattr(self, attr_name) for _ in lanes]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise AttributeError("random scenarios have no attribute to set")
 
-    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+    def env_method(self, method_name: str, *args: object, **kwargs: object) -> list[Any]:
         raise AttributeError(f"random scenarios have no method {method_name!r}")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:

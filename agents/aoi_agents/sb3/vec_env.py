@@ -80,7 +80,7 @@ class DownlinkVecEnv(VecEnv):
             "t": round(time.time() - self._began, 6),
         }
 
-    def set_scenario(self, scenario: ScenarioLike = None, **overrides: Any) -> None:
+    def set_scenario(self, scenario: ScenarioLike = None, **overrides: object) -> None:
         """Play another network of the same size from the next episode on, in all envs.
 
         They must be made with `curriculum=True`. `env_method("set_scenario", ...)` does the same.
@@ -107,7 +107,7 @@ class DownlinkVecEnv(VecEnv):
             attr_name = f"single_{attr_name}"
         return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         """Attach a label of your own. The envs read none, so their own names are refused."""
         self._check_all(indices)
         settings = [*FIELDS, "scenario", *vars(self.native.options), "max_episode_steps"]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_agents.compat.stored import shown
 from aoi_agents.run_folder import CURVE_COLUMNS, Curve, Point, RunFolder
 from aoi_baselines import DPP
 from aoi_gym import (
@@ -42,7 +43,7 @@ class References(NamedTuple):
         )
 
     def percent_over_dpp(self, point: Point) -> float:
-        return 100 * (point["estimate"] / self.dpp - 1)
+        return 100 * (shown(point)[0] / self.dpp - 1)
 
 
 def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
@@ -60,7 +61,7 @@ def curve_point(policy: CompiledPolicy, scenario: Scenario, steps: int) -> Point
     return dict(zip(CURVE_COLUMNS, (steps, *map(float, figures)), strict=True))
 
 
-def save_curve(folder: RunFolder, curve: Curve, references: References) -> None:
+def write_curve(folder: RunFolder, curve: Curve, references: References) -> None:
     rows = [
         CURVE_COLUMNS,
         *([str(point.get(name, "")) for name in CURVE_COLUMNS] for point in curve),
@@ -71,8 +72,7 @@ def save_curve(folder: RunFolder, curve: Curve, references: References) -> None:
 
 
 def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
-    shown = ("steps", "estimate", "estimate_ci", "rate")
-    steps, aoi, ci, rate = np.array([[point[name] for point in curve] for name in shown])
+    steps, aoi, ci, rate = np.array([(p["steps"], *shown(p), p["rate"]) for p in curve]).T
     figure = new_figure(7, 5)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     upper.plot(steps, aoi, ".-", color=COLOURS[0], label="PPO, with 95% interval")

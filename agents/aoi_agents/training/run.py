@@ -5,10 +5,12 @@ import dataclasses
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
+from aoi_agents.compat.stored import shown
 from aoi_agents.run_folder import Checkpoint, RunFolder
 from aoi_agents.settings import Given, Settings
-from aoi_agents.training.curves import References, save_curve
+from aoi_agents.training.curves import References, write_curve
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
 from aoi_gym.support.checks import counted
@@ -78,13 +80,13 @@ class Run:
         if self.finished:
             self.folder.save_agent(checkpoint)
         if checkpoint.curve and (new_point or self.finished):
-            save_curve(self.folder, checkpoint.curve, references)
+            write_curve(self.folder, checkpoint.curve, references)
 
     def status(self, references: References) -> str:
         if not self.checkpoint.curve:
             return ""
         last = self.checkpoint.curve[-1]
-        aoi, interval = last["estimate"], last["estimate_ci"]
+        aoi, interval = shown(last)
         percent = references.percent_over_dpp(last)
         return f"AoI {aoi:.2f} ± {interval:.2f}, {percent:+.1f}% on DPP, rate {last['rate']:.3f}"
 
@@ -93,7 +95,7 @@ def resumed(folder: RunFolder, scenario: ScenarioLike, given: Given) -> tuple[Sc
     """The folder's scenario and settings. What is given must agree, but `steps` may grow."""
     stored_scenario, stored = folder.describe(planned=True)
     Settings.check_names(given)
-    asked = dataclasses.replace(stored, steps=given.get("steps", stored.steps))
+    asked = dataclasses.replace(stored, steps=cast(int, given.get("steps", stored.steps)))
     clashes = [
         f"{name} is {value!r} but was {getattr(stored, name)!r}"
         for name, value in given.items()

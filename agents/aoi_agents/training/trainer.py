@@ -5,7 +5,6 @@ import functools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import Any
 
 from aoi_agents.agent import Agent
 from aoi_agents.run_folder import Checkpoint
@@ -89,7 +88,7 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
-    **settings: Any,
+    **settings: object,
 ) -> Agent:
     """Train PPO from nothing. On one machine, the same seed gives the same agent.
 
@@ -115,7 +114,7 @@ def train_seeds(
     overwrite: bool = False,
     executor: Executor | None = None,
     progress: bool = True,
-    **settings: Any,
+    **settings: object,
 ) -> list[Agent]:
     """`train` for several seeds, each in `out/seed-N`.
 

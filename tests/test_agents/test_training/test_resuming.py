@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import aoi_agents
 from aoi_agents.run_folder import Checkpoint, RunFolder
 from aoi_agents.training import trainer
-from aoi_agents.training.curves import References, save_curve
+from aoi_agents.training.curves import References, write_curve
 from aoi_agents.training.plans import plan_runs
 from aoi_agents.training.run import Run
 from aoi_gym import PRESETS, AoIError
@@ -137,11 +137,11 @@ def test_a_reader_that_keeps_the_log_open_sees_each_new_point_once(tmp_path):
     """As TensorBoard's default loader does. The curve has no bound, as on a trace."""
     folder, lines = RunFolder(tmp_path), References(10.0, None, PRESETS["default"].max_rate)
     curve = [{"steps": n, "estimate": 12.0 - n, "estimate_ci": 0.1, "rate": 0.5} for n in range(3)]
-    save_curve(folder, curve[:1], lines)
+    write_curve(folder, curve[:1], lines)
     (log,) = folder.tensorboard.iterdir()
     with log.open("rb") as reader:
         seen = reader.read()
-        save_curve(folder, curve, lines)
+        write_curve(folder, curve, lines)
         assert len(seen) < len(seen + reader.read()) == log.stat().st_size
     events = EventAccumulator(str(folder.tensorboard)).Reload().Scalars("eval/percent_over_dpp")
     assert [event.value for event in events] == pytest.approx([20, 10, 0])

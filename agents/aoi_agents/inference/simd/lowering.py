@@ -67,6 +67,8 @@ class Call:
         limit = self.splat(self.builder.trunc(count, INT))
         return self.builder.icmp_signed("<", ir.Constant(INTS, list(range(VECTOR_WIDTH))), limit)
 
+    lanes_below = mask_below  # its released name
+
     def llvm(self, name: str, *arguments: Any, result: Any = FLOATS) -> Any:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}")

@@ -40,7 +40,7 @@ def tiled(values: Array, size: int) -> Array:
     return tiles.reshape(*floats.shape[:-1], floats.shape[-1] // size)
 
 
-def by_chunk(columns: Any) -> Array:
+def by_chunk(columns: Array | list[Array]) -> Array:
     """(..., column, source) as (chunk, ...) tiles. A tile has a vector of sources per column."""
     values = padded(np.asarray(columns), VECTOR_WIDTH)
     chunks = np.moveaxis(values.reshape(*values.shape[:-1], -1, VECTOR_WIDTH), -2, 0)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from aoi_agents.inference.inputs import per_source as inputs
-from aoi_gym import Scenario, Trace
+from aoi_gym import Scenario
 from aoi_gym.envs import Batch
 from aoi_gym.model import scales, sections
 from aoi_gym.support.types import Array, Bools, Ints
@@ -92,14 +92,10 @@ class SourceEnvs:
         self._parts = inputs.completed(parts, self.units[1])
 
 
-def has_trace(scenario: Scenario) -> bool:
-    return any(isinstance(channel, Trace) for channel in scenario.channel or ())
-
-
 def _believes_exactly(batch: Batch) -> bool:
     """Whether the age that the agent sees is the true one's expectation."""
     scenario = batch.scenario
-    return not scenario.has_memory or (batch.options.channel_belief and not has_trace(scenario))
+    return not scenario.has_memory or (batch.options.channel_belief and not scenario.has_trace)
 
 
 def _places(batches: Sequence[Batch]) -> dict[str, Ints]:

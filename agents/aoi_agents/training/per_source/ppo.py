@@ -12,7 +12,7 @@ from aoi_agents.inference.inputs import per_source as inputs
 from aoi_agents.networks.per_source import PerSourcePolicy
 from aoi_agents.sb3.seeding import drawing_from, training_seeds
 from aoi_agents.settings import Settings
-from aoi_agents.training.per_source.envs import PRICE_SPEEDUP, SourceEnvs, has_trace
+from aoi_agents.training.per_source.envs import PRICE_SPEEDUP, SourceEnvs
 from aoi_agents.training.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, Minibatch, Rollout
 from aoi_gym import Scenario, random_scenario
 from aoi_gym.envs import Batch
@@ -80,7 +80,7 @@ def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -
     seeds = training_seeds(rng, settings.num_envs)
     size = _ENVS_PER_SCENARIO if settings.randomize else len(seeds)
     batches = []
-    if has_trace(scenario) and settings.channel_belief:
+    if scenario.has_trace and settings.channel_belief:
         # A replay's true ages are too noisy to learn from, and its filtered ones can be fooled.
         # On the model that was fitted to it, the filter is exact.
         scenario = scenario.replace(channel=scenario.laws())

@@ -150,8 +150,8 @@ class Rollout:
         )
 
 
-def discounted_sums(terms: Array, discount: Array) -> Array:
-    """Generalised advantage estimates from one-slot ones, in place, with a γλ for each row."""
+def discounted_sums(terms: Array, fading: Array) -> Array:
+    """Generalised advantage estimates from one-slot ones, in place, with `fading` each row's γλ."""
     for slot in reversed(range(len(terms) - 1)):
-        terms[slot] += discount * terms[slot + 1]
+        terms[slot] += fading * terms[slot + 1]
     return terms
