@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.save_util import json_to_data
 
 from aoi_agents.networks.scorer_policy import ScorerPolicy
 from aoi_agents.networks.shared import PaddedReader
+from aoi_agents.sb3.fields import FOR_PLAY, LAST_SEEN, read_fields
 from aoi_agents.sb3.seeding import drawing_from
 from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import Decoder, Options, layout_of, observation_space
@@ -31,8 +31,6 @@ _ALGORITHMS = (
     ("clip_range", "stable_baselines3", "PPO"),
     ("vf_coef", "stable_baselines3", "A2C"),
 )
-_FIELDS = ("observation_space", "action_space", "policy_class", "policy_kwargs", "seed")
-_LAST_SEEN = ("_last_obs", "_last_original_obs")
 
 
 class _LostNormalisation:
@@ -46,13 +44,15 @@ class _LostNormalisation:
 
 
 def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
-    algorithm, saved = _read(path)
+    algorithm, fields = _read(path)
+    saved = SimpleNamespace(**{name: fields[name] for name in FOR_PLAY}, predict=algorithm.predict)
     scenario = scenario or _own_scenario(path, saved)
-    changes = {} if scenario is None else _set_up_for(scenario, saved)
+    if scenario is not None:
+        fields |= _set_up_for(scenario, saved)
     # With a seed, SB3 would reseed the global generators. New layers would draw from torch's.
     with drawing_from(torch.Generator()):
-        model = algorithm.load(path, device="cpu", custom_objects=changes | {"seed": None})
-    model.seed = saved.seed
+        model = algorithm.load(path, device="cpu", custom_objects=fields | {"seed": None})
+    model.seed = fields.get("seed")
     layout = layout_of(model.observation_space)
     if scenario is not None and not (layout and layout.scenario):
         model.scenario = scenario
@@ -61,14 +61,15 @@ def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
     return cast(BaseAlgorithm, model)
 
 
-def _read(path: Path) -> tuple[Any, SimpleNamespace]:
-    """The algorithm's class, and a stand-in with the fields that say what the model is for."""
+def _read(path: Path) -> tuple[Any, dict[str, object]]:
+    """The algorithm's class, and the zip's fields."""
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
         marks = " ".join([*data, data["policy_class"]["__module__"]])
         package, name = next(entry[1:] for entry in _ALGORITHMS if entry[0] in marks)
-        fields = json.dumps({field: data[field] for field in (*_FIELDS, *_LAST_SEEN)})
+        if missing := set(FOR_PLAY) - set(data):
+            raise KeyError(missing)
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError, StopIteration):
         known = ", ".join(entry[2] for entry in _ALGORITHMS)
         raise AoIError(f"{path} is not a saved Stable-Baselines3 model of {known}") from None
@@ -78,7 +79,7 @@ def _read(path: Path) -> tuple[Any, SimpleNamespace]:
         raise AoIError(
             f"{path} holds a {name} model, which needs `pip install {package}`"
         ) from None
-    return algorithm, SimpleNamespace(predict=algorithm.predict, **json_to_data(fields))
+    return algorithm, read_fields(path, data)
 
 
 def _was_normalised(saved: SimpleNamespace) -> bool:
@@ -133,7 +134,7 @@ def _set_up_for(scenario: Scenario, saved: SimpleNamespace) -> dict[str, Any]:
         shown = observation_space(scenario, options)
         if shown.dtype == space.dtype:  # else it is a flattened dict, which has no scaling
             changes["observation_space"] = shown
-        changes |= dict.fromkeys(_LAST_SEEN)
+        changes |= dict.fromkeys(LAST_SEEN)
     return changes
 
 
