@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium as gym
@@ -86,8 +86,7 @@ class Agent(CompiledPolicy):
     def sampling(self, seed: int | None = None) -> CompiledPolicy:
         """A policy that draws each action with the network's probabilities, as in training."""
         self._follow_policy()
-        params, options = self._pack(self._weights, True), self.settings.env_options(self.scenario)
-        return CompiledPolicy(self.scenario, self.rule, params, seed=seed, **options)
+        return _Sampler(self, seed)
 
     def attach(self, env: object) -> Self:
         self._sampler.attach(env)
@@ -138,3 +137,19 @@ class Agent(CompiledPolicy):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = agent_state(state)
         Agent.__init__(self, state["scenario"], state["settings"], state["weights"])
+
+
+# It goes by its base's name, by which saved schedulers and sweep folders know it.
+@wraps(CompiledPolicy, updated=())
+class _Sampler(CompiledPolicy):
+    def __init__(self, agent: Agent, seed: int | None) -> None:
+        scenario, settings, weights = self._agent = agent.scenario, agent.settings, agent._weights
+        params, options = agent._pack(weights, True), settings.env_options(scenario)
+        super().__init__(scenario, agent.rule, params, seed=seed, **options)
+        self._laid_out = PARTS[settings.network].rule, params  # for this machine's vectors
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """What is laid out is made again from the weights. The generator and the rest are kept."""
+        dropped = [id(value) for value in (self._agent, self._laid_out, *self._laid_out)]
+        state = {k: value for k, value in self.__getstate__().items() if id(value) not in dropped}
+        return Agent.sampling, (Agent(*self._agent),), state

@@ -1,7 +1,9 @@
 import copy
 import pickle
+import re
 import shutil
 
+import cloudpickle
 import numpy as np
 import pytest
 import safetensors.numpy
@@ -14,8 +16,9 @@ from scipy.stats import chisquare
 from aoi_agents import SHIPPED, Agent, Settings, load
 from aoi_agents.networks import PARTS, policy_recipe
 from aoi_agents.settings import NETWORKS
-from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate, make_scenario
+from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, evaluate, make_scenario
 from aoi_gym.model import Options, observation_space
+from aoi_gym.support.fingerprint import object_fingerprint
 from support import ROOT, make, make_vec, python, scenarios
 
 PROTOCOL = {"slots": 300, "runs": 4, "warmup": 0, "seed": 3, "progress": False}
@@ -152,6 +155,42 @@ def test_a_copy_or_a_pickle_plays_alike():
     actions = agent.predict(seen)[0].tolist()
     for other in (copy.deepcopy(agent), pickle.loads(pickle.dumps(agent))):
         assert other.predict(seen)[0].tolist() == actions
+
+
+@pytest.mark.parametrize("dumps", [pickle.dumps, cloudpickle.dumps])
+def test_a_pickled_sampler_draws_on_alike_and_holds_nothing_laid_out_for_this_processor(dumps):
+    agent = load("generalist", "lossy")
+    seen, sampler = states(agent), agent.sampling(seed=1)
+    sampler.env_options["queue_limit"] = 50
+    sampler.predict(seen)
+    assert not re.search(rb"aoi_agents\.inference|numba", dumps(sampler))
+    copies = [pickle.loads(dumps(pickle.loads(dumps(sampler)))), copy.deepcopy(sampler)]
+    expected = sampler.predict(seen)[0].tolist()
+    assert expected != agent.sampling(seed=1).predict(seen)[0].tolist()
+    for other in copies:
+        assert other.predict(seen)[0].tolist() == expected
+        assert other.env_options == sampler.env_options
+
+
+def test_a_sampler_is_known_to_schedulers_and_sweeps_as_a_plain_compiled_policy(tmp_path):
+    sampler = load("generalist").sampling()
+    plain = CompiledPolicy(sampler.scenario, sampler.rule, sampler.params)
+    assert object_fingerprint(type(sampler), id) == object_fingerprint(CompiledPolicy, id)
+    Scheduler(plain).save(tmp_path / "state.json")
+    assert Scheduler.load(tmp_path / "state.json", sampler).slot == 0
+
+
+@slow
+def test_pickled_samplers_draw_alike_on_a_processor_with_narrower_vectors(tmp_path):
+    agents = [*map(load, SHIPPED), load(ROOT / "tests" / "stored" / "run-1-mlp")]
+    cases = [(agent.sampling(seed=0), states(agent)) for agent in agents]
+    (tmp_path / "cases").write_bytes(pickle.dumps(cases))
+    code = """import pickle
+for sampler, seen in pickle.load(open("cases", "rb")):
+    print(*sampler.predict(seen)[0])"""
+    lines = python("-c", code, cwd=tmp_path, NUMBA_CPU_NAME="generic").splitlines()
+    for line, (sampler, seen) in zip(lines, cases, strict=True):
+        assert np.mean(np.array(line.split(), int) == sampler.predict(seen)[0]) > 0.99
 
 
 def test_an_attached_agent_reads_the_envs_layout_when_it_samples_too():
