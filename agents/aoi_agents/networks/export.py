@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import torch
 from gymnasium import spaces
@@ -20,7 +20,11 @@ from aoi_gym.support import checks
 from aoi_gym.support.files import check_output, write_atomically
 from aoi_gym.support.types import Array
 
+if TYPE_CHECKING:
+    from onnx import ModelProto
+
 FORMAT, VERSION = "aoi-gym onnx", 1
+_OLDEST_OPSET = 7  # that ONNX Runtime runs
 
 
 class _Unchecked(CategoricalDistribution):
@@ -54,12 +58,15 @@ class Model(Protocol):
     def predict(self) -> Callable[..., tuple[Array, object]]: ...
 
 
-def export_onnx(agent: Model, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def export_onnx(
+    agent: Model, out: str | os.PathLike[str], *, overwrite: bool = False, opset: int | None = None
+) -> None:
     """Write an `Agent`, or an SB3 PPO or A2C model, as one ONNX file for any batch size.
 
     Its input `observation` is a batch of the env's flat observations. Its outputs are `action`,
     the deterministic choice, and `log_probability`, for each action. Its metadata has the scenario
-    and the env's options.
+    and the env's options. `opset` is the version of ONNX's operator set, by default torch's
+    choice. One that cannot express this network is refused.
     """
     policy, path = _exportable(agent), Path(out)
     if not all(map(find_spec, ("onnx", "onnxscript"))):
@@ -67,6 +74,10 @@ def export_onnx(agent: Model, out: str | os.PathLike[str], *, overwrite: bool = 
             "export needs the `onnx` extra: in a clone of aoi-gym, run pip install '.[onnx]'",
             name="onnx",
         )
+    import onnx
+
+    if opset is not None:
+        opset = checks.whole("opset", opset, _OLDEST_OPSET, onnx.defs.onnx_opset_version())
     check_output(path, overwrite)
     layout = layout_of(policy.observation_space)
     scenario = getattr(agent, "scenario", layout and layout.scenario)
@@ -85,6 +96,7 @@ def export_onnx(agent: Model, out: str | os.PathLike[str], *, overwrite: bool = 
             input_names=["observation"],
             output_names=["action", "log_probability"],
             dynamic_shapes=({0: torch.export.Dim("batch")},),
+            opset_version=opset,
             dynamo=True,
             verbose=False,
         )
@@ -92,10 +104,23 @@ def export_onnx(agent: Model, out: str | os.PathLike[str], *, overwrite: bool = 
         policy.train(was_training)
     if program.model.graph.inputs[0].shape.is_static(0):  # torch falls back to that in silence
         raise AoIError("this policy's code fixes the batch size: write x.shape[0] for len(x)")
+    if opset is not None and not _is_valid(program.model_proto, opset):
+        checks.refuse("opset", opset, "one that torch can write this network in, such as 18")
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, with this machine's paths
     program.model.metadata_props.update(described)
     write_atomically(path, program.model_proto.SerializeToString())
+
+
+def _is_valid(model: "ModelProto", opset: int) -> bool:
+    """Where a conversion fails, torch keeps another opset, or only changes the file's number."""
+    from onnx import checker, shape_inference
+
+    try:
+        checker.check_model(model, full_check=True)
+    except (checker.ValidationError, shape_inference.InferenceError):
+        return False
+    return ("", opset) in [(entry.domain, entry.version) for entry in model.opset_import]
 
 
 def _exportable(agent: Model) -> Any:

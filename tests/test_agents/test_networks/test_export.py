@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import torch
@@ -42,3 +43,29 @@ def test_an_existing_file_and_a_model_with_no_chances_are_refused(tmp_path):
     with pytest.raises(AoIError, match="a PPO or A2C model"):
         export_onnx(DQN("MlpPolicy", make(), buffer_size=1), tmp_path / "new.onnx")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(
+    ("name", "opset"),
+    [
+        ("an SB3 model", 13),
+        *(pytest.param(n, v, marks=pytest.mark.slow) for n in SHIPPED for v in (17, 18, 23)),
+    ],
+)
+def test_the_file_has_the_opset_that_was_asked_for_and_the_same_actions(name, opset, tmp_path):
+    agent, file = MAKERS[name](), tmp_path / "agent.onnx"
+    export_onnx(agent, file, opset=opset)
+    assert {entry.domain: entry.version for entry in onnx.load(file).opset_import} == {"": opset}
+    session = onnxruntime.InferenceSession(file, providers=["CPUExecutionProvider"])
+    options = json.loads(session.get_modelmeta().custom_metadata_map["env_options"])
+    seen = make_vec(100, scenario="lossy", **options).reset(seed=0)[0]
+    actions = session.run(["action"], {"observation": seen})[0].tolist()
+    assert actions == agent.predict(seen, deterministic=True)[0].tolist()
+    assert len(set(actions)) > 1
+
+
+@pytest.mark.parametrize("opset", [6, 1000, 17.5, "18", pytest.param(13, marks=pytest.mark.slow)])
+def test_an_opset_that_cannot_be_had_is_refused_and_nothing_is_written(opset, tmp_path):
+    with pytest.raises(AoIError, match=f"opset is {opset!r}, but must be"):
+        export_onnx(load("generalist-2"), tmp_path / "agent.onnx", opset=opset)
+    assert not list(tmp_path.iterdir())
