@@ -30,6 +30,7 @@ class SourceEnvs:
         scenarios = [batch.scenario for batch in batches]
         lanes = [batch.lanes for batch in batches]
         counts = np.repeat([scenario.num_sources for scenario in scenarios], lanes)
+        self.num_envs = len(counts)
         self.first_rows: Ints = np.cumsum(counts) - counts
         self.env_of_row: Ints = np.repeat(np.arange(len(counts)), counts)
         self._first_envs = np.cumsum([0, *lanes]).tolist()
@@ -50,6 +51,9 @@ class SourceEnvs:
         self._places = _places(batches)
         self._read([batch.observe() for batch in batches])
         self.reprice()
+
+    def reset(self) -> None:
+        """Stable-Baselines3 calls this before it learns. Episodes never end, so they go on."""
 
     def step(self, actions: Ints, served: Bools) -> tuple[Array, tuple[Array, Array]]:
         """Play each env's action, which serves the rows `served`.

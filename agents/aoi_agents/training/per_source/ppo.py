@@ -1,11 +1,15 @@
 """Stable-Baselines3's PPO, with each source's decisions as the samples. Its update is unchanged."""
 
-from typing import Any
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback
+from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
 from aoi_agents.inference.inputs import per_source as inputs
@@ -14,7 +18,7 @@ from aoi_agents.sb3.seeding import drawing_from, training_seeds
 from aoi_agents.settings import Settings
 from aoi_agents.training.per_source.envs import PRICE_SPEEDUP, SourceEnvs
 from aoi_agents.training.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, Minibatch, Rollout
-from aoi_gym import Scenario, random_scenario
+from aoi_gym import AoIError, Scenario, random_scenario
 from aoi_gym.envs import Batch
 from aoi_gym.model import Options, observation_space
 
@@ -39,7 +43,11 @@ class _LearningPolicy(PerSourcePolicy):
 
 
 class PerSourcePPO(PPO):
-    """Plays its own envs, many at a time, and leaves learning to `PPO.train`."""
+    """Plays its own envs, many at a time, and leaves learning to `PPO.train`.
+
+    As for any PPO, `lr_schedule` and `ent_coef` are attributes, which start at SB3's defaults.
+    `aoi_agents.train` sets them from the settings before each rollout.
+    """
 
     policy: _LearningPolicy
 
@@ -64,16 +72,43 @@ class PerSourcePPO(PPO):
             self._setup_model()
         rng = np.random.default_rng(seed)
         envs = SourceEnvs(_batches(scenario, settings, rng))
-        self._rollout = Rollout(envs, settings, rng)
-        self.rollout_buffer = self._rollout  # type: ignore[assignment]
+        self.env = cast(VecEnv, envs)  # as far as `learn` and SB3's callbacks use one
+        self.rollout_buffer = cast(RolloutBuffer, Rollout(envs, settings, rng))
+        self.n_envs, self.n_steps = settings.num_envs, settings.n_steps
 
-    def learn(self, total_timesteps: int, *args: Any, **kwargs: Any) -> "PerSourcePPO":
-        """Whole rollouts, until they have at least this many steps."""
-        goal = self.num_timesteps + total_timesteps
-        while self.num_timesteps < goal:
-            self.num_timesteps += self._rollout.collect(self.policy.scorer)
-            self.train()
-        return self
+    def learn(
+        self,
+        total_timesteps: int,
+        callback: MaybeCallback = None,
+        log_interval: int = 1,
+        tb_log_name: str = "PPO",
+        reset_num_timesteps: bool = False,
+        progress_bar: bool = False,
+    ) -> Self:
+        """`PPO.learn`, but the count of steps goes on from call to call unless it is reset."""
+        return super().learn(
+            total_timesteps, callback, log_interval, tb_log_name, reset_num_timesteps, progress_bar
+        )
+
+    def collect_rollouts(
+        self,
+        env: VecEnv,
+        callback: BaseCallback,
+        rollout_buffer: RolloutBuffer,
+        n_rollout_steps: int,
+    ) -> bool:
+        dones = np.zeros(self.n_envs, np.bool_)
+        callback.on_rollout_start()
+        for actions in cast(Rollout, rollout_buffer).play(self.policy.scorer):
+            self.num_timesteps += self.n_envs
+            callback.update_locals({"actions": actions, "dones": dones})
+            if not callback.on_step():
+                return False
+        callback.on_rollout_end()
+        return True
+
+    def set_env(self, env: GymEnv, force_reset: bool = True) -> NoReturn:
+        raise AoIError("PerSourcePPO plays its own envs: make a new one for another scenario")
 
 
 def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -> list[Batch]:

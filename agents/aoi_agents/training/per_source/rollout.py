@@ -64,9 +64,13 @@ class Rollout:
         gae_lambda = settings.gae_lambda * np.exp(-envs.units[0] / settings.lookahead)
         self._gae_decay = self._discount * gae_lambda
 
-    @torch.no_grad()
     def collect(self, scorer: SourceScorer) -> int:
         """Play one rollout, and return its number of env steps."""
+        return sum(map(len, self.play(scorer)))
+
+    @torch.no_grad()
+    def play(self, scorer: SourceScorer) -> Iterator[Ints]:
+        """Yield the envs' actions after each slot. The rollout is ready once they have run out."""
         envs = self._envs
         for slot, served in enumerate(self._served):
             if slot % _PRICE_SLOTS == 0:
@@ -79,9 +83,9 @@ class Rollout:
             self._chance[slot] = odds / self._all_odds[slot].take(envs.env_of_row)
             actions = self._draw(self._chance[slot], served)
             self._reward[slot], self._terms[inputs.VALUE_TERMS :, slot] = envs.step(actions, served)
+            yield actions
         self._look(scorer, len(self._served))
         self._estimate()
-        return self._all_odds.size
 
     def _estimate(self) -> None:
         products = self._terms * self._coefficients
