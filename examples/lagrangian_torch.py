@@ -27,7 +27,7 @@ optimizer = torch.optim.Adam(network.parameters(), lr=2e-3)
 
 def look(observation: Any) -> tuple[torch.distributions.Categorical, torch.Tensor]:
     """The policy and the value, from the beliefs alone: here the multiplier does Q's job."""
-    output = network(torch.tensor(observation[:, : scenario.num_sources]))
+    output = network(torch.as_tensor(observation[:, : scenario.num_sources]))
     return torch.distributions.Categorical(logits=output[:, 1:]), output[:, 0]
 
 

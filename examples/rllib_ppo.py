@@ -41,7 +41,7 @@ for _ in range(steps // batch):
 
 
 def act(observation: Any) -> Any:
-    output = network.forward_inference({"obs": torch.tensor(observation)})
+    output = network.forward_inference({"obs": torch.as_tensor(observation)})
     return output["action_dist_inputs"].argmax(-1).numpy()
 
 

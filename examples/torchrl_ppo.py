@@ -56,7 +56,7 @@ for _ in range(steps // (lanes * horizon)):
 
 
 def act(observation: Any) -> Any:
-    return network(torch.tensor(observation)).argmax(-1).numpy()
+    return network(torch.as_tensor(observation)).argmax(-1).numpy()
 
 
 print(aoi_gym.evaluate(act, scenario, slots=4000, runs=64, seed=100))

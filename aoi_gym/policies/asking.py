@@ -4,6 +4,7 @@ import contextlib
 import inspect
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
@@ -22,6 +23,7 @@ class Asker:
     def __init__(self, policy: Policy, batch: Batch, deterministic: bool = True) -> None:
         self._policy, self._batch, self._deterministic = policy, batch, deterministic
         self.state: Any = None
+        self._has_asked = False
         self.starts = np.ones(batch.lanes, dtype=np.bool_)
         self._predict = getattr(policy, "predict", None)
         self._takes_masks = (
@@ -39,7 +41,7 @@ class Asker:
         if self._normalizer is not None:
             observation = self._normalizer.normalize_obs(observation)
         try:
-            actions = self._ask(observation)
+            actions = self._ask(observation) if self._has_asked else self._ask_first(observation)
         except (ValueError, IndexError) as error:
             if hint := self._hint(error):
                 error.add_note(hint)
@@ -47,6 +49,13 @@ class Asker:
         self.starts = np.zeros_like(self.starts)
         count = batch.scenario.num_sources
         return check_actions(actions, batch.lanes, count, "the policy's output")
+
+    def _ask_first(self, observation: Observation) -> object:
+        """Torch warns once that it could write to a read-only array. Ours are copies, so it may."""
+        self._has_asked = True
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The given NumPy array is not writable")
+            return self._ask(observation)
 
     def _ask(self, observation: Observation) -> object:
         if isinstance(observation, dict):

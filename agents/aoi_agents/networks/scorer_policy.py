@@ -1,5 +1,6 @@
 """What the networks that score each source have in common."""
 
+import warnings
 from typing import Any
 
 from gymnasium import spaces
@@ -35,6 +36,12 @@ class ScorerPolicy(ActorCriticPolicy):
     ) -> None:
         self._scenario, self._width = scenario, width
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
+        if self.net_arch != {"pi": [64, 64], "vf": [64, 64]} or self.activation_fn is not nn.Tanh:
+            warnings.warn(
+                f"net_arch and activation_fn have no effect on {type(self).__name__}, which has "
+                "two hidden layers of ReLU units: set their size with width",
+                stacklevel=2,
+            )
 
     @property
     def only_scenario(self) -> Scenario | None:

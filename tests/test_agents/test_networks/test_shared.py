@@ -84,3 +84,9 @@ def test_a_zip_trained_from_a_scenario_file_loads_without_the_file(tmp_path):
     file.unlink()
     for loaded in (PPO.load(tmp_path / "model.zip"), load(tmp_path / "model.zip")):
         torch.testing.assert_close(chances(loaded, env), chances(model, env))
+
+
+@pytest.mark.parametrize("keywords", [{"net_arch": [256]}, {"activation_fn": torch.nn.GELU}])
+def test_a_setting_of_the_mlp_is_not_ignored_in_silence(keywords):
+    with pytest.warns(UserWarning, match="set their size with width"):
+        PPO(SharedScorerPolicy, make(), policy_kwargs=keywords)

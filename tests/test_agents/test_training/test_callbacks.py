@@ -94,6 +94,12 @@ def test_steps_count_on_unless_they_are_reset_and_a_schedule_follows_them():
     assert asked == {0.75, 0.5, 0.25, 0}
 
 
+def test_the_settings_give_the_learning_rate_and_the_entropy_bonus():
+    model = new_model().learn(32)
+    assert model.policy.optimizer.param_groups[0]["lr"] == SETTINGS.learning_rate
+    assert model.ent_coef == SETTINGS.ent_coef
+
+
 def test_an_unknown_argument_and_another_env_are_refused():
     with pytest.raises(TypeError, match="calback"):
         new_model().learn(1, calback=Recorder())

@@ -7,7 +7,7 @@ from stable_baselines3 import PPO
 
 import aoi_baselines
 from aoi_gym import AoIError, Scenario, Scheduler, UnsettledWarning, evaluate
-from support import make, markov_scenarios, scenarios
+from support import make, markov_scenarios, python, scenarios
 
 SHORT = {"slots": 500, "warmup": 100}
 
@@ -64,6 +64,13 @@ def test_a_model_that_does_badly_with_its_likeliest_action_is_pointed_to_samplin
     assert first.aoi == again.aoi != other.aoi
     assert (first.aoi < likeliest.aoi / 5, first.note) == (True, "")
     assert torch.equal(generator, torch.get_rng_state())
+
+
+def test_torch_reads_what_a_policy_is_handed_with_no_warning():
+    code = """import torch, aoi_gym
+policy = lambda seen: torch.as_tensor(seen)[:, :12].argmax(1).numpy() + 1
+print(aoi_gym.evaluate(policy, slots=50, runs=2, warmup=0).rate)"""
+    assert python("-W", "error::UserWarning", "-c", code).strip() == "1.0"
 
 
 @given(

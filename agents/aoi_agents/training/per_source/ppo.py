@@ -45,8 +45,8 @@ class _LearningPolicy(PerSourcePolicy):
 class PerSourcePPO(PPO):
     """Plays its own envs, many at a time, and leaves learning to `PPO.train`.
 
-    As for any PPO, `lr_schedule` and `ent_coef` are attributes, which start at SB3's defaults.
-    `aoi_agents.train` sets them from the settings before each rollout.
+    The settings' `learning_rate` and `ent_coef` stay as they are. `aoi_agents.train` lowers them
+    before each rollout.
     """
 
     policy: _LearningPolicy
@@ -56,6 +56,8 @@ class PerSourcePPO(PPO):
         super().__init__(
             _LearningPolicy,
             no_env,
+            learning_rate=settings.learning_rate,
+            ent_coef=settings.ent_coef,
             batch_size=settings.minibatch_size,
             n_epochs=settings.n_epochs,
             normalize_advantage=False,  # they are in units of the price, in every scenario
