@@ -3,14 +3,67 @@ import numpy as np
 import pytest
 
 import aoi_gym
-from aoi_baselines import DPP, ChannelAware, ChannelRule, channel_aware
+from aoi_baselines import DPP, ChannelAware, ChannelRule
+from aoi_baselines.channel_aware import policy as channel_aware
+from aoi_baselines.channel_aware.rule import channel_policy
 from aoi_baselines.channel_aware.worth import Corrections
 from aoi_gym import GilbertElliott, Scenario, Trace, evaluate, lower_bound, random_scenario
+from priced_source import alone
 
 QUICK = {"slots": 60_000, "runs": 12, "warmup": 10_000, "seed": 40, "warn": False}
 LONG = {"slots": 400_000, "runs": 32, "warmup": 20_000, "seed": 7000, "warn": False}
 BEST_POWER = {"bursty": 1.5, "outages": 2, "blockage": 1}
 FADING = GilbertElliott(0.05, 0.95, 0.2, 100)
+# No effect but the two triangles.
+TRIANGLES = Corrections(*[0.0] * 16)._replace(recovery=1.0, decline=1.0, bad=1.0, tilt=1.0)
+
+
+def first_gap_sent(scenario, n, success, price=500, corrections=TRIANGLES, age=0.0, ago=None):
+    """The least gap at which source n is served, if it alone has one and its state is known.
+
+    With `ago`, it was last served so many slots before.
+    """
+    policy, gaps = channel_policy(scenario, corrections, price, 1e9), np.arange(0, 1000, 0.05)
+
+    def seen(gaps):
+        own = np.outer(np.ones_like(gaps), np.arange(scenario.num_sources) == n)
+        gap, waited = own * gaps[:, None], own * age
+        ages = {"belief": gap + waited, "filtered_age": gap + waited, "local_age": waited}
+        chances = {"success_chance": own * success, "expected_drop": gap * success}
+        return ages | chances | {"queue": np.zeros((len(gaps), 1))}
+
+    state = None
+    for slot in range(ago or 0):
+        actions, state = policy.predict(seen(np.full_like(gaps, 0 if slot else 1e4)), state)
+        assert (actions == (0 if slot else n + 1)).all()
+    return gaps[policy.predict(seen(gaps), state)[0].tolist().index(n + 1)]
+
+
+def test_in_a_known_and_lasting_state_a_source_is_served_by_whittles_index():
+    """That is from where α(1 - ε)g² / 2 reaches the price, with the state's own loss for ε."""
+    scenario = Scenario([1, 4], 1, channel=[0.3, GilbertElliott(0.1, 0.7, 0.2, 10**6)])
+    for n, success in ((0, 0.7), (1, 0.9), (1, 0.3)):
+        expected = np.sqrt(2 * 500 / scenario.weights[n] / success)
+        assert first_gap_sent(scenario, n, success) == pytest.approx(expected, abs=0.1)
+
+
+def test_a_sources_index_depends_on_no_other_sources_parameters():
+    channels = [GilbertElliott(0.3, 1, 0.3, 3), FADING]
+    scenario = Scenario([1, 1], [0.9, 0.2], None, [0.9, 0.1], [1, 6], channel=channels)
+    common = {"success": 0.5, "corrections": Corrections(soon=0.0), "age": 3.0, "ago": 3}
+    for n in (0, 1):
+        own = first_gap_sent(alone(scenario, n), 0, price=1000, **common)
+        assert first_gap_sent(scenario, n, **common) == pytest.approx(own, abs=0.06)
+
+
+def test_feedback_in_flight_holds_a_source_back_until_it_is_due_unless_it_will_be_lost():
+    def first_gap(ago, **feedback):
+        scenario = Scenario([1], 1, feedback_delay=4, channel=FADING, **feedback)
+        return first_gap_sent(scenario, 0, 0.5, corrections=Corrections(), ago=ago)
+
+    assert first_gap(4) > 1.05 * first_gap(5)
+    assert first_gap(5) == first_gap(None)
+    assert first_gap(4, feedback_error=0.9999) == pytest.approx(first_gap(4, feedback="none"), 0.01)
 
 
 def test_the_simple_rule_is_dpp_under_independent_losses():

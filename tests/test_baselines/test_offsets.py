@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_baselines import EUS, NoScheduleError, SearchGaveUpError, find_offsets
-from aoi_baselines.eus.offsets import tree_offsets
+from aoi_baselines.eus.offsets import searched_offsets, tree_offsets
 from aoi_gym import Scenario, evaluate, theory
 
 SEVEN_SOURCES = [4, 6, 20, 20, 20, 12, 12]
@@ -55,6 +55,17 @@ def test_offsets_are_found_exactly_when_brute_force_finds_some(periods):
             find_offsets(periods)
     else:
         assert not collide(periods, find_offsets(periods))
+        assert not collide(periods, searched_offsets(periods))  # which a tree would forestall
+
+
+def test_the_search_may_give_a_longer_period_an_earlier_offset():
+    periods = [4, 6, 6, 6, 8, 8]
+    assert not collide(periods, searched_offsets(periods))
+
+
+def test_a_period_that_is_nearly_whole_is_not_rounded():
+    with pytest.raises(NoScheduleError, match=r"4\.004004 slots"):
+        EUS(Scenario([1], 1, feedback="none", max_rate=0.24975))
 
 
 @pytest.mark.parametrize("periods", [SEVEN_SOURCES, [6, 10, 15]])

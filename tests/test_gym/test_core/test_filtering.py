@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_gym import GilbertElliott, MarkovChannel, Scenario
+from aoi_gym.core.channel_state import STRIDE
 from support import assert_same, make, make_vec, markov_scenarios
 
 TWO = GilbertElliott(0.05, 0.95, 0.2, 20)
@@ -61,11 +62,16 @@ class JointFilter:
 
 
 def compare_with_bayes(scenario, seed, slots, busy=0.8):
-    env, rng = make(scenario=scenario, start="cold", **SEEN), np.random.default_rng(seed)
+    rng, count = np.random.default_rng(seed), scenario.num_sources
+    actions = [(rng.random() < busy) * rng.integers(1, count + 1) for _ in range(slots)]
+    compare_on_actions(scenario, seed, actions)
+
+
+def compare_on_actions(scenario, seed, actions):
+    env = make(scenario=scenario, start="cold", **SEEN)
     seen, _ = env.reset(seed=seed)
     filters = [JointFilter(scenario, n) for n in range(scenario.num_sources)]
-    for _ in range(slots):
-        action = (rng.random() < busy) * rng.integers(1, scenario.num_sources + 1)
+    for action in actions:
         local_age = seen["local_age"]
         seen, _, _, _, info = env.step(action)
         for n, bayes in enumerate(filters):
@@ -83,6 +89,14 @@ def test_the_filter_equals_bayes_at_mixed_delays(channel, feedback):
 
 def test_the_filter_equals_bayes_after_long_pauses():
     compare_with_bayes(Scenario(feedback_delay=[0, 40], channel=THREE), 1, 300, busy=0.04)
+
+
+def test_the_filter_equals_bayes_after_pauses_that_a_slow_channel_remembers():
+    """The pauses end just before, at and after the longest step of the table of transitions."""
+    scenario = Scenario([1], feedback_delay=3, channel=GilbertElliott(0.1, 0.8, 0.3, 300))
+    pauses = (1, STRIDE - 1, STRIDE, STRIDE + 1, 2 * STRIDE + 5)
+    actions = [action for pause in pauses for action in [1] + [0] * (pause - 1)]
+    compare_on_actions(scenario, 0, [*actions, 1, 0, 0, 0, 0])
 
 
 @given(markov_scenarios(max_sources=3), st.integers(0, 99))

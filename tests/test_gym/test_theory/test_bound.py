@@ -11,6 +11,7 @@ import aoi_baselines
 from aoi_gym import NotApplicableError, Scenario, evaluate, lower_bound, theory
 from aoi_gym.theory import bound, relaxation
 from aoi_gym.theory.source_model import make_grid, sources_of
+from priced_source import least_cost
 from support import scenarios
 
 
@@ -49,6 +50,35 @@ def test_exact_optimum_equals_a_linear_programme_over_true_ages():
         b_eq=[0] * len(states) + [1],
     )
     assert theory.exact_optimum(scenario) == pytest.approx(found.fun, rel=2e-5)
+
+
+def test_the_exact_optimum_does_not_depend_on_the_order_of_the_sources():
+    fields = [[1, 3], [1, 0.85], [0.1, 0.05], [1, 0]]
+    first, second = (
+        theory.exact_optimum(Scenario(*(f[::step] for f in fields), 0, max_rate=0.8), 4)
+        for step in (1, -1)
+    )
+    assert first == pytest.approx(second, rel=1e-5)
+
+
+@pytest.mark.parametrize("feedback", ["ack_nack", "ack"])
+def test_the_exact_optimum_with_lost_feedback_equals_a_dynamic_programme(feedback):
+    """The programme is solved at the relaxation's price, which is the best one for one source."""
+    scenario = Scenario([1], 1, 0.5, 0.5, 0, feedback, 0.35)
+    price = theory.relaxation_bound(scenario)[1]
+    exact = least_cost(scenario, price, oldest=30, digits=2) - price * scenario.max_rate
+    assert theory.exact_optimum(scenario) == pytest.approx(exact, rel=1e-3)
+
+
+def test_without_feedback_the_relaxation_meets_the_closed_form_on_a_very_lossy_channel():
+    """Every tenth slot is the best schedule, at the highest price that any feedback calls for."""
+    scenario = Scenario([1], 1, 0.9, feedback="none", max_rate=0.1)
+    assert theory.relaxation_bound(scenario)[0] == pytest.approx(95.5, rel=2e-3)
+
+
+def test_where_packets_are_rare_and_the_relaxation_too_large_the_bound_is_the_wait_for_one():
+    scenario = Scenario(np.arange(1, 3001), 1e-5, 0, max_rate=1)
+    assert lower_bound(scenario) == pytest.approx(1e5)
 
 
 @pytest.mark.parametrize(

@@ -1,85 +1,32 @@
-"""Both solvers against a dynamic programme that has no genie and no anchors."""
+"""Both solvers against closed forms, and a dynamic programme that has no genie and no anchors."""
+
+import functools
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.sparse import csr_array
+from scipy.optimize import minimize_scalar
 
-from aoi_gym import GilbertElliott, MarkovChannel, Scenario, lower_bound, random_scenario
+from aoi_gym import GilbertElliott, MarkovChannel, Scenario, lower_bound, random_scenario, theory
 from aoi_gym.theory import relaxation
 from aoi_gym.theory.markov import link as links
 from aoi_gym.theory.markov import relaxation as markov
 from aoi_gym.theory.markov.solver import LinkSolver
 from aoi_gym.theory.source_model import make_grid, sources_of
+from priced_source import alone, least_cost, periodic_cost, threshold_cost
 
 
-def least_cost(scenario, price, oldest, digits=1):
-    """The least mean of age plus charges, over every state that one source can reach.
-
-    A state has each channel state's chance and mean age as of the last feedback that is due, the
-    local age of every packet sent since, and the local age now. Ages are rounded to `digits`.
-    """
-    (law,), arrival, heard = scenario.laws(), *scenario.arrival_prob, 1 - scenario.feedback_error[0]
-    nack, into = heard * (scenario.feedback == "ack_nack"), list(zip(*law.transitions, strict=True))
-    signals = [(heard, 0), (0, nack), (1 - heard, 1 - nack)]
-
-    def slot(chances, masses, sent, if_delivered=1, if_lost=1):
-        if sent is not None:
-            rows = [
-                (p, m, (1 - e) * if_delivered, e * if_lost)
-                for p, m, e in zip(chances, masses, law.errors, strict=True)
-            ]
-            chances = [p * (through + lost) for p, _, through, lost in rows]
-            masses = [p * through * sent + m * lost for p, m, through, lost in rows]
-        older = [m + p for m, p in zip(masses, chances, strict=True)]
-        return [
-            [sum(map(float.__mul__, column, row)) for column in into] for row in (chances, older)
-        ]
-
-    first = (law.stationary, (1.0,) * len(into), (None,) * scenario.feedback_delay[0], 0)
-    states, numbers, costs, moves = [first], {first: 0}, [], ([], [])
-    for number, (chances, ages, flight, w) in enumerate(states):
-        settled = now = (chances, [p * age for p, age in zip(chances, ages, strict=True)])
-        for sent in flight:
-            now = slot(*now, sent)
-        costs.append(sum(now[1]))
-        for action, entries in enumerate(moves):
-            due, *rest = (*flight, w if action else None)
-            for signal in signals if due is not None else [(1, 1)]:
-                after, masses = slot(*settled, due, *signal)
-                if (total := sum(after)) < 1e-12:
-                    continue
-                means = [min(m / p, oldest) if p else 0 for m, p in zip(masses, after, strict=True)]
-                shares = [round(p / total, 2) for p in after[1:]]
-                known = (1.0 - sum(shares), *shares), tuple(round(m, digits) for m in means)
-                for chance, packet in ((arrival, 0), (1 - arrival, min(w + 1, 5))):
-                    if chance > 0:
-                        state = (*known, tuple(rest), packet)
-                        if numbers.setdefault(state, len(states)) == len(states):
-                            states.append(state)
-                        entries.append((total * chance, number, numbers[state]))
-    idle, send = (
-        csr_array((data, (rows, columns)), shape=(len(states),) * 2)
-        for data, rows, columns in (zip(*entries, strict=True) for entries in moves)
-    )
-    values = np.zeros(len(states))
-    for _ in range(300):
-        change = costs + np.minimum(idle @ values, price + send @ values) - values
-        values += 0.7 * (change - change[0])
-    assert np.ptp(change) < 1e-4
-    return change[0]
-
-
-def markov_cost(scenario, price, fineness=(6, 48, 6), rounds=30):
-    (link,) = links.links_of(scenario)
+def markov_cost(scenario, price, fineness=(6, 48, 6), rounds=30, n=0):
+    link = links.links_of(scenario)[n]
     anchors = links.make_anchors(link, price, links.Fineness(*fineness))
     return LinkSolver(link, anchors).solve(price, rounds)
 
 
-def independent_cost(scenario, price):
-    (source,) = sources_of(scenario)
-    return relaxation.SourceSolver(source, make_grid(source, price, source.delay)).solve(price)
+def independent_cost(scenario, price, rounds=400, n=0):
+    source = sources_of(scenario)[n]._replace(weight=1.0)
+    solver = relaxation.SourceSolver(source, make_grid(source, price, source.delay))
+    return solver.solve(price, rounds)
 
 
 @pytest.mark.parametrize("feedback", ["ack_nack", pytest.param("ack", marks=pytest.mark.slow)])
@@ -154,11 +101,67 @@ def test_many_weights_share_a_few_solutions_and_lower_the_bound_little(monkeypat
 
 
 def test_on_a_very_lossy_channel_the_solver_reaches_the_closed_form():
-    """With instant feedback, a source sends from a threshold age until it gets through."""
-    scenario, price, wait = Scenario([1], 1, 0.99, 0, 0), 300, 99
-    ages = np.arange(1, 2000)
-    totals = (ages * (ages + 1) + 2 * ages * wait + 2 * wait * 100) / 2 + price * 100
-    assert independent_cost(scenario, price) == pytest.approx(min(totals / (ages + wait)), rel=3e-4)
+    cost = independent_cost(Scenario([1], 1, 0.99, 0, 0), 300)
+    assert cost == pytest.approx(threshold_cost(0.99, 300), rel=3e-4)
+
+
+@pytest.mark.parametrize("cost", [independent_cost, markov_cost])
+@pytest.mark.parametrize("feedback", ["ack_nack", "ack"])
+def test_each_source_is_solved_with_its_own_traffic_channel_and_feedback(cost, feedback):
+    scenario = Scenario(
+        [1] * 3, [0.8, 1, 1], [0.1, 0.5, 0.4], [0, 0.5, 0.1], [0, 0, 2], feedback=feedback
+    )
+    for n in range(3):
+        exact = least_cost(alone(scenario, n), 8, oldest=20, digits=2 if n == 1 else 1)
+        assert 0.997 * exact < cost(scenario, 8, n=n) <= 1.001 * exact, n
+
+
+@pytest.mark.parametrize("cost", [independent_cost, markov_cost])
+def test_wherever_a_solver_stops_its_cost_is_at_most_the_optimum(cost):
+    scenario, exact = Scenario([1], 1, 0.6, 0, 0), threshold_cost(0.6, 40)
+    costs = [cost(scenario, 40, rounds=rounds) for rounds in (*range(1, 9), 60)]
+    assert costs[0] < 0.9 * exact
+    assert max(costs) == costs[-1] <= exact * (1 + 1e-9)
+    assert costs[-1] > 0.995 * exact
+
+
+def test_a_grid_too_short_for_the_price_costs_no_more_than_never_sending():
+    (source,) = sources_of(Scenario([1], 1, 0.2, 0, 0))
+    grid = make_grid(source, 2, 0)
+    assert relaxation.SourceSolver(source, grid).solve(10_000) <= grid.top / grid.resolution + 1e-9
+
+
+def best_over_prices(scenario, costs):
+    """The relaxation's value, from each source's least cost as a function of its own price."""
+
+    def value(price):
+        pairs = zip(scenario.weights, costs, strict=True)
+        return sum(w * cost(price / w) for w, cost in pairs) - price * scenario.max_rate
+
+    return -minimize_scalar(lambda price: -value(price), bounds=(0, 1000)).fun
+
+
+@pytest.mark.parametrize("feedback", ["ack_nack", "ack"])
+@pytest.mark.parametrize("periods", [[], [2, 2, 5]], ids=["independent", "markov"])
+def test_the_bound_of_unlike_sources_adds_up_their_closed_forms(periods, feedback):
+    """Where no ACK is lost, silence tells as much as a NACK."""
+    errors = [0.1, 0.6, 0.6, 0.6]
+    rings = [MarkovChannel(np.arange(k).clip(0, 1), np.roll(np.eye(k), 1, 1)) for k in periods]
+    weights = [9, 1, 1, 4, 3, 3, 6][: len(errors + rings)]
+    scenario = Scenario(weights, 1, None, 0, 0, feedback, 0.4, channel=errors + rings)
+    costs = [functools.partial(threshold_cost, error) for error in errors]
+    costs += [functools.partial(periodic_cost, period) for period in periods]
+    exact = best_over_prices(scenario, costs)
+    assert 0.995 * exact < theory.relaxation_bound(scenario)[0] <= exact * (1 + 1e-6)
+
+
+def test_weights_that_share_solutions_keep_their_mean_and_can_only_lower_a_concave_cost():
+    scenario = Scenario(np.linspace(1, 2, 9), 1, channel=GilbertElliott(0.1, 0.9, 0.2, 20))
+    shared = markov._distinct_sources(scenario)
+    rungs, counts = np.array([(weight, count) for (_, weight), count in shared.items()]).T
+    assert len(rungs) == 5
+    assert (counts.sum(), counts @ rungs) == pytest.approx((9, 1))
+    assert 0.998 < counts @ np.sqrt(rungs) / np.sqrt(scenario.weights).sum() <= 1
 
 
 def test_a_solve_that_stops_early_says_so(monkeypatch):

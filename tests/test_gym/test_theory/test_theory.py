@@ -11,6 +11,7 @@ from aoi_gym import NotApplicableError, Scenario, evaluate, theory
 from support import TABLE, scenarios, table_scenario
 
 BLIND = Scenario([1, 5, 30], 1, [0.6, 0.1, 0.3], feedback="none", max_rate=0.4)
+ONE_HEARD = BLIND.replace(feedback="ack", feedback_error=[1, 0.5, 1])
 ALPHA, _, ERROR, *_ = BLIND.arrays()
 
 
@@ -87,6 +88,11 @@ def test_ceran_bound_is_met_by_one_source_at_full_rate_and_is_below_the_optimum_
     assert 0.95 < theory.ceran_bound(two) / theory.exact_optimum(two) <= 1
 
 
+def test_ceran_bound_stays_below_the_optimum_where_the_channels_differ_widely():
+    two = Scenario([1, 1], 1, [0, 0.7], 0, 0, max_rate=1)
+    assert theory.ceran_bound(two) <= theory.exact_optimum(two)
+
+
 @given(scenarios(lowest_arrival=0.2, highest_error=0.6))
 def test_randomized_aoi_is_simulated_and_dpp_keeps_its_guarantee(scenario):
     result = evaluate(aoi_baselines.Randomized(scenario), slots=10_000, runs=16)
@@ -124,7 +130,10 @@ def test_a_schedule_that_skips_a_source_has_infinite_aoi():
         (lambda: theory.ceran_bound("default"), "arrival_prob is 0.5"),
         (lambda: theory.cyclic_aoi("default", [1]), "assumes generate-at-will"),
         (lambda: theory.exact_optimum("instant-feedback"), "one or two sources"),
+        (lambda: theory.exact_optimum(Scenario([1], feedback_delay=1)), "delays up to 1"),
         (lambda: theory.exact_optimum(Scenario([1], feedback_delay=3)), "delays up to 3"),
+        (lambda: theory.ceran_bound(BLIND.replace(arrival_prob=[1, 0.9, 1])), "is 0.9"),
+        (lambda: theory.zero_feedback_bound(ONE_HEARD), "assumes no feedback"),
     ],
 )
 def test_a_result_outside_its_assumptions_says_so(ask, message):
