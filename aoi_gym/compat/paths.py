@@ -53,6 +53,7 @@ _SPLIT = {
     ("evaluation.attempts", "compat.functions"): "conclusive_result",
     ("evaluation.runner", "compat.functions"): "play_runs",
     ("model.observations", "model.decoding"): "Decoder",
+    ("theory.assumptions", "compat.assumptions"): "require_generate_at_will require_zero_feedback",
 }
 # And those that have another name in the same module.
 _RENAMED = {

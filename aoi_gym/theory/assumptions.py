@@ -68,11 +68,3 @@ def admit(scenario: ScenarioLike, what: str, supported: Mapping[str, Condition])
         if assumed := condition(scenario):
             raise NotApplicableError(f"{what} assumes {assumed}")
     return scenario
-
-
-def require_generate_at_will(scenario: Scenario, what: str) -> None:
-    admit(scenario, what, GENERATE_AT_WILL)
-
-
-def require_zero_feedback(scenario: Scenario, what: str) -> None:
-    admit(scenario, what, ZERO_FEEDBACK)

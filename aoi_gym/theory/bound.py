@@ -39,11 +39,7 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
         relaxation = MarkovRelaxation(scenario) if scenario.has_memory else Relaxation(scenario)
         with reporter(True, "solving the bound") as report:
             solution = relaxation.solve(report)
-        method = "price relaxation"
-        if isinstance(relaxation, MarkovRelaxation):
-            method += ", with each channel's state revealed one transmission late"
-        elif relaxation.shortened:
-            method += f", with delays cut to {relaxation.max_delay} to fit"
+        method = relaxation.method
         if not relaxation.settled:
             method += ", stopped before it converged, so it is valid but may be low"
         return [*solution, method]

@@ -10,6 +10,7 @@ from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.theory.assumptions import PAPER_MODEL, admit
+from aoi_gym.theory.pricing import best_price
 from aoi_gym.theory.source_model import Source, cycle_length, local_age_limit, sources_of
 
 _MAX_STATES = 2_000_000
@@ -28,8 +29,6 @@ def exact_optimum(scenario: ScenarioLike, resolution: int | None = None) -> floa
     real value and is put on a grid of `resolution` points per slot: by default the finest, from 4
     to 128, that is quick to solve. Both only lower the result.
     """
-    from scipy.optimize import minimize_scalar
-
     scenario = admit(scenario, "the exact optimum", PAPER_MODEL)
     wanted = (
         _RESOLUTIONS if resolution is None else [checks.whole("resolution", resolution, 1, 1024)]
@@ -50,14 +49,8 @@ def exact_optimum(scenario: ScenarioLike, resolution: int | None = None) -> floa
             f"the exact optimum needs {states:,} states here, but the limit is {_MAX_STATES:,}; "
             "a lower resolution needs fewer"
         )
-    joint = _Joint(chains)
-    found = minimize_scalar(
-        lambda price: price * scenario.max_rate - joint.mean_cost(price),
-        bounds=(0, highest),
-        method="bounded",
-        options={"xatol": 1e-5 * highest},
-    )
-    return -float(found.fun)
+    joint, rate = _Joint(chains), scenario.max_rate
+    return best_price(lambda mu: joint.mean_cost(mu) - mu * rate, highest, 1e-5, power=1).value
 
 
 class _Chain:

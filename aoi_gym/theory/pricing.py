@@ -1,4 +1,4 @@
-"""The search for the best price, which both relaxations share."""
+"""The search for the best price, which both relaxations and the exact optimum share."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,15 +24,19 @@ class Steps:
             self._report(share if share < 0.9 else 1 - 0.01 / (share - 0.8))
 
 
-def best_price(bound_at: Callable[[float], float], highest: float, tolerance: float) -> Solution:
-    """The search only picks among bounds that are all valid."""
+def best_price(
+    bound_at: Callable[[float], float], highest: float, tolerance: float, power: int = 2
+) -> Solution:
+    """The search only picks among bounds that are all valid.
+
+    It moves along the price's `power`-th root. A bound is about a parabola in the square root.
+    """
     from scipy.optimize import minimize_scalar
 
-    # The bound is about a parabola in the price's root.
     found = minimize_scalar(
-        lambda root: -bound_at(highest * float(root) ** 2),
+        lambda root: -bound_at(highest * float(root) ** power),
         bounds=(0, 1),
         method="bounded",
         options={"xatol": tolerance},
     )
-    return Solution(-float(found.fun), highest * float(found.x) ** 2)
+    return Solution(-float(found.fun), highest * float(found.x) ** power)

@@ -19,8 +19,7 @@ from aoi_gym.support.jit import specialise
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.assumptions import PAPER_MODEL, admit
-from aoi_gym.theory.pricing import Solution as Solution
-from aoi_gym.theory.pricing import Steps, best_price
+from aoi_gym.theory.pricing import Solution, Steps, best_price
 from aoi_gym.theory.source_model import Grid, Source, cycle_length, make_grid, sources_of
 from aoi_gym.theory.sweep import Tables, sweep
 
@@ -134,6 +133,9 @@ class Relaxation:
         self.states = sum(grid.size() for grid in grids.values())
         self.max_sweeps = min(_MAX_SWEEPS, max(_MIN_SWEEPS, _MAX_VISITS // self.states))
         self.shortened = self.max_delay < longest
+        self.method = "price relaxation"
+        if self.shortened:
+            self.method += f", with delays cut to {self.max_delay} to fit"
         self.solvers = {source: SourceSolver(source, grid) for source, grid in grids.items()}
 
     def _fit(self) -> dict[Source, Grid] | None:

@@ -29,15 +29,23 @@ class Source(NamedTuple):
     lost_if_silent: float
 
 
+def feedback_of(scenario: Scenario) -> list[tuple[int, float, float]]:
+    """Each source's delay, and its chances of hearing of a delivery and of a loss."""
+    given = scenario.arrays()
+    acks = given.heard * (1 - given.feedback_error)
+    nacks = acks * (scenario.feedback == "ack_nack")
+    delays = np.where(given.heard, given.feedback_delay, 0).astype(int)
+    return list(zip(delays.tolist(), acks.tolist(), nacks.tolist(), strict=True))
+
+
 def sources_of(scenario: Scenario) -> list[Source]:
-    given, silent = scenario.arrays(), lost_if_silent(scenario)
-    sources = []
-    for n, (weight, arrival, error, loss, delay, heard) in enumerate(zip(*given, strict=True)):
-        feedback = (0, 0.0, 0.0, float(error))
-        if heard and error > 0:  # over a perfect channel, feedback tells nothing
-            nack = error * (1 - loss) * (scenario.feedback == "ack_nack")
-            feedback = (int(delay), float((1 - error) * (1 - loss)), float(nack), float(silent[n]))
-        sources.append(Source(float(weight), float(arrival), float(error), *feedback))
+    silent, sources = lost_if_silent(scenario).tolist(), []
+    for n, (delay, ack, nack) in enumerate(feedback_of(scenario)):
+        error = scenario.channel_error[n]
+        feedback = (0, 0.0, 0.0, error)
+        if ack > 0 and error > 0:  # over a perfect channel, feedback tells nothing
+            feedback = (delay, (1 - error) * ack, error * nack, silent[n])
+        sources.append(Source(scenario.weights[n], scenario.arrival_prob[n], error, *feedback))
     return sources
 
 

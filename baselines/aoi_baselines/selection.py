@@ -1,11 +1,12 @@
 """What several baselines share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
 from aoi_gym.policies import largest_gap
-from aoi_gym.support.types import Floats, Ints
+from aoi_gym.support.jit import unsigned
+from aoi_gym.support.types import Array, Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
 
@@ -14,6 +15,14 @@ def price_per_queued(scenario: Scenario, price: float, length: float) -> float:
     """The weight with which a price queue of this length gives about this price."""
     # The price is near 0 where the budget barely binds, which must not leave the queue no force.
     return max(price, scales.fluid_price(scenario) / 50) / length
+
+
+@compiled
+def interpolate(values: Array, start: int, stride: int, position: float) -> Any:
+    """Read linearly between the entries of `values[start::stride]`."""
+    low = int(position)
+    below = values[unsigned(start + low * stride)]
+    return below + (position - low) * (values[unsigned(start + (low + 1) * stride)] - below)
 
 
 @compiled

@@ -14,6 +14,7 @@ import numpy as np
 from aoi_gym.model.channels import MarkovChannel
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.types import Floats, Ints
+from aoi_gym.theory.source_model import feedback_of
 
 _FREQUENT = 12  # packets per cycle, past which generate-at-will is as good a bound
 
@@ -29,12 +30,8 @@ class Link(NamedTuple):
 
 
 def links_of(scenario: Scenario) -> list[Link]:
-    given = scenario.arrays()
-    acks = given.heard * (1 - given.feedback_error)
-    nacks = acks * (scenario.feedback == "ack_nack")
-    delays = np.where(given.heard, given.feedback_delay, 0).astype(int)
-    columns = (scenario.arrival_prob, delays.tolist(), acks.tolist(), nacks.tolist())
-    return [Link(*fields) for fields in zip(scenario.laws(), *columns, strict=True)]
+    sources = zip(scenario.laws(), scenario.arrival_prob, feedback_of(scenario), strict=True)
+    return [Link(law, arrival, *feedback) for law, arrival, feedback in sources]
 
 
 class Fineness(NamedTuple):

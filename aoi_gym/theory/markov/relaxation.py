@@ -10,8 +10,7 @@ from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
-from aoi_gym.theory.assumptions import MARKOV_CHANNELS, admit
-from aoi_gym.theory.markov.link import Anchors, Fineness, Link, links_of, make_anchors
+from aoi_gym.theory.markov.link import Fineness, Link, links_of, make_anchors
 from aoi_gym.theory.markov.solver import LinkSolver
 from aoi_gym.theory.pricing import Solution, Steps, best_price
 
@@ -28,51 +27,51 @@ _WEIGHT_STEP = 1.25
 class MarkovRelaxation:
     """A coarse grid finds the price, and a fine one gives the bound at that price."""
 
+    method = "price relaxation, with each channel's state revealed one transmission late"
+
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = admit(scenario, "the price relaxation", MARKOV_CHANNELS)
-        self._counts = _distinct_sources(scenario)
+        self.scenario, self._counts = scenario, _distinct_sources(scenario)
         self._highest = 2 * scales.fluid_price(scenario)
-        self._coarse = self._anchors(_COARSE, self._highest)
-        self._search_seconds = _SEARCH_ROUNDS * self._round_seconds(self._coarse)
+        self._solvers = self._new_solvers(_COARSE, self._highest)
+        self._search_seconds = _SEARCH_ROUNDS * self._round_seconds()
         if self._search_seconds > _MOST_SECONDS:
             raise NotApplicableError(
                 f"the price relaxation would take over {_MOST_SECONDS // 60} minutes here"
             )
-        self.settled = False
+
+    @property
+    def settled(self) -> bool:
+        return all(solver.settled for solver in self._solvers.values())
 
     def solve(self, report: Report | None = None) -> Solution:
         done = Steps(report, self._search_seconds + _QUICK_SECONDS)
-        solvers = {key: LinkSolver(key[0], grid) for key, grid in self._coarse.items()}
-        _, price = best_price(
-            lambda price: self._bound(solvers, price, done, self._search_seconds / _PRICES),
-            self._highest,
-            0.015,
-        )
+        seconds = self._search_seconds / _PRICES
+        _, price = best_price(lambda mu: self._bound_at(mu, done, seconds), self._highest, 0.015)
         for fineness in (*_FINE, _COARSE):
-            anchors = self._anchors(fineness, price)
-            if _FINAL_ROUNDS * self._round_seconds(anchors) < _QUICK_SECONDS:
+            self._solvers = self._new_solvers(fineness, price)
+            if _FINAL_ROUNDS * self._round_seconds() < _QUICK_SECONDS:
                 break
-        solvers = {key: LinkSolver(key[0], grid) for key, grid in anchors.items()}
-        return Solution(self._bound(solvers, price, done, _QUICK_SECONDS), price)
+        return Solution(self._bound_at(price, done, _QUICK_SECONDS), price)
 
-    def _bound(
-        self, solvers: dict[Kind, LinkSolver], price: float, done: Steps, seconds: float
-    ) -> float:
+    def _new_solvers(self, fineness: Fineness, price: float) -> dict[Kind, LinkSolver]:
+        return {
+            (link, weight): LinkSolver(link, make_anchors(link, price / weight, fineness))
+            for link, weight in self._counts
+        }
+
+    def _bound_at(self, price: float, done: Steps, seconds: float) -> float:
         total = -price * self.scenario.max_rate
-        for (link, weight), solver in solvers.items():
+        for (link, weight), solver in self._solvers.items():
             total += self._counts[link, weight] * weight * solver.solve(price / weight)
-            done(seconds / len(solvers))
-        self.settled = all(solver.settled for solver in solvers.values())
+            done(seconds / len(self._solvers))
         return total
 
-    def _anchors(self, fineness: Fineness, price: float) -> dict[Kind, Anchors]:
-        return {key: make_anchors(key[0], price / key[1], fineness) for key in self._counts}
-
-    def _round_seconds(self, anchors: dict[Kind, Anchors]) -> float:
+    def _round_seconds(self) -> float:
         """A round of policy iteration on a 3 GHz core. It is a formula, so results repeat."""
         nanoseconds = 0.0
-        for (link, _), grid in anchors.items():
-            states, ages = len(link.law.errors), len(grid.ages)
+        for solver in self._solvers.values():
+            grid = solver.anchors
+            states, ages = len(solver.link.law.errors), len(grid.ages)
             beliefs, starts = states * len(grid.lags), len(grid.stakes) * ages
             visits = starts * (ages + (ages > 1)) * grid.horizon
             size = beliefs * starts

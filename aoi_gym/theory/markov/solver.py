@@ -5,13 +5,7 @@ import numpy as np
 from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.markov.cycle import Cycle, Improved, improve
-from aoi_gym.theory.markov.link import (
-    Anchors,
-    Link,
-    anchor_beliefs,
-    belief_lotteries,
-    signals,
-)
+from aoi_gym.theory.markov.link import Anchors, Link, anchor_beliefs, belief_lotteries, signals
 
 _MAX_ROUNDS = 30
 _TOLERANCE = 2e-4

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_baselines.selection import interpolate
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
-from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array, Floats
 
 _BINS = 32
@@ -95,7 +95,7 @@ def worth(view: View, links: Links, k: Corrections, n: int, doubt: float, due: f
     good_drop = max(drop - bad_gap * source.worst, 0.0)
     staleness = k.stale * source.arrival_prob * view.local_age[n]
 
-    drift = gap * _drift(links.drifts[n], drop / gap)
+    drift = gap * interpolate(links.drifts[n], 0, 1, min(max(drop / gap, 0.0), 1.0) * _BINS)
     growth = good_success + drift * (k.recovery if drift > 0 else k.decline)
     growth = max(growth, 0.3 * good_success)
     good = growth * (good_drop / (growth + staleness * good_success)) ** 2
@@ -113,11 +113,3 @@ def worth(view: View, links: Links, k: Corrections, n: int, doubt: float, due: f
     reasons = k.pending + k.unsure * (1 - doubt) + k.pending_bad * bad_share
     reasons = due * reasons + k.soon * min(2 * lasts, source.interval)
     return source.priority * value * due / (due + source.heard * doubt * reasons), lasts
-
-
-@compiled
-def _drift(table: Floats, success: float) -> Any:
-    position = min(max(success, 0.0), 1.0) * _BINS
-    low = int(position)
-    below = table[unsigned(low)]
-    return below + (position - low) * (table[unsigned(low + 1)] - below)

@@ -1,5 +1,6 @@
 """Letting similar sources share one solution, where there are too many to solve each."""
 
+import math
 import warnings
 
 import numpy as np
@@ -15,22 +16,19 @@ _QUICK_STATES = 12_000_000
 
 def solvable(scenario: Scenario) -> Scenario:
     """The scenario if its relaxation fits. If not, similar sources stand in for each other."""
-    try:
-        Relaxation(scenario)
-    except NotApplicableError:
-        for count in _GROUPS:
-            grouped = _grouped(scenario, count)
-            if count == 1 or _is_quick(grouped):
-                return grouped
-    return scenario
+    if _states(scenario) < math.inf:
+        return scenario
+    for count in _GROUPS:
+        if _states(grouped := _grouped(scenario, count)) <= _QUICK_STATES:
+            break
+    return grouped
 
 
-def _is_quick(scenario: Scenario) -> bool:
+def _states(scenario: Scenario) -> float:
     try:
-        relaxation = Relaxation(scenario)
+        return Relaxation(scenario).states
     except NotApplicableError:
-        return False
-    return relaxation.states <= _QUICK_STATES
+        return math.inf
 
 
 def _grouped(scenario: Scenario, count: int) -> Scenario:

@@ -13,7 +13,6 @@ from aoi_gym import CompiledPolicy, Scenario, make_scenario
 from aoi_gym.evaluation import memory_over_time
 from aoi_gym.model import ScenarioLike, scales
 from aoi_gym.support import checks
-from aoi_gym.support.types import Floats
 from aoi_gym.theory import relaxation_bound
 
 _PILOT_SEEDS = range(PILOT_SEED, PILOT_SEED + 4)
@@ -29,28 +28,22 @@ def _queue_weight(scenario: Scenario, price: float) -> float:
     return price_per_queued(scenario, price, length)
 
 
-def _never_sent(scenario: Scenario) -> Floats:
-    return np.full(2 * scenario.num_sources, -1e9)
+def _index_policy(scenario: Scenario, params: Params, price: float) -> CompiledPolicy:
+    """It starts at `price`, and has never sent."""
+    memory, queue = np.full(2 * scenario.num_sources, -1e9), price / params.queue_weight
+    return CompiledPolicy(scenario, most_surplus_rule, params, memory=memory, price_queue=queue)
 
 
 def _working_price(scenario: Scenario, advantages: Advantages) -> float:
     """The price that spends the budget once sources collide, from a run with a quick queue."""
     if scenario.max_rate == 1:
         return 0.0
-    price = advantages.price
-    weight = _PILOT_SPEED * _queue_weight(scenario, price)
-    params = Params(advantages, weight, True)
-    pilot = CompiledPolicy(
-        scenario,
-        most_surplus_rule,
-        params,
-        memory=_never_sent(scenario),
-        price_queue=price / weight,
-    )
+    weight = _PILOT_SPEED * _queue_weight(scenario, advantages.price)
+    pilot = _index_policy(scenario, Params(advantages, weight, True), advantages.price)
     slots = min(1000, math.ceil(40 / scenario.max_rate))
     # The price queue is the first number in memory.
     queues = [rows[:, 0].mean() for rows in memory_over_time(pilot, _PILOT_SEEDS, slots, 100)]
-    return params.queue_weight * float(np.mean(queues[30:]))
+    return weight * float(np.mean(queues[30:]))
 
 
 @functools.lru_cache(maxsize=4)
@@ -77,11 +70,5 @@ class Index(CompiledPolicy):
         scenario, look_ahead = make_scenario(scenario), checks.flag("look_ahead", look_ahead)
         advantages, working_price = _solve(scenario)
         weight = _queue_weight(scenario, advantages.price)
-        params = Params(advantages, weight, look_ahead)
-        super().__init__(
-            scenario,
-            most_surplus_rule,
-            params,
-            memory=_never_sent(scenario),
-            price_queue=working_price / weight,
-        )
+        made = _index_policy(scenario, Params(advantages, weight, look_ahead), working_price)
+        super().__init__(scenario, made.rule, made.params, memory=made.memory)

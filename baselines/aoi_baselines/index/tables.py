@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_baselines.selection import interpolate
 from aoi_gym import Scenario, compiled
 from aoi_gym.model import scales
 from aoi_gym.support.jit import unsigned
@@ -89,19 +90,13 @@ def advantage(values: Array, source: Any, gap: float, age: float, since: float, 
     beyond = max(gap - source.trusted_gap, 0.0)
     if since > source.delay or beyond > 0:
         row = source.settled_at + w * source.gaps
-        value = _between(values, row, 1, (gap - beyond) * source.resolution)
+        value = interpolate(values, row, 1, (gap - beyond) * source.resolution)
         return source.weight * (value + (1 - source.channel_error) * beyond)
     slots = max(int(since), 1)
     stake = min(max(gap - gain, 0.0) / source.channel_error, source.trusted_gap)
-    position = _between(values, source.stake_at, 1, stake * source.resolution)
+    position = interpolate(values, source.stake_at, 1, stake * source.resolution)
+    position = min(position, source.stakes - 1.001)
     gained = min(int(max(gain, 0.0)), largest_gain(source.oldest, slots, w))
     row = source.pending_at + (slots - 1) * source.stakes * source.cells
     row += pending_cell(source.oldest, source.delay, w, gained)
-    return source.weight * _between(values, row, source.cells, min(position, source.stakes - 1.001))
-
-
-@compiled
-def _between(values: Array, start: int, stride: int, position: float) -> Any:
-    low = int(position)
-    below = values[unsigned(start + low * stride)]
-    return below + (position - low) * (values[unsigned(start + (low + 1) * stride)] - below)
+    return source.weight * interpolate(values, row, source.cells, position)
