@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_gym import Scenario
+from aoi_gym.core.state import POWERS
 from support import make, make_vec, scenarios
 
 
@@ -49,12 +50,13 @@ class BayesFilter:
         return sum(age * chance for age, chance in ages.items())
 
 
-def compare_with_bayes(scenario, seed, start, slots):
+def compare_with_bayes(scenario, seed, start, slots, idles=True):
     env = make(scenario=scenario, observation="dict", full_info=True, in_flight=True, start=start)
     seen, info = env.reset(seed=seed)
     filters = [BayesFilter(scenario, n, age) for n, age in enumerate(info["age"])]
     heard = scenario.arrays().heard
-    for action in np.random.default_rng(seed).integers(scenario.num_sources + 1, size=slots):
+    rng = np.random.default_rng(seed)
+    for action in rng.integers(0 if idles else 1, scenario.num_sources + 1, size=slots):
         local_age = seen["local_age"]
         seen, _, _, _, info = env.step(action)
         for n, bayes in enumerate(filters):
@@ -85,6 +87,11 @@ def test_belief_equals_bayes_on_any_scenario(scenario, seed, start):
 
 def test_belief_equals_bayes_with_more_in_flight_than_the_power_table_holds():
     compare_with_bayes(Scenario([1], 0.1, 0.97, 0.1, 150), 0, "cold", 200)
+
+
+@pytest.mark.parametrize("delay", [POWERS - 1, POWERS, POWERS + 1])
+def test_belief_equals_bayes_with_just_as_many_in_flight_as_the_power_table_holds(delay):
+    compare_with_bayes(Scenario([1], 0.1, 0.97, 0.1, delay), 0, "cold", delay + 15, idles=False)
 
 
 @pytest.mark.parametrize("feedback", ["ack_nack", "ack", "none"])

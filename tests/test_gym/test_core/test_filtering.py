@@ -87,6 +87,11 @@ def test_the_filter_equals_bayes_at_mixed_delays(channel, feedback):
     compare_with_bayes(Scenario(feedback_delay=delays, feedback=feedback, channel=channel), 0, 90)
 
 
+def test_the_filter_equals_bayes_where_each_source_loses_its_own_share_of_acks():
+    scenario = Scenario([1] * 3, 0.5, None, [0, 0.3, 0.8], 2, "ack", channel=TWO)
+    compare_with_bayes(scenario, 0, 60)
+
+
 def test_the_filter_equals_bayes_after_long_pauses():
     compare_with_bayes(Scenario(feedback_delay=[0, 40], channel=THREE), 1, 300, busy=0.04)
 

@@ -88,9 +88,11 @@ def test_ceran_bound_is_met_by_one_source_at_full_rate_and_is_below_the_optimum_
     assert 0.95 < theory.ceran_bound(two) / theory.exact_optimum(two) <= 1
 
 
-def test_ceran_bound_stays_below_the_optimum_where_the_channels_differ_widely():
-    two = Scenario([1, 1], 1, [0, 0.7], 0, 0, max_rate=1)
-    assert theory.ceran_bound(two) <= theory.exact_optimum(two)
+def test_ceran_bound_gives_each_of_its_terms_the_best_split_of_the_rate():
+    terms = (lambda r: ALPHA @ (1 / (r * (1 - ERROR))), lambda r: ALPHA @ (r * ERROR / (1 - ERROR)))
+    spacing = optimise(terms[0], np.sum, 0.4, [(0.01, 1)] * 3).fun
+    jitter = min(map(terms[1], 0.4 * np.eye(3)))  # it is linear, so a corner is best
+    assert theory.ceran_bound(BLIND) == pytest.approx((spacing + jitter + 1) / 2, rel=1e-7)
 
 
 @given(scenarios(lowest_arrival=0.2, highest_error=0.6))
