@@ -1,7 +1,6 @@
 """A scene as an image."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
@@ -23,7 +22,7 @@ _HIDDEN, _FILTER = "#555555", "#8e44ad"
 
 
 @functools.cache
-def _font(size: int) -> Any:
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size)
 
 

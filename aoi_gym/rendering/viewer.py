@@ -6,6 +6,7 @@ from aoi_gym.core.batch import Batch
 from aoi_gym.rendering.picture import HEIGHT, WIDTH, draw_picture
 from aoi_gym.rendering.scene import Scene
 from aoi_gym.rendering.text import draw_text
+from aoi_gym.support.types import Array
 
 
 class Viewer:
@@ -20,7 +21,7 @@ class Viewer:
         if self._mode == "human":
             self._show()
 
-    def render(self) -> Any:
+    def render(self) -> str | Array | None:
         if self._mode == "human":
             return None
         return draw_text(self._scene) if self._mode == "ansi" else draw_picture(self._scene)
@@ -48,5 +49,5 @@ class Viewer:
             canvas.draw_idle()
             canvas.start_event_loop(1 / self._fps)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_image": None}

@@ -21,12 +21,13 @@ from aoi_gym.theory.finite_horizon import (
     optimal_intervals,
 )
 from aoi_gym.theory.optimum import exact_optimum
-from aoi_gym.theory.relaxation import Relaxation
+from aoi_gym.theory.relaxation import Relaxation, SourceSolver
 from aoi_gym.theory.sweep import largest_gain, pending_cell
 
 __all__ = [
     "Bound",
     "Relaxation",
+    "SourceSolver",
     "cached",
     "ceran_bound",
     "cyclic_aoi",

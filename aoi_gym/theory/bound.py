@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from typing import Any
 
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
@@ -35,7 +34,7 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
     """The price relaxation's bound, and the price μ that gives it."""
     admit(scenario, "the price relaxation", MARKOV_CHANNELS)
 
-    def solve() -> list[Any]:
+    def solve() -> list[float | str]:
         relaxation = MarkovRelaxation(scenario) if scenario.has_memory else Relaxation(scenario)
         with reporter(True, "solving the bound") as report:
             solution = relaxation.solve(report)
@@ -45,10 +44,10 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
         return [*solution, method]
 
     value, price, method = cached(scenario, solve)
-    return Bound(value, method), price
+    return Bound(float(value), str(method)), float(price)
 
 
-def lower_bound(scenario: ScenarioLike = None, **overrides: Any) -> Bound:
+def lower_bound(scenario: ScenarioLike = None, **overrides: object) -> Bound:
     """A number that no policy inside the budget can beat, however it uses its feedback.
 
     It is the largest of the price relaxation, which knows of delay, feedback loss, mechanism and

@@ -6,15 +6,17 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import write_json
 from aoi_gym.support.jit import CODE_DIGEST
 
+T = TypeVar("T", bound=float | str)
 
-def cached(scenario: Scenario, solve: Callable[[], list[Any]], label: str = "") -> list[Any]:
+
+def cached(scenario: Scenario, solve: Callable[[], list[T]], label: str = "") -> list[T]:
     """`solve()`, from disk if the same code has solved this scenario before.
 
     `label` tells apart other solvers, and their code. A cache that cannot be used is passed over.

@@ -30,7 +30,7 @@ _MAX_VISITS = 5 * 10**8  # states times sweeps, at one price
 _PRICES = 9  # that a search tries, typically
 _LAST_TRY = 3  # times as many sweeps, at the best price
 _TOLERANCE, _SETTLED = 1e-5, 2e-4  # of the mean cost
-_WILD = 1e6  # times the values' usual size
+_DIVERGED = 1e6  # times the values' usual size
 _HISTORY = 10  # sweeps that the acceleration draws on
 _DAMPING = 0.8  # breaks up the cycles of a source with no randomness
 
@@ -70,7 +70,7 @@ class SourceSolver:
 
         def step(unknowns: Floats) -> Floats:
             nonlocal best, closest
-            if not np.abs(unknowns).max() < _WILD * cycle**2:
+            if not np.abs(unknowns).max() < _DIVERGED * cycle**2:
                 raise ValueError("rounding would swamp the bound")
             after = unknowns.reshape(self._unknowns.shape).copy()
             mean_cost = cycle + after[0, 0] / cycle - 1 / source.arrival_prob
@@ -87,7 +87,7 @@ class SourceSolver:
             return change.ravel()
 
         limits = {"f_tol": _TOLERANCE * cycle, "maxiter": max_sweeps - 1, "line_search": None}
-        # A ValueError is a step that has vanished or run wild. The best so far still holds.
+        # A ValueError is a step that has vanished or diverged. The best so far still holds.
         with warnings.catch_warnings(), contextlib.suppress(NoConvergence, ValueError):
             warnings.simplefilter("ignore", LinAlgWarning)
             anderson(step, self._unknowns.ravel(), alpha=_DAMPING, M=_HISTORY, **limits)

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
 
 from aoi_baselines import compat  # noqa: F401
 from aoi_baselines.channel_aware import ChannelAware
@@ -57,7 +56,7 @@ BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
 }
 
 
-def make(name: str, scenario: ScenarioLike = None, **settings: Any) -> CompiledPolicy:
+def make(name: str, scenario: ScenarioLike = None, **settings: object) -> CompiledPolicy:
     """A baseline for a scenario. `settings` go to its class, as in `queue_weight=0.5` for DPP."""
     baseline = BASELINES[checks.choice("baseline", name, BASELINES)]
     checks.known_names(

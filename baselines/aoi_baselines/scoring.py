@@ -2,10 +2,11 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aoi_baselines.selection import within_budget
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
@@ -83,7 +84,7 @@ class ScoringPolicy(CompiledPolicy):
         *,
         budget: str = "queue",
         queue_weight: float = 1.0,
-        extra: dict[str, Any] | None = None,
+        extra: Mapping[str, ArrayLike] | None = None,
         channel_belief: bool = False,
     ) -> None:
         scenario = make_scenario(scenario)

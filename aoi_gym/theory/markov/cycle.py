@@ -57,7 +57,7 @@ def _choose(
             _await_signal(c, later)
         if k == 0:
             break
-        start, stop = _lanes(c, k)
+        start, stop = _branches(c, k)
         for packet in range(sent + 1):
             if not _possible(c, packet, age + k):
                 continue
@@ -79,11 +79,11 @@ def _value_of_sending(
     c: Cycle, price: float, ahead: Floats, k: int, packet: int, stake: float, age: float
 ) -> None:
     """Fill `row`. `age` is that of the packet that was sent."""
-    start, stop = _lanes(c, k)
+    start, stop = _branches(c, k)
     for branch in range(start, stop):
         c.row[branch] = price * c.totals[0, branch]
     for signal in range(len(c.lost)):
-        row = c.row[_first_lane(c, k, signal) :]
+        row = c.row[_first_branch(c, k, signal) :]
         for state in range(ahead.shape[2]):
             if state == 0 or c.lost[signal, state] != c.lost[signal, state - 1]:
                 i, up, j, right = _next_anchors(c, packet, c.lost[signal, state] * stake, age)
@@ -104,7 +104,7 @@ def _follow(c: Cycle, stake: float, age: float, slots: Floats, moves: Floats) ->
     for k in range(1, c.anchors.horizon + 1):
         now, later = c.layers[k % 2], c.layers[(k + 1) % 2]
         later[:] = 0
-        start, stop = _lanes(c, k)
+        start, stop = _branches(c, k)
         waiting = False
         for packet in range(sent + 1):
             if not _possible(c, packet, age + k):
@@ -130,7 +130,7 @@ def _follow(c: Cycle, stake: float, age: float, slots: Floats, moves: Floats) ->
 def _end(c: Cycle, k: int, packet: int, stake: float, age: float, slots: Any, moves: Any) -> None:
     """Book the cycles that end with the chances in `row`."""
     for signal in range(len(c.lost)):
-        row = c.row[_first_lane(c, k, signal) :]
+        row = c.row[_first_branch(c, k, signal) :]
         for state in range(c.lost.shape[1]):
             i, up, j, right = _next_anchors(c, packet, c.lost[signal, state] * stake, age)
             chances = c.chances[signal, state]
@@ -160,12 +160,12 @@ def _await_signal(c: Cycle, values: Floats) -> None:
 
 
 @inline
-def _first_lane(c: Cycle, k: int, signal: int) -> int:
+def _first_branch(c: Cycle, k: int, signal: int) -> int:
     return (signal + 1) * c.beliefs if k > c.delay else 0
 
 
 @inline
-def _lanes(c: Cycle, k: int) -> tuple[int, int]:
+def _branches(c: Cycle, k: int) -> tuple[int, int]:
     due = k > c.delay
     return unsigned(c.beliefs if due else 0), unsigned(len(c.row) if due else c.beliefs)
 

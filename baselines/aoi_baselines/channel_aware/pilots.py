@@ -15,10 +15,10 @@ from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
 
 _TUNED = ("recovery", "stale", "lasting", "bad", "soon", "pending_bad")
-_ROUNDS, _PAIRS, _PUSH = 3, 24, 0.7
+_ROUNDS, _PAIRS, _STEP = 3, 24, 0.7
 _EFFORT = 1_200_000  # of one run, in slots times (sources + 4)
 _TUNING_QUEUE = 400
-_LOOKS = 10
+_STRETCHES = 10
 _CURVATURE = 0.012  # of the log of the AoI in the log of a correction, typically
 
 
@@ -44,7 +44,7 @@ def working_price(
 
 
 def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
-    """A few Newton steps, from pairs of runs that are pushed opposite ways on the same draws.
+    """A few Newton steps, with slopes by simultaneous perturbation on common random numbers.
 
     The slopes count as far as they stand out from their noise, so noisy pilots change nothing.
     They play a trace's fitted law, and never the recording.
@@ -54,23 +54,23 @@ def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
     scenario, shifts = scenario.replace(channel=scenario.laws()), np.zeros(len(_TUNED))
     if _slots(scenario) * scenario.max_rate < 10 * _TUNING_QUEUE:  # too short for it to settle
         return Corrections()
-    pushes = _PUSH * np.tile(hadamard(8)[:, 1 : len(_TUNED) + 1], (_PAIRS // 8, 1))
+    perturbations = _STEP * np.tile(hadamard(8)[:, 1 : len(_TUNED) + 1], (_PAIRS // 8, 1))
     price = 0.0
     for turn in range(_ROUNDS):
         price = working_price(scenario, _shifted(shifts), _TUNING_QUEUE, 1, price)
         changes = np.empty(_PAIRS)
-        for pair, push in enumerate(pushes):
+        for pair, delta in enumerate(perturbations):
             seed = PILOT_SEED + 1000 * (turn + 1) + pair
-            up, down = (_cost(scenario, _shifted(shifts + p), price, seed) for p in (push, -push))
+            up, down = (_cost(scenario, _shifted(shifts + d), price, seed) for d in (delta, -delta))
             changes[pair] = (up - down) / 2
             report((turn * _PAIRS + pair + 1) / (_ROUNDS * _PAIRS))
-        slopes = pushes.T @ changes / (_PAIRS * _PUSH**2)
-        residual = np.sum((changes - pushes @ slopes) ** 2) / (_PAIRS - len(_TUNED))
-        signal, noise = float(np.mean(slopes**2)), 2 * residual / (_PAIRS * _PUSH**2)
+        slopes = perturbations.T @ changes / (_PAIRS * _STEP**2)
+        residual = np.sum((changes - perturbations @ slopes) ** 2) / (_PAIRS - len(_TUNED))
+        signal, noise = float(np.mean(slopes**2)), 2 * residual / (_PAIRS * _STEP**2)
         if signal <= noise:
             break
-        trust = 1 - noise / signal
-        shifts -= np.clip(trust * slopes / _CURVATURE / (1 + turn / 2), -_PUSH, _PUSH)
+        shrinkage = 1 - noise / signal
+        shifts -= np.clip(shrinkage * slopes / _CURVATURE / (1 + turn / 2), -_STEP, _STEP)
     return _shifted(shifts)
 
 
@@ -96,11 +96,11 @@ def _slots(scenario: Scenario) -> int:
 def _play(
     scenario: Scenario, corrections: Corrections, price: float, queue: float, seeds: range
 ) -> Pilot:
-    """The means after the first of `_LOOKS` stretches, which is a warm-up."""
+    """The means after the first of `_STRETCHES` stretches, which is a warm-up."""
     policy = channel_policy(scenario, corrections, price, queue)
-    slots = math.ceil(_slots(scenario) / _LOOKS)
-    memory = np.mean(list(memory_over_time(policy, seeds, slots, _LOOKS)), axis=1)
+    slots = math.ceil(_slots(scenario) / _STRETCHES)
+    memory = np.mean(list(memory_over_time(policy, seeds, slots, _STRETCHES)), axis=1)
     queues, sums = memory[:, 0], memory[:, 1:3]  # the price queue, then the rule's ages and count
-    aoi, rate = (sums[-1] - sums[0]) / (slots * (_LOOKS - 1))
-    level = float(np.trapezoid(queues)) / (_LOOKS - 1)
+    aoi, rate = (sums[-1] - sums[0]) / (slots * (_STRETCHES - 1))
+    level = float(np.trapezoid(queues)) / (_STRETCHES - 1)
     return Pilot(float(aoi), float(rate), policy.params.queue_weight * level)

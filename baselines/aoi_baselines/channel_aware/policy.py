@@ -2,7 +2,6 @@
 
 import functools
 from pathlib import Path
-from typing import Any
 
 from aoi_baselines.channel_aware.pilots import tuned_corrections, working_price
 from aoi_baselines.channel_aware.rule import channel_policy
@@ -27,7 +26,7 @@ def _queue(scenario: Scenario) -> float:
 
 @functools.lru_cache(maxsize=64)
 def _settings(scenario: Scenario, tune: bool) -> tuple[Corrections, float]:
-    def run_pilots() -> list[Any]:
+    def run_pilots() -> list[float]:
         with reporter(True, "fitting channel-aware") as report:
             corrections = tuned_corrections(scenario, report) if tune else Corrections()
         runs = 40 if scenario.has_memory and scenario.num_sources <= 100 else 4

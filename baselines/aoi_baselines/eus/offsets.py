@@ -31,7 +31,7 @@ class SearchGaveUpError(NotApplicableError):
     """The search ran out of steps. A scheduler may or may not exist."""
 
 
-class _Budget:
+class _StepLimit:
     def __init__(self, steps: int) -> None:
         self._limit = self._left = steps
 
@@ -67,14 +67,14 @@ def find_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int
 
 def tree_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int] | None:
     """Offsets read off a splitting tree with these leaves, or None if there is no such tree."""
-    budget, ascending = _Budget(max_steps), sorted(periods)
+    limit, ascending = _StepLimit(max_steps), sorted(periods)
     seen: set[tuple[int, frozenset[tuple[int, int]]]] = set()
 
     def moves(path: list[_Move]) -> Iterator[_Move]:
         free, period = path[-1][0] if path else Counter({1: 1}), ascending[len(path)]
         for node in sorted((node for node in free if period % node == 0), reverse=True):
             for primes in _prime_orders(period // node):
-                budget.spend(len(free))
+                limit.spend(len(free))
                 left, size = free - Counter({node: 1}), node
                 for prime in primes:
                     size *= prime
@@ -100,8 +100,8 @@ def tree_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int
 
 def searched_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int] | None:
     """Offsets by exhaustive search under the gcd condition, or None if there are none."""
-    budget, ascending, counts = _Budget(max_steps), sorted(periods), Counter(periods)
-    budget.spend(len(counts) ** 2)
+    limit, ascending, counts = _StepLimit(max_steps), sorted(periods), Counter(periods)
+    limit.spend(len(counts) ** 2)
     # An offset matters only modulo the lcm of its gcds with the other sources' periods.
     span = {
         period: math.lcm(*(math.gcd(period, p) for p in counts if p != period or counts[p] > 1))
@@ -116,7 +116,7 @@ def searched_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list
         taken = [(math.gcd(period, p), offset) for p, offset in zip(ascending, path, strict=False)]
         first = path[-1] + 1 if period == ascending[len(path) - 1] else 0  # twins go in order
         for offset in range(first, span[period]):
-            budget.spend(len(taken))
+            limit.spend(len(taken))
             if all((offset - other) % gcd for gcd, other in taken):
                 yield offset
 

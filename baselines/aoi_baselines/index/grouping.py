@@ -34,20 +34,20 @@ def _states(scenario: Scenario) -> float:
 def _grouped(scenario: Scenario, count: int) -> Scenario:
     from scipy.cluster.vq import kmeans2, vq
 
-    traits = _traits(scenario)
-    distinct = np.unique(traits, axis=0)
+    features = _features(scenario)
+    distinct = np.unique(features, axis=0)
     starts = distinct[np.unique(np.linspace(0, len(distinct) - 1, count).astype(int))]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of an empty group, which does no harm
-        centres, _ = kmeans2(traits, starts, minit="matrix")
-    typical = vq(centres, traits)[0]
-    stand_ins = typical[vq(traits, traits[typical])[0]]
+        centres, _ = kmeans2(features, starts, minit="matrix")
+    typical = vq(centres, features)[0]
+    stand_ins = typical[vq(features, features[typical])[0]]
     return scenario.replace(
         **{name: np.array(getattr(scenario, name))[stand_ins] for name in PER_SOURCE_FIELDS}
     )
 
 
-def _traits(scenario: Scenario) -> Floats:
+def _features(scenario: Scenario) -> Floats:
     """What shapes a source's advantages, once its gap is measured in its own cycles."""
     given, cycle = scenario.arrays(), scales.delivery_interval(scenario)
     late = np.minimum(given.feedback_delay / cycle, 1)

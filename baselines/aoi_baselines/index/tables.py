@@ -11,7 +11,7 @@ from aoi_gym.model import scales
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.progress import reporter
 from aoi_gym.support.types import Array, Floats
-from aoi_gym.theory import Relaxation, largest_gain, pending_cell
+from aoi_gym.theory import Relaxation, SourceSolver, largest_gain, pending_cell
 
 _RUNGS = 32
 _REALS = ("weight", "arrival_prob", "channel_error", "trusted_gap", "stretch")
@@ -48,7 +48,7 @@ def build_advantages(
             reals = (source.weight, source.arrival_prob, source.channel_error, trusted_gap, 1.0)
             sizes = (grid.resolution, grid.top + 1, grid.oldest, grid.delay, *pending.shape[1:])
             records[source] = (*reals, *sizes, *starts)
-            gaps = _least_gaps(source, grid, settled, pending, prices / source.weight)
+            gaps = _least_gaps(solver, settled, pending, prices / source.weight)
             least_gaps[source] = np.minimum(gaps, trusted_gap)
             report(len(records) / len(relaxation.solvers))
     sources = np.array([records[source] for source in relaxation.sources], _SOURCE)
@@ -60,15 +60,15 @@ def build_advantages(
     return Advantages(sources, np.concatenate(tables), price, quiet)
 
 
-def _least_gaps(source: Any, grid: Any, settled: Array, pending: Array, levels: Floats) -> Floats:
+def _least_gaps(solver: SourceSolver, settled: Array, pending: Array, levels: Floats) -> Floats:
     """For each level, a gap below which `advantage` reads no entry that is above it."""
-    tops = settled.max(axis=0)
+    grid, tops = solver.grid, settled.max(axis=0)
     gaps = (np.arange(len(tops)) - 1) / grid.resolution
     if pending.size:
         cells = np.arange(pending.shape[2]) - grid.oldest  # undoes `pending_cell`
         gains = np.where(cells > 0, (cells - 1) % (grid.oldest + grid.delay) + 1, 0)
         stakes = np.append(0, grid.stakes[:-1]) / grid.resolution
-        gaps = np.append(gaps, source.channel_error * stakes[:, None] + gains)
+        gaps = np.append(gaps, solver.source.channel_error * stakes[:, None] + gains)
         tops = np.append(tops, pending.max(axis=0))
     return np.array([gaps.min(where=tops > level, initial=np.inf) for level in levels])
 
