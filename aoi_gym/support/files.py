@@ -35,11 +35,11 @@ def write_unless_other(path: Path, data: bytes, overwrite: bool) -> None:
         write_atomically(path, data)
 
 
-def json_text(content: Any) -> str:
+def json_text(content: object) -> str:
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def write_json(path: Path, content: Any) -> None:
+def write_json(path: Path, content: object) -> None:
     write_atomically(path, json_text(content))
 
 
@@ -61,7 +61,7 @@ class NewerFormatError(AoIError):
     """A file that a later release wrote. Unlike a damaged one, it must not be replaced."""
 
 
-def check_version(path: Path, found: Any, newest: int) -> None:
+def check_version(path: Path, found: object, newest: int) -> None:
     if type(found) is not int or found < 1:
         raise AoIError(f"{path} is damaged: its format version is {found!r}")
     if found > newest:

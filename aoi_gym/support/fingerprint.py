@@ -30,7 +30,7 @@ _IMMUTABLE = (tuple, frozenset, np.dtype, CodeType)  # whether two are one objec
 
 def fingerprint(function: object) -> str:
     """Equal for two functions only if they would compile to the same code."""
-    return _CompiledWalker().digest(function)
+    return _Walker().digest(function)
 
 
 def object_fingerprint(value: object, essentials: Callable[[object], Parts | None]) -> str:
@@ -57,7 +57,10 @@ def names_in(function: FunctionType) -> list[str]:
 
 
 class _Walker:
-    """Takes a value apart, and its parts in turn, until only numbers, text and bytes are left."""
+    """Takes a value apart, and its parts in turn, until only numbers, text and bytes are left.
+
+    It sees all that Numba may compile in. Too much costs a compilation, too little stale code.
+    """
 
     def digest(self, root: object) -> str:
         digest = hashlib.sha256()
@@ -107,6 +110,10 @@ class _Walker:
         read += [space[name] for name in self.globals_read(function) if name in space]
         yield from (function.__name__, function.__code__, vars(function), *read)
         yield from self._attributes(read, names_in(function), ())
+        file = getattr(sys.modules.get(function.__module__), "__file__", None)
+        if file and belongs(function.__module__, PACKAGES):
+            # The folder covers what no code object shows: record layouts and overloads.
+            yield source_digest(_folder_of(file))
 
     def _attributes(self, values: Parts, names: list[str], inside: tuple[object, ...]) -> Parts:
         """What code with these names may read from the modules among the values."""
@@ -121,33 +128,13 @@ class _Walker:
 
     def is_library(self, module: str | None) -> bool:
         """Whether the functions of this module count by their names alone."""
-        raise NotImplementedError
-
-    def globals_read(self, function: FunctionType) -> list[str]:
-        raise NotImplementedError
-
-    def other_parts(self, value: object) -> Parts:
-        """Of a module, a class or an instance."""
-        raise NotImplementedError
-
-
-class _CompiledWalker(_Walker):
-    """Sees all that Numba may compile in. Too much costs a compilation, too little stale code."""
-
-    def is_library(self, module: str | None) -> bool:
         return belongs(module, NUMBA_LIBRARIES)
 
     def globals_read(self, function: FunctionType) -> list[str]:
         return names_in(function)  # a few too many, but disassembling would slow every start
 
-    def function_parts(self, function: FunctionType) -> Iterator[object]:
-        yield from super().function_parts(function)
-        file = getattr(sys.modules.get(function.__module__), "__file__", None)
-        if file and belongs(function.__module__, PACKAGES):
-            # The folder covers what no code object shows: record layouts and overloads.
-            yield source_digest(_folder_of(file))
-
     def other_parts(self, value: object) -> Parts:
+        """Of a module, a class or an instance."""
         if isinstance(value, ModuleType):
             return [value.__name__]
         return [repr((value, getattr(value, "_fields", ())))]

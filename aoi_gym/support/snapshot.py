@@ -5,7 +5,7 @@ function is copied with the values of the moment.
 """
 
 from types import CellType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -13,6 +13,8 @@ import numpy as np
 from aoi_gym.support.fingerprint import NUMBA_LIBRARIES, belongs, names_in, python_function
 from aoi_gym.support.fingerprint import fingerprint as fingerprint
 from aoi_gym.support.provenance import PACKAGES
+
+T = TypeVar("T")
 
 
 def is_ours(function: FunctionType) -> bool:
@@ -25,8 +27,13 @@ def is_ours(function: FunctionType) -> bool:
     )
 
 
-def frozen(value: Any, names: list[str] | None = None, inside: tuple[object, ...] = ()) -> Any:
+def frozen(value: T, names: list[str] | None = None, inside: tuple[object, ...] = ()) -> T:
     """A compiled function, or anything that one reads, cut off from later changes."""
+    copy: T = _frozen(value, names or [], inside)
+    return copy
+
+
+def _frozen(value: Any, names: list[str], inside: tuple[object, ...]) -> Any:
     if any(value is outer for outer in inside):  # recursion
         return value
     inside = (*inside, value)
@@ -37,7 +44,7 @@ def frozen(value: Any, names: list[str] | None = None, inside: tuple[object, ...
         return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
     if isinstance(value, ModuleType) and not belongs(value.__name__, PACKAGES + NUMBA_LIBRARIES):
         module = ModuleType(value.__name__)
-        vars(module).update(_frozen_names(vars(value), names or [], inside))
+        vars(module).update(_frozen_names(vars(value), names, inside))
         return module
     function = getattr(value, "py_func", None)
     if not isinstance(function, FunctionType) or is_ours(function):
@@ -57,6 +64,6 @@ def frozen(value: Any, names: list[str] | None = None, inside: tuple[object, ...
 
 
 def _frozen_names(
-    space: dict[str, Any], names: list[str], inside: tuple[object, ...]
-) -> dict[str, Any]:
+    space: dict[str, object], names: list[str], inside: tuple[object, ...]
+) -> dict[str, object]:
     return {name: frozen(space[name], names, inside) for name in names if name in space}
