@@ -27,6 +27,7 @@ POLICY_HELP = (
     "A name with any settings (dpp:queue_weight=0.5), a run folder or a folder of seeds, an SB3 "
     ".zip, or FILE.py:FUNCTION."
 )
+Policy = Annotated[str, typer.Option("--policy", "-p", help=POLICY_HELP)]
 Policies = Annotated[
     list[str] | None,
     typer.Option("--policy", "-p", metavar="NAME_OR_PATH", help=f"{POLICY_HELP} Repeatable."),

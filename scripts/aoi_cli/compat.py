@@ -3,7 +3,7 @@
 from aoi_gym.support.forwarding import forward
 
 MODULES = {
-    "aoi_cli.comparison": "aoi_bench.compat.comparison",
+    "aoi_cli.comparison": "aoi_bench.compat.first_protocol",
     "aoi_cli.executors": "aoi_bench.jobs.executors",
     "aoi_cli.paper": "aoi_bench.paper",
     "aoi_cli.paper.claims": "aoi_bench.paper.claims",

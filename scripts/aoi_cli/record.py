@@ -15,7 +15,7 @@ from aoi_gym.support import checks
 
 def record(
     scenario: arguments.ScenarioName = None,
-    policy: Annotated[str, typer.Option("--policy", "-p", help=arguments.POLICY_HELP)] = "dpp",
+    policy: arguments.Policy = "dpp",
     overrides: arguments.Overrides = None,
     dataset_id: Annotated[
         str | None, typer.Option("--id", help="Its name.  [default: aoi/SCENARIO/POLICY-v0]")

@@ -21,7 +21,7 @@ _MAX_FRAMES = 2000
 
 def watch(
     scenario: arguments.ScenarioName = None,
-    policy: Annotated[str, typer.Option("--policy", "-p", help=arguments.POLICY_HELP)] = "dpp",
+    policy: arguments.Policy = "dpp",
     overrides: arguments.Overrides = None,
     out: Annotated[Path | None, typer.Option(help="Record a GIF, and open no window.")] = None,
     slots: Annotated[int, typer.Option(help="Slots to show.")] = 120,

@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeVar
 from aoi_agents.extras import one_torch_thread
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.entries.sources import PolicySource
-from aoi_bench.entries.types import Policy
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.rows import SETTINGS, Row
 from aoi_gym import Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
 from aoi_gym.evaluation import to_precision
+from aoi_gym.policies import Policy
 from aoi_gym.support.progress import Bars, Report
 
 T = TypeVar("T")

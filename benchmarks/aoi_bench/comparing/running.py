@@ -2,13 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
 
 from aoi_bench.comparing.measuring import measure
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.report import BenchmarkReport
-from aoi_bench.entries.lookup import caveats_of, with_reference
-from aoi_bench.entries.types import Policies
+from aoi_bench.entries.lookup import Policies, caveats_of, with_reference
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
 from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
@@ -35,7 +33,7 @@ def compare(
     threads: int | None = None,
     progress: bool = True,
     name: str | None = None,
-    **overrides: Any,
+    **overrides: object,
 ) -> BenchmarkReport:
     """Measure policies against DPP, as `aoi-gym benchmark` does.
 

@@ -8,7 +8,6 @@ import contextlib
 import functools
 import hashlib
 import json
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,10 +18,10 @@ from aoi_bench.jobs.points import checked, point_key, settings_of, unless_damage
 from aoi_bench.jobs.resuming import START_AFRESH
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.rows import SETTINGS, Row
-from aoi_bench.sweeps.folder import READERS, SweepFolder, unique_key
+from aoi_bench.sweeps.folder import READERS, SweepFolder, held, unique_key
 from aoi_bench.sweeps.grid import points, scenario_at
 from aoi_gym import AoIError, make_scenario
-from aoi_gym.support.files import claimed, read_versioned, visible_files, write_json
+from aoi_gym.support.files import read_versioned, write_json
 from aoi_gym.support.provenance import versions
 
 _SWEEP, _POINT, _VERSION = "aoi-gym sweep", "aoi-gym sweep point", 1
@@ -107,27 +106,14 @@ class SweepStore:
     @contextlib.contextmanager
     def open(self, overwrite: bool) -> Iterator[None]:
         """Hold the folder, which must be empty or have a sweep of the same settings."""
-        with claimed(self.folder):
-            is_ours = self._description.exists()
-            has_results = visible_files(self._points) or self.table.exists()
-            if is_ours and has_results and not overwrite:
+        with held(self.folder, overwrite):
+            if self._description.exists():
                 self._check_same_settings()
-            elif visible_files(self.folder) and not (overwrite or is_ours):
-                raise AoIError(
-                    f"{self.folder} is not empty; choose another --out, or pass --overwrite"
-                )
             else:
-                self._begin()
+                content = {"settings": self._settings, "versions": versions()}
+                write_json(self._description, {"format": _SWEEP, "version": _VERSION} | content)
             self._points.mkdir(exist_ok=True)
             yield
-
-    def _begin(self) -> None:
-        if self._description.exists():
-            shutil.rmtree(self._points, ignore_errors=True)
-        self.table.unlink(missing_ok=True)
-        self.plot.unlink(missing_ok=True)
-        content = {"settings": self._settings, "versions": versions()}
-        write_json(self._description, {"format": _SWEEP, "version": _VERSION} | content)
 
     def _check_same_settings(self) -> None:
         stored = read_versioned(self._description, _SWEEP, _VERSION).get("settings", {})

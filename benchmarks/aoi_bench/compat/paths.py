@@ -2,7 +2,7 @@
 
 _MODULES = {
     "benchmark": "comparing.running",
-    "comparison": "compat.comparison",
+    "comparison": "compat.first_protocol",
     "episodes": "datasets.episodes",
     "executors": "jobs.executors",
     "fingerprint": "entries.python_policies",
@@ -24,6 +24,9 @@ _MODULES = {
 # changed on the way is OLD=NEW.
 _MOVES = (
     ("benchmark", "comparing.report", "BenchmarkReport bound_note"),
+    ("comparison", "comparing.measuring", "Comparison measure"),
+    ("comparison", "compat.retired", "compare"),
+    ("comparison", "reports.rows", "DETAIL_COLUMNS ESTIMATE_COLUMNS ranked"),
     ("datasets", "datasets.recording", "FORMAT VERSION"),
     ("jobs", "compat.retired", "Job"),
     ("jobs", "jobs.work", "Work"),
@@ -37,7 +40,7 @@ _MOVES = (
     ("seeds", "compat.retired", "mean_label"),
     ("seeds", "suites.scoring", "bootstrap_half_width"),
     ("suites.plot", "compat.retired", "draw_suite"),
-    ("suites.report", "suites.standings", "Standing"),
+    ("suites.report", "suites.scoring", "Standing"),
     ("sweeps.grid", "compat.retired", "parse_grid"),
     ("sweeps.plot", "compat.retired", "plot_sweep"),
     ("sweeps.report", "sweeps.grid", "value_text"),

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from aoi_bench.comparing.measuring import measure
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.entries.parsing import assignments
+from aoi_bench.entries.sources import PolicySource
 from aoi_bench.jobs import job
 from aoi_bench.paper import experiments
 from aoi_bench.reports.files import Json
@@ -39,6 +41,19 @@ class PaperProtocol(Protocol):
 
     def measure(self, policy: str, scenario: Scenario) -> Row:
         return experiments.measure(policy, scenario, self)
+
+
+def compare(
+    scenario: Scenario,
+    sources: Sequence[PolicySource],
+    protocol: Protocol,
+    *,
+    with_bound: bool = True,
+    threads: int | None = None,
+    bars: Bars | None = None,
+) -> list[Row]:
+    found = measure(scenario, sources, protocol, with_bound=with_bound, threads=threads, bars=bars)
+    return found.rows
 
 
 def draw_suite(report: SuiteReport) -> Figure:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_bench.entries.types import Policy
 from aoi_gym import Scenario
 from aoi_gym.evaluation import half_width, slot_by_slot
 from aoi_gym.model import Options, scaling
+from aoi_gym.policies import Policy
 from aoi_gym.support.checks import counted
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Observation

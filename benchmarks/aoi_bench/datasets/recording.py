@@ -8,18 +8,17 @@ import tempfile
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import gymnasium as gym
 
 import aoi_baselines
 from aoi_bench.datasets.episodes import Episode, Recipe, play_episodes, summary
-from aoi_bench.entries.lookup import sources_of
-from aoi_bench.entries.types import Policy, PolicyLike
+from aoi_bench.entries.lookup import PolicyLike, sources_of
 from aoi_bench.reports.files import Json, PathLike
 from aoi_gym import ENV_ID, PRESETS, AoIError, Scenario, make_scenario
 from aoi_gym.model import EPISODE_STEPS, FIELDS, ScenarioLike
-from aoi_gym.policies import env_for
+from aoi_gym.policies import Policy, env_for
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_writable
 from aoi_gym.support.limits import MAX_RUNS
@@ -45,7 +44,7 @@ def record(
     deterministic: bool = True,
     overwrite: bool = False,
     progress: bool = True,
-    **options: Any,
+    **options: object,
 ) -> minari.MinariDataset:
     """Record episodes, and return the `minari.MinariDataset`. It appears whole or not at all.
 
@@ -100,7 +99,7 @@ def _policy(
         checks.refuse("policy", str(policy), f"one run, such as {source.label}")
     scenario = getattr(policy, "scenario", None) if scenario is None else scenario
     if scenario is None and hasattr(policy, "predict"):
-        return source.label, policy
+        return source.label, cast(Policy, policy)
     overrides = {k: v for k, v in options.items() if k.partition(".")[0] in FIELDS}
     return source.label, source.build(make_scenario(scenario, **overrides))
 

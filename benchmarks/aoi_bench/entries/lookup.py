@@ -2,18 +2,22 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import aoi_agents
 import aoi_baselines
 from aoi_bench.entries.parsing import assignments, setting_value
-from aoi_bench.entries.python_policies import name_of
+from aoi_bench.entries.python_policies import Factory, name_of
 from aoi_bench.entries.seed_folders import RUN_FILES, caveat_of, is_run, seed_folders
 from aoi_bench.entries.sources import PolicySource
-from aoi_bench.entries.types import Policies, PolicyLike
 from aoi_gym import AoIError
+from aoi_gym.policies import Policy
 from aoi_gym.support import checks
+
+PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Factory
+Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, PolicyLike]
 
 REFERENCE = "dpp"
 
@@ -83,7 +87,7 @@ def labelled(policies: Policies) -> list[tuple[str | None, PolicyLike]]:
             if not (isinstance(label, str) and label.strip()):
                 checks.refuse("a policy's label", label, "some text")
         return list(policies.items())
-    if isinstance(policies, list | tuple):
+    if isinstance(policies, Sequence) and not isinstance(policies, str | bytes):
         return [pair for policy in policies for pair in labelled(policy)]
     return [(None, policies)]
 

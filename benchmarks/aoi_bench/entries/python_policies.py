@@ -3,13 +3,15 @@
 import inspect
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias, cast
 
-from aoi_bench.entries.types import Factory, Policy
 from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate
 from aoi_gym.evaluation import transferred
 from aoi_gym.model import Channel
+from aoi_gym.policies import Policy
 from aoi_gym.support.fingerprint import Parts, object_fingerprint
+
+Factory: TypeAlias = Callable[[Scenario], Policy]
 
 
 def name_of(policy: Policy | Factory) -> str:
@@ -41,7 +43,7 @@ def policy_from(given: Policy | Factory, scenario: Scenario, label: str) -> Poli
     is_policy = hasattr(given, "predict") or hasattr(given, "env_options")
     if callable(given) and (isinstance(given, type) or not is_policy):
         return _made_by(given, scenario, label)
-    return transferred(given, scenario, label)
+    return transferred(cast(Policy, given), scenario, label)
 
 
 def _made_by(function: Callable[..., Any], scenario: Scenario, label: str) -> Policy:
@@ -50,9 +52,9 @@ def _made_by(function: Callable[..., Any], scenario: Scenario, label: str) -> Po
     if "obs" in argument:
         return function
     if "scenario" in argument or isinstance(function, type):
-        return function(scenario)
+        return cast(Policy, function(scenario))
     try:
-        made = function(scenario)
+        made: Policy = function(scenario)
     except AoIError:
         raise
     except Exception as error:

@@ -12,9 +12,9 @@ from typing import Literal
 
 import aoi_agents
 import aoi_baselines
-from aoi_bench.entries.python_policies import fingerprint, policy_from
-from aoi_bench.entries.types import Factory, Policy
+from aoi_bench.entries.python_policies import Factory, fingerprint, policy_from
 from aoi_gym import AoIError, Scenario
+from aoi_gym.policies import Policy
 
 _LOADING = threading.RLock()  # a Dask worker's threads share `sys.modules`
 
@@ -59,16 +59,15 @@ class PolicySource:
             return self._factory()(scenario)
         if self.given is not None:
             return policy_from(self.given, scenario, self.label)
-        if not self.files:
-            return aoi_agents.load(self.name, scenario)
         with tempfile.TemporaryDirectory() as folder:
             for name, data in self.files.items():
                 Path(folder, name).write_bytes(data)
             path = str(Path(folder, self.name if self.kind == "zip" else ""))
             try:
-                return aoi_agents.load(path, scenario)
+                agent: Policy = aoi_agents.load(path if self.files else self.name, scenario)
             except AoIError as error:
                 raise type(error)(str(error).replace(path, self.label)) from None
+        return agent
 
     def _factory(self) -> Factory:
         ((file, code),) = self.files.items()

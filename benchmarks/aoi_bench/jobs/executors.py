@@ -14,7 +14,7 @@ from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExec
 from importlib.util import find_spec
 from multiprocessing.context import SpawnContext, SpawnProcess
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle  # type: ignore[import-untyped]
 
@@ -22,6 +22,8 @@ from aoi_gym import AoIError
 from aoi_gym.evaluation import available_cores
 from aoi_gym.support import checks
 from aoi_gym.support.provenance import PACKAGES, source_digest
+
+T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
 _WINDOWS_WORKERS = 61  # the most that a process pool there can wait for
@@ -145,7 +147,7 @@ class _CheckedExecutor(Executor):
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
 
-    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+    def submit(self, function: Callable[..., T], /, *args: object, **kwargs: object) -> Future[T]:
         # As bytes, since Dask would otherwise take apart and rebuild the arguments.
         try:
             call = cloudpickle.dumps((function, args, kwargs))
@@ -157,7 +159,7 @@ class _CheckedExecutor(Executor):
         return self._executor.submit(_run_checked, CODE, call)
 
 
-def _run_checked(digests: str, call: bytes) -> object:
+def _run_checked(digests: str, call: bytes) -> Any:
     pairs = zip(_DIGESTS.items(), digests.split(), strict=False)
     if changed := [name for (name, ours), theirs in pairs if ours != theirs]:
         raise AoIError(

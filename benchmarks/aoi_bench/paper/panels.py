@@ -19,7 +19,7 @@ class Panel(NamedTuple):
     values: Sequence[float]
     family: str  # the scenario field that tells a panel's curves apart
     members: Sequence[float]
-    fields: Callable[[Any], dict[str, object]]  # at a value on the axis, apart from the defaults
+    fields: Callable[[float], dict[str, object]]  # at a value on the axis, apart from the defaults
     stated: str
 
     def scenario(self, value: float, member: float) -> Scenario:
@@ -39,7 +39,8 @@ def _mixed_traffic(rate: float) -> dict[str, object]:
     return {"max_rate": rate, "arrival_prob": _falling(12), "feedback_error": np.arange(12) / 24}
 
 
-def _mixed_channels(sources: int) -> dict[str, object]:
+def _mixed_channels(count: float) -> dict[str, object]:
+    sources = int(count)
     delays = np.repeat([5, 10], sources // 2)
     groups = _groups(1, 4, 7, 10, sources=sources)
     return groups | {"channel_error": _falling(sources), "feedback_delay": delays}

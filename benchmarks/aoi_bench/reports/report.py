@@ -69,7 +69,7 @@ class Report:
             write_unless_other(Path(path), text.encode(), overwrite)
 
     def to_json(self) -> str:
-        return json_text(self._format() | self.about | {"results": self.rows})
+        return json_text(self._heading() | {"results": self.rows})
 
     def to_csv(self) -> str:
         more = self._csv_columns()
@@ -97,8 +97,8 @@ class Report:
     def _draw(self, kind: str) -> Figure:
         raise NotImplementedError
 
-    def _format(self) -> Json:
-        return {"format": self.FORMAT, "version": self.VERSION}
+    def _heading(self) -> Json:
+        return {"format": self.FORMAT, "version": self.VERSION} | self.about
 
     def _csv_columns(self) -> Json:
         """What a CSV file repeats in every row."""

@@ -4,10 +4,9 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from aoi_bench.entries.lookup import policy_names, sources_of
+from aoi_bench.entries.lookup import PolicyLike, policy_names, sources_of
 from aoi_bench.entries.seed_folders import is_run
 from aoi_bench.entries.sources import PolicySource
-from aoi_bench.entries.types import PolicyLike
 from aoi_bench.suites.tracks import TRACKS
 from aoi_gym import AoIError
 

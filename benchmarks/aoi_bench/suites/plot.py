@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from aoi_bench.reports.rows import Shown
-from aoi_bench.suites.standings import Standing
+from aoi_bench.suites.scoring import Standing
 from aoi_gym.support.plotting import COLOURS, literal, new_figure
 
 _WORST_SHOWN = 100

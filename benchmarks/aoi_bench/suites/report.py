@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.report import INTERVALS, Page, Report
-from aoi_bench.reports.rows import Row, Shown, result_cells, with_interval
-from aoi_bench.suites.standings import Standing
+from aoi_bench.reports.rows import Shown, result_cells, with_interval
+from aoi_bench.suites.scoring import Standing, standings_of
 from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
@@ -37,13 +37,7 @@ class SuiteReport(Report):
         return list(self.about["problems"])
 
     def standings(self) -> list[Standing]:
-        roles: dict[str, dict[str, list[Row]]] = {}
-        for row in self.rows:
-            roles.setdefault(row["task"], {"seed": []}).setdefault(row["role"], []).append(row)
-        return [
-            Standing(task, own["reference"][0], own["hand-made"][0], own["scored"][0], own["seed"])
-            for task, own in roles.items()
-        ]
+        return standings_of(self.rows)
 
     def title(self) -> str:
         about = self.about
@@ -89,5 +83,4 @@ class SuiteReport(Report):
         return draw_standings(title, self.about["entry"], self.standings())
 
     def _csv_columns(self) -> Json:
-        about = {name: value for name, value in self.about.items() if name != "identities"}
-        return self._format() | about
+        return {name: value for name, value in self._heading().items() if name != "identities"}

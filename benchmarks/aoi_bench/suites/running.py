@@ -5,8 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from aoi_bench.entries.lookup import distinct, labelled, with_reference
-from aoi_bench.entries.types import PolicyLike
+from aoi_bench.entries.lookup import PolicyLike, distinct, labelled, with_reference
 from aoi_bench.jobs import resuming
 from aoi_bench.jobs.job import Job
 from aoi_bench.jobs.points import Points, point_key

@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,38 @@ from aoi_bench.reports.rows import Row, Shown
 from aoi_bench.suites.entries import Entry
 from aoi_gym.evaluation import format_rate
 from aoi_gym.support.checks import counted
+
+
+class Standing(NamedTuple):
+    """One task's rows, by their role."""
+
+    task: str
+    reference: Row
+    hand_made: Row
+    scored: Row
+    seeds: list[Row]
+
+    @property
+    def best_hand_made(self) -> Row:
+        """DPP itself, where the other is no better or is over the budget."""
+        is_better = self.hand_made["feasible"] and Shown.of(self.hand_made).vs_dpp_percent < 0
+        return self.hand_made if is_better else self.reference
+
+    @property
+    def bound_percent(self) -> float | None:
+        """The lower bound's difference from DPP."""
+        bound = self.reference["bound"]
+        return None if bound is None else 100 * (bound / Shown.of(self.reference).aoi - 1)
+
+
+def standings_of(rows: list[Row]) -> list[Standing]:
+    roles: dict[str, dict[str, list[Row]]] = {}
+    for row in rows:
+        roles.setdefault(row["task"], {"seed": []}).setdefault(row["role"], []).append(row)
+    return [
+        Standing(task, own["reference"][0], own["hand-made"][0], own["scored"][0], own["seed"])
+        for task, own in roles.items()
+    ]
 
 
 def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) -> list[Row]:
@@ -38,13 +71,9 @@ def score(entry: Entry, rows: list[Row]) -> Json:
     The tasks' runs are independent, so their intervals add in quadrature. Over training seeds, a
     bootstrap interval is added likewise.
     """
-    played: dict[str, list[Row]] = {}
-    for row in rows:
-        if row["role"] == "seed" or (row["role"] == "scored" and row["task"] not in played):
-            played.setdefault(row["task"], []).append(row)
-    seeds = min(map(len, played.values()))
+    played = {one.task: one.seeds or [one.scored] for one in standings_of(rows)}
+    seeds, most = min(map(len, played.values())), max(map(len, played.values()))
     problems = [text for own in played.values() for row in own if (text := _problem(row))]
-    most = max(map(len, played.values()))
     problems += [
         f"{task} has {counted(len(own), 'seed')}, and other tasks have {most}"
         for task, own in played.items()

@@ -1,7 +1,8 @@
 """A sweep's folder: what it was asked for so far, and the points that are finished."""
 
+import contextlib
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from aoi_bench.comparing.protocol import Protocol
@@ -12,7 +13,13 @@ from aoi_bench.reports.rows import Row, with_all_columns
 from aoi_bench.sweeps.grid import Grid, points
 from aoi_bench.sweeps.report import SweepReport
 from aoi_gym import AoIError, Scenario
-from aoi_gym.support.files import NewerFormatError, read_versioned, write_json
+from aoi_gym.support.files import (
+    NewerFormatError,
+    claimed,
+    read_versioned,
+    visible_files,
+    write_json,
+)
 from aoi_gym.support.provenance import versions
 
 DESCRIPTION, TABLE, PLOT = "sweep.json", "results.csv", "plot.png"
@@ -96,6 +103,20 @@ class SweepFolder:
 
 # By the version of the format.
 READERS: dict[int, Callable[[SweepFolder, Json], None]] = {_VERSION: SweepFolder.restore}
+
+
+@contextlib.contextmanager
+def held(path: Path, overwrite: bool) -> Iterator[None]:
+    """Claim a folder that is empty or a sweep's. A sweep with no results yet starts afresh."""
+    with claimed(path):
+        has_results = visible_files(path / "points") or (path / TABLE).exists()
+        if not (overwrite or (path / DESCRIPTION).exists()) and visible_files(path):
+            raise AoIError(f"{path} is not empty; choose another --out, or pass --overwrite")
+        if not (overwrite or has_results) and (path / DESCRIPTION).exists():
+            read_versioned(path / DESCRIPTION, _FORMAT, _VERSION)  # another program's must stay
+        if overwrite or not has_results:
+            SweepFolder.discard(path)
+        yield
 
 
 def unique_key(key: str, taken: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ from aoi_gym.model import FIELDS, Channel, ScenarioLike, parse_value
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SWEEP_RESULTS
 
-Grid: TypeAlias = dict[str, list[Any]]  # each varied field's values
+Grid: TypeAlias = dict[str, list[object]]  # each varied field's values
 
 
 class Point(NamedTuple):

@@ -39,7 +39,9 @@ def draw_sweep(name: str, grid: Grid, rows: list[Row]) -> Figure:
     return figure
 
 
-def _draw(axes: Axes, along: str, values: list[Any], policies: list[str], rows: list[Row]) -> None:
+def _draw(
+    axes: Axes, along: str, values: list[object], policies: list[str], rows: list[Row]
+) -> None:
     """A sweep that is not finished, or that has grown, may lack some rows."""
     x = _positions(axes, values)
     at = dict(zip(map(repr, values), x, strict=True))
@@ -59,11 +61,12 @@ def _draw(axes: Axes, along: str, values: list[Any], policies: list[str], rows: 
     axes.grid(alpha=0.3)
 
 
-def _positions(axes: Axes, values: list[Any]) -> Floats:
+def _positions(axes: Axes, values: list[object]) -> Floats:
     if all(isinstance(value, int | float) for value in values):
-        if min(values) > 0 and max(values) >= _LOG_SPAN * min(values):
+        x = np.array(values, dtype=float)
+        if x.min() > 0 and x.max() >= _LOG_SPAN * x.min():
             axes.set_xscale("log")
-        return np.array(values, dtype=float)
+        return x
     x, labels = np.arange(len(values), dtype=float), [literal(value_text(v)) for v in values]
     slanted: Any = {"rotation": 20, "ha": "right"} if len("".join(labels)) > 36 else {}
     axes.set_xticks(x, labels, **slanted)

@@ -3,19 +3,18 @@
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.running import scenario_name
-from aoi_bench.entries.lookup import caveats_of, with_reference
+from aoi_bench.entries.lookup import Policies, caveats_of, with_reference
 from aoi_bench.entries.sources import PolicySource
-from aoi_bench.entries.types import Policies
 from aoi_bench.jobs.job import Job
 from aoi_bench.jobs.points import point_key, settings_of
 from aoi_bench.jobs.resuming import START_AFRESH
 from aoi_bench.jobs.work import Work
 from aoi_bench.reports.files import Json, PathLike, digest_of
-from aoi_bench.sweeps.folder import DESCRIPTION, PLOT, TABLE, SweepFolder, unique_key
+from aoi_bench.sweeps.folder import PLOT, TABLE, SweepFolder, held, unique_key
 from aoi_bench.sweeps.grid import (
     Grid,
     Point,
@@ -30,7 +29,6 @@ from aoi_bench.sweeps.report import SweepReport
 from aoi_gym import AoIError, make_scenario
 from aoi_gym.model import ScenarioLike
 from aoi_gym.support.checks import counted
-from aoi_gym.support.files import claimed, visible_files
 
 T = TypeVar("T")
 
@@ -57,7 +55,7 @@ def sweep(
     progress: bool = True,
     name: str | None = None,
     say: Callable[[str], None] | None = None,
-    **overrides: Any,
+    **overrides: object,
 ) -> SweepReport:
     """Compare policies with DPP at every combination of values, as `aoi-gym sweep` does.
 
@@ -82,7 +80,9 @@ def sweep(
         point.scenario.num_sources != count for point in everywhere
     ):
         raise AoIError(f"num_sources is set to {count:g}, but a varied list has another length")
-    with _opened(None if out is None else Path(out), overwrite) as folder:
+    path = None if out is None else Path(out)
+    with contextlib.nullcontext() if path is None else held(path, overwrite):
+        folder = SweepFolder(path)
         protocol = folder.adapt(protocol)
         _check_protocol(folder, protocol)
         jobs: dict[str, Job] = {}
@@ -97,10 +97,10 @@ def sweep(
         if say is not None:
             say(f"{counted(len(jobs), 'point')}, {len(jobs) - len(work.missing())} already done")
         work.finish("sweep", workers, scheduler, progress)
-        if folder.path is not None:
+        if path is not None:
             everything = folder.report()
-            everything.save(folder.path / TABLE, overwrite=True)
-            everything.save(folder.path / PLOT, overwrite=True)
+            for file in (TABLE, PLOT):
+                everything.save(path / file, overwrite=True)
         return folder.report(asked, [source.label for source in sources])
 
 
@@ -115,21 +115,6 @@ def _earlier(folder: SweepFolder, jobs: dict[str, Job]) -> Iterator[tuple[str, J
                 continue
             if point_key(scenario, like.protocol) == key:
                 yield key, like._replace(base=scenario, where=point_text(at))
-
-
-@contextlib.contextmanager
-def _opened(path: Path | None, overwrite: bool) -> Iterator[SweepFolder]:
-    if path is None:
-        yield SweepFolder(None)
-        return
-    with claimed(path):
-        if not (overwrite or (path / DESCRIPTION).exists()) and visible_files(path):
-            raise AoIError(f"{path} is not empty; choose another --out, or pass --overwrite")
-        folder = None if overwrite else SweepFolder(path)
-        if folder is None or not (visible_files(path / "points") or (path / TABLE).exists()):
-            SweepFolder.discard(path)
-            folder = SweepFolder(path)
-        yield folder
 
 
 def _refuse(folder: SweepFolder, difference: str) -> NoReturn:
