@@ -3,8 +3,10 @@
 import contextlib
 import json
 import os
+import sys
 import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -83,16 +85,46 @@ def check_writable(folder: Path) -> None:
 
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Hold a folder against other processes. The hold ends with this one, however it ends."""
+    """Hold a folder against other processes. The hold ends with this one, however it ends.
+
+    Where the file system has no locks, it only warns. A marker file in their place would outlive
+    a killed job, and no other machine of a cluster could tell that its owner is gone.
+    """
     import filelock
 
     check_writable(folder)
-    try:
-        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise AoIError(f"another process is writing to {folder}") from None
-    with lock:
+    with contextlib.ExitStack() as stack:
+        try:
+            if reason := why_no_locks(folder):
+                warnings.warn(
+                    f"the file system of {folder} has no locks ({reason}), so work goes on "
+                    "without one; let only one process at a time write to that folder",
+                    stacklevel=3,
+                )
+            else:
+                stack.enter_context(filelock.FileLock(folder / ".lock").acquire(timeout=0))
+        except filelock.Timeout:
+            raise AoIError(f"another process is writing to {folder}") from None
+        except OSError as error:
+            raise AoIError(f"cannot lock {folder / '.lock'}: {error.strerror}") from None
         yield
+
+
+def why_no_locks(folder: Path) -> str | None:
+    """The error of locking a new file there, if any.
+
+    No rival can hold that file, so any error is the file system's. Clusters give many, some of
+    which otherwise mean that a lock is taken.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.NamedTemporaryFile(prefix=".", dir=folder) as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                return error.strerror or repr(error)
+    return None
 
 
 def check_output(path: Path, overwrite: bool) -> None:
