@@ -1,13 +1,47 @@
 import re
 import sys
+from decimal import Decimal
 
 import pytest
 
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-WORD = re.compile(r"\b(?:better|worse|tie|True|False)\b")
-NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?")
+WORDS = "better|worse|tie|infeasible|undecided|unsettled|inconsistent|True|False"
+FIGURE = re.compile(rf"\b(?:{WORDS})\b|(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
+
+
+def agrees(claim, printed):
+    """Whether the claim's numbers and verdicts are the first that were printed, in that order."""
+    claimed, shown = FIGURE.findall(claim), FIGURE.findall(printed)
+    return len(claimed) <= len(shown) and all(map(rounds_to, shown, claimed))
+
+
+def rounds_to(shown, claimed):
+    if shown.isalpha() or claimed.isalpha():
+        return shown == claimed
+    last_digit = 10.0 ** Decimal(claimed).as_tuple().exponent
+    return abs(float(shown) - float(claimed)) <= 0.5001 * last_digit
+
+
+@pytest.mark.parametrize(
+    ("claim", "holds"),
+    [
+        ("26.7 at rate 0.50, better, True", True),
+        ("27", True),
+        ("0.50 26.7", False),
+        ("0.50", False),
+        ("26.7 26.7", False),
+        ("26.7 better", False),
+        ("26.7 0.50 True better", False),
+        ("26.7 0.50 worse", False),
+        ("-26.7", False),
+        ("26.60", False),
+        ("26.7 0.50 better True 1", False),
+    ],
+)
+def test_a_figure_must_be_printed_in_its_own_place(claim, holds):
+    assert agrees(claim, "AoI 26.68, rate 0.4999: better True") == holds
 
 
 def blocks(page, language):
@@ -29,15 +63,11 @@ def test_the_python_on_a_page_prints_the_figures_in_its_comments(page, tmp_path,
     claims = {
         number: found[1]
         for number, line in enumerate(code.splitlines(), start=1)
-        if (found := re.search(r"print\(.*\)  # ([-+]?\d.*)", line))
+        if (found := re.search(rf"print\(.*\)  # ((?:[-+]?\d|(?:{WORDS})\b).*)", line))
     }
     assert claims, "the page states no figure that its code prints"
     for number, claim in claims.items():
-        assert set(WORD.findall(claim)) <= set(WORD.findall(printed[number]))
-        shown = [float(text) for text in NUMBER.findall(printed[number])]
-        for figure in NUMBER.findall(claim):
-            slack = 0.5001 * 10.0 ** -len(figure.partition(".")[2])
-            assert any(abs(value - float(figure)) <= slack for value in shown), printed[number]
+        assert agrees(claim, printed[number]), f"{claim!r} is claimed of {printed[number]!r}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: str(p.relative_to(ROOT)))
