@@ -5,11 +5,13 @@ import io
 import sys
 import textwrap
 import warnings
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 import aoi_gym
 from aoi_bench.entries.lookup import policy_names
@@ -38,6 +40,17 @@ _LISTS: dict[str, dict[str, Collection[str]]] = {
 }
 
 
+class _Command(TyperCommand):
+    """Refuses a repeat of a flag that takes one value, where Click would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for flag, count in Counter(given).items():
+            if isinstance(flag, TyperOption) and count > 1 and not (flag.multiple or flag.is_flag):
+                ctx.fail(f"{flag.opts[0]} is given {count} times, but takes one value")
+        return super().parse_args(ctx, args)
+
+
 def _listing(parameters: Iterable[str]) -> str:
     lists = [pair for name in _LISTS if name in parameters for pair in _LISTS[name].items()]
     texts = (f"{title}: {', '.join(names)}." for title, names in lists)
@@ -55,7 +68,8 @@ app = typer.Typer(
 )
 for command in _COMMANDS:
     summary = (inspect.getdoc(command) or "").partition("\n")[0]
-    app.command(short_help=summary, epilog=_listing(inspect.signature(command).parameters))(command)
+    epilog = _listing(inspect.signature(command).parameters)
+    app.command(cls=_Command, short_help=summary, epilog=epilog)(command)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,9 +1,11 @@
 import csv
+import errno
 import re
 import signal
 from pathlib import Path
 
 import pytest
+import typer
 from PIL import Image
 
 from aoi_agents import SHIPPED
@@ -11,6 +13,7 @@ from aoi_baselines import BASELINES
 from aoi_bench.paper import claims, published
 from aoi_bench.paper.experiments import Curves
 from aoi_bench.paper.panels import ACK, GREEDY, NACK, PANELS
+from aoi_cli.main import app
 from aoi_gym import PRESETS
 from aoi_gym.model import FIELDS
 from support import TABLE, start_command, wait_for
@@ -49,6 +52,39 @@ TINY = "--steps 8000 --param num_envs=2 --param n_steps=256"
 def test_bad_input_gives_one_line_and_a_failing_status(cli, line, message):
     Path("file.zip").write_text("not a zip")
     assert message in cli(line, fails=True)
+
+
+@pytest.mark.parametrize(
+    "command", typer.main.get_command(app).commands.values(), ids=lambda c: c.name
+)
+def test_a_flag_that_takes_one_value_is_refused_if_given_twice(cli, command):
+    flags = [one for one in command.params if one.param_type_name == "option"]
+    single = [flag.opts for flag in flags if not (flag.multiple or flag.is_flag)]
+    assert single
+    for names in single:
+        error = cli(f"{command.name} {names[0]}=1 {names[-1]} 1", fails=True)
+        assert f"{names[0]} is given 2 times" in error
+
+
+def test_a_switch_and_a_repeatable_flag_may_be_repeated(cli):
+    line = "benchmark gaw -p eus -p dpp --slots 9 --runs 2 --warmup 0 --no-bound --no-bound"
+    assert "eus" in cli(line)
+
+
+@pytest.mark.parametrize(
+    ("line", "written"),
+    [
+        ("sweep gaw --vary max_rate=1 --slots 9 --runs 2 --warmup 0 --no-bound", "results.csv"),
+        ("train gaw --steps 500 --param num_envs=2 --param n_steps=256", "agent.safetensors"),
+    ],
+)
+def test_commands_work_on_a_file_system_without_locks(cli, monkeypatch, line, written):
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    cli(line, "--out", "out")
+    assert Path("out", written).exists()
 
 
 def test_bounds_prints_what_applies_and_why_the_rest_does_not(cli):

@@ -167,7 +167,7 @@ def test_a_damaged_description_says_what_to_do_and_a_newer_one_is_left_alone():
 def test_a_released_sweep_resumes_and_grows_under_its_own_protocol(cli, computed):
     shutil.copytree(RELEASED / "sweep-half", "old")
     first = OLD.replace("--vary", "--vary max_rate=0.2,0.4 --vary")
-    assert "differs in seed (it has 7)" in cli(first, "--seed", "8", fails=True)
+    assert "differs in seed (it has 7)" in cli(first.replace("seed 7", "seed 8"), fails=True)
     assert "has no details" in cli(first, "--details", fails=True)
     assert "4 points, 2 already done" in cli(first)
     assert len(computed) == 2
