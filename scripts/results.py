@@ -10,8 +10,17 @@ from pathlib import Path
 
 import aoi_bench
 from aoi_bench import SuiteReport
+from aoi_bench.comparing.guard import bound_broken
 from aoi_bench.reports.files import write_csv
-from aoi_bench.reports.rows import SETTINGS, Shown, result_cells, with_interval
+from aoi_bench.reports.rows import (
+    SETTINGS,
+    WRONG,
+    Row,
+    Shown,
+    is_inconsistent,
+    result_cells,
+    with_interval,
+)
 from aoi_bench.reports.tables import markdown
 from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, tasks_of
 from aoi_gym import AoIError
@@ -35,6 +44,8 @@ def reports_of(folder: Path, track: str) -> list[SuiteReport]:
         report = aoi_bench.load(path)
         if not isinstance(report, SuiteReport) or not _is_full(report, track):
             raise AoIError(f"{path} is not a full result of suite {SUITE_VERSION} on {track}")
+        if report.score is not None and (task := _task_below_its_bound(report, track)):
+            raise AoIError(f"{path} has a score, but is clearly below the lower bound on {task}")
         reports.append(report)
     return sorted(reports, key=lambda report: (report.score is None, -(report.score or 0)))
 
@@ -53,8 +64,19 @@ def _is_full(report: SuiteReport, track: str) -> bool:
     )
 
 
+def _task_below_its_bound(report: SuiteReport, track: str) -> str | None:
+    """A file need not come from a release that checks this itself."""
+    scenarios = {task.name: task.scenario for task in tasks_of(track)}
+    measured = (row for row in report.rows if not row.get("seeds"))
+    return next((r["task"] for r in measured if bound_broken(r, scenarios[r["task"]])), None)
+
+
+def _name(report: SuiteReport) -> str:
+    return f"`{report.about['entry']}`" + ", sampled" * report.sampled
+
+
 def leaderboard_cells(report: SuiteReport) -> list[str]:
-    name, seeds = f"`{report.about['entry']}`", report.about["training_seeds"]
+    name, seeds = _name(report), report.about["training_seeds"]
     name += f", {seeds} seeds" * (seeds > 1)
     if report.score is None or report.score_ci is None:
         return [name, f"none: {'; '.join(report.problems)}", "", "", ""]
@@ -76,16 +98,18 @@ def task_table(reports: list[SuiteReport]) -> str:
     references = (result_cells(standing.reference) for standing in standings)
     cells = [["DPP's AoI", *(f"{aoi} at rate {rate}" for _, aoi, rate, *_ in references)]]
     for report in reports:
-        shown = [Shown.of(standing.scored) for standing in report.standings()]
-        cells.append([f"`{report.about['entry']}`", *map(_gain, shown)])
+        cells.append([_name(report), *(_gain(one.scored) for one in report.standings())])
     bounds = [standing.bound_percent for standing in standings]
     cells.append(["lower bound", *("none" if b is None else f"{-b:.2f}" for b in bounds)])
     return markdown(["% below DPP", *(f"`{standing.task}`" for standing in standings)], cells)
 
 
-def _gain(shown: Shown) -> str:
+def _gain(row: Row) -> str:
+    shown = Shown.of(row)
     if shown.aoi is None:
         return "cannot play"
+    if is_inconsistent(row):
+        return f"**{WRONG}**"
     gain = with_interval(0.0 - shown.vs_dpp_percent, shown.vs_dpp_percent_ci, 2)
     return gain if shown.verdict == "better" else f"{gain}, **{shown.verdict}**"
 

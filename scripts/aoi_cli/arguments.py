@@ -1,14 +1,17 @@
 """Arguments that several commands share, and how their text is read."""
 
-from typing import Annotated, Any
+from collections.abc import Collection
+from typing import Annotated
 
 import typer
 
 from aoi_bench.entries.parsing import assignments as assignments
 from aoi_bench.entries.parsing import field_value
 from aoi_bench.entries.parsing import setting_value as setting_value
+from aoi_bench.entries.playing import ENV_OPTIONS
+from aoi_bench.reports.files import Json
 from aoi_gym import Scenario, make_scenario
-from aoi_gym.model import FIELDS
+from aoi_gym.model import FIELDS, Options
 from aoi_gym.support import checks
 
 ScenarioName = Annotated[
@@ -25,7 +28,7 @@ Overrides = Annotated[
 ]
 POLICY_HELP = (
     "A name with any settings (dpp:queue_weight=0.5), a run folder or a folder of seeds, an SB3 "
-    ".zip, or FILE.py:FUNCTION."
+    ".zip, or FILE.py:NAME."
 )
 Policy = Annotated[str, typer.Option("--policy", "-p", help=POLICY_HELP)]
 Policies = Annotated[
@@ -50,6 +53,17 @@ Warmup = Annotated[
 ]
 Start = Annotated[str, typer.Option(help="steady, or the paper's cold.")]
 NoBound = Annotated[bool, typer.Option("--no-bound", help="Leave out the lower bound.")]
+Sample = Annotated[
+    bool, typer.Option("--sample", help="Draw the actions of agents and models, as in training.")
+]
+PolicyOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--option",
+        metavar="NAME=VALUE",
+        help="An env option for policies in plain Python, as in observation=dict. Repeatable.",
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes.  [default: one per core]")]
 Scheduler = Annotated[
@@ -57,10 +71,19 @@ Scheduler = Annotated[
 ]
 
 
-def changes_from(overrides: list[str] | None) -> dict[str, Any]:
+def changes_from(overrides: list[str] | None) -> Json:
     given = assignments("--set", overrides)
     checks.known_names("scenario field", given, FIELDS)
     return {field: field_value(field, text) for field, text in given.items()}
+
+
+def options_from(texts: list[str] | None, known: Collection[str] = ENV_OPTIONS) -> Json:
+    given, defaults = assignments("--option", texts), vars(Options())
+    checks.known_names("env option", given, known)
+    return {
+        name: text if isinstance(defaults[name], str) else setting_value(name, text)
+        for name, text in given.items()
+    }
 
 
 def scenario_from(name: str | None, overrides: list[str] | None) -> Scenario:

@@ -37,6 +37,8 @@ def benchmark(
     overwrite: arguments.Overwrite = False,
     precision: arguments.Precision = None,
     details: arguments.Details = False,
+    sample: arguments.Sample = False,
+    options: arguments.PolicyOptions = None,
 ) -> None:
     """Compare policies with DPP on the same random draws.
 
@@ -48,7 +50,15 @@ def benchmark(
     _check_outputs([path for path in (json, csv, *plots.values()) if path], overwrite)
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
     name = arguments.scenario_title(scenario, overrides)
-    report = compare(network, policy or None, bound=not no_bound, name=name, **protocol.keywords())
+    report = compare(
+        network,
+        policy or None,
+        deterministic=not sample,
+        bound=not no_bound,
+        name=name,
+        **protocol.keywords(),
+        **arguments.options_from(options),
+    )
     print(report)
     _write_all(
         (json, lambda path: write_atomically(path, report.to_json())),

@@ -1,7 +1,7 @@
 """`aoi-gym record`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -10,7 +10,6 @@ from aoi_bench.reports.rows import Row
 from aoi_bench.reports.tables import text_table
 from aoi_cli import arguments
 from aoi_gym.model import EPISODE_STEPS, Options
-from aoi_gym.support import checks
 
 
 def record(
@@ -26,9 +25,7 @@ def record(
     episodes: Annotated[int, typer.Option(help="Episodes to record.")] = 100,
     slots: Annotated[int, typer.Option(help="Slots per episode.")] = EPISODE_STEPS,
     seed: Annotated[int, typer.Option(help="Episode i has the seed SEED + i.")] = 0,
-    sample: Annotated[
-        bool, typer.Option("--sample", help="Draw an agent's actions, as in training.")
-    ] = False,
+    sample: arguments.Sample = False,
     options: Annotated[
         list[str] | None,
         typer.Option("--option", metavar="NAME=VALUE", help="An env option. Repeatable."),
@@ -46,7 +43,7 @@ def record(
         seed=seed,
         deterministic=not sample,
         overwrite=overwrite,
-        **_env_options(options),
+        **arguments.options_from(options, vars(Options())),
     )
     ours = dataset.storage.metadata["aoi_gym"]
     rows = {"recorded": ours["recorded"]} | ours["references"]
@@ -56,15 +53,6 @@ def record(
     ]
     print(text_table(("episodes", "return", "AoI", "rate"), cells))
     print(f"Wrote {dataset.id}, {dataset.total_steps:,} steps, to {dataset.storage.data_path}")
-
-
-def _env_options(texts: list[str] | None) -> dict[str, Any]:
-    given, defaults = arguments.assignments("--option", texts), vars(Options())
-    checks.known_names("env option", given, defaults)
-    return {
-        name: text if isinstance(defaults[name], str) else arguments.setting_value(name, text)
-        for name, text in given.items()
-    }
 
 
 def _shown(row: Row, name: str, digits: int) -> str:

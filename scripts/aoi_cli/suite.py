@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from aoi_bench.entries.playing import Playing
 from aoi_bench.suites.running import result_file, score_each
 from aoi_bench.suites.tracks import TRACKS
 from aoi_cli import arguments
@@ -30,15 +31,20 @@ def suite(
     workers: arguments.Workers = None,
     scheduler: arguments.Scheduler = None,
     overwrite: arguments.Overwrite = False,
+    sample: arguments.Sample = False,
+    options: arguments.PolicyOptions = None,
 ) -> None:
     """Score a policy on fixed tasks: its mean percent below DPP.
 
-    A policy that overspends on a task, or cannot play one, gets no score. Repeat the command to
-    resume. Policies that share --out also share the baselines' figures.
+    A policy that overspends on a task, cannot play one, or has figures that cannot be right, gets
+    no score. Repeat the command to resume. Policies that share --out also share the baselines'
+    figures.
     """
     if name and len(name) != len(policy):
         checks.refuse("--name", name, f"left out, or given once for each --policy ({len(policy)})")
     named = [(name[number] if name else None, text) for number, text in enumerate(policy)]
-    for report in score_each(named, track, out, quick, workers, scheduler, overwrite, True):
+    playing = Playing(not sample, arguments.options_from(options))
+    reports = score_each(named, track, out, quick, workers, scheduler, overwrite, True, playing)
+    for report in reports:
         file = result_file(out, report.about["entry"], track, quick)
         print(f"{report}\nWrote {file} and {file.with_suffix('.png').name}\n")

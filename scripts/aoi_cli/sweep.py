@@ -36,6 +36,8 @@ def sweep(
     overwrite: arguments.Overwrite = False,
     precision: arguments.Precision = None,
     details: arguments.Details = False,
+    sample: arguments.Sample = False,
+    options: arguments.PolicyOptions = None,
 ) -> None:
     """Compare policies with DPP over a grid of scenarios.
 
@@ -47,6 +49,7 @@ def sweep(
         arguments.assignments("--vary", vary),
         policy or None,
         out,
+        deterministic=not sample,
         bound=not no_bound,
         workers=workers,
         scheduler=scheduler,
@@ -55,5 +58,6 @@ def sweep(
         say=functools.partial(print, flush=True),
         **Protocol(slots, runs, seed, warmup, start, precision, details).keywords(),
         **arguments.changes_from(overrides),
+        **arguments.options_from(options),
     )
     print(f"\n{report}\nWrote {out / TABLE} and {out / PLOT}")

@@ -1,12 +1,16 @@
 """Skipped without Minari. A slow test in test_examples.py installs it and runs this file."""
 
+import errno
+import os
+import sys
+
 import numpy as np
 import pytest
 
 import aoi_agents
 from aoi_baselines import DPP
 from aoi_bench import datasets
-from aoi_bench.datasets import record
+from aoi_bench.datasets import record, recording
 from aoi_gym import PRESETS, AoIError, evaluate
 
 minari = pytest.importorskip("minari")
@@ -99,3 +103,24 @@ def test_bad_input_is_refused_and_writes_no_file(root, keywords, message):
     with pytest.raises(AoIError, match=message):
         record(**keywords)
     assert not [path for path in root.parent.rglob("*") if path.is_file()]
+
+
+def test_sampling_a_policy_that_cannot_is_pointed_out():
+    with pytest.warns(UserWarning, match="dpp has no actions to sample"):
+        record("dpp", "gaw", deterministic=False, **SHORT)
+
+
+def test_hdf5_does_not_lock_on_a_file_system_without_locks(monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    pytest.importorskip("h5py")
+    monkeypatch.setattr("fcntl.flock", flock)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    os.environ.pop("HDF5_USE_FILE_LOCKING", None)
+    with pytest.raises(AoIError, match="HDF5_USE_FILE_LOCKING=FALSE before Python starts"):
+        record("dpp", "gaw", **SHORT)
+    monkeypatch.delitem(sys.modules, "h5py")
+    with pytest.warns(UserWarning, match="has no locks"):
+        recording._claim(minari.storage.get_dataset_path(), "aoi/mine-v0", overwrite=False)
+    assert os.environ["HDF5_USE_FILE_LOCKING"] == "FALSE"

@@ -3,16 +3,20 @@
 A row depends on its own policy and the reference, and never on the other policies in the call.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 from aoi_agents.extras import one_torch_thread
+from aoi_bench.comparing.guard import guarded
 from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.entries.playing import how_played
+from aoi_bench.entries.python_policies import dict_advice
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.rows import SETTINGS, Row
-from aoi_gym import Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
+from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
 from aoi_gym.evaluation import to_precision
 from aoi_gym.policies import Policy
 from aoi_gym.support.progress import Bars, Report
@@ -47,23 +51,25 @@ def measure(
             "bound_method": bound.method if bound else str(solved),
         }
 
-    rows, results, reference = [], {}, None
+    rows: list[Row] = []
+    results, reference = {}, None
     for source, policy in zip(sources, policies, strict=True):
+        row = blank | {"policy": source.label}
         outcome: tuple[Result, Result | None] | NotApplicableError
         if isinstance(policy, NotApplicableError):
             outcome = policy
         else:
-            play = _player(policy, scenario, protocol, threads, bars.add(source.label))
+            play = _player(source, policy, scenario, protocol, threads, bars.add(source.label))
             outcome = _unless_inapplicable(_pair, play, reference, protocol)
         if isinstance(outcome, NotApplicableError):
             verdicts = dict.fromkeys(("verdict", "estimate_verdict"), "unavailable")
-            row = verdicts | {"note": str(outcome)}
+            row |= verdicts | {"note": str(outcome)}
         else:
             result, against = outcome
             reference, results[source.label] = reference or play, result
-            row = _figures(result, against or result, protocol, bound)
-        row["policy"] = source.label
-        rows.append({name: row.get(name, value) for name, value in blank.items()})
+            row |= _figures(result, against or result, protocol, bound)
+            row = guarded(row, scenario, rows[0] if rows else None)
+        rows.append({name: row[name] for name in blank} | how_played(source, policy))
     return Comparison(rows, results, bound)
 
 
@@ -75,17 +81,30 @@ def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | 
 
 
 def _player(
-    policy: Policy, scenario: Scenario, protocol: Protocol, threads: int | None, progress: Report
+    source: PolicySource,
+    policy: Policy,
+    scenario: Scenario,
+    protocol: Protocol,
+    threads: int | None,
+    progress: Report,
 ) -> Callable[..., Result]:
     """A function of the runs and the seed that evaluates the policy, once for each."""
     settings = protocol.settings(scenario)
     settings |= {"details": protocol.details, "threads": threads, "progress": progress}
+    settings |= {"deterministic": not source.sampled, **source.env_options}
 
     @functools.cache
     def play(runs: int | None = settings["runs"], seed: int = protocol.seed) -> Result:
-        with one_torch_thread():
-            chosen: Json = settings | {"runs": runs, "seed": seed}
-            return evaluate(policy, scenario, brief=True, warn=False, **chosen)
+        chosen: Json = settings | {"runs": runs, "seed": seed}
+        try:
+            with one_torch_thread():
+                result = evaluate(policy, scenario, brief=True, warn=False, **chosen)
+        except IndexError as error:
+            if advice := dict_advice(error):
+                raise AoIError(f"{source.label} raises an IndexError{advice}") from error
+            raise
+        # A limit on the queue is a part of the policy, so the reference need not share it.
+        return dataclasses.replace(result, left_open=result.left_open | {"queue_limit"})
 
     return play
 

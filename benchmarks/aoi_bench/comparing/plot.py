@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoi_bench.reports.rows import Row, Shown, result_cells
+from aoi_bench.reports.rows import Row, Shown, flaw_of, name_in, result_cells
 from aoi_gym.support.plotting import COLOURS, literal, new_figure, series_style
 
-_VERDICT_COLOURS = {"better": COLOURS[2], "worse": COLOURS[1], "infeasible": COLOURS[7]}
+_VERDICT_COLOURS = {"better": COLOURS[2], "worse": COLOURS[1]}
 _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each other
 
 
@@ -19,7 +19,7 @@ def policies(name: str, rows: list[Row]) -> Figure:
     axes = figure.subplots()
     for y, row in enumerate(rows):
         shown = Shown.of(row)
-        colour = _VERDICT_COLOURS.get(shown.verdict, COLOURS[0])
+        colour = COLOURS[7] if flaw_of(row) else _VERDICT_COLOURS.get(shown.verdict, COLOURS[0])
         axes.errorbar(shown.aoi, y, xerr=shown.aoi_ci, fmt="o", color=colour, capsize=4)
         _, aoi, rate, paired, _, verdict = result_cells(row)
         note = f"{aoi} at rate {rate}\n{paired + '%: ' if paired else ''}{verdict}"
@@ -27,7 +27,7 @@ def policies(name: str, rows: list[Row]) -> Figure:
     if rows[0]["bound"] is not None:
         axes.axvline(rows[0]["bound"], color="black", linestyle=":", label="lower bound")
         axes.legend(loc="upper right")
-    axes.set_yticks(range(len(rows)), [literal(row["policy"]) for row in rows])
+    axes.set_yticks(range(len(rows)), [literal(name_in(row)) for row in rows])
     axes.set(xlabel="weighted AoI, with 95% interval", ylim=(-0.6, len(rows) - 0.4))
     axes.set_title(literal(name))
     axes.grid(axis="x", alpha=0.3)
@@ -73,7 +73,7 @@ def tail(name: str, rows: list[Row]) -> Figure:
 
 
 def _style(number: int, row: Row) -> dict[str, Any]:
-    label = literal(row["policy"]) + ("" if row["feasible"] else " (over the budget)")
+    label = literal(name_in(row)) + (flaw_of(row) and f" ({flaw_of(row)})")
     return series_style(number) | {"label": label}
 
 

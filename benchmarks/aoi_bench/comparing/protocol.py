@@ -66,11 +66,13 @@ class Protocol:
         return given | lengths._asdict()
 
     def figures(self, result: Result, reference: Result) -> Row:
-        row = result.figures() | {"charge": result.charge, "hastened": result.hastened}
+        more = ("charge", "hastened", "rare_state_error")
+        row = result.figures() | {name: getattr(result, name) for name in more}
+        row["consistent"] = bool(result.consistent)
         for prefix in PREFIXES:
             expected, estimate = prefix == "expected_", prefix == "estimate_"
             difference = result.versus(reference, expected, estimate=estimate)
-            is_reference = result is reference and result.feasible
+            is_reference = result is reference and result.feasible and result.consistent
             row |= {
                 f"{prefix}vs_dpp": difference.mean,
                 f"{prefix}vs_dpp_ci": difference.ci,

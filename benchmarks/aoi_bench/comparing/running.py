@@ -7,6 +7,7 @@ from aoi_bench.comparing.measuring import measure
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.report import BenchmarkReport
 from aoi_bench.entries.lookup import Policies, caveats_of, with_reference
+from aoi_bench.entries.playing import Playing, apart
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
 from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
@@ -29,6 +30,7 @@ def compare(
     start: str = "steady",
     precision: float | None = None,
     details: bool = False,
+    deterministic: bool = True,
     bound: bool = True,
     threads: int | None = None,
     progress: bool = True,
@@ -38,7 +40,7 @@ def compare(
     """Measure policies against DPP, as `aoi-gym benchmark` does.
 
     Args:
-        scenario: a preset, a file, a dict or a `Scenario`. `overrides` change its fields.
+        scenario: a preset, a file, a dict or a `Scenario`.
         policies: one policy, a list, or a dict by label. Each is what `--policy` takes, a policy
             object, or a function from a scenario to a policy. By default, the usual baselines
             that apply to the scenario.
@@ -48,14 +50,19 @@ def compare(
         start: "steady", or the paper's "cold".
         precision: choose `runs` so that each paired interval is this narrow, in percent.
         details: add each source's age and rate, the peak age, and the age's tail.
+        deterministic: False samples the actions of agents and models.
         bound: whether to solve for the lower bound.
         threads: all cores by default. It changes no result.
         progress: whether to show progress on standard error.
         name: the scenario's name in tables, plots and files.
+        overrides: the scenario's fields; and for policies in plain Python, the env options
+            `observation`, `in_flight`, `channel_belief`, `queue_weight` and `queue_limit`.
     """
+    overrides, options = apart(overrides)
     network = make_scenario(scenario, **overrides)
     sources = with_reference(default_policies(network) if policies is None else policies)
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
+    sources = Playing(deterministic, options).applied(sources, [network])
     with progress_bars(progress) as bars:
         rows = measure(network, sources, protocol, with_bound=bound, threads=threads, bars=bars)[0]
     about: Json = {"scenario_name": name or scenario_name(scenario, overrides)}

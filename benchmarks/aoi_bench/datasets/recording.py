@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import re
+import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,12 +18,13 @@ import gymnasium as gym
 import aoi_baselines
 from aoi_bench.datasets.episodes import Episode, Recipe, play_episodes, summary
 from aoi_bench.entries.lookup import PolicyLike, sources_of
+from aoi_bench.entries.playing import apart, can_sample
 from aoi_bench.reports.files import Json, PathLike
 from aoi_gym import ENV_ID, PRESETS, AoIError, Scenario, make_scenario
 from aoi_gym.model import EPISODE_STEPS, FIELDS, ScenarioLike
 from aoi_gym.policies import Policy, env_for
 from aoi_gym.support import checks
-from aoi_gym.support.files import check_writable
+from aoi_gym.support.files import check_writable, why_no_locks
 from aoi_gym.support.limits import MAX_RUNS
 from aoi_gym.support.progress import reporter
 from aoi_gym.support.provenance import versions
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
     import minari
 
 FORMAT, VERSION = "aoi-gym dataset", 1
+_HDF5_LOCKS = "HDF5_USE_FILE_LOCKING"
 _DATASET_ID = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+")
 
 
@@ -68,6 +73,8 @@ def record(
     first = checks.whole("seed", seed, 0)
     seeds = range(first, first + checks.whole("episodes", episodes, 1, MAX_RUNS))
     label, player = _policy(policy, scenario, options)
+    if not (deterministic or can_sample(player)):
+        warnings.warn(f"{label} has no actions to sample, so it plays as always", stacklevel=2)
     recipe = Recipe(*env_for(player, scenario, options), seeds, checks.whole("slots", slots, 1))
     dataset_id = _default_id(recipe.scenario, label) if dataset_id is None else dataset_id
     root = minari.storage.get_dataset_path() if out is None else Path(out)
@@ -101,6 +108,7 @@ def _policy(
     if scenario is None and hasattr(policy, "predict"):
         return source.label, cast(Policy, policy)
     overrides = {k: v for k, v in options.items() if k.partition(".")[0] in FIELDS}
+    source = dataclasses.replace(source, env_options=apart(options)[1])
     return source.label, source.build(make_scenario(scenario, **overrides))
 
 
@@ -119,6 +127,12 @@ def _claim(root: Path, dataset_id: str, overwrite: bool) -> Path:
     if folder.exists() and not overwrite:
         raise AoIError(f"{folder} exists; choose another id, or pass --overwrite")
     check_writable(folder.parent)
+    if _HDF5_LOCKS not in os.environ and (reason := why_no_locks(folder.parent)):
+        advice = f"the file system of {root} has no locks ({reason}); set {_HDF5_LOCKS}=FALSE"
+        if "h5py" in sys.modules:  # which has read its environment already
+            raise AoIError(f"{advice} before Python starts")
+        os.environ[_HDF5_LOCKS] = "FALSE"
+        warnings.warn(f"{advice} to read the dataset in another process", stacklevel=3)
     return folder
 
 

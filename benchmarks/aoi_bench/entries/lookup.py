@@ -49,7 +49,7 @@ def parse_policy(text: str) -> PolicySource:
     checks.refuse(
         "--policy",
         text,
-        f"an existing run folder, folder of seeds, .zip or FILE.py:FUNCTION, or a name"
+        f"an existing run folder, folder of seeds, .zip or FILE.py:NAME, or a name"
         f"{checks.suggestion(text, names)}: {', '.join(names)}",
     )
 

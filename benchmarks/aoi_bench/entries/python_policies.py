@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, cast
 
 from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate
@@ -38,29 +38,50 @@ def _essentials(value: Any) -> Parts | None:
     return None
 
 
-def policy_from(given: Policy | Factory, scenario: Scenario, label: str) -> Policy:
+def policy_from(
+    given: Policy | Factory,
+    scenario: Scenario,
+    label: str,
+    env_options: Mapping[str, object] | None = None,
+) -> Policy:
     """What plays `scenario`: the object itself, or what it makes of the scenario."""
-    is_policy = hasattr(given, "predict") or hasattr(given, "env_options")
-    if callable(given) and (isinstance(given, type) or not is_policy):
-        return _made_by(given, scenario, label)
+    if isinstance(given, type):
+        return cast(Policy, given(scenario) if _first_argument(given) else given())
+    is_policy = any(hasattr(given, name) for name in ("predict", "env_options", "start_runs"))
+    if callable(given) and not is_policy:
+        return _made_by(given, scenario, label, dict(env_options or {}))
     return transferred(cast(Policy, given), scenario, label)
 
 
-def _made_by(function: Callable[..., Any], scenario: Scenario, label: str) -> Policy:
+def _made_by(
+    function: Callable[..., Any], scenario: Scenario, label: str, env_options: dict[str, Any]
+) -> Policy:
     """A function takes a scenario or observations. Where its signature does not tell, try it."""
     argument = _first_argument(function)
     if "obs" in argument:
         return function
-    if "scenario" in argument or isinstance(function, type):
-        return cast(Policy, function(scenario))
     try:
         made: Policy = function(scenario)
-    except AoIError:
-        raise
-    except Exception as error:
-        _check_takes_observations(function, scenario, label, error)
+    except Exception as as_maker:
+        if "scenario" in argument or isinstance(as_maker, AoIError):
+            raise
+        try:
+            evaluate(function, scenario, slots=2, runs=2, warmup=0, progress=False, **env_options)
+        except Exception as error:
+            raise AoIError(
+                f"{label} must take a scenario or a batch of observations, but it raises "
+                f"{as_maker!r} on the first and {error!r} on the second{dict_advice(error)}"
+            ) from as_maker
         return function
-    return made if callable(made) or hasattr(made, "predict") else function
+    is_made = "scenario" in argument or callable(made) or hasattr(made, "predict")
+    return made if is_made else function
+
+
+def dict_advice(error: Exception) -> str:
+    """What to do if this is NumPy's error for an index like "belief". Otherwise empty."""
+    is_by_name = isinstance(error, IndexError) and str(error).startswith("only integers")
+    advice = 'to read observations by name, pass observation="dict" (--option observation=dict)'
+    return f"; {advice}" * is_by_name
 
 
 def _first_argument(function: Callable[..., Any]) -> str:
@@ -70,15 +91,3 @@ def _first_argument(function: Callable[..., Any]) -> str:
     except (StopIteration, TypeError, ValueError):
         return ""
     return str(first.replace(default=first.empty)).lower()
-
-
-def _check_takes_observations(
-    function: Callable[..., Any], scenario: Scenario, label: str, as_maker: Exception
-) -> None:
-    try:
-        evaluate(function, scenario, slots=2, runs=2, warmup=0, progress=False)
-    except Exception as error:
-        raise AoIError(
-            f"{label} must take a scenario or a batch of observations, but it raises "
-            f"{as_maker!r} on the first and {error!r} on the second"
-        ) from as_maker

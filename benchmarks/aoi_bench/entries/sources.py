@@ -1,11 +1,13 @@
 """A policy in a form that can travel to another machine."""
 
+import copy
 import hashlib
 import os
 import sys
 import tempfile
 import threading
 import types
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -16,6 +18,7 @@ from aoi_bench.entries.python_policies import Factory, fingerprint, policy_from
 from aoi_gym import AoIError, Scenario
 from aoi_gym.policies import Policy
 
+WITH = ", with "  # in an identity, before the manner
 _LOADING = threading.RLock()  # a Dask worker's threads share `sys.modules`
 
 
@@ -31,6 +34,8 @@ class PolicySource:
     given: Policy | Factory | None = field(default=None, repr=False)
     group: str | None = None  # the label of the folder of seeds that this run is one of
     group_caveat: str = ""  # what is wrong with that folder's mean
+    sampled: bool = False  # whether its actions are drawn
+    env_options: Mapping[str, object] = field(default_factory=dict)  # the call's, beside its own
 
     @property
     def is_users_code(self) -> bool:
@@ -45,20 +50,23 @@ class PolicySource:
         return hashlib.sha256(b"".join(self.files.values())).hexdigest()[:16] if self.files else ""
 
     @property
+    def manner(self) -> str:
+        """How it is asked to play, in words. Empty for the usual way."""
+        options = [f"{name}={value!r}" for name, value in self.env_options.items()]
+        return ", ".join(["sampled actions"] * self.sampled + options)
+
+    @property
     def identity(self) -> str:
-        """Tells apart two policies that were given the same label."""
-        if self.kind not in ("baseline", "python"):
-            return self.digest
+        """Tells apart two policies that were given the same label, and two manners of one."""
         settings = [f"{name}={value}" for name, value in sorted(self.settings.items())]
-        return " ".join([self.name, *settings, self.digest]).strip()
+        named = [self.name, *settings] if self.kind in ("baseline", "python") else []
+        return " ".join([*named, self.digest]).strip() + (self.manner and WITH + self.manner)
 
     def build(self, scenario: Scenario) -> Policy:
         if self.kind == "baseline":
             return aoi_baselines.make(self.name, scenario, **self.settings)
-        if self.kind == "python":
-            return self._factory()(scenario)
-        if self.given is not None:
-            return policy_from(self.given, scenario, self.label)
+        if (given := self._in_file() if self.kind == "python" else self.given) is not None:
+            return policy_from(given, scenario, self.label, self.env_options)
         with tempfile.TemporaryDirectory() as folder:
             for name, data in self.files.items():
                 Path(folder, name).write_bytes(data)
@@ -69,7 +77,7 @@ class PolicySource:
                 raise type(error)(str(error).replace(path, self.label)) from None
         return agent
 
-    def _factory(self) -> Factory:
+    def _in_file(self) -> Policy | Factory:
         ((file, code),) = self.files.items()
         name = f"aoi_user_policy_{self.digest}"
         with _LOADING:
@@ -84,7 +92,8 @@ class PolicySource:
                 except BaseException:
                     del sys.modules[name]  # or the next use would find half a module
                     raise
-            factory: Factory | None = getattr(sys.modules[name], self.name, None)
-        if not callable(factory):
-            raise AoIError(f"{file} has no function {self.name!r} that takes a scenario")
-        return factory
+            found: Policy | Factory | None = getattr(sys.modules[name], self.name, None)
+        if found is None or not (callable(found) or hasattr(found, "predict")):
+            raise AoIError(f"{file} has no function, class or policy {self.name!r}")
+        # Threads share the module, and each must have its own state for its runs.
+        return copy.copy(found) if hasattr(found, "start_runs") else found

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from llvmlite.binding import get_host_cpu_name
 
-from aoi_bench.entries.sources import PolicySource
+from aoi_bench.entries.sources import WITH, PolicySource
 from aoi_bench.jobs.executors import CODE as CODE
 from aoi_bench.jobs.job import Job
 from aoi_bench.jobs.points import Points
@@ -51,8 +51,24 @@ def _is_new(source: PolicySource, known: Collection[str]) -> bool:
 
 
 def has_changed(source: PolicySource, known: Collection[str]) -> bool:
-    """Whether its identity alone shows that it is another policy than the one known."""
-    return _is_new(source, known) and (source.kind != "object" or bool(current(known)))
+    """Whether its identity alone shows that it is another policy than the one known.
+
+    It does not for an object with state for each run, whose digest changes whenever it plays.
+    """
+    is_telling = bool(current(known)) and not hasattr(source.given, "start_runs")
+    return _is_new(source, known) and (source.kind != "object" or is_telling)
+
+
+def check_manner(source: PolicySource, known: Iterable[str]) -> None:
+    """Refuse to put sampled and other figures, or those of two sets of options, under one label."""
+    for identity in known:
+        if (was := identity.split("@")[0].partition(WITH)[2]) != source.manner:
+            usual = "neither --sample nor --option"
+            raise AoIError(
+                f"the stored figures of {source.label} were measured with {was or usual}, and new "
+                f"ones would be with {source.manner or usual}; give it another label, "
+                f"{START_AFRESH} them"
+            )
 
 
 class Check(NamedTuple):

@@ -41,8 +41,13 @@ class Work(NamedTuple):
         }
 
     def changed_policies(self) -> list[str]:
-        """The labels that plainly stand for another policy than in the stored rows."""
+        """The labels that plainly stand for another policy than in the stored rows.
+
+        The same policy, but played in another manner, is refused.
+        """
         known = self.points.policies
+        for label, source in self.sources().items():
+            resuming.check_manner(source, known.get(label, []))
         return [k for k, s in self.sources().items() if resuming.has_changed(s, known.get(k, []))]
 
     def finish(self, title: str, workers: int | None, scheduler: str | None, show: bool) -> None:

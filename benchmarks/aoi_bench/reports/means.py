@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from aoi_bench.reports.rows import LENGTHS, PREFIXES, Row
+from aoi_bench.reports.rows import LENGTHS, PREFIXES, Row, is_inconsistent
 from aoi_gym.evaluation import half_width
 
 # If one seed has such a verdict, so has the mean.
-_NO_VERDICT = ("unavailable", "infeasible", "undecided", "unsettled")
+_NO_VERDICT = ("unavailable", "inconsistent", "infeasible", "undecided", "unsettled")
 
 
 def with_means(
@@ -37,7 +37,7 @@ def mean_row(label: str, rows: Sequence[Row], caveat: str = "") -> Row:
         if all(value == values[0] for value in values) and not name.endswith("_ci"):
             mean[name] = values[0]
         elif isinstance(values[0], bool):
-            mean[name] = any(values) if name == "hastened" else all(values)
+            mean[name] = any(values) if name == "hastened" else False not in values
         elif name in LENGTHS or not _are_alike(name, rows):
             mean[name] = None
         elif name.endswith("_ci"):
@@ -49,6 +49,9 @@ def mean_row(label: str, rows: Sequence[Row], caveat: str = "") -> Row:
         if f"{prefix}verdict" in mean:
             mean[f"{prefix}verdict"] = _verdict(prefix, mean, rows)
     note = f"the mean of {len(rows)} training seeds, with an interval over seeds. {caveat}"
+    if wrong := [row["policy"] for row in rows if is_inconsistent(row)]:
+        mean["consistent"] = False
+        note = f"{note.strip()} It cannot be right, since {' and '.join(wrong)} cannot."
     return mean | {"policy": label, "note": note.strip(), "seeds": len(rows)}
 
 

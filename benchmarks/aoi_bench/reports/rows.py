@@ -18,13 +18,14 @@ SETTINGS = ("slots", "runs", "seed", "warmup", "start")
 ESTIMATE_COLUMNS = (
     *("estimate", "estimate_ci", "estimate_vs_dpp", "estimate_vs_dpp_ci"),
     *("estimate_vs_dpp_percent", "estimate_vs_dpp_percent_ci", "estimate_verdict"),
-    *("estimate_gap_percent", "charge", "settled", "hastened"),
+    *("estimate_gap_percent", "charge", "settled", "hastened", "consistent", "rare_state_error"),
 )
 DETAIL_COLUMNS = (
     *("source_aoi", "source_aoi_ci", "source_rate", "source_rate_ci", "peak_aoi", "peak_aoi_ci"),
     *("deadlines", "violation", "violation_ci"),
 )
 PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
+OVER_BUDGET, WRONG = "over the budget", "cannot be right"
 RESULT_HEADER = ("policy", "AoI", "rate", "vs DPP, %", "gap, %", "verdict")
 
 
@@ -47,6 +48,23 @@ class Shown(NamedTuple):
         return cls(row["estimate"], row["estimate_ci"], *others)
 
 
+def is_inconsistent(row: Row) -> bool:
+    """Whether its figures contradict each other or the bound. Older rows do not say."""
+    return row.get("consistent") is False
+
+
+def flaw_of(row: Row) -> str:
+    """Why a row's figures cannot be set beside the others', if so."""
+    if is_inconsistent(row):
+        return WRONG
+    return OVER_BUDGET * (row["feasible"] is False)
+
+
+def name_in(row: Row) -> str:
+    """The policy, as tables and plots name it."""
+    return f"{row['policy']}{' (sampled)' * bool(row.get('sampled'))}"
+
+
 def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str:
     """With one more decimal where the interval would show as 0, and none where it is wide."""
     decimals = 0 if ci >= 20 else decimals + (0.05 <= ci * 10**decimals < 0.95)
@@ -57,23 +75,23 @@ def result_cells(row: Row) -> list[str]:
     """A row of `compare` under RESULT_HEADER. Its note belongs below the table."""
     shown = Shown.of(row)
     if shown.aoi is None:
-        return [row["policy"], "", "", "", "", shown.verdict]
+        return [name_in(row), "", "", "", "", shown.verdict]
     paired = with_interval(shown.vs_dpp_percent, shown.vs_dpp_percent_ci, 2, "+")
     return [
-        row["policy"],
+        name_in(row),
         with_interval(shown.aoi, shown.aoi_ci, 3 if shown.aoi < 100 else 2),
         format_rate(row["rate"]),
-        "" if shown.verdict == "reference" else paired,
-        "" if shown.gap_percent is None or not row["feasible"] else f"{shown.gap_percent:.2f}",
+        "" if shown.verdict == "reference" or is_inconsistent(row) else paired,
+        "" if shown.gap_percent is None or flaw_of(row) else f"{shown.gap_percent:.2f}",
         shown.verdict,
     ]
 
 
 def ranked(rows: list[Row]) -> list[Row]:
-    """Best first. A policy over its budget comes after all that keep to it."""
+    """Best first. A policy over its budget, or whose figures cannot be right, comes last."""
 
     def place(row: Row) -> tuple[bool, bool, float]:
-        return row["aoi"] is None, not row["feasible"], row.get("estimate") or row["aoi"] or 0
+        return row["aoi"] is None, bool(flaw_of(row)), row.get("estimate") or row["aoi"] or 0
 
     return sorted(rows, key=place)
 
@@ -85,9 +103,10 @@ def with_all_columns(rows: Sequence[Row]) -> list[Row]:
 
 
 def notes_of(rows: Iterable[Row]) -> list[str]:
-    """The rows' notes, each once, after the policies that it is about."""
+    """The rows' env options and notes, each once, after the policies that it is about."""
     about: dict[str, dict[str, None]] = {}
     for row in rows:
-        if row["note"]:
-            about.setdefault(row["note"], {})[row["policy"]] = None
+        options = ", ".join(f"{k}={v!r}" for k, v in (row.get("env_options") or {}).items())
+        for note in filter(None, [options and f"played with {options}.", row["note"]]):
+            about.setdefault(note, {})[row["policy"]] = None
     return [f"{', '.join(policies)}: {note}" for note, policies in about.items()]

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from aoi_bench.entries.lookup import PolicyLike, policy_names, sources_of
 from aoi_bench.entries.seed_folders import is_run
@@ -19,6 +19,12 @@ class Entry(NamedTuple):
     def identities(self) -> dict[str, str]:
         everywhere = {source.label: source for own in self.sources.values() for source in own}
         return {label: source.identity for label, source in everywhere.items()}
+
+    def played_as(self, sources: list[PolicySource]) -> Self:
+        """With each of its sources replaced by the one that has the same label."""
+        new = {source.label: source for source in sources}
+        replaced = {task: [new[s.label] for s in own] for task, own in self.sources.items()}
+        return self._replace(sources=replaced)
 
 
 def entry_of(policy: PolicyLike, label: str | None, track: str) -> Entry:

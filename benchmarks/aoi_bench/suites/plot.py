@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from aoi_bench.reports.rows import Shown
+from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Shown, is_inconsistent
 from aoi_bench.suites.scoring import Standing
 from aoi_gym.support.plotting import COLOURS, literal, new_figure
 
@@ -17,14 +17,15 @@ def draw_standings(title: str, entry: str, standings: list[Standing]) -> Figure:
     axes.axvline(0, color="grey", lw=1)
     for y, standing in enumerate(standings):
         shown, hand_made = Shown.of(standing.scored), Shown.of(standing.best_hand_made)
-        if shown.aoi is None:
-            axes.text(0, y, " cannot play", va="center", color="red", size=9)
+        if shown.aoi is None or is_inconsistent(standing.scored):
+            why = "cannot play" if shown.aoi is None else WRONG
+            axes.text(0, y, f" {why}", va="center", color="red", size=9)
         else:
             is_fair = standing.scored["feasible"]
-            label = literal(entry) if is_fair else "over the budget"
+            label = literal(entry) if is_fair else OVER_BUDGET
             style: Any = {"color": COLOURS[5] if is_fair else "red", "label": label, "capsize": 2}
             axes.barh(y, -shown.vs_dpp_percent, 0.6, xerr=shown.vs_dpp_percent_ci, **style)
-        for seed in (row for row in standing.seeds if row["aoi"] is not None):
+        for seed in (row for row in standing.seeds if row["aoi"] and not is_inconsistent(row)):
             axes.plot(-Shown.of(seed).vs_dpp_percent, y, ".", color=COLOURS[0], label="one seed")
         style = {"color": COLOURS[1], "label": "best hand-made policy", "ms": 5}
         axes.plot(-hand_made.vs_dpp_percent, y, "D", **style)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.report import INTERVALS, Page, Report
-from aoi_bench.reports.rows import Shown, result_cells, with_interval
+from aoi_bench.reports.rows import Shown, name_in, notes_of, result_cells, with_interval
 from aoi_bench.suites.scoring import Standing, standings_of
 from aoi_gym.support.checks import counted
 
@@ -33,8 +33,13 @@ class SuiteReport(Report):
 
     @property
     def problems(self) -> list[str]:
-        """Where the policy overspends, cannot play, or lacks a seed."""
+        """Where the policy overspends, cannot play, lacks a seed, or cannot be right."""
         return list(self.about["problems"])
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the policy's actions were drawn, and were not its likeliest."""
+        return any(row.get("sampled") for row in self.rows)
 
     def standings(self) -> list[Standing]:
         return standings_of(self.rows)
@@ -42,7 +47,7 @@ class SuiteReport(Report):
     def title(self) -> str:
         about = self.about
         quick = ", in quick runs that are not to be published" * about["quick"]
-        return f"{about['entry']} on the track {about['track']} of suite {about['suite']}{quick}"
+        return f"{self._entry()} on the track {about['track']} of suite {about['suite']}{quick}"
 
     def outcome(self) -> str:
         if self.score is None or self.score_ci is None:
@@ -60,15 +65,18 @@ class SuiteReport(Report):
         bought = 100 * sum(charges) / len(charges)
         return f"{bought:.3f} of it is due to rates just over the budget" * (bought > self.score_ci)
 
+    def _entry(self) -> str:
+        return name_in({"policy": self.about["entry"], "sampled": self.sampled})
+
     def _page(self) -> Page:
-        cells, notes = [], []
+        cells = []
         for standing in self.standings():
             _, aoi, rate, paired, _, verdict = result_cells(standing.scored)
             best, bound = Shown.of(standing.best_hand_made).vs_dpp_percent, standing.bound_percent
             beside = [f"{best:+.2f}", "none" if bound is None else f"{bound:+.2f}"]
             cells.append([standing.task, aoi, rate, paired, *beside, verdict])
-            if standing.scored["note"] and standing.scored["aoi"] is not None:
-                notes.append(f"{standing.task}: {standing.scored['note']}")
+        scored = (one.scored | {"policy": one.task} for one in self.standings())
+        notes = notes_of(row for row in scored if row["aoi"] is not None)
         hand_made = self.standings()[0].hand_made["policy"]
         key = f"'hand' is the best hand-made policy, {hand_made} or else DPP, and 'bound' the "
         key += "lower bound, both in percent against DPP."
@@ -80,7 +88,7 @@ class SuiteReport(Report):
         from aoi_bench.suites.plot import draw_standings
 
         title = f"{self.about['track']}{' (quick)' * self.about['quick']}. {self.outcome()}"
-        return draw_standings(title, self.about["entry"], self.standings())
+        return draw_standings(title, self._entry(), self.standings())
 
     def _csv_columns(self) -> Json:
         return {name: value for name, value in self._heading().items() if name != "identities"}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from aoi_bench.entries.lookup import PolicyLike, distinct, labelled, with_reference
+from aoi_bench.entries.playing import Playing
 from aoi_bench.jobs import resuming
 from aoi_bench.jobs.job import Job
 from aoi_bench.jobs.points import Points, point_key
@@ -33,10 +34,12 @@ def suite(
     *,
     name: str | None = None,
     quick: bool = False,
+    deterministic: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    **options: object,
 ) -> SuiteReport:
     """Score a policy on fixed tasks, seeds and lengths, as `aoi-gym suite` does.
 
@@ -49,11 +52,13 @@ def suite(
         name: the policy's name in the table and the files.
         quick: a sixteenth of the runs, to check that it all works.
         overwrite: discard what `out` holds under this name.
+        deterministic, options: sampling, and a plain policy's env options, as in `compare`.
         workers, scheduler, progress: as in `sweep`.
     """
     if len(given := labelled({name: policy} if name else policy)) != 1:
         checks.refuse("policy", policy, "one policy")
-    return score_each(given, track, out, quick, workers, scheduler, overwrite, progress)[0]
+    playing = Playing(deterministic, options)
+    return score_each(given, track, out, quick, workers, scheduler, overwrite, progress, playing)[0]
 
 
 def score_each(
@@ -65,10 +70,14 @@ def score_each(
     scheduler: str | None,
     overwrite: bool,
     progress: bool,
+    playing: Playing | None = None,
 ) -> list[SuiteReport]:
     """`suite` for several labelled policies, which share DPP's runs."""
     tasks, hand_made = tasks_of(track, quick), TRACKS[track].hand_made
     entries = [entry_of(policy, label, track) for label, policy in policies]
+    entered = distinct([s for entry in entries for own in entry.sources.values() for s in own])
+    entered = (playing or Playing()).applied(entered, [task.scenario for task in tasks])
+    entries = [entry.played_as(entered) for entry in entries]
     baselines = with_reference([hand_made])
     jobs, keys = {}, {}
     for task in tasks:

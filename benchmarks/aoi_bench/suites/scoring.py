@@ -10,7 +10,7 @@ import numpy as np
 from aoi_bench.entries.lookup import REFERENCE
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import mean_row
-from aoi_bench.reports.rows import Row, Shown
+from aoi_bench.reports.rows import Row, Shown, flaw_of, is_inconsistent, notes_of
 from aoi_bench.suites.entries import Entry
 from aoi_gym.evaluation import format_rate
 from aoi_gym.support.checks import counted
@@ -27,8 +27,9 @@ class Standing(NamedTuple):
 
     @property
     def best_hand_made(self) -> Row:
-        """DPP itself, where the other is no better or is over the budget."""
-        is_better = self.hand_made["feasible"] and Shown.of(self.hand_made).vs_dpp_percent < 0
+        """DPP itself, where the other is no better or has a flaw."""
+        is_fair = self.hand_made["aoi"] is not None and not flaw_of(self.hand_made)
+        is_better = is_fair and Shown.of(self.hand_made).vs_dpp_percent < 0
         return self.hand_made if is_better else self.reference
 
     @property
@@ -54,8 +55,8 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
     roles = [("reference", found[REFERENCE]), ("hand-made", found[hand_made])]
     if len(own) > 1:
         roles += [("seed", row) for row in own]
-        first_note = next((f"{row['policy']}: {row['note']}" for row in own if row["note"]), "")
-        notes = (entry.sources[task][0].group_caveat, first_note)
+        seeds_notes = notes_of(row | {"env_options": None} for row in own)
+        notes = (entry.sources[task][0].group_caveat, *seeds_notes)
         scored = mean_row(entry.label, own) | {"note": " ".join(notes).strip() or None}
     elif own:
         scored = own[0] | {"policy": entry.label}
@@ -71,9 +72,11 @@ def score(entry: Entry, rows: list[Row]) -> Json:
     The tasks' runs are independent, so their intervals add in quadrature. Over training seeds, a
     bootstrap interval is added likewise.
     """
-    played = {one.task: one.seeds or [one.scored] for one in standings_of(rows)}
+    standings = standings_of(rows)
+    played = {one.task: one.seeds or [one.scored] for one in standings}
     seeds, most = min(map(len, played.values())), max(map(len, played.values()))
-    problems = [text for own in played.values() for row in own if (text := _problem(row))]
+    found = (_problem(row, one.reference) for one in standings for row in played[one.task])
+    problems = [text for text in found if text]
     problems += [
         f"{task} has {counted(len(own), 'seed')}, and other tasks have {most}"
         for task, own in played.items()
@@ -94,14 +97,17 @@ def score(entry: Entry, rows: list[Row]) -> Json:
     }
 
 
-def _problem(row: Row) -> str | None:
+def _problem(row: Row, reference: Row) -> str | None:
     who = f"{row['policy']} " * (row["role"] == "seed")
     if row["aoi"] is None:
         return f"{who}cannot play {row['task']}: {row['note']}"
     if not row["feasible"]:
         return f"{who}overspends on {row['task']}, at a rate of {format_rate(row['rate'])}"
-    if row["verdict"] == "undecided":
-        return f"DPP overspends on {row['task']}, so nothing can be set against it"
+    if is_inconsistent(row):
+        return f"{who}has figures on {row['task']} that cannot be right"
+    if flaw_of(reference):
+        fault = "cannot be right" if is_inconsistent(reference) else "overspends"
+        return f"DPP {fault} on {row['task']}, so nothing can be set against it"
     return None
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_bench.reports.rows import Row, Shown
+from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Row, Shown, flaw_of, name_in
 from aoi_bench.sweeps.grid import Grid, point_text, points, value_text
 from aoi_gym.support.plotting import literal, new_figure, series_style
 from aoi_gym.support.types import Floats
 
 MAX_PANELS = 24
+_FLAW_MARKS = {OVER_BUDGET: "rx", WRONG: "ro"}
 _LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 
@@ -24,7 +25,7 @@ def draw_sweep(name: str, grid: Grid, rows: list[Row]) -> Figure:
     lines = math.ceil(len(panels) / columns)
     figure = new_figure(4.2 * columns + 2.6, 3.4 * lines + 0.4)
     legend: dict[str, Any] = {}
-    policies = list(dict.fromkeys(row["policy"] for row in rows))
+    policies = list(dict.fromkeys(name_in(row) for row in rows))
     for position, panel in enumerate(panels, start=1):
         axes = figure.add_subplot(lines, columns, position)
         own = [row for row in rows if all(row[field] == value for field, value in panel.items())]
@@ -47,12 +48,13 @@ def _draw(
     at = dict(zip(map(repr, values), x, strict=True))
     rows = sorted(rows, key=lambda row: at[repr(row[along])])
     for number, policy in enumerate(policies):
-        own = [row for row in rows if row["policy"] == policy]
+        own = [row for row in rows if name_in(row) == policy]
         x = np.array([at[repr(row[along])] for row in own])
         aoi, ci = np.array([Shown.of(row)[:2] for row in own], dtype=float).reshape(-1, 2).T
         axes.errorbar(x, aoi, ci, ms=4, capsize=2, label=literal(policy), **series_style(number))
-        if over := [i for i, row in enumerate(own) if row["feasible"] is False]:
-            axes.plot(x[over], aoi[over], "x", color="red", ms=11, label="over the budget")
+        for flaw, mark in _FLAW_MARKS.items():
+            if flawed := [i for i, row in enumerate(own) if flaw_of(row) == flaw]:
+                axes.plot(x[flawed], aoi[flawed], mark, ms=11, mfc="none", label=flaw)
     if any(row["bound"] is not None for row in rows):
         bounds = {at[repr(row[along])]: row["bound"] for row in rows if row["bound_method"]}
         heights = np.array(list(bounds.values()), dtype=float)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.report import INTERVALS, Page, Report
-from aoi_bench.reports.rows import RESULT_HEADER, Row, notes_of, result_cells
+from aoi_bench.reports.rows import RESULT_HEADER, Row, is_inconsistent, notes_of, result_cells
 from aoi_bench.reports.tables import paragraph, text_table
 from aoi_bench.sweeps.grid import point_text, value_text
 from aoi_gym.support.checks import counted
@@ -42,7 +42,16 @@ class SweepReport(Report):
         title = f"{self.about['scenario_name']}: {counted(len(points), 'point')}"
         title += f", of which the first {_SHOWN_POINTS} are shown" * (len(points) > _SHOWN_POINTS)
         cells = [[*(value_text(row[k]) for k in fields), *result_cells(row)] for row in rows]
-        return Page(title, [*fields, *RESULT_HEADER], cells, [INTERVALS, *notes_of(rows)])
+        notes = [INTERVALS, *notes_of(rows)]
+        # Of the rows that are left out, one for each policy stands for the rest.
+        noted = [row for row in self.rows[len(rows) :] if row["note"]]
+        for policy in dict.fromkeys(row["policy"] for row in noted):
+            own = [row for row in noted if row["policy"] == policy]
+            first = max(own, key=is_inconsistent)
+            at = point_text({field: first[field] for field in fields})
+            count = counted(len(own), "more note")
+            notes.append(f"{policy} has {count} in the column `note`. At {at}: {first['note']}")
+        return Page(title, [*fields, *RESULT_HEADER], cells, notes)
 
     def _draw(self, kind: str) -> Figure:
         from aoi_bench.sweeps.plot import draw_sweep

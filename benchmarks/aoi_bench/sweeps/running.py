@@ -8,6 +8,7 @@ from typing import NoReturn, TypeVar
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.running import scenario_name
 from aoi_bench.entries.lookup import Policies, caveats_of, with_reference
+from aoi_bench.entries.playing import Playing, apart
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.jobs.job import Job
 from aoi_bench.jobs.points import point_key, settings_of
@@ -48,6 +49,7 @@ def sweep(
     start: str = "steady",
     precision: float | None = None,
     details: bool = False,
+    deterministic: bool = True,
     bound: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -71,6 +73,7 @@ def sweep(
         overwrite: discard what `out` holds.
         say: called with a line on how much is already done.
     """
+    overrides, options = apart(overrides)
     sources = with_reference(DEFAULT_POLICIES if policies is None else policies)
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
     grid = make_grid(vary or {}, len(sources))
@@ -80,6 +83,7 @@ def sweep(
         point.scenario.num_sources != count for point in everywhere
     ):
         raise AoIError(f"num_sources is set to {count:g}, but a varied list has another length")
+    sources = Playing(deterministic, options).applied(sources, [p.scenario for p in everywhere])
     path = None if out is None else Path(out)
     with contextlib.nullcontext() if path is None else held(path, overwrite):
         folder = SweepFolder(path)
