@@ -19,7 +19,8 @@ def draw_standings(title: str, entry: str, standings: list[Standing]) -> Figure:
         shown, hand_made = Shown.of(standing.scored), Shown.of(standing.best_hand_made)
         if shown.aoi is None or is_inconsistent(standing.scored):
             why = "cannot play" if shown.aoi is None else WRONG
-            axes.text(0, y, f" {why}", va="center", color="red", size=9)
+            place = axes.get_yaxis_transform()
+            axes.text(1.02, y, why, transform=place, va="center", color="red", size=9)
         else:
             is_fair = standing.scored["feasible"]
             label = literal(entry) if is_fair else OVER_BUDGET
