@@ -9,7 +9,6 @@ import pytest
 
 import aoi_agents
 from aoi_baselines import DPP
-from aoi_bench import datasets
 from aoi_bench.datasets import record, recording
 from aoi_gym import PRESETS, AoIError, evaluate
 
@@ -80,7 +79,7 @@ def test_a_dataset_is_replaced_only_when_asked_and_only_by_a_whole_one(root, mon
     def interrupted(recipe):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(datasets, "_references", interrupted)
+    monkeypatch.setattr(recording, "_references", interrupted)
     with pytest.raises(KeyboardInterrupt):
         record(overwrite=True, **SHORT)
     assert minari.load_dataset("aoi/default/dpp-v0").total_steps == 10

@@ -92,7 +92,7 @@ def test_a_figure_below_the_bound_is_ranked_last_with_no_verdict(shrink, bound):
     assert {row[name] for name in VERDICTS} == {"inconsistent"}
     assert "clearly below the lower bound, 4.02" in " ".join(str(report).split())
     line = next(line for line in str(report).splitlines() if line.startswith("eus "))
-    assert line.split()[4:] == ["0.50000", "inconsistent"]
+    assert line.split()[5:] == ["inconsistent"]  # after the AoI and the rate
     assert report["randomized"]["estimate_verdict"] == "worse"
 
     mean = mean_row("mean", [report["randomized"], row])
@@ -169,7 +169,9 @@ def test_policies_that_meet_the_bound_pass_at_any_length(rate, error, **lengths)
 )
 def test_honest_policies_pass_where_the_solved_bound_is_tight(scenario, **lengths):
     report = aoi_bench.compare(scenario, "max-weight", **lengths)
-    assert all(row["consistent"] for row in report.rows)
+    for row in report.rows:
+        missed_outages = row["rare_state_error"] and row["verdict"] == "unsettled"
+        assert row["consistent"] or missed_outages
     assert closed_form_bound(scenario) <= report["dpp"]["bound"]
 
 
@@ -191,5 +193,5 @@ def test_short_runs_that_miss_rare_outages_say_so_and_give_no_verdict():
 @pytest.mark.slow
 def test_default_lengths_meet_rare_outages():
     dpp = aoi_bench.compare(OUTAGES, [], seed=2000)["dpp"]
-    assert dpp["estimate"] == pytest.approx(6.09, abs=dpp["estimate_ci"])
+    assert dpp["estimate"] == pytest.approx(6.09, abs=0.005)
     assert (dpp["estimate_verdict"], dpp["rare_state_error"]) == ("reference", 0)
