@@ -104,6 +104,11 @@ def test_bad_input_is_refused_and_writes_no_file(root, keywords, message):
     assert not [path for path in root.parent.rglob("*") if path.is_file()]
 
 
+def test_the_folder_of_datasets_may_be_a_relative_path(cli):
+    assert "40 steps" in cli("record gaw --episodes 2 --slots 20 --out here")
+    check_replay(minari.MinariDataset("here/aoi/gaw/dpp-v0/data"))
+
+
 def test_sampling_a_policy_that_cannot_is_pointed_out():
     with pytest.warns(UserWarning, match="dpp has no actions to sample"):
         record("dpp", "gaw", deterministic=False, **SHORT)

@@ -91,11 +91,12 @@ def record(
         reporter(progress, "recording") as report,
     ):
         played = play_episodes(player, recipe, deterministic, report)
-        _write(Path(scratch, "new"), recipe, played, described)
+        # Minari joins a relative path to itself.
+        _write(Path(scratch, "new").absolute(), recipe, played, described)
         if folder.exists():
             folder.rename(Path(scratch, "old"))
         Path(scratch, "new").rename(folder)
-    return minari.MinariDataset(folder / "data")
+    return minari.MinariDataset(folder.absolute() / "data")
 
 
 def _policy(
