@@ -6,6 +6,7 @@ import shutil
 import pytest
 from aoi_bench.comparison import Protocol, compare
 from aoi_bench.policies import with_reference
+from aoi_bench.sweeps.store import SweepStore
 
 import aoi_baselines
 import aoi_bench
@@ -45,3 +46,15 @@ def test_a_sweep_of_format_1_refuses_another_policy_under_its_label(tmp_path):
     arguments = (RELEASED / "scenario.toml", {"max_rate": [0.2], "feedback": ["ack"]})
     with pytest.raises(AoIError, match="max-weight has changed"):
         aoi_bench.sweep(*arguments, {"max-weight": "randomized"}, out, slots=500, runs=3, seed=7)
+
+
+def test_a_store_of_format_1_keeps_its_points_for_the_same_settings_alone(tmp_path):
+    with (store := SweepStore(tmp_path, {"seed": 1})).open(overwrite=False):
+        store.write(0, [{"aoi": 2}])
+    with store.open(overwrite=False):
+        assert store.read(0) == [{"aoi": 2}]
+    other = SweepStore(tmp_path, {"seed": 2})
+    with pytest.raises(AoIError, match="differs in seed"), other.open(overwrite=False):
+        pass
+    with other.open(overwrite=True):
+        assert other.read(0) is None

@@ -176,3 +176,12 @@ def test_a_suite_keeps_sampled_results_apart_and_the_leaderboard_names_them(cli)
     runpy.run_path(str(ROOT / "scripts" / "results.py"))["main"](Path("results"))
     page = Path("results.md").read_text()
     assert ("| `drawn`, sampled |" in page, "| `generalist` |" in page) == (True, True)
+
+
+@pytest.mark.slow
+def test_options_and_sampling_reach_other_processes():
+    arguments = ("gaw", {"max_rate": [0.25, 0.5]}, ["mine.py:with_credit", "generalist"])
+    asked = SHORT | {"observation": "dict", "deterministic": False}
+    here, there = (aoi_bench.sweep(*arguments, workers=count, **asked) for count in (1, 2))
+    assert there.rows == here.rows
+    assert [row["sampled"] for row in there.rows] == [None, None, True] * 2
