@@ -10,7 +10,7 @@ from aoi_gym.evaluation.queues import Queues
 from aoi_gym.evaluation.rare_states import rare_state_error
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.runner import Task
-from aoi_gym.policies.protocols import can_sample
+from aoi_gym.policies.protocols import is_trained
 
 _MOST_WARMUPS = 5
 _MOST_LENGTHENINGS = 3
@@ -64,7 +64,7 @@ def concluded(plan: Plan, last: Attempt, result: Result) -> Result:
     error = rare_state_error(result.scenario, result.slots, result.runs)
     if error > _SHARE_OF_INTERVAL * result.estimate_ci:
         result = dataclasses.replace(result, rare_state_error=error)
-    could_sample = plan.task.deterministic and can_sample(plan.task.policy)
+    could_sample = plan.task.deterministic and is_trained(plan.task.policy)
     note = note_of(result, "warmup" in plan.may_grow, could_sample)
     result = dataclasses.replace(result, note=note)
     return with_missed_precision(result, None, plan.precision) if plan.precision else result

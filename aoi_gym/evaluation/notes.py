@@ -59,7 +59,7 @@ def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
     elif result.runs * result.slots < _FEWEST_MEMORIES * memory:
         notes.append(
             f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
-            "changes, and the intervals may be too narrow. Pass more slots."
+            "spells, and the intervals may be too narrow. Pass more slots."
         )
     if could_sample and (result.starved or result.aoi > _POOR * _randomized_aoi(result)):
         notes.append(

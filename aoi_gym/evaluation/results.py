@@ -19,6 +19,7 @@ from aoi_gym.support.types import Floats
 RATE_TOLERANCE = 0.001
 _MOST_NOISE = 0.01  # the share of the budget that sampling error may excuse
 _AIMED_NOISE = 0.007  # under that, since the noise is itself measured
+_CERTAIN = 1 - 1e-6  # that two figures contradict each other
 _FAR_APART = 3  # 95% intervals
 _UNSEEN_LOSSES = 30
 _DOUBTFUL_ERRORS = 4  # a rate within so many standard errors of the budget may be the budget
@@ -116,14 +117,16 @@ class Result(DetailedFigures):
     @property
     def consistent(self) -> bool:
         """False if `estimate` and `aoi`, which have one mean, differ beyond all chance."""
-        spent = self.rate / self.scenario.max_rate
+        # The two rise and fall together, drifting or not, so they are compared run by run.
+        noise = half_width(self.estimate_samples - self.aoi_samples, _CERTAIN)
+        if self.runs == 1:  # whose stretches may all share one error
+            noise += _FAR_APART * math.hypot(self.aoi_ci, self.estimate_ci)
         # A hastened estimate may have been moved to the budget. And the losses that did not happen
-        # in a few transmissions show in neither interval.
-        moved = 2 * abs(1 - spent) * self.hastened
+        # in a few transmissions show in no interval.
+        moved = 2 * abs(1 - self.rate / self.scenario.max_rate) * self.hastened
         unseen = _UNSEEN_LOSSES / max(1.0, self.rate * self.runs * self.slots)
-        allowed = _FAR_APART * math.hypot(self.aoi_ci, self.estimate_ci) + self.rare_state_error
-        allowed += (moved + unseen + self.drift.size) * max(self.aoi, self.estimate)
-        return self.estimate > 0 and abs(self.estimate - self.aoi) <= allowed
+        allowed = noise + (moved + unseen) * max(self.aoi, self.estimate) + self.rare_state_error
+        return bool(self.estimate > 0 and abs(self.estimate - self.aoi) <= allowed)
 
     @property
     def feasible(self) -> bool:

@@ -25,6 +25,6 @@ def as_played(policy: Policy, deterministic: bool) -> Policy:
     return policy
 
 
-def can_sample(policy: Policy) -> bool:
+def is_trained(policy: Policy) -> bool:
     """Whether it is an agent, or a model of Stable-Baselines3's or that library's own policy."""
     return hasattr(policy, "sampling") or hasattr(getattr(policy, "policy", policy), "action_dist")

@@ -190,7 +190,9 @@ def test_a_report_opens_and_gives_its_table(name, table):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("details", [False, True])
-def test_a_benchmark_gives_the_same_rows(details):
+def test_a_benchmark_gives_the_same_rows(details, monkeypatch):
+    """But for one correction: runs this short meet too few outages, which a result now says."""
+    monkeypatch.setattr("aoi_gym.evaluation.attempts.rare_state_error", lambda *_: 0.0)
     policies, name = ["dpp:queue_weight=0.5"], f"benchmark{'-details' * details}.json"
     report = aoi_bench.compare(SCENARIOS["markov"], policies, details=details, **PROTOCOL)
     stored = stored_json(name) | {"versions": {}}

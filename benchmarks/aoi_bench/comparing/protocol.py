@@ -66,9 +66,8 @@ class Protocol:
         return given | lengths._asdict()
 
     def figures(self, result: Result, reference: Result) -> Row:
-        more = ("charge", "hastened", "rare_state_error")
-        row = result.figures() | {name: getattr(result, name) for name in more}
-        row["consistent"] = bool(result.consistent)
+        more = ("charge", "hastened", "rare_state_error", "consistent")
+        row: Row = result.figures() | {name: getattr(result, name) for name in more}
         for prefix in PREFIXES:
             expected, estimate = prefix == "expected_", prefix == "estimate_"
             difference = result.versus(reference, expected, estimate=estimate)

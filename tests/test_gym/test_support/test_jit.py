@@ -26,9 +26,9 @@ def test_the_cache_is_used_but_never_after_an_inlined_helper_changes(install):
 
 def test_it_works_with_nowhere_to_write(install):
     # A file where a folder should be stops root too, which permissions would not.
-    for folder in (install / "core", install / "theory"):
+    for folder in (install / "core" / "kernels", install / "theory"):
         (folder / "__pycache__").touch()
-    nowhere = str(install / "core" / "__pycache__" / "home")
+    nowhere = str(install / "core" / "kernels" / "__pycache__" / "home")
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "AOI_GYM_CACHE"), nowhere)
     code = STEP + "\nprint(round(aoi_gym.lower_bound('gaw'), 2))"
     assert python("-c", code, cwd=install.parent, **places).split() == ["2.0", "0", "4.02"]
@@ -36,7 +36,7 @@ def test_it_works_with_nowhere_to_write(install):
 
 def test_a_damaged_cache_file_is_compiled_again_and_mended(install):
     python("-c", STEP, cwd=install.parent)
-    cache = install / "core" / "__pycache__"
+    cache = install / "core" / "kernels" / "__pycache__"
     index, code = (next(cache.glob(f"*step_single*.{ending}")) for ending in ("nbi", "nbc"))
     index.write_bytes(b"")
     code.write_bytes(code.read_bytes()[:1000])
