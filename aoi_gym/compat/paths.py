@@ -24,6 +24,8 @@ MODULES = {
     "aoi_gym.files": "aoi_gym.support.files",
     "aoi_gym.fit": "aoi_gym.policies.matching",
     "aoi_gym.limits": "aoi_gym.support.limits",
+    "aoi_gym.model.traces.labels": "aoi_gym.model.traces.doubts",
+    "aoi_gym.model.traces.order": "aoi_gym.model.traces.times",
     "aoi_gym.moved": "aoi_gym.compat.paths",
     "aoi_gym.observations": "aoi_gym.model.observations",
     "aoi_gym.options": "aoi_gym.model.options",

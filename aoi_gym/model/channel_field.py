@@ -1,8 +1,8 @@
 """A scenario's `channel` field: what it takes, and how parts of it are changed."""
 
 import dataclasses
+import json
 import os
-import re
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 from aoi_gym.model.channels import Channel, GilbertElliott, MarkovChannel
 from aoi_gym.model.text.decoding import errors_named
-from aoi_gym.model.traces.counters import UnclearLogError
-from aoi_gym.model.traces.reading import LOG_OPTIONS, read_trace
+from aoi_gym.model.traces.options import LOG_OPTIONS, UnclearLogError
+from aoi_gym.model.traces.reading import read_trace
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -61,13 +61,10 @@ def _from_log(path: Any) -> Trace:
     try:
         return read_trace(path)
     except UnclearLogError as error:
-        named = re.search(rf"\b[Ss]et ({'|'.join(LOG_OPTIONS)})\b", str(error))
-        flag = f" --{named[1].replace('_', '-')} ..." if named else ""
+        table = f"{{file = {json.dumps(str(path), ensure_ascii=False)}, OPTION = VALUE}}"
         raise UnclearLogError(
-            f"{error}. A path alone, as in --set channel=LOG, takes no options: run `aoi-gym fit "
-            f"{shlex.quote(str(path))}{flag} --out link.toml`, and give link.toml as the scenario. "
-            "These are options of read_trace, of aoi-gym fit, and of a channel's table in a "
-            "scenario file"
+            f"{error}. These are options of read_trace, of aoi-gym fit, and of a channel's table, "
+            f"in a scenario file or as in --set {shlex.quote(f'channel={table}')}"
         ) from None
 
 

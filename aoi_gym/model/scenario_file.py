@@ -10,17 +10,15 @@ from aoi_gym.model.channel_field import as_channel
 from aoi_gym.model.channel_text import parse_channel
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS, Scenario
 from aoi_gym.model.scenario_table import table_fields
-from aoi_gym.model.text.decoding import errors_named, read_lines
+from aoi_gym.model.text.decoding import errors_named, read_blocks
 from aoi_gym.model.text.documents import parse_document
 from aoi_gym.model.text.words import as_number, by_field_name, parse_numbers
 from aoi_gym.model.text.words import field_name as field_name
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.limits import MAX_FILE_BYTES
+from aoi_gym.support.limits import MAX_FILE_BYTES, MAX_STORED_BYTES
 
-MAX_STORED_BYTES = 2**28  # of a file with traces or results in it
-
-_STORED = re.compile(r'\bpacked"?\s*[:=]|"format":\s*"aoi-gym ')
+_STORED = re.compile(r'packed"?\s*[:=]|"format":\s*"aoi-gym ')
 _MECHANISM_SPELLINGS = {"acknack": "ack_nack", "acks": "ack", "acks_nacks": "ack_nack"}
 
 
@@ -28,11 +26,10 @@ def read_scenario(path: Path) -> Scenario:
     """Read a scenario file, or a run's or a sweep's folder. Every error begins with its name."""
     with errors_named(path):
         file = _record_in(path) if os.path.isdir(path) else path
-        text = _read_text(file)
         suffix = Path(file.name.lower().removesuffix(".gz")).suffix
         if suffix in (".csv", ".tsv"):
-            return _from_table(text, file.parent)
-        return _from_fields(parse_document(text, suffix), file.parent)
+            return _from_table(_read_text(file, is_table=True), file.parent)
+        return _from_fields(parse_document(_read_text(file, is_table=False), suffix), file.parent)
 
 
 def scenario_from_dict(raw: Mapping[str, Any]) -> Scenario:
@@ -73,7 +70,7 @@ def _stored_scenario(raw: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _from_table(text: str, folder: Path) -> Scenario:
-    fields, lines = table_fields(text.splitlines(keepends=True))
+    fields, lines = table_fields(text.split("\n"))
     try:
         if "channel" in fields:
             fields["channel"] = parse_channel(fields["channel"], folder)
@@ -115,9 +112,10 @@ def _record_in(folder: Path) -> Path:
     raise AoIError("this folder holds no run.json or sweep.json; give a scenario file")
 
 
-def _read_text(path: Path) -> str:
-    text = "".join(read_lines(path, MAX_STORED_BYTES, strict=True))
-    if len(text) > MAX_FILE_BYTES and not _STORED.search(text):
+def _read_text(path: Path, is_table: bool) -> str:
+    """A table may be in a code page, as spreadsheets save it, since its names are not read."""
+    text = "".join(read_blocks(path, MAX_STORED_BYTES, strict=not is_table))
+    if len(text) > MAX_FILE_BYTES and (is_table or not _STORED.search(text)):
         raise AoIError(
             f"the file is over the limit of {MAX_FILE_BYTES:,} bytes; keep a long trace in a log "
             "of its own, and give its path as the channel"

@@ -1,29 +1,33 @@
 """A scenario from a CSV file, with a column per field and a row per source."""
 
-import math
+import difflib
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS
-from aoi_gym.model.text.tables import Row, cells_of, read_table
-from aoi_gym.model.text.words import as_number, by_field_name, field_name
-from aoi_gym.model.traces.reading import LOG_OPTIONS
+from aoi_gym.model.text.tables import Table, is_value, read_table
+from aoi_gym.model.text.words import by_field_name, field_name
+from aoi_gym.model.traces.options import LOG_OPTIONS
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
+from aoi_gym.support.limits import MAX_SOURCES, check_limit
 
-_LABELS = ("source", "name", "id", "label", "notes", "comment")  # for the reader alone
+# For the reader alone, even where they hold numbers.
+_LABELS = ("source", "name", "id", "label", "notes", "comment", "remarks", "description", "#")
 _SHARED = ("feedback", "max_rate", "num_sources", "version")
-_COLUMNS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS), *_LABELS)
+_FIELDS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS))
+_SETTING = re.compile(r"(?i)(ack|nack|none|[\W_])+|.*\.(csv|tsv|txt|log|\w*jsonl?|gz)")
 
 
 def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
     """The fields, still as text, and each source's line."""
-    header, found, separator = read_table(lines, lambda name: _spelled(name) in _COLUMNS)
-    rows = list(found)
-    if header and _spelled(header[0]) in _LABELS:
-        rows = sorted(rows + _rows_like_comments(lines, header, rows, separator))
-    names = _names(header, rows)
+    table = read_table(
+        (line.rstrip("\n") for line in lines), lambda name: _spelled(name) in (*_FIELDS, *_LABELS)
+    )
+    rows = _sources(table)
+    names = _names(table.header, rows)
     sources = []
     for line, cells in rows:
         if len(cells) > len(names):
@@ -32,10 +36,10 @@ def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
                 "write decimals with a point"
             )
         pairs = zip(names, cells, strict=False)
-        filled = {name: cell for name, cell in pairs if cell and name in _COLUMNS}
-        sources.append({k: _with_point(line, k, cell, separator) for k, cell in filled.items()})
+        filled = {name: cell for name, cell in pairs if cell and name in _FIELDS}
+        sources.append({k: _cell(line, k, cell, table.separator) for k, cell in filled.items()})
     fields: dict[str, Any] = {"num_sources": len(rows)}
-    for name in names:
+    for name in filter(_FIELDS.__contains__, names):
         texts = [source.get(name) for source in sources]
         if name in _SHARED and any(texts):
             fields[name] = _shared(name, texts)
@@ -49,36 +53,29 @@ def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
     return fields, [line for line, _ in rows]
 
 
-def _rows_like_comments(
-    lines: Sequence[str], header: list[str], rows: list[Row], separator: str
-) -> list[Row]:
-    """Sources with names such as `#1`. Where the mark may also switch a row off, it is refused."""
-    split = [(at, cells_of(line, separator)) for at, line in enumerate(lines, 1)]
-    top = next((at for at, cells in split if cells == header), len(lines))
-    taken = {at for at, _ in rows}
-    is_numbered = any(cells[0].isdecimal() for _, cells in rows)
-    found = []
-    for at, cells in split[top:]:
-        line = lines[at - 1]
-        if at in taken or not line.startswith("#") or cells == header:
+def _sources(table: Table) -> list[tuple[int, list[str]]]:
+    """A name such as `#1` is a source's. One whose mark may switch it off is refused."""
+    rows = []
+    is_named = bool(table.header) and _spelled((table.header or [""])[0]) not in _FIELDS
+    for line, cells, is_marked in table.rows:
+        if is_marked and not is_named:
+            warnings.warn(f"line {line} begins with {cells[0]!r}, and is left out", stacklevel=1)
             continue
-        has_number = any(not math.isnan(as_number(c.replace(",", "."))) for c in cells[1:])
-        if not 1 < len(cells) <= len(header) or (line[1] == " " and not has_number):
-            continue
-        if is_numbered or not line[1].isdecimal():
+        if is_marked and not (table.has_labels and cells[0][1:2].isdecimal()):
             raise AoIError(
-                f"line {at}, {line.strip()[:60]!r}, may be a source or a comment; put its name in "
-                "double quotes to keep it, or delete the line"
+                f"line {line}, {table.separator.join(cells)[:60]!r}, may be a source or a comment; "
+                "put its name in double quotes to keep it, or delete the line"
             )
-        found.append((at, cells))
-    return found
+        rows += [(line, cells)] * bool(cells)
+    check_limit("the table", len(rows), MAX_SOURCES, "sources")
+    return rows
 
 
 def _spelled(name: str) -> str:
     return "weights" if field_name(name) == "weight" else field_name(name)
 
 
-def _names(header: list[str] | None, rows: list[Row]) -> list[str]:
+def _names(header: list[str] | None, rows: list[tuple[int, list[str]]]) -> list[str]:
     if not header or not rows:
         raise AoIError(
             "a CSV scenario needs a header of fields, such as weights,channel_error, and a row "
@@ -93,14 +90,30 @@ def _names(header: list[str] | None, rows: list[Row]) -> list[str]:
             f"no column is a scenario field ({', '.join(PER_SOURCE_FIELDS)}, ...), and each row "
             "must be a source; a log goes in the field channel, as in --set channel=LOG"
         )
-    # A first column with no name is the index that pandas and R write.
-    checks.known_names("column", names[names[0] in ("#0", "#") :], _COLUMNS)
+    filled: list[list[str]] = [[] for _ in names]
+    for _, cells in rows:
+        for column, cell in zip(filled, cells, strict=False):
+            column += [cell] * bool(cell)
+    for name, cells in zip(names, filled, strict=True):
+        # A first column with no name is the index that pandas and R write.
+        if name not in (*_FIELDS, *_LABELS, "#0") and _may_be_a_field(name, cells):
+            checks.known_names("column", [name], (*_FIELDS, *_LABELS))
     return names
 
 
-def _with_point(line: int, name: str, cell: str, separator: str) -> str:
+def _may_be_a_field(name: str, cells: list[str]) -> bool:
+    """By its name or by its cells. Any other column is text for the reader."""
+    if name.startswith("channel") or difflib.get_close_matches(name[:80], _FIELDS, cutoff=0.75):
+        return True
+    settings = [is_value(cell) or _SETTING.fullmatch(cell[-80:]) for cell in cells if cell != "-"]
+    return 2 * sum(map(bool, settings)) > len(settings)
+
+
+def _cell(line: int, name: str, cell: str, separator: str) -> str:
     """A spreadsheet that separates cells by semicolons writes decimal commas."""
-    if name in _LABELS or not re.fullmatch(r"\d*[.,]\d+([eE][-+]?\d+)? ?%?", cell):
+    if "\ufffd" in cell:
+        raise AoIError(f"line {line}: {name} is not valid utf-8; save the file as UTF-8")
+    if name == "channel.restart" or not re.fullmatch(r"\d*[.,]\d+([eE][-+]?\d+)? ?%?", cell):
         return cell
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and ("," in cell or separator == ";"):
         raise AoIError(

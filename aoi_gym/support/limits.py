@@ -7,10 +7,22 @@ MAX_DELAY = 100_000
 MAX_STATES = 16  # of a channel
 MAX_STAY = 1_000_000  # the longest bad_length
 MAX_TRACE_SLOTS = 10_000_000
+MAX_ALL_SLOTS = 200_000_000  # of the links of one log, or of one scenario file
 MAX_FILE_BYTES = 2**20
+MAX_STORED_BYTES = 2**26  # of a scenario file with traces or results in it
+MAX_LOG_BYTES = 2**30
+MAX_LOG_ROWS = 2 * MAX_TRACE_SLOTS
+MAX_LINE = 2**20  # characters, also of a row or a JSON record that takes several lines
+MAX_COLUMNS = 50_000
+MAX_DEPTH = 100  # of lists and tables inside each other
 MAX_MEMORY_BYTES = 4 * 2**30
 MAX_RUNS = 100_000
 MAX_SWEEP_RESULTS = 100_000
+
+
+def check_limit(what: str, size: float, limit: int, unit: str) -> None:
+    if size > limit:
+        raise AoIError(f"{what} is over the limit of {limit:,} {unit}")
 
 
 def check_memory(what: str, needed: float) -> None:

@@ -13,8 +13,7 @@ from aoi_bench.fitting.report import check_plot_output
 from aoi_bench.fitting.writing import check_scenario_output
 from aoi_cli import arguments
 from aoi_gym import AoIError
-from aoi_gym.model import FIELDS
-from aoi_gym.support import checks
+from aoi_gym.model import LOG_OPTIONS
 
 
 def _column(text: str) -> Any:
@@ -25,15 +24,19 @@ def fit(
     logs: Annotated[
         list[str],
         typer.Argument(
-            metavar="LOG...", help="CSV, TSV, text or JSON Lines, gzipped or not; or lorawan."
+            metavar="LOG...",
+            help="CSV, TSV, text, JSON or ping's output, gzipped or not; or lorawan.",
         ),
     ],
     counter: Annotated[str | None, _column("The sequence numbers of received packets.")] = None,
     delivered: Annotated[
-        str | None,
-        _column("0/1, yes/no or ok/timeout for each slot. Or COLUMN=VALUE; * is any value."),
+        list[str] | None,
+        _column(
+            "0/1, yes/no or ok/timeout for each slot. Or COLUMN=VALUE; * is any value. Repeat it "
+            "for a column per link."
+        ),
     ] = None,
-    lost: Annotated[str | None, _column("The same, where 1 is a loss.")] = None,
+    lost: Annotated[list[str] | None, _column("The same, where 1 is a loss.")] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows. Repeatable.")
     ] = None,
@@ -58,23 +61,42 @@ def fit(
     ] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the links as PNG, PDF or SVG.")] = None,
     overwrite: arguments.Overwrite = False,
+    pattern: Annotated[
+        str | None,
+        typer.Option(metavar="REGEX", help=r"Its group is the counter, as in 'seq (\d+)'."),
+    ] = None,
+    time: Annotated[
+        str | None, _column("The times of arrivals, for a log with no counter.")
+    ] = None,
+    period: Annotated[
+        float | None,
+        typer.Option(help="Seconds between transmissions; without --time, the counter's step."),
+    ] = None,
+    records: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The list to read in a JSON object.")
+    ] = None,
+    header: Annotated[
+        str | None, typer.Option(metavar="true|false", help="Whether the first row has names.")
+    ] = None,
+    session: Annotated[str | None, _column("The counter restarts with each new value.")] = None,
+    restart: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINE", help="The counter restarts at this line. Repeatable."),
+    ] = None,
 ) -> None:
     """Fit Markov models to logs of real links, and make a scenario.
 
     One link serves all sources, each from its own offset. Several links are a source each.
     """
+    reading = {name: value for name, value in locals().items() if name in LOG_OPTIONS}
     if out is not None:
         check_scenario_output(out, overwrite)
     elif markov:
         raise AoIError("--markov says what --out writes; give --out FILE too")
     if plot is not None:
         check_plot_output(plot, overwrite)
-    given = assignments("--set", overrides)
-    checks.known_names("scenario field", given, FIELDS)
-    options = {field: field_value(field, text) for field, text in given.items()}
-    options |= {"counter": counter, "delivered": delivered, "lost": lost, "where": where or None}
-    options |= {"wrap": wrap, "max_gap": max_gap, "reorder": reorder}
-    report = fitting.fit(logs, scenario, by=by, slots=slots, runs=runs, seed=seed, **options)
+    options = arguments.changes_from(overrides) | reading
+    report = fitting.fit(logs, scenario, slots=slots, runs=runs, seed=seed, **options)
     print(report, end="\n\n")
     if out is None:
         print("--out FILE.toml writes a scenario that replays the links.")

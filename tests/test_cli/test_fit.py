@@ -28,6 +28,31 @@ def test_two_commands_lead_from_a_log_to_a_table_that_needs_no_log(cli, log):
 
 
 @pytest.mark.parametrize(
+    ("content", "flags", "expected"),
+    [
+        ("a,b\n1,0\n0,1\n1,1\n", "--delivered a --delivered b", ["101", "011"]),
+        ("a,b\n1,0\n0,1\n0,0\n", "--lost a --lost b", ["011", "101"]),
+        ("gw,n\na,1\nb,1\na,2\na,4\n", "--by gw --counter n", ["1101", "1000"]),
+        ("n=1 ok\nn=3 ok\n", r"--pattern n=(\d+)", ["101"]),
+        ("0\n60\n181\n", "--time 1 --period 60 --header false", ["1101"]),
+        ('{"a": [{"seq": 1}, {"seq": 3}], "b": [{"seq": 1}]}', "--records a", ["101"]),
+        ("seq,key\n1,a\n3,a\n2,b\n", "--session key", ["1011"]),
+        ("seq\n5\n7\n6\n6\n", "--restart 4 --restart 5", ["10111"]),
+    ],
+)
+def test_each_flag_reaches_the_reader(cli, content, flags, expected):
+    Path("log").write_text(content)
+    cli(f"fit log {flags} {QUICK} --out link.toml")
+    assert list(dict.fromkeys(make_scenario("link.toml").channel)) == list(map(Trace, expected))
+
+
+def test_set_takes_a_log_with_its_options(cli, log):
+    table = 'channel={file = "log.csv", counter = "n", where = "node=roof"}'
+    cli(f"benchmark -p dpp {QUICK} --no-bound --json out.json --set", table)
+    assert make_scenario("out.json") == Scenario(channel=Trace("1110" * 50 + "1"))
+
+
+@pytest.mark.parametrize(
     ("line", "message"),
     [
         ("fit log.csv --counter n", "several links, as 'node'"),
@@ -35,7 +60,7 @@ def test_two_commands_lead_from_a_log_to_a_table_that_needs_no_log(cli, log):
         ("fit log.csv --markov", "give --out"),
         ("fit log.csv --out log.csv", "'.toml'"),
         ("fit log.csv --plot a.bmp", "'.png'"),
-        ("benchmark --set channel=log.csv", "--out link.toml"),
+        ("benchmark --set channel=log.csv", """--set 'channel={file = "log.csv", OPTION"""),
         ("benchmark log.csv", "--set channel=LOG"),
         ("benchmark --set channel=log.csv", "options of read_trace, of aoi-gym fit"),
     ],

@@ -1,5 +1,6 @@
 """Names, numbers and truth values, as people type them."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -77,6 +78,11 @@ def comparable(value: object) -> str:
     """Alike for a value that a user names and for the cells that hold it."""
     text = unicodedata.normalize("NFC", str(value).strip().lower())
     return text.removesuffix(".0") if as_whole(text) is not None else text
+
+
+def listed(names: Iterable[str], most: int = 20) -> str:
+    shown = [repr(name[:60]) for name in itertools.islice(names, most + 1)]
+    return ", ".join(shown[:most]) + " and more" * (len(shown) > most) or "none"
 
 
 def as_truth(text: str) -> bool | None:

@@ -3,122 +3,116 @@
 import itertools
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import TypeAlias
 
-from aoi_gym.model.text.words import as_truth, as_whole
-from aoi_gym.model.traces.counters import UnclearLogError
+from aoi_gym.model.text.words import as_truth, as_whole, field_name, listed
+from aoi_gym.model.traces.options import Outcome, UnclearLogError, setting
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 
-# A record's text by column. A key inside a JSON list ends in `[]`, and has a list of texts.
-Cells: TypeAlias = dict[str, Any]
+# A record's text by column. A key inside a JSON list ends in `[]`, and NULs part its texts.
+# An empty row has no cells.
+Cells: TypeAlias = dict[str, str]
 
 # These match a name in lower case, without its separators and the keys that it is nested in.
 _PACKET = "(packet|pkt|frame|message|msg|uplink|icmp|tx|rx)"
-_COUNTER = re.compile(
+_ID = "(id|name|eui|addr|address|mac|ip)?"
+COUNTER = re.compile(
     rf"{_PACKET}?(seq|sequence|counter|fcnt|sn)(no|nr|num|number|id|up)?"
     rf"|{_PACKET}(no|nr|num|number|id|count|cnt)|packet|frame"
 )
-_DELIVERED = re.compile(rf"(is|was)?{_PACKET}?(delivered|received|success(ful)?|ok|ack(ed)?)")
-_LOST = re.compile(
+DELIVERED = re.compile(rf"(is|was)?{_PACKET}?(delivered|received|success(ful)?|ok|ack(ed)?)")
+LOST = re.compile(
     rf"(is|was)?{_PACKET}?(lost|loss|drop(ped)?|miss(ed|ing)|fail(ed|ure)?|err(or)?|erased|timeout|nack)"
     rf"|{_PACKET}?(not|un)(delivered|received|ok|acked)"
 )
-_TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts|millis|micros")
-_ORDER = re.compile(rf"{_TIME.pattern}|slot|index|1")
-_DEVICE = re.compile(
-    r"(dev|device|node|mote|sensor|station|host|client|src|source|sender|transmitter|tx|rx|"
-    r"dst|dest|destination|receiver|gateway|gw|link|direction|mac|addr|address)"
-    r"(id|name|eui|addr|address|mac|ip)?"
+TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts|slot")
+ORDER = re.compile(rf"{TIME.pattern}|millis|micros|index|1")
+RECEIVER = re.compile(rf"(rx|receiver|gateway|gw){_ID}")
+DEVICE = re.compile(
+    r"(dev|device|node|mote|sensor|station|host|client|src|source|sender|from|transmitter|tx|"
+    rf"dst|dest|destination|link|direction|mac|addr|address|rnti|imsi){_ID}|{RECEIVER.pattern}"
 )
+VERDICT = re.compile(
+    r".*(status|result|outcome|crc|fcs|success|received|delivered|lost|fail|timeout).*"
+    r"|.*(ok|err|error|valid)"
+)
+# What a lost packet leaves empty.
+MEASURE = re.compile(r"(rtt|latency|delay|roundtrip|ping|rssi|snr|rx|recv|receive|arriv|ack).*")
 
 
-class Columns(NamedTuple):
-    """The keys to read. With a counter and an outcome, a packet needs a row that says it came.
-
-    `value` is the outcome's text that stands for 1, or `*` for any. All else is then 0.
-    """
-
-    counter: str | None
-    outcome: str | None
-    means_lost: bool = False
-    value: str | None = None
-
-
-def is_named(pattern: re.Pattern[str], key: str) -> bool:
+def is_named(key: str, *patterns: re.Pattern[str]) -> bool:
     """A unit in brackets is no part of the name."""
-    bare = re.sub(r"\(.*\)|\[.+\]|[^a-z0-9[]", "", key.rstrip(".").rpartition(".")[2])
-    return pattern.fullmatch(bare) is not None
+    bare = re.sub(r"\(.*\)|\[.+\]|[^a-z0-9[]", "", key.rstrip(".").rpartition(".")[2][:200])
+    return any(pattern.fullmatch(bare) for pattern in patterns)
 
 
-def is_known(key: str) -> bool:
-    return names_an_order(key) or _names_an_outcome(key)
+def is_known(name: str) -> bool:
+    return is_named(field_name(name), ORDER, COUNTER, DELIVERED, LOST)
 
 
-def _names_an_outcome(key: str) -> bool:
-    return is_named(_DELIVERED, key) or is_named(_LOST, key)
+def values_in(cells: Cells, key: str) -> list[str]:
+    if key in cells:
+        return [cells[key]]
+    return cells[f"{key}[]"].split("\0") if f"{key}[]" in cells else []
 
 
-def names_an_order(key: str) -> bool:
-    return is_named(_ORDER, key) or is_named(_COUNTER, key)
-
-
-def names_a_device(key: str) -> bool:
-    return is_named(_DEVICE, key)
-
-
-def find_columns(sample: list[Cells], names: Mapping[str, str]) -> Columns:
-    """The only reading that makes sense, or a refusal that lists the columns."""
-    values = {key: [row[key] for row in sample if row.get(key)] for key in names}
+def find_columns(
+    sample: list[Cells], names: Mapping[str, str]
+) -> tuple[str | None, tuple[Outcome, ...]]:
+    """The counter and the outcome of the only reading that makes sense, or a refusal."""
+    values: dict[str, list[str]] = {key: [] for key in names}
+    for key, text in itertools.chain.from_iterable(row.items() for row in sample):
+        if text and key in values:
+            values[key].append(text)
     values = {key: texts for key, texts in values.items() if texts}
     truths = [
         key for key, texts in values.items() if _mostly(as_truth(t) is not None for t in texts)
     ]
     wholes = [key for key, texts in values.items() if any(as_whole(t) is not None for t in texts)]
-    counters = [key for key in wholes if is_named(_COUNTER, key)]
-    outcomes = [key for key in truths if _names_an_outcome(key)]
-    others = [key for key in values if not (is_named(_ORDER, key) or names_a_device(key))]
-    named = [key for key in names if is_named(_COUNTER, key) or is_named(_DELIVERED, key)]
+    counters = [key for key in wholes if is_named(key, COUNTER)]
+    outcomes = [key for key in truths if is_named(key, DELIVERED, LOST)]
+    others = [key for key in values if not is_named(key, ORDER, DEVICE)]
+    named = [key for key in names if is_named(key, COUNTER, DELIVERED)]
     if len(named) == 1 and not counters + outcomes and (len(values) > 1 or named[0] not in wholes):
         # Its values are unfit, and reading it says which.
-        counters, outcomes = ([], named) if _names_an_outcome(named[0]) else (named, [])
+        counters, outcomes = ([], named) if is_named(named[0], DELIVERED) else (named, [])
     elif len(values) == 1 and not counters + outcomes:
         # A name that is not known may mean anything, such as "lost" in another language.
         outcomes = [key for key in truths if key.isdecimal()]
         counters = [key for key in values if not truths and key.isdecimal()]
     elif len(others) == 1 and not counters + outcomes:
         outcomes = [key for key in others if key in truths and key.isdecimal()]
+    read = tuple(Outcome(key, is_named(key, LOST)) for key in outcomes)
     if len(counters) == len(outcomes) == 1:
-        means_lost = is_named(_LOST, outcomes[0])
-        all_came = all(as_truth(text) is not means_lost for text in values[outcomes[0]])
+        all_came = all(as_truth(text) is not read[0].means_lost for text in values[outcomes[0]])
         if all_came or _numbers_every_row(values[counters[0]]):
-            return Columns(counters[0], outcomes[0], means_lost)
-    if len(counters + outcomes) != 1:
-        choices = listed(names[key] for key in counters + outcomes or values)
-        both = ", or both" * bool(counters and outcomes)
-        raise UnclearLogError(
-            f"it is not clear which column to read, of {choices}. Set "
-            "counter to the one with the sequence numbers of received packets, or delivered to "
-            f"the one with 0 and 1 (lost, if 1 is a loss){both}"
-        )
-    if counters:
-        return Columns(counters[0], None)
-    return Columns(None, outcomes[0], is_named(_LOST, outcomes[0]))
+            return counters[0], read
+    if len(counters + outcomes) == 1:
+        return next(iter(counters), None), read
+    ways = [
+        f"For the numbers of received packets, {setting(counter='COLUMN')}",
+        f"For 0 or 1 in each slot, {setting(delivered='COLUMN')} (lost, if 1 is a loss; "
+        "several columns are a link each)",
+        f"For the times of arrivals, {setting(time='COLUMN', period='SECONDS')}",
+    ]
+    if counters and outcomes:
+        ways[2] = f"For both, {setting(counter='COLUMN', delivered='COLUMN')}"
+    choices = listed(names[key] for key in counters + outcomes or values)
+    raise UnclearLogError(f"it is not clear which column to read, of {choices}. {'. '.join(ways)}")
 
 
 def check_column(key: str, names: Mapping[str, str]) -> None:
     if key not in names:
+        by_number = key.isdecimal() and "1" not in names
         raise AoIError(
             f"there is no column {key!r}{checks.suggestion(key, names)}; "
             f"the columns are {listed(names.values())}"
+            + f". If those are no names, {setting(header=False)}"
+            * by_number
         )
-    if any(other.startswith(f"{key}'") for other in names):
+    if any(other.startswith(f"{key}'") and other.endswith("'") for other in names):
         raise AoIError(f"two columns are named {names[key]!r}; rename one")
-
-
-def listed(names: Iterable[str], most: int = 20) -> str:
-    shown = [repr(name[:60]) for name in itertools.islice(names, most + 1)]
-    return ", ".join(shown[:most]) + " and more" * (len(shown) > most) or "none"
 
 
 def _mostly(facts: Iterable[bool]) -> bool:

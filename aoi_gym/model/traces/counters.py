@@ -5,14 +5,13 @@ that could be two of these is refused, with the option that settles it.
 """
 
 import warnings
-from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
 
+from aoi_gym.model.traces.options import LogOptions, UnclearLogError, setting
 from aoi_gym.support import checks
-from aoi_gym.support.errors import AoIError
-from aoi_gym.support.limits import MAX_TRACE_SLOTS
+from aoi_gym.support.limits import MAX_TRACE_SLOTS, check_limit
 from aoi_gym.support.types import Bools, Ints
 
 LATE = 32  # how far back a late packet is believed to be
@@ -21,44 +20,31 @@ _USUAL_WRAPS = (2**8, 2**12, 2**16, 2**24, 2**32)
 _NEARBY = 3  # rows
 
 
-class UnclearLogError(AoIError):
-    """A log that can be read in more than one way. The message names the option that chooses."""
-
-
-@dataclass(frozen=True)
-class CounterRules:
-    """The options of `read_trace` by these names. None leaves one to the log."""
-
-    wrap: int | None = None
-    max_gap: int | None = None
-    reorder: int | None = None
-
-    def __post_init__(self) -> None:
-        for name, low in (("wrap", 2), ("max_gap", 0), ("reorder", 0)):
-            if vars(self)[name] is not None:
-                object.__setattr__(self, name, checks.whole(name, vars(self)[name], low))
-
-
-def slots_of(counts: Ints, lines: Ints, rules: CounterRules) -> Ints:
+def slots_of(counts: Ints, lines: Ints, rules: LogOptions, sessions: Ints | None = None) -> Ints:
     """Each row's slot, from 0. Frames lost around a restart are unknown, and get no slots."""
     if rules.wrap and counts.max() >= rules.wrap:
         at = counts.argmax()
         checks.refuse(
             "wrap", rules.wrap, f"above every count, and line {lines[at]} has {counts[at]}"
         )
-    order = slice(None, None, -1 if _is_newest_first(counts, rules.wrap) else 1)
-    steps = _Steps(counts[order], lines[order], rules)
-    positions = np.append(0, np.cumsum(np.where(steps.restarts, 0, steps.sizes)))
+    stated = np.isin(lines[1:], rules.restart) & (lines[1:] != lines[:-1])
+    if sessions is not None:
+        changes = sessions[1:] != sessions[:-1]
+        if len(np.unique(sessions[np.append(True, changes)])) <= changes.sum():
+            checks.refuse("session", rules.session, "a column whose values do not take turns")
+        stated |= changes
+    order = slice(None, None, -1 if is_newest_first(np.diff(counts)[~stated], rules.wrap) else 1)
+    steps = _Steps(counts[order], lines[order], rules, stated[order])
+    slots = np.append(0, np.cumsum(np.where(steps.restarts, 0, steps.sizes)))
     starts = np.append(0, np.flatnonzero(steps.restarts) + 1)
-    lowest = np.minimum.reduceat(positions, starts)
-    lengths = np.maximum.reduceat(positions, starts) - lowest + 1
-    shifts = np.cumsum(lengths) - lengths - lowest
-    slots: Ints = positions + np.repeat(shifts, np.diff(starts, append=len(counts)))
+    lowest = np.minimum.reduceat(slots, starts)
+    lengths = np.maximum.reduceat(slots, starts) - lowest + 1
+    check_limit("the counter's span", lengths.sum(), MAX_TRACE_SLOTS, "slots")
+    slots += np.repeat(np.cumsum(lengths) - lengths - lowest, np.diff(starts, append=len(counts)))
     return slots[order]
 
 
-def _is_newest_first(counts: Ints, wrap: int | None) -> bool:
-    steps = np.diff(counts)
+def is_newest_first(steps: Ints, wrap: int | None) -> bool:
     if wrap:
         steps = (steps + (wrap - 1) // 2) % wrap - (wrap - 1) // 2
     moves = np.abs(steps[steps != 0])
@@ -70,9 +56,10 @@ def _is_newest_first(counts: Ints, wrap: int | None) -> bool:
 class _Steps:
     """`sizes` has the slots from each row to the next, oldest first, except at `restarts`."""
 
-    def __init__(self, counts: Ints, lines: Ints, rules: CounterRules) -> None:
+    def __init__(self, counts: Ints, lines: Ints, rules: LogOptions, stated: Bools) -> None:
         self.counts, self.lines, self.rules = counts, lines, rules
         self.sizes = np.diff(counts)
+        self.sizes[stated] = 0
         self.restarts: Bools = np.zeros(len(self.sizes), np.bool_)
         self.late = LATE if rules.reorder is None else rules.reorder
         if rules.wrap:
@@ -80,8 +67,11 @@ class _Steps:
             self.sizes = (self.sizes + late) % rules.wrap - late
         else:
             self._explain_falls()
+        if rules.period and not rules.time:
+            self._divide(checks.whole("the period of a counter", rules.period, 1))
         self._explain_leaps()
         self._check_progress()
+        self.restarts |= stated
 
     def _explain_falls(self) -> None:
         before, after = self.counts[:-1], self.counts[1:]
@@ -107,64 +97,82 @@ class _Steps:
             self.restarts |= unclear & ~wraps & ~comes_back
             unclear &= ~wraps & ~self.restarts
         for at in np.flatnonzero(unclear)[:1]:
-            self._refuse_fall(at, modulus if may_wrap[at] else None, comes_back[at])
+            self._refuse_fall(at, modulus if may_wrap[at] else None)
         self.sizes[wraps] += modulus
         if wraps.any():  # a late packet from before the wrap
             self.sizes[self.sizes >= modulus - min(self.late, modulus // 8)] -= modulus
 
-    def _refuse_fall(self, at: int, modulus: int | None, comes_back: bool) -> NoReturn:
-        back = -self.sizes[at]
+    def _refuse_fall(self, at: int, modulus: int | None) -> NoReturn:
+        back = -int(self.sizes[at])
+        # Under `wrap` or `reorder`, restarts that are plain now would pass for something else.
+        plain = self._as_restarts(*np.flatnonzero(self.restarts)) if self.restarts.any() else {}
         if modulus:
-            self._refuse(
-                at,
-                f"If it wrapped and {modulus - back - 1:,} packets were lost, set wrap to {modulus}"
-                "; if it restarted, set max_gap to the longest run of losses that can be true",
+            lost = modulus - back - 1
+            other = f"If it wrapped and {lost:,} were lost, {setting(wrap=modulus, **plain)}"
+        else:
+            other = (
+                f"If rows are this far out of order, {setting(reorder=back, **plain)}. If the log "
+                f"has several devices, {setting(where='COLUMN=VALUE')}"
             )
-        restart = "if it restarted, set max_gap to the longest run of losses that can be true; "
-        self._refuse(
-            at,
-            f"If the log has several devices, set where to keep one; {restart * (not comes_back)}"
-            f"if rows are this far out of order, set reorder to {back} or more",
+        raise UnclearLogError(
+            f"{self._step(at)}. If it restarted, {setting(**self._as_restarts(at))}. {other}"
         )
 
+    def _divide(self, period: int) -> None:
+        for at in np.flatnonzero((self.sizes % period != 0) & ~self.restarts)[:1]:
+            checks.refuse("period", period, f"a divisor of every step, but {self._step(at)}")
+        self.sizes //= period
+
     def _explain_leaps(self) -> None:
+        # After a late packet, only the step beyond the highest count so far is a gap.
+        places = np.where(self.restarts, 0, self.sizes).clip(-(2**36), 2**36).cumsum()
+        places -= np.maximum.accumulate(places).clip(0)
+        leaps = self.sizes.copy()
+        leaps[1:] += places[:-1]
         if self.rules.max_gap is not None:
-            self.restarts |= self.sizes > self.rules.max_gap + 1
+            self.restarts |= leaps > self.rules.max_gap + 1
             return
-        rest = self.sizes[(self.sizes > 0) & (self.sizes <= _SURE_GAP)].sum()
-        for at in np.flatnonzero(self.sizes > max(_SURE_GAP, rest / 2))[:1]:
-            lost = self.sizes[at] - 1
-            self._refuse(
-                at,
-                f"If {lost:,} packets in a row were lost, set max_gap to {lost} or more; if it "
-                "restarted, set max_gap to less",
+        rest = self.sizes.sum(where=(self.sizes > 0) & (self.sizes <= _SURE_GAP))
+        unclear = np.flatnonzero(leaps > max(_SURE_GAP, rest / 2))
+        if len(unclear):
+            longest = int(leaps.max()) - 1
+            more = f", and leaps {len(unclear) - 1:,} times more" * (len(unclear) > 1)
+            raise UnclearLogError(
+                f"{self._step(unclear[0])}{more}. If up to {longest:,} packets in a row were lost, "
+                f"{setting(max_gap=longest)}. If it restarted, "
+                f"{setting(**self._as_restarts(*unclear[:20]))}"
+                + ", without the lines that end an outage"
+                * bool(more)
             )
 
     def _check_progress(self) -> None:
         moves = self.sizes[~self.restarts & (self.sizes != 0)]
-        total = moves.sum(dtype=np.float64)
-        if total >= MAX_TRACE_SLOTS:
-            raise AoIError(
-                f"the counter spans {total + 1:,.0f} slots, over the limit of {MAX_TRACE_SLOTS:,}"
-            )
-        wanders = total < 0.1 * np.abs(moves).sum() and self.rules.reorder is None
+        total, way = moves.sum(dtype=np.float64), np.abs(moves).sum(dtype=np.float64)
+        check_limit("the counter's span", max(total + 1, way / 2**32), MAX_TRACE_SLOTS, "slots")
+        wanders = total < 0.1 * way and self.rules.reorder is None
         if (len(moves) >= 10 and wanders) or self.restarts.sum() > 3 + len(self.sizes) / 5:
             raise UnclearLogError(
                 f"the counter does not count: it begins {', '.join(map(str, self.counts[:6]))}. "
-                "Set counter to another column, or where to keep one device"
+                f"If another column does, {setting(counter='COLUMN')}. If the log has several "
+                f"devices, {setting(where='COLUMN=VALUE')}"
             )
-        if len(moves) >= 20 and (stride := np.gcd.reduce(moves)) > 1:
+        is_stated = self.rules.period and not self.rules.time
+        if len(moves) >= 20 and not is_stated and (stride := int(np.gcd.reduce(moves))) > 1:
             warnings.warn(
                 f"the log's counter only moves by multiples of {stride}, and the numbers between "
-                "count as lost packets",
+                f"count as lost packets. If no packets have them, {setting(period=stride)}",
                 stacklevel=1,
             )
 
-    def _refuse(self, at: int, ways_out: str) -> NoReturn:
-        raise UnclearLogError(
+    def _step(self, at: int) -> str:
+        return (
             f"the counter goes from {self.counts[at]} in line {self.lines[at]} to "
-            f"{self.counts[at + 1]} in line {self.lines[at + 1]}. {ways_out}"
+            f"{self.counts[at + 1]} in line {self.lines[at + 1]}"
         )
+
+    def _as_restarts(self, *steps: int) -> dict[str, str]:
+        lines = {*self.rules.restart, *(int(self.lines[at : at + 2].max()) for at in steps)}
+        return {"restart": ",".join(map(str, sorted(lines)))}
 
 
 def _within_reach(counts: Ints) -> Ints:

@@ -1,124 +1,238 @@
-"""The rows of one link, gathered in a few bytes each, and then laid out as slots."""
+"""The rows of a log's links, gathered in a few bytes each."""
 
+import contextlib
+import functools
+import math
+import warnings
 from array import array
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 
-from aoi_gym.model.text.words import NO_VALUE, as_whole
-from aoi_gym.model.traces.columns import Cells, Columns, check_column, listed
-from aoi_gym.model.traces.counters import CounterRules, UnclearLogError, slots_of
-from aoi_gym.model.traces.labels import Labels
-from aoi_gym.model.traces.order import runs_backwards
-from aoi_gym.model.traces.outcomes import came, may_hold_outcomes, needs_an_arrival
-from aoi_gym.model.traces.records import EMPTY_LINE
+from aoi_gym.model.text.words import NO_VALUE, as_whole, comparable, listed
+from aoi_gym.model.traces.columns import MEASURE, Cells, check_column, is_named, values_in
+from aoi_gym.model.traces.counters import slots_of
+from aoi_gym.model.traces.options import LogOptions, Outcome, UnclearLogError
+from aoi_gym.model.traces.outcomes import by_value, came
+from aoi_gym.model.traces.times import Times, parse_time, slots_by_time
 from aoi_gym.support import checks
-from aoi_gym.support.types import Bools
+from aoi_gym.support.errors import AoIError
+from aoi_gym.support.limits import MAX_ALL_SLOTS, MAX_LOG_ROWS, MAX_SOURCES, check_limit
+from aoi_gym.support.types import Array, Bools, Floats, Ints
 
-SAMPLE = 1000  # the rows that decide what the columns mean
+Group: TypeAlias = Ints | slice  # the rows of one link
 
 
 class LinkRows:
-    """`filtered` has the columns whose values the user chose."""
+    """The columns that are read, in the order of the file.
+
+    Args:
+        options: the user's, with the counter and the outcomes that were found for them.
+        clock: the column of times to keep, if any.
+        sample: the first records.
+    """
 
     def __init__(
-        self, columns: Columns, names: Mapping[str, str], filtered: Collection[str]
+        self, options: LogOptions, clock: str | None, names: Mapping[str, str], sample: list[Cells]
     ) -> None:
-        self._columns, self._names = columns, names
-        self._lines, self._counts, self._outcomes = array("q"), array("q"), bytearray()
-        self._sample: list[Cells] = []
-        settled = {*filtered, columns.counter, columns.outcome}
-        self._labels = Labels(names, settled)
-        self._filled = {key: 0 for key in names if needs_an_arrival(key) and key not in settled}
-        self._empty_line = 0  # the first
-        self.is_reversed = False
+        self.options, self.clock, self.names, self.sample = options, clock, names, sample
+        self.is_timed = bool(options.time and options.period and not options.counter)
+        self.is_reversed = False  # for rows that are a slot each
+        self.times = Times()
+        self._lines, self._links, self._counts = array("I"), array("H"), array("q")
+        self._sessions, self._outcomes = array("q"), bytearray()
+        self._empty, self._empty_line = array("I"), 0  # where empty rows are, and the first's line
+        self._skipped = self._skipped_line = 0  # records that look like packets, but have no slot
+        self._measures = [key for key in names if is_named(key, MEASURE)][:20]
 
-    def __len__(self) -> int:
-        return len(self._outcomes)
-
-    def add(self, line: int, cells: Cells) -> None:
-        """A record without the counter, such as a status message, is no packet."""
-        counter, outcome, _, value = self._columns
-        if counter and not self._count(line, cells, counter):
-            return
-        if cells is EMPTY_LINE and value is None:
-            self._empty_line = self._empty_line or line
-            return
-        truth = came(cells.get(outcome, ""), self._columns) if outcome else True
-        if truth is None:
-            check_column(outcome or "", self._names)
-            text = cells.get(outcome or "")
-            found = "missing" if text is None else repr(text[:60])
-            raise UnclearLogError(
-                f"line {line}: column {self._name!r} is {found}, but must be 0 or 1, true or "
-                f"false, yes or no, or a word such as ok or timeout. {self._by_value()}, or where "
-                "to the values of the rows that are slots"
-            )
-        if not counter and len(self._sample) < SAMPLE:
-            self._sample.append(cells)
-        for key in self._filled:
-            self._filled[key] += cells.get(key, "").lower() not in NO_VALUE
-        self._labels.watch(len(self._outcomes), cells)
-        self._outcomes.append(truth)
-
-    def delivered(self, rules: CounterRules) -> Bools:
-        outcomes = np.frombuffer(self._outcomes, np.bool_)
-        counts, lines = (np.frombuffer(each, np.int64) for each in (self._counts, self._lines))
-        self._labels.check_devices(counts)
-        self._check_outcomes(outcomes)
-        if not self._columns.counter:
-            self.is_reversed = runs_backwards(self._sample, self._names)
-            return outcomes[::-1] if self.is_reversed else outcomes
-        slots = slots_of(counts, lines, rules)
-        rows = np.bincount(slots)
-        if np.count_nonzero(rows) < 0.75 * len(slots):
-            self._labels.check_any(len(slots))
-        return np.bincount(slots[outcomes], minlength=len(rows)) > 0
-
-    def unread_outcomes(self) -> list[str]:
-        """Columns that may tell of losses, as the option `delivered` would name them."""
-        few = self._labels.few_values().items()
-        words = [self._names[key] for key, values in few if may_hold_outcomes(key, values)]
-        gappy = [key for key, filled in self._filled.items() if 0 < filled < len(self)]
-        return words + [f"{self._names[key]}=*" for key in gappy]
-
-    def first_leap(self) -> int:
-        """The counter's first step, if it is far beyond the usual one, and else 0."""
-        steps = np.abs(np.diff(self._counts[:SAMPLE]))
-        usual = np.median(steps[1:]) if len(steps) > 1 else 1
-        return int(steps[0]) if len(steps) and steps[0] > 3 * max(1, usual) else 0
+    def gather(
+        self, records: Iterable[tuple[int, Cells]], watch: Callable[[int, Cells], None]
+    ) -> dict[str, Group]:
+        """Each link's rows, by its name. Links that `where` leaves out are kept as one, unnamed."""
+        by = self.options.by
+        wanted = self.options.where.get(by or "", {"*"})
+        is_wanted = functools.lru_cache(MAX_SOURCES)(lambda name: comparable(name) in wanted)
+        links: dict[str | None, int] = {}
+        most = min(MAX_LOG_ROWS, MAX_ALL_SLOTS // max(1, len(self.options.outcomes)))
+        for line, cells in records:
+            if not cells:
+                self._empty.append(len(self._lines))
+                self._empty_line = self._empty_line or line
+            for name in values_in(cells, by) if by else [""] * bool(cells):
+                if "*" in wanted or is_wanted(name[:200]):
+                    if self._add(link := links.get(name[:200], len(links)), line, cells):
+                        links[name[:200]] = link
+                        watch(link, cells)
+                else:
+                    with contextlib.suppress(AoIError):
+                        if self._add(link := links.get(None, len(links)), line, cells):
+                            links[None] = link
+                if len(links) > MAX_SOURCES:
+                    check_limit("the log", len(links), MAX_SOURCES, "links")
+            check_limit("the log", len(self._lines) + len(self._empty), most, "rows")
+        self._check_columns(any(name is not None for name in links))
+        if len(links) == 1:
+            return {name or "": slice(None) for name in links}
+        parts = np.split(np.argsort(self.links, kind="stable"), np.bincount(self.links).cumsum())
+        return {name: parts[links[name]] for name in sorted(n for n in links if n is not None)}
 
     @property
-    def _name(self) -> str:
-        key = self._columns.outcome or ""
-        return self._names.get(key, key)
+    def lines(self) -> Array:
+        return np.frombuffer(self._lines, np.uintc)
 
-    def _by_value(self) -> str:
-        option, rest = ("lost", "delivered") if self._columns.means_lost else ("delivered", "lost")
-        return f"Set {option} to {self._name}=VALUE (* for any value) to count the rest as {rest}"
+    @property
+    def links(self) -> Array:
+        return np.frombuffer(self._links, np.uint16)
 
-    def _check_outcomes(self, outcomes: Bools) -> None:
-        # Where both outcomes are written out, an empty line stands for neither.
-        if self._empty_line and outcomes.min() == outcomes.max():
+    @property
+    def counts(self) -> Ints:
+        return np.frombuffer(self._counts, np.int64)
+
+    @property
+    def outcomes(self) -> Bools:
+        """A column for each that is read. With none, every row is a delivery."""
+        if not self._outcomes:
+            return np.ones((len(self._lines), 1), np.bool_)
+        return np.frombuffer(self._outcomes, np.bool_).reshape(len(self._lines), -1)
+
+    def slots(self, group: Group, times: Floats | None) -> Ints:
+        """The slot of each of these rows, from 0, if they are taken as a link on their own."""
+        options, lines = self.options, self.lines[group]
+        if options.counter:
+            sessions = np.frombuffer(self._sessions, np.int64)[group] if options.session else None
+            return slots_of(self.counts[group], lines, options, sessions)
+        if times is not None and options.period:
+            return slots_by_time(times[group], lines, options.period, options.reorder)
+        return np.arange(len(lines))[:: -1 if self.is_reversed else 1]
+
+    def with_empty_rows(self, delivered: Bools) -> Bools:
+        """Where rows are slots, an empty one may be a slot too, unless it is at the end."""
+        options, places = self.options, np.frombuffer(self._empty, np.uintc)
+        places = places[places < len(self._lines)]
+        if options.counter or options.by or self.is_timed or not len(places):
+            return delivered
+        column, is_alike = options.outcomes[0], self.outcomes.min() == self.outcomes.max()
+        if column.value is not None and (is_alike or len(self.names) == 1):
+            places = len(delivered) - places if self.is_reversed else places
+            return np.insert(delivered, places.astype(np.int64), column.means_lost)
+        if is_alike:
             raise UnclearLogError(
-                f"line {self._empty_line} is empty, and all values of {self._name!r} are alike, so "
-                f"an empty line may be a slot. {self._by_value()}, or delete the empty lines"
+                f"line {self._empty_line} is empty, and all values of {self.names[column.key]!r} "
+                f"are alike, so it may be a slot; if it is none, delete it. {self._advice(column)}"
             )
-        if self._columns.value not in (None, "*") and (outcomes == self._columns.means_lost).all():
-            seen = dict.fromkeys(row.get(self._columns.outcome or "", "") for row in self._sample)
-            raise UnclearLogError(
-                f"no row has {self._columns.value!r} in the column {self._name!r}"
-                + f", which has {listed(seen, 6)}" * bool(seen)
+        if column.value is not None:
+            warnings.warn(
+                f"empty rows, such as line {self._empty_line}, get no slots", stacklevel=1
             )
+        return delivered
 
-    def _count(self, line: int, cells: Cells, counter: str) -> bool:
-        text = cells.get(counter, "")
-        count = as_whole(text)
-        if count is None:
-            if text.lower() in NO_VALUE:
-                return False
-            field = f"line {line}: column {self._names[counter]!r}"
-            checks.refuse(field, text, "a whole number from 0 up, in full and with no separators")
-        self._counts.append(count)
+    def __str__(self) -> str:
+        options, parts = self.options, []
+        if options.counter:
+            source = "the pattern" if options.pattern else f"column {self.names[options.counter]!r}"
+            kind = "packet numbers" if options.outcomes else "the numbers of received packets"
+            parts.append(f"{source} as {kind}, where gaps are losses")
+        if self.is_timed:
+            parts.append(
+                f"column {self.names[self.clock or '']!r} as times, {options.period:g} to a slot"
+            )
+        for column in options.outcomes[:3]:
+            sign = {None: "1 or true", "*": "any value"}.get(column.value, repr(column.value))
+            meaning = "a loss" if column.means_lost else "a delivery"
+            parts.append(
+                f"column {self.names[column.key]!r} as outcomes, where {sign} is {meaning}"
+            )
+        order = f", with the {'newest' if self.is_reversed else 'oldest'} first"
+        more = ", and so on" * (len(options.outcomes) > 3)
+        return (
+            f"read {', and '.join(parts)}{more}{order * (not (options.counter or self.is_timed))}"
+        )
+
+    def _add(self, link: int, line: int, cells: Cells) -> bool:
+        """Whether it was a packet. A record without the counter, or without its time, is none."""
+        counter, session = self.options.counter, self.options.session
+        if counter and (count := as_whole(cells.get(counter, ""))) is None:
+            self._check_blank(
+                line, cells, counter, "a whole number from 0 up, in full and with no separators"
+            )
+            if any(cells.get(key, "").lower() not in NO_VALUE for key in self._measures):
+                self._skip(line)
+            return False
+        if self.clock:
+            date, seconds = parse_time(cells.get(self.clock, ""))
+            if self.options.time and math.isnan(seconds):
+                self._check_blank(line, cells, self.clock, "a number, or a time as in ISO 8601")
+                if self.is_timed:
+                    self._skip(line)
+                    return False
+        outcomes = [self._came(line, cells, column) for column in self.options.outcomes]
+        if self.clock:
+            self.times.add(date, seconds)
+        self._outcomes.extend(outcomes)
         self._lines.append(line)
+        self._links.append(link)
+        if counter:
+            self._counts.append(count or 0)
+        if session:
+            text = cells.get(session, "").lower()
+            is_blank = text in NO_VALUE and len(self._sessions) > 0
+            self._sessions.append(self._sessions[-1] if is_blank else hash(text))
         return True
+
+    def _skip(self, line: int) -> None:
+        self._skipped, self._skipped_line = self._skipped + 1, self._skipped_line or line
+
+    def _came(self, line: int, cells: Cells, column: Outcome) -> bool:
+        truth = came(cells.get(column.key, ""), column)
+        if truth is None:
+            self._refuse_outcome(line, cells.get(column.key), column)
+        return truth
+
+    def _refuse_outcome(self, line: int, text: str | None, column: Outcome) -> NoReturn:
+        check_column(column.key, self.names)
+        found = "missing" if text is None else repr(text[:60])
+        raise UnclearLogError(
+            f"line {line}: column {self.names[column.key]!r} is {found}, but must be 0 or 1, true "
+            f"or false, yes or no, or a word such as ok or timeout. {self._advice(column)}"
+        )
+
+    def _advice(self, column: Outcome) -> str:
+        counter = None if self.options.pattern else self.options.counter
+        also = {"counter": self.names[counter]} if counter else {}
+        texts = {row.get(column.key, "") for row in self.sample}
+        return by_value(column, self.names[column.key], texts, also)
+
+    def _check_blank(self, line: int, cells: Cells, key: str, allowed: str) -> None:
+        if cells.get(key, "").lower() not in NO_VALUE:
+            checks.refuse(f"line {line}: column {self.names[key]!r}", cells[key], allowed)
+
+    def _check_columns(self, has_rows: bool) -> None:
+        options = self.options
+        for key in options.columns:
+            check_column(key, self.names)
+        if not has_rows and options.by in options.where:
+            seen = dict.fromkeys(
+                text for row in self.sample for text in values_in(row, options.by or "")
+            )
+            raise AoIError(f"no row is left by where: {options.by!r} has {listed(seen)}")
+        if not has_rows:
+            names = (self.names[key] for key in options.columns)
+            raise AoIError(f"no row has a single value in {listed(names)}")
+        for line in np.setdiff1d(options.restart, self.lines[1:])[:1] if options.restart else ():
+            checks.refuse("restart", line, "the number of a line with a packet, after the first")
+        # A value that no row has is likelier a slip than a link that never changes.
+        for column, outcomes in zip(options.outcomes, self.outcomes.T, strict=False):
+            if column.value not in (None, "*") and (outcomes == column.means_lost).all():
+                seen = dict.fromkeys(row.get(column.key, "") for row in self.sample)
+                raise AoIError(
+                    f"no row has {column.value!r} in the column {self.names[column.key]!r}, "
+                    f"which has {listed(seen, 6)}"
+                )
+        if self._skipped:
+            name = self.names[options.counter or self.clock or ""]
+            warnings.warn(
+                f"rows with nothing in {name!r} are left out: {self._skipped:,}, from line "
+                f"{self._skipped_line} on",
+                stacklevel=1,
+            )

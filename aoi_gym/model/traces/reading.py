@@ -1,43 +1,67 @@
-"""Traces from the logs that people have."""
+"""Traces from the logs that people have: text, then records, then each link's rows, then slots."""
 
-import contextlib
-import itertools
+import dataclasses
 import os
+import re
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from aoi_gym.model.text.decoding import errors_named, read_lines
-from aoi_gym.model.text.words import comparable, field_name
-from aoi_gym.model.traces.columns import Cells, Columns, check_column, find_columns, listed
-from aoi_gym.model.traces.counters import CounterRules
-from aoi_gym.model.traces.doubts import check_first_row, check_only_arrivals, described
-from aoi_gym.model.traces.link_rows import SAMPLE, LinkRows
+import numpy as np
+
+from aoi_gym.model.text.decoding import errors_named, peek, read_blocks
+from aoi_gym.model.text.words import comparable, listed
+from aoi_gym.model.traces.columns import (
+    COUNTER,
+    DEVICE,
+    ORDER,
+    TIME,
+    Cells,
+    check_column,
+    find_columns,
+    is_named,
+    values_in,
+)
+from aoi_gym.model.traces.doubts import Survey, check_counter, check_links
+from aoi_gym.model.traces.link_rows import Group, LinkRows
+from aoi_gym.model.traces.options import LOG_OPTIONS as LOG_OPTIONS
+from aoi_gym.model.traces.options import LogOptions, checked_options, setting
 from aoi_gym.model.traces.records import Log, Record
+from aoi_gym.model.traces.spans import Placed, place_links
+from aoi_gym.model.traces.times import directions
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.limits import MAX_SOURCES, MAX_TRACE_SLOTS
+from aoi_gym.support.limits import MAX_ALL_SLOTS, MAX_LOG_BYTES, check_limit
 
-Where: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
+Column: TypeAlias = str | int
+Where: TypeAlias = Mapping[str, object] | str | Sequence[str] | None
 
-LOG_OPTIONS = ("counter", "delivered", "lost", "where", "wrap", "max_gap", "reorder")
-MAX_LOG_BYTES = 2**30
-MAX_LOG_ROWS = 2 * MAX_TRACE_SLOTS
+_SAMPLE = 1000  # the records that decide what the columns mean
 
 
 def read_trace(
     path: str | os.PathLike[str],
     *,
-    counter: str | int | None = None,
-    delivered: str | int | None = None,
-    lost: str | int | None = None,
+    counter: Column | None = None,
+    delivered: Column | Sequence[Column] | None = None,
+    lost: Column | Sequence[Column] | None = None,
     where: Where = None,
     wrap: int | None = None,
     max_gap: int | None = None,
     reorder: int | None = None,
+    by: Column | None = None,
+    pattern: str | re.Pattern[str] | None = None,
+    time: Column | None = None,
+    period: float | None = None,
+    records: str | None = None,
+    header: bool | None = None,
+    session: Column | None = None,
+    restart: int | str | Sequence[int] | None = None,
 ) -> Trace:
-    """A link from a log in CSV, TSV, plain text or JSON Lines, gzipped or not.
+    r"""A link from a log: CSV, TSV, plain text, JSON or the output of ping, gzipped or not.
 
     Most logs need no option. One that can be read in two ways is refused, with the option to set.
     A column goes by its name, or by its number from 1 if the log has no header.
@@ -51,139 +75,162 @@ def read_trace(
             its values, and "*" all.
         wrap: the count at which the counter is 0 again, such as 65536.
         max_gap: the longest run of losses that can be true. A longer leap is a restart.
-        reorder: the furthest that a late packet's number is behind; 32 by default.
+        reorder: the furthest that a late packet is behind: 32 numbers, or 1 period, by default.
+        by: the column that tells links apart. The link that `where` picks from it then spans the
+            whole log, and loses where only the others have rows.
+        pattern: a regular expression whose group is the counter, such as `r"seq (\d+)"`. It is
+            sought in the column `counter`, or else in each line. Named groups become columns.
+        time: the column of arrival times, for a log with no counter.
+        period: the seconds from one transmission to the next. Without `time`, the counter's step.
+        records: the list to read, in a JSON object that has several.
+        header: whether a table's first row has the names of its columns.
+        session: a column, such as an address, with each new value of which the counter restarts.
+        restart: the lines at which the counter restarts.
     """
-    columns = {"counter": counter, "delivered": delivered, "lost": lost}
-    rules = {"wrap": wrap, "max_gap": max_gap, "reorder": reorder}
-    return read_traces(path, None, tell=None, where=where, **columns, **rules)[""]
+    options = {name: value for name, value in locals().items() if name in LOG_OPTIONS}
+    traces = read_traces(path, **options)
+    if len(traces) > 1:
+        pick = setting(where=f"{by}=VALUE") if by else "name one column"
+        raise AoIError(
+            f"{path}: the options give the links {listed(traces, 6)}, but one is needed here: "
+            f"{pick}. fit takes several, and so does the whole channel field of a scenario file"
+        )
+    return next(iter(traces.values()))
 
 
 def read_traces(
     path: str | os.PathLike[str],
-    by: str | int | None,
+    by: Column | None,
     *,
     tell: Callable[[str], object] | None = None,
-    **options: Any,
+    **options: object,
 ) -> dict[str, Trace]:
-    """A trace for each value of the column `by`, in one pass. The options are `read_trace`'s.
+    """A trace for each value of `by` and each column of outcomes. The options are `read_trace`'s.
 
     `tell` is given a sentence on which columns were read, and how.
     """
-    checks.known_names("option", options, LOG_OPTIONS)
     if not isinstance(path, str | os.PathLike):
         checks.refuse("path", path, "the name of a log file; Trace takes a list of 0 and 1")
     with errors_named(path):
-        rules = CounterRules(*(options.get(name) for name in ("wrap", "max_gap", "reorder")))
-        chosen = _chosen(options)
-        lines = read_lines(Path(os.path.expanduser(path)), MAX_LOG_BYTES, strict=False)
-        log = Log(lines, from_zero=chosen is not None and "0" in (chosen.counter, chosen.outcome))
-        wanted = _conditions(options.get("where"))
-        records = _matching(log, wanted)
-        sample = list(itertools.islice(records, SAMPLE))
-        columns = chosen or find_columns([cells for _, cells in sample], log.names)
-        if not columns.counter and rules != CounterRules():
-            raise AoIError("wrap, max_gap and reorder need a counter, but none is read")
-        split = _column("by", by)
-        links = _gather(itertools.chain(sample, records), log, columns, split, wanted)
-        if columns.counter and log.may_have_header and rules.max_gap is None:
-            check_first_row(columns.counter, links.values())
-        traces = {}
-        for name, rows in sorted(links.items()):
-            with errors_named(name) if split else contextlib.nullcontext():
-                traces[name] = Trace(rows.delivered(rules))
-        if columns.counter and not columns.outcome and not chosen:
-            has_gaps = any(trace.mean_error for trace in traces.values())
-            check_only_arrivals(log.names[columns.counter], links.values(), has_gaps)
+        given = checked_options(by=by, **options)
+        log = Log(read_blocks(Path(os.path.expanduser(path)), MAX_LOG_BYTES, strict=False), given)
+        try:
+            sample, records = peek(_matching(log, given), _SAMPLE, _size)
+            rows = _plan(log, given, [cells for _, cells in sample])
+            survey = Survey(log.names, {*rows.options.columns})
+            groups = rows.gather(records, survey.watch)
+        except AoIError as error:
+            raise type(error)(f"{error}{log.hint * (not given.columns)}") from None
+        is_guessed = bool(rows.options.counter and not (log.counter or rows.options.outcomes))
+        check_links(rows, groups, survey, is_guessed, log.may_have_header)
+        placed, span = place_links(rows, groups, share=bool(rows.links.any()) and not log.is_ping)
+        check_counter(rows, groups, survey, is_guessed, placed)
+        traces = _traces(rows, groups, placed)
         if tell:
-            tell(described(columns, log.names, any(rows.is_reversed for rows in links.values())))
+            reading = "read the output of ping, a slot per request" if log.is_ping else str(rows)
+            tell(". ".join(filter(None, (reading, span))))
         return traces
 
 
-def _column(option: str, name: Any) -> str | None:
-    if name is not None and (
-        isinstance(name, bool) or not isinstance(name, str | int) or name == ""
-    ):
-        checks.refuse(option, name, "the name of a column")
-    return None if name is None else field_name(name)
+def _size(record: Record) -> int:
+    return sum(len(text) + 1 for text in record[1].values())
 
 
-def _chosen(options: Mapping[str, Any]) -> Columns | None:
-    counter, delivered, lost = (_column(name, options.get(name)) for name in LOG_OPTIONS[:3])
-    if delivered and lost:
-        raise AoIError("delivered and lost are both set; keep one")
-    outcome, value = delivered or lost, None
-    if outcome and "=" in outcome:
-        name, _, text = str(options["lost" if lost else "delivered"]).partition("=")
-        outcome, value = _column("the column before =", name.strip()), comparable(text)
-    return Columns(counter, outcome, bool(lost), value) if counter or outcome else None
-
-
-def _conditions(where: Where) -> dict[str, set[str]]:
-    """From a dict, or from texts such as `Gateway=roof`."""
-    pairs: list[tuple[Any, Any]] = []
-    if isinstance(where, Mapping):
-        pairs = list(where.items())
-    elif where is not None:
-        for text in where if checks.is_sequence(where) else [where]:
-            if not isinstance(text, str) or "=" not in text:
-                checks.refuse("where", text, "COLUMN=VALUE, or a dict of columns and values")
-            name, _, value = text.partition("=")
-            pairs.append((name, value))
-    wanted: dict[str, set[str]] = {}
-    for name, values in pairs:
-        each = values if checks.is_sequence(values) or isinstance(values, set) else [values]
-        wanted.setdefault(field_name(name), set()).update(map(comparable, each))
-    return wanted
-
-
-def _values(cells: Cells, key: str) -> list[str]:
-    texts: list[str] = [cells[key]] if key in cells else cells.get(f"{key}[]", [])
-    return texts
-
-
-def _matching(log: Log, wanted: Mapping[str, set[str]]) -> Iterator[Record]:
+def _matching(log: Log, options: LogOptions) -> Iterator[Record]:
+    """The records that `where` keeps. Among the values of `by`, it picks later."""
+    wanted = {key: allowed for key, allowed in options.where.items() if key != options.by}
+    devices = set() if options.by else {key for key in wanted if is_named(key, DEVICE)}
     seen: dict[str, dict[str, None]] = {key: {} for key in wanted}
-    is_empty = True
-    for line, cells in log.records():
-        keep = True
+    rows = kept = first = last = 0  # among those that only a device's name can rule out
+    for line, cells in log.records:
+        failed = set()
         for key, allowed in wanted.items():
-            texts = _values(cells, key)
-            keep &= "*" in allowed or any(comparable(text) in allowed for text in texts)
+            texts = values_in(cells, key)
+            if "*" not in allowed and allowed.isdisjoint(map(comparable, texts)):
+                failed.add(key)
             if len(seen[key]) <= 20:
                 seen[key].update(dict.fromkeys(texts))
-        if keep:
-            is_empty = False
+        rows += failed <= devices and bool(cells)
+        if not failed:
+            kept, first, last = kept + bool(cells), first or rows, rows
             yield line, cells
     for key in wanted:
         check_column(key, log.names)
-    if is_empty and wanted:
+    if not kept and wanted:
         found = "; ".join(f"{log.names[key]!r} has {listed(seen[key])}" for key in wanted)
         escapes = " (save the file as UTF-8 to match accents)" * ("\ufffd" in found)
         raise AoIError(f"no row is left by where: {found}{escapes}")
-    if is_empty:
+    if not kept:
         raise AoIError(f"the log has no rows below its header, {listed(log.names.values())}")
+    inside = last - first + 1
+    if rows - inside > max(rows / 10, 10 * inside / kept):
+        name = log.names[min(devices, key=lambda key: "*" in wanted[key])]
+        warnings.warn(
+            "the rows that where keeps cover only a part of the log, and so does the trace. To "
+            f"count the rest as losses, also {setting(by=name)}",
+            stacklevel=1,
+        )
 
 
-def _gather(
-    records: Iterator[Record],
-    log: Log,
-    columns: Columns,
-    split: str | None,
-    wanted: Mapping[str, Any],
-) -> dict[str, LinkRows]:
-    links: dict[str, LinkRows] = {}
-    for count, (line, cells) in enumerate(records):
-        for name in _values(cells, split) if split else [""]:
-            if name not in links:
-                links[name] = LinkRows(columns, log.names, wanted)
-            links[name].add(line, cells)
-        if count == MAX_LOG_ROWS or len(links) > MAX_SOURCES:
+def _plan(log: Log, given: LogOptions, sample: list[Cells]) -> LinkRows:
+    """Settle which columns to read. An option that would then have no effect is refused."""
+    options = dataclasses.replace(given, counter=log.counter)
+    if not (options.counter or options.outcomes or (options.time and options.period)):
+        if options.pattern or (options.time and not options.by):
             raise AoIError(
-                f"the log is over the limit of {MAX_LOG_ROWS:,} rows or {MAX_SOURCES:,} links"
+                "time needs period, the seconds from one transmission to the next"
+                if options.time
+                else "the pattern has no group for the counter: leave one group without a name"
             )
-    keys = list(filter(None, (columns.counter, columns.outcome, split)))
-    for key in keys:
-        check_column(key, log.names)
-    if not any(links.values()):
-        raise AoIError(f"no row has a single value in {listed(log.names[key] for key in keys)}")
-    return {name: rows for name, rows in links.items() if rows}
+        counter, found = find_columns(sample, log.names)
+        options = dataclasses.replace(options, counter=counter, delivered=found)
+    is_timed = bool(options.time and options.period and not options.counter)
+    idle = [] if options.counter else ["wrap", "max_gap", "session", "restart"]
+    idle += [] if options.counter or is_timed else ["reorder", "period"]
+    for name in idle:
+        if getattr(options, name) not in (None, ()):
+            raise AoIError(f"options such as {name} need a counter, but none is read")
+    if options.time and not (is_timed or options.by):
+        raise AoIError("time gives the slots, with period and no counter, or else the span of by")
+    # One link shows the order best, since devices may have clocks of their own.
+    labels = [row.get(options.by or "") for row in sample]
+    label, count = Counter(labels).most_common(1)[0]
+    one = [row for row, own in zip(sample, labels, strict=True) if own == label or count < 3]
+    clock = options.time
+    if options.by and not clock:
+        clock = next((key for key, _ in directions(one, log.names, TIME)), None)
+    rows = LinkRows(options, clock, log.names, sample)
+    if not (options.counter or is_timed):
+        rows.is_reversed = _runs_backwards(one, log.names)
+    return rows
+
+
+def _runs_backwards(sample: list[Cells], names: Mapping[str, str]) -> bool:
+    """The first column that tells decides. Times that tell nothing get a warning."""
+    found = dict(directions(sample, names, ORDER, COUNTER))
+    way = next((way for way in found.values() if way is not None), None)
+    if found and way is None:
+        warnings.warn(
+            f"the order of the log is unclear from its column {names[next(iter(found))]!r}, and "
+            "the first row is taken as the oldest; if it is not, sort the rows, or write times as "
+            "in ISO 8601",
+            stacklevel=1,
+        )
+    return bool(way)
+
+
+def _traces(
+    rows: LinkRows, groups: dict[str, Group], placed: Mapping[str, Placed]
+) -> dict[str, Trace]:
+    outcomes, columns = rows.outcomes, rows.options.outcomes
+    titles = [rows.names[column.key] for column in columns] if len(columns) > 1 else [""]
+    total = len(titles) * sum(length for _, length in placed.values())
+    check_limit("the log, with all its links,", total, MAX_ALL_SLOTS, "slots")
+    traces = {}
+    for name, (slots, length) in placed.items():
+        for title, came in zip(titles, outcomes[groups[name]].T, strict=True):
+            delivered = np.zeros(length, np.bool_)
+            delivered[slots[came]] = True
+            with errors_named(link := f"{name} {title}".strip()):
+                traces[link] = Trace(rows.with_empty_rows(delivered))
+    return traces

@@ -1,161 +1,237 @@
 """A log of any format as records: each one's line, and its text by column."""
 
-import functools
 import itertools
-import json
 import re
+import statistics
 import warnings
-from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from aoi_gym.model.text.tables import is_comment, read_table
+from aoi_gym.model.text.decoding import lines_of, peek
+from aoi_gym.model.text.documents import TOO_DEEP
+from aoi_gym.model.text.tables import Table, is_comment, is_value, read_table, split_line
 from aoi_gym.model.text.words import as_truth, as_whole, field_name
 from aoi_gym.model.traces.columns import Cells, is_known
+from aoi_gym.model.traces.json_entries import JsonEntries
+from aoi_gym.model.traces.options import LogOptions, setting
+from aoi_gym.model.traces.ping import is_ping, runs_of
 from aoi_gym.support.errors import AoIError
+from aoi_gym.support.limits import MAX_COLUMNS, MAX_DEPTH, MAX_LINE, MAX_TRACE_SLOTS, check_limit
 
 Record: TypeAlias = tuple[int, Cells]
 
-EMPTY_LINE: Cells = {}  # told by identity; in a table of one column, it may be an empty cell
-
+_TEXT = "\0"  # the key of a record's whole text, until `pattern` has searched it
 _LONGEST_NUMBER = 20  # digits; a longer word of 0 and 1 is a slot each
-_key = functools.lru_cache(maxsize=4096)(field_name)
+_JSON_LIST = re.compile(r'\[\s*($|[{"]|(\d+|true|false)(\.0)?\s*($|[,\]]))')
+_NUMBERED = re.compile(r"(?i)\b(seq|sequence|seq_?no|f_?cnt|counter|packet|pkt|msg)[ =:#]+(?=\d)")
+_WORD = re.compile(r"[^\s,;]+")
 
 
 class Log:
-    """Columns are keyed by `field_name`. `names` has their own spelling, for those seen so far.
+    """The first lines and the options decide the format.
 
-    pandas heads unnamed columns with 0, 1, ... Such a row is data, unless `from_zero` is set.
+    Attributes:
+        names: the spelling of each column seen so far, by its key, which is its `field_name`.
+        counter: the key of the counter, if an option gives it.
+        may_have_header: whether the first row is 0, 1, ..., as pandas heads unnamed columns.
+        hint: advice to add to a refusal, if the text seems to have a counter inside it.
     """
 
-    def __init__(self, lines: Iterable[str], from_zero: bool = False) -> None:
-        self.may_have_header = False
-        self._from_zero = from_zero
+    def __init__(self, blocks: Iterable[str], options: LogOptions) -> None:
         self.names: dict[str, str] = {}
-        self._lines = iter(lines)
+        self.counter = options.counter
+        self.may_have_header = self.is_ping = False
+        self.hint = ""
+        self._options = options
+        self._keys: dict[str, str] = {}
+        head, blocks = peek(blocks, 1, len)
+        lines = (line.strip() for line in "".join(head).split("\n"))
+        filled = list(itertools.islice((s for s in lines if s and not is_comment(s)), 20))
+        self.records = self._of_any_format(blocks, filled)
+        if options.pattern:
+            self.records = self._searched(self.records, options.pattern)
+        elif not self.is_ping and (found := _NUMBERED.search("\n".join(filled))):
+            advice = setting(pattern=rf"\b{found[0].rstrip(' ')}\s*(\d+)")
+            self.hint = f". If the number after {found[0]!r} counts the packets, {advice}"
 
-    def records(self) -> Iterator[Record]:
-        head: list[str] = []
-        filled: list[str] = []
-        for line in self._lines:
-            head.append(line)
-            if _is_filled(line):
-                filled.append(line.strip())
-            if len(filled) == 3:
-                break
-        if not filled:
-            raise AoIError("the file is empty")
-        lines = itertools.chain(head, self._lines)
-        if re.match(r'\[\s*($|[{"]|(\d+|true|false)(\.0)?\s*($|[,\]]))', filled[0]):
-            return self._from_json_list(
-                "".join(line if _is_filled(line) else "\n" for line in lines)
+    def _of_any_format(self, blocks: Iterator[str], filled: list[str]) -> Iterator[Record]:
+        options = self._options
+        is_text = options.pattern is not None and options.counter is None
+        if is_text:
+            is_json = bool(re.match(r'\[?\s*\{\s*"', "".join(filled[:3])))
+        elif not filled:
+            raise AoIError(
+                f"the file is empty, or begins with comments over the limit of {MAX_LINE:,} bytes"
             )
-        if any(line.startswith("{") for line in filled):
-            return self._from_json_lines(lines)
-        if _is_one_row(filled):
-            return self._from_words(lines, alone=len(filled) == 1)
-        return self._from_table(lines)
+        else:
+            is_json = filled[0][0] == "{" or bool(_JSON_LIST.match(filled[0]))
+            is_json |= any(line.startswith('{"') for line in filled[:3])
+        self.is_ping = not options.pattern and not is_json and is_ping(filled)
+        if options.header is not None and (is_json or self.is_ping):
+            raise AoIError("header is for tables, but the log is none")
+        if is_json:
+            return self._from_json(blocks, is_text)
+        if options.records:
+            raise AoIError("records names a list in JSON, but the log is not JSON")
+        if is_text:
+            return self._from_text(lines_of(blocks))
+        if self.is_ping:
+            return self._from_ping(lines_of(blocks))
+        if options.header is None and _runs_across(filled, options):
+            return self._from_words(lines_of(blocks, 32 * MAX_LINE), alone=len(filled) == 1)
+        return self._from_table(lines_of(blocks))
+
+    def _key(self, name: str) -> str:
+        if name not in self._keys:
+            check_limit("the log", len(self._keys), MAX_COLUMNS, "columns")
+            check_limit(f"the name {name[:20]!r}...", len(name), 1000, "characters")
+            self._keys[name] = field_name(name)
+            self.names.setdefault(self._keys[name], name)
+        return self._keys[name]
+
+    def _table(self, lines: Iterable[str]) -> Table:
+        named = self._options.columns
+        has_header = True if "0" in named and self._options.header is None else self._options.header
+        return read_table(
+            lines, lambda name: 9 * (field_name(name) in named) + is_known(name), has_header
+        )
+
+    def _columns(self, header: list[str]) -> list[str]:
+        """Each one's key. A name that is there twice gets a second key, which ends in a mark."""
+        keys = []
+        for place, name in enumerate(header, 1):
+            name = name[:1000] or str(place)
+            keys.append(self._key(f"{name}'{place}'" if field_name(name) in self.names else name))
+        return keys
 
     def _from_table(self, lines: Iterable[str]) -> Iterator[Record]:
-        empty: deque[int] = deque()
-        header, rows, _ = read_table(_noting_empty(lines, empty), lambda name: is_known(_key(name)))
-        first = list(itertools.islice(rows, 20))
-        if first and not header:
-            top = list(filter(None, first[0][1]))
-            self.may_have_header = top == [str(place) for place in range(len(top))]
-            if self.may_have_header and self._from_zero:
-                header, self.may_have_header = first.pop(0)[1], False
-        width = len(header or max((cells for _, cells in first), key=len, default=()))
-        for place in range(width):
-            name = (header[place] if header else "") or str(place + 1)
-            self.names.setdefault(_key(name) + "'" * place * (_key(name) in self.names), name)
-        keys = list(self.names)
-        start = first[0][0] if first else 0
-        above = set(empty)
-        while header and start - 1 in above:
-            start -= 1
-        for number, cells in itertools.chain(first, rows):
-            while empty and empty[0] < number:
-                if (line := empty.popleft()) >= start and width == 1:
-                    yield line, EMPTY_LINE
-            if len(cells) > width:
+        table = self._table(lines)
+        header = table.header
+        if header and self._options.header and "0" not in self._options.columns:
+            header = None if _counts_from_zero(header) else header
+        keys = self._columns(header or [""] * table.width)
+        first, rows = peek(table.rows, 1, len)
+        if first and not table.header and self._options.header is None:
+            self.may_have_header = _counts_from_zero(first[0][1])
+        warned = set()
+        for line, cells, is_marked in rows:
+            if is_marked:
+                is_row = table.has_labels and " " not in cells[0][:3]
+                is_row &= any(map(is_value, cells[1:]))
+                if is_row not in warned:
+                    warned.add(is_row)
+                    warnings.warn(_marked_row(line, cells[0], is_row), stacklevel=1)
+                if not is_row:
+                    continue
+            if len(cells) > len(keys):
                 raise AoIError(
-                    f"line {number} has {len(cells)} cells, but the table has {width} columns; "
+                    f"line {line} has {len(cells)} cells, but the table has {len(keys)} columns; "
                     "a cell that holds the separator needs quotes"
                 )
-            yield number, dict(itertools.zip_longest(keys, cells, fillvalue=""))
+            yield line, dict(itertools.zip_longest(keys, cells, fillvalue="")) if cells else {}
+
+    def _from_text(self, lines: Iterable[str]) -> Iterator[Record]:
+        """Every line is a record. Below a header, it has that header's columns too."""
+        head, lines = peek(lines, 1000, len)
+        table = self._table(head)
+        is_table = table.header and table.width > 1 and table.separator != " "
+        keys = self._columns(table.header or []) if is_table else []
+        for line, text in enumerate(lines, 1):
+            cells = map(str.strip, split_line(text, table.separator)) if keys else ()
+            yield line, dict(zip(keys, cells, strict=False)) | {_TEXT: text}
+
+    def _from_ping(self, lines: Iterable[str]) -> Iterator[Record]:
+        host, delivered = self._columns(["host", "delivered"])
+        for run in runs_of(lines):
+            cells = [{host: run.host, delivered: digit} for digit in "01"]
+            yield from ((run.line, cells[reply]) for reply in run.replies)
 
     def _from_words(self, lines: Iterable[str], alone: bool) -> Iterator[Record]:
-        self.names["1"] = "1"
-        for number, line in enumerate(lines, 1):
-            for found in re.finditer(r"[^\s,;]+", line if _is_filled(line) else ""):
-                is_bits = not found[0].strip("01") and (not alone or found[0] == line.strip())
+        key, place = self._key("1"), 0
+        for number, line in enumerate(map(str.strip, lines), 1):
+            for found in _WORD.finditer("" if is_comment(line) else line):
+                is_bits = not found[0].strip("01") and (not alone or found[0] == line)
+                check_limit(f"line {number}", len(found[0]), MAX_TRACE_SLOTS, "slots")
                 for word in found[0] if is_bits else [found[0]]:
-                    yield number, {"1": word}
+                    place += 1
+                    yield place, {key: word}
 
-    def _from_json_list(self, text: str) -> Iterator[Record]:
-        try:
-            items = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise AoIError(f"not a valid JSON list: {error}") from None
-        return ((number, self._flat(item)) for number, item in enumerate(items, 1))
+    def _from_json(self, blocks: Iterator[str], with_text: bool) -> Iterator[Record]:
+        place = 0
+        for line, value, text in JsonEntries(blocks, self._options.records):
+            place = max(line, place + 1)  # entries that share a line are counted instead
+            cells = {_TEXT: text} if with_text else {}
+            lists: dict[str, list[str]] = {}
+            self._flatten("", value, 0, cells, lists)
+            cells |= {f"{key}[]": "\0".join(texts) for key, texts in lists.items()}
+            yield place, cells or {self._key("{}"): ""}
 
-    def _from_json_lines(self, lines: Iterable[str]) -> Iterator[Record]:
-        for number, line in enumerate(lines, 1):
-            if not _is_filled(line):
-                continue
-            try:
-                cells = self._flat(json.loads(line.rstrip().removesuffix(",")))
-            except (ValueError, RecursionError) as error:
-                if line.endswith("\n") or number == 1:
-                    raise AoIError(
-                        f"line {number} is not valid JSON ({getattr(error, 'msg', error)}), in "
-                        f"{line.strip()[:60]!r}; JSON Lines has one whole object on each line"
-                    ) from None
-                warnings.warn(
-                    f"the log's last line, {number}, is cut off and left out", stacklevel=1
-                )
-                return
-            yield number, cells
-
-    def _flat(self, item: Any) -> Cells:
-        """Nested keys are joined by dots, as in `rxInfo.gatewayID`."""
-        cells: Cells = {}
-
-        def walk(name: str, value: Any, listed: bool) -> None:
-            if isinstance(value, dict):
-                for key, inner in value.items():
-                    walk(f"{name}.{key}" if name else key, inner, listed)
-            elif isinstance(value, list):
-                for inner in value:
-                    walk(name, inner, True)
+    def _flatten(
+        self, name: str, value: object, depth: int, cells: Cells | None, lists: dict[str, list[str]]
+    ) -> None:
+        """Nested keys are joined by dots, as in `rxInfo.gatewayID`. In a list, `cells` is None."""
+        if depth > MAX_DEPTH:
+            raise AoIError(TOO_DEEP)
+        if isinstance(value, dict):
+            for key, inner in value.items():
+                self._flatten(f"{name}.{key}" if name else key, inner, depth + 1, cells, lists)
+        elif isinstance(value, list):
+            for inner in value:
+                self._flatten(name, inner, depth + 1, None, lists)
+        else:
+            key, text = self._key(name or "1"), "" if value is None else str(value).strip()
+            if cells is None:
+                lists.setdefault(key, []).append(text)
             else:
-                key, text = _key(name or "1"), "" if value is None else str(value).strip()
-                self.names.setdefault(key, name or "1")
-                if listed:
-                    cells.setdefault(f"{key}[]", []).append(text)
-                else:
-                    cells[key] = text
+                cells[key] = text
 
-        walk("", item, False)
-        return cells
+    def _searched(self, records: Iterator[Record], pattern: re.Pattern[str]) -> Iterator[Record]:
+        """The records that match, with a column for each group of the pattern."""
+        source = self.counter or _TEXT
+        names = {index: name for name, index in pattern.groupindex.items()}
+        groups = [names.get(index, pattern.pattern) for index in range(1, pattern.groups + 1)]
+        self.counter = next(
+            (field_name(n) for n in (pattern.pattern, "counter") if n in groups), None
+        )
+
+        def matches() -> Iterator[Record]:
+            example, has_matched = "", False
+            for line, cells in records:
+                text = cells.pop(source, "")
+                if found := pattern.search(text):
+                    has_matched = True
+                    texts = map(str.strip, found.groups(""))
+                    yield line, cells | dict(zip(map(self._key, groups), texts, strict=True))
+                example = text[:80] or example
+            if not has_matched and (source == _TEXT or source in self.names):
+                raise AoIError(f"the pattern {pattern.pattern} matches no row, such as {example!r}")
+
+        return matches()
 
 
-def _noting_empty(lines: Iterable[str], empty: deque[int]) -> Iterator[str]:
-    for number, line in enumerate(lines, 1):
-        if not line.strip(' \t\r\n,;"'):
-            empty.append(number)
-        yield line
+def _marked_row(line: int, cell: str, is_row: bool) -> str:
+    if is_row:
+        return (
+            f"line {line} begins with {cell[:20]!r}, and is read as a row; if it is none, delete it"
+        )
+    return f"line {line} begins with {cell[:20]!r}, and is left out, as are others like it"
 
 
-def _is_filled(line: str) -> bool:
-    return bool(line.strip()) and not is_comment(line.lstrip())
+def _counts_from_zero(cells: list[str]) -> bool:
+    filled = list(filter(None, cells))
+    return filled == [str(place) for place in range(len(filled))]
 
 
-def _is_one_row(lines: list[str]) -> bool:
-    """Whether the slots run across the page: one line of values, or long words of 0 and 1."""
-    if len(lines[0]) > _LONGEST_NUMBER and not any(line.strip("01") for line in lines):
+def _runs_across(lines: list[str], options: LogOptions) -> bool:
+    """Whether the slots run across the page. A short line may be one row of a table instead."""
+    if set(options.columns) - {"1"}:
+        return False
+    if len(lines[0]) > _LONGEST_NUMBER and not any(line.strip("01") for line in lines[:3]):
         return True
-    words = re.findall(r"[^\s,;]+", lines[0][:200])[:20]
-    is_values = all(as_truth(w) is not None or as_whole(w) is not None for w in words)
-    return len(lines) == 1 and is_values
+    words = _WORD.findall(lines[0][:500])[:20]
+    if len(lines) > 1 or any(as_truth(w) is None and as_whole(w) is None for w in words):
+        return False
+    if not options.counter and (len(words) == 1 or None not in map(as_truth, words)):
+        return True
+    steps = [abs(b - a) for a, b in itertools.pairwise(as_whole(word) or 0 for word in words)]
+    return len(words) == 20 or (len(words) > 2 and statistics.median(steps) <= 10)

@@ -34,9 +34,11 @@ def fit(
         logs: paths or `Trace`s: one, a list, or a dict by name. `"lorawan"` is that preset's links.
         scenario: the rest of the network. One link serves all its sources, each from its own
             offset. Several links are a source each.
-        by: a column, such as a device's name, that splits each log into links.
+        by: a column, such as a device's name, that splits each log into links. They share its
+            span, so a link that falls silent loses from there on.
         slots, runs, seed: as in `evaluate`.
-        options: those of `read_trace`, and scenario overrides.
+        options: those of `read_trace`, and scenario overrides. A list of columns for `delivered` or
+            `lost` gives a link each.
     """
     fields = [name for name in FIELDS if not name.startswith("channel")]
     checks.known_names("option", options, (*LOG_OPTIONS, *fields))
@@ -84,8 +86,9 @@ def _links(
             raise AoIError(f"{next(iter(reading), 'by')} is for log files, and {name} is none")
         else:
             found = {"": log} if isinstance(log, Trace) else _recorded_in(log)
+        is_split = by or (reading and len(found) > 1)
         for part, trace in found.items():
-            links[part if by and len(named) == 1 else f"{name} {part}".strip()] = trace
+            links[part if is_split and len(named) == 1 else f"{name} {part}".strip()] = trace
     return links, readings
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from aoi_bench.fitting.statistics import Modelled, Recorded
 from aoi_bench.fitting.writing import check_scenario_output, write_scenario
-from aoi_bench.tables import text_table
+from aoi_bench.reports.tables import text_table
 from aoi_gym import Result, Scenario, Trace
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_output

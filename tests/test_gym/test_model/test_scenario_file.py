@@ -109,7 +109,27 @@ def test_a_source_may_be_named_with_a_number_sign(tmp_path):
 
 def test_the_rows_of_a_csv_set_the_sources_and_weigh_alike(tmp_path):
     (tmp_path / "a.csv").write_text("name,arrival_prob\n" + "a,0.3\n" * 12 + "Total,3.6")
-    assert make_scenario(tmp_path / "a.csv") == Scenario(num_sources=12, arrival_prob=0.3)
+    with pytest.warns(UserWarning, match="line 14 is left out as totals"):
+        assert make_scenario(tmp_path / "a.csv") == Scenario(num_sources=12, arrival_prob=0.3)
+
+
+def test_a_source_may_be_named_as_totals_are(tmp_path):
+    (tmp_path / "a.csv").write_text("name,weights\nsum,1\nmean,2\nroof,4")
+    assert make_scenario(tmp_path / "a.csv") == Scenario([1, 2, 4])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("column", ["remarks", "Standort", "Größe"])
+def test_columns_of_text_are_for_the_reader(tmp_path, column, encoding):
+    text = f"name;weights;{column}\nGoûter;1;près du toit\nCafé;3;\n"
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    assert make_scenario(tmp_path / "a.csv") == Scenario([1, 3])
+
+
+def test_a_path_in_a_code_page_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_bytes("weights,channel\n1,café.csv".encode("cp1252"))
+    with pytest.raises(AoIError, match="line 2: channel is not valid utf-8"):
+        make_scenario(tmp_path / "a.csv")
 
 
 BOMB = "a: &a [1, 1, 1, 1]\n" + "".join(
@@ -127,8 +147,8 @@ BOMB = "a: &a [1, 1, 1, 1]\n" + "".join(
         ("a.yaml", "weights:\n\t- 1", "not valid YAML.*line 2.*indent with spaces"),
         ("a.yaml", "max_rate: 1\n---\nmax_rate: 0.5", "single document"),
         ("a.yaml", "weights: !!python/tuple [1, 2]", "line 1 has the tag"),
-        ("a.yaml", "weights: &a [*a]", "nested too deeply"),
-        pytest.param("a.yaml", BOMB, "aliases", id="aliases", marks=pytest.mark.slow),
+        ("a.yaml", "weights: &a [*a]", "no whole anchor"),
+        pytest.param("a.yaml", BOMB, "aliases", id="aliases"),
         ("a.toml", "max_rate: 0.5", "name the file .yaml"),
         ("a.toml", 'channel = "logs\\one.csv"', "write paths with /"),
         ("a.toml", 'channel = "bursty"', "channel is 'bursty', but must be none"),
@@ -137,6 +157,11 @@ BOMB = "a: &a [1, 1, 1, 1]\n" + "".join(
         ("a.csv", "weights,arrival_prob\n1,0.5\n\n2,7", "line 4: arrival_prob is 7"),
         ("a.csv", "weights,arrival_prob\n1,0.5\n2,", "line 3: arrival_prob is empty"),
         ("a.csv", "weights,arival_prob\n1,0.5", "unknown column 'arival_prob'.*did you mean"),
+        ("a.csv", "weights,feedbak\n1,akc", "unknown column 'feedbak'.*did you mean"),
+        ("a.csv", "weights,loss\n1,0.5", "unknown column 'loss'"),
+        ("a.csv", "weights,mechanism\n1,ACK/NACK", "unknown column 'mechanism'"),
+        ("a.csv", "weights,log\n1,roof.csv", "unknown column 'log'"),
+        ("a.csv", "weights,channel.column\n1,seq", "unknown column 'channel.column'"),
         ("a.csv", "weights,max_rate\n1,0.5\n2,0.4", "max_rate is .*the same in every row"),
         ("a.csv", "weights,max_rate\n1,0,5\n2,0,5", "line 2 has 3 cells.*point"),
         ("a.csv", "weights;max_rate\n1,000;0,5", "line 2: weights is '1,000'"),
@@ -185,12 +210,45 @@ def test_logs_are_found_from_the_file_and_mix_with_other_channels(logs, name):
     assert make_scenario(path) == Scenario(channel=channels, channel_error=0.4)
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        (
+            "a.toml",
+            """channel = [{file = "text.log", pattern = 'n=(\\d+)'},
+            {file = "times.csv", time = 1, period = 0.5, header = false}]""",
+        ),
+        (
+            "a.yaml",
+            "channel:\n- {file: text.log, pattern: 'n=(\\d+)'}\n"
+            "- {file: times.csv, time: 1, period: 1/2, header: no}",
+        ),
+        (
+            "a.csv",
+            "channel,channel.pattern,channel.time,channel.period\n"
+            "text.log,n=(\\d+)\ntimes.csv,,1,0.5",
+        ),
+        ("a.toml", 'channel = {file = "wide.csv", delivered = ["a", "b"]}'),
+        ("a.json", '{"channel": {"file": "long.csv", "by": "gateway"}}'),
+    ],
+)
+def test_a_channel_takes_every_option_of_the_reader(tmp_path, name, content):
+    (tmp_path / "text.log").write_text("got n=4\ngot n=6\ngot n=7\n")
+    (tmp_path / "times.csv").write_text("0\n0.5\n1.5\n")
+    (tmp_path / "wide.csv").write_text("a,b\n1,1\n0,1\n1,0\n1,1\n")
+    (tmp_path / "long.csv").write_text("gateway,seq\na,1\nb,1\nb,2\na,3\na,4\nb,4\n")
+    (tmp_path / name).write_text(content)
+    assert make_scenario(tmp_path / name).channel == (Trace("1011"), Trace("1101"))
+
+
 def test_a_typed_channel_is_a_log_a_number_or_none(logs, monkeypatch):
     monkeypatch.chdir(logs)
     assert parse_value("channel", ["bits.txt", " None", "1/4"]) == [Trace("1011"), None, 0.25]
     assert make_scenario(channel="bits.txt") == Scenario(channel=Trace("1011"))
     with pytest.raises(AoIError, match=r"two\.csv: .*options of read_trace, of aoi-gym fit"):
         parse_value("channel", "two.csv")
+    typed = '{file = "two.csv", counter = "n", where = "Node=7"}'
+    assert parse_value("channel", typed) == Trace("1001")
 
 
 @pytest.mark.parametrize(

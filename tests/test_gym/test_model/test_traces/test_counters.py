@@ -4,12 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_gym import AoIError
-from aoi_gym.model.traces.counters import CounterRules, slots_of
+from aoi_gym.model.traces.counters import slots_of
+from aoi_gym.model.traces.options import checked_options
 
 
 def slots(counts, **rules):
     counts = np.array(counts)
-    return slots_of(counts, np.arange(1, len(counts) + 1), CounterRules(**rules)).tolist()
+    return slots_of(counts, np.arange(1, len(counts) + 1), checked_options(**rules)).tolist()
 
 
 @given(
@@ -51,15 +52,15 @@ def test_a_small_counter_needs_only_its_wrap():
             {"wrap": 2**16, "max_gap": 6000},
             [0, 1, 5540, 5541],
         ),
-        ([59999, 60000, 3, 4], "restarted, set max_gap", {"max_gap": 100}, [0, 1, 2, 3]),
+        ([59999, 60000, 3, 4], "restarted, set restart", {"max_gap": 100}, [0, 1, 2, 3]),
         (
             [1, 2, 9000, 9001],
             "8,997 packets in a row were lost",
             {"max_gap": 8997},
             [0, 1, 8999, 9000],
         ),
-        ([1, 2, 9000, 9001], "restarted, set max_gap to less", {"max_gap": 8996}, [0, 1, 2, 3]),
-        ([899, 900, 500, 501], "restarted, set max_gap", {"max_gap": 50}, [0, 1, 2, 3]),
+        ([1, 2, 9000, 9001], "restarted, set restart", {"max_gap": 8996}, [0, 1, 2, 3]),
+        ([899, 900, 500, 501], "set restart to '3'", {"restart": 3}, [0, 1, 2, 3]),
         ([99, 100, 0, 101, 102], "set reorder to 100", {"reorder": 100}, [99, 100, 0, 101, 102]),
     ],
 )
@@ -77,7 +78,7 @@ def test_an_unclear_step_is_refused_and_the_option_that_it_names_settles_it(
         ([900, 1, 901, 2, 902, 3, 903], {}, "several devices"),
         ([900, 1, 901, 2, 902, 3, 903], {"max_gap": 10}, "several devices"),
         ([100, 101, 900, 102, 103], {}, "from 900 in line 3 to 102"),
-        ([254, 255, *range(200), 3, 4], {}, "59 packets were lost, set wrap to 256"),
+        ([254, 255, *range(200), 3, 4], {}, "59 were lost, set wrap to 256"),
         ([72, 75, 71, 74, 70, 76] * 5, {}, "does not count"),
         ([1, 2, 10**12], {"max_gap": 10**13}, "over the limit of 10,000,000"),
         ([1, 300], {"wrap": 256}, "wrap is 256.*line 2 has 300"),
@@ -87,6 +88,11 @@ def test_an_unclear_step_is_refused_and_the_option_that_it_names_settles_it(
 def test_what_is_no_single_counter_is_refused(counts, rules, message):
     with pytest.raises(AoIError, match=message):
         slots(counts, **rules)
+
+
+def test_the_step_after_a_late_packet_is_no_leap():
+    counts = [*range(5), *range(6, 20), 5, 20, 21]
+    assert slots(counts, max_gap=3) == counts
 
 
 def test_a_counter_that_skips_in_strides_gets_a_warning():

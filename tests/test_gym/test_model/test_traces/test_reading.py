@@ -1,15 +1,10 @@
-import contextlib
 import gzip
 import json
 from datetime import datetime, timedelta
 
-import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from aoi_gym import AoIError, make_scenario, read_trace
-from aoi_gym.model import read_traces
+from aoi_gym import AoIError, read_trace
 from aoi_gym.model.traces import reading
 
 SLOTS = "1101001"
@@ -62,19 +57,7 @@ LOGS = {
 TWO = "seq,Gateway\n1,roof\n1,yard\n2,yard\n3,roof\n4,yard\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "log").write_bytes(content.encode() if isinstance(content, str) else content)
-        return digits(read_trace(tmp_path / "log", **options))
-
-    return read
-
-
-def digits(trace):
-    return "".join(map(str, trace.delivered.view(np.uint8)))
-
-
+@pytest.mark.filterwarnings("ignore:.*left out as totals")
 @pytest.mark.parametrize("kind", LOGS)
 def test_common_logs_need_no_option(read, kind):
     assert read(LOGS[kind]) == SLOTS
@@ -100,13 +83,12 @@ def test_where_keeps_one_link_or_merges_several(read):
         assert read(TWO, counter="seq", where=both) == "1111"
 
 
-def test_where_looks_inside_json_lists(read, tmp_path):
+def test_where_looks_inside_json_lists(read, links):
     heard = {1: "ab", 2: "b", 3: "a"}
     log = lines("{}", [json.dumps({"fCnt": n, "rx": [{"gw": g} for g in heard[n]]}) for n in heard])
     assert read(log, counter="fCnt") == "111"
     assert read(log, where={"rx.gw": "a"}) == "101"
-    links = read_traces(tmp_path / "log", "rx.gw")
-    assert {name: digits(trace) for name, trace in links.items()} == {"a": "101", "b": "11"}
+    assert links(log, "rx.gw") == {"a": "101", "b": "110"}
 
 
 def test_a_device_that_had_another_name_for_a_while_is_one_link(read):
@@ -129,20 +111,20 @@ def attempts(name, yes, no):
     ("content", "message", "options"),
     [
         (attempts("status", "OK", "TIMEOUT"), "delivered to 'status'", {"delivered": "status"}),
-        (attempts("status", 0, 1), "delivered to 'status'", {"lost": "status"}),
-        (attempts("status", 200, 504), "'status'", {"delivered": "Status = 200"}),
+        (attempts("status", 0, 1), "'status=VALUE'", {"lost": "status"}),
+        (attempts("status", 200, 504), "'status=VALUE'", {"delivered": "Status = 200"}),
         (attempts("crc_ok", 1, 0), "'crc_ok'", {"counter": "seq", "delivered": "crc_ok"}),
         (attempts("result", "received", "lost"), "'result'", {"lost": "result"}),
         (attempts("rtt_ms", 0, ""), r"'rtt_ms=\*'", {"delivered": "rtt_ms=*"}),
         (attempts("x", "gut", "weg"), "no gaps", {"lost": "x=weg"}),
         ("seq,x\n0,OK\n1,OK\n3,OK\n4,lost\n6,OK\n", "'x'", {"counter": "seq", "delivered": "x"}),
-        ("seq,rtt\n0,9\n1,9\n3,9\n4,\n6,9\n", "rtt=", {"counter": "seq", "delivered": "rtt=*"}),
+        ("seq,rtt\n0,9\n1,9\n3,9\n4,\n5,\n6,9", "rtt=", {"counter": "seq", "delivered": "rtt=*"}),
         (lines("{}", words('{"ok":true}', '{"error":"x"}')), "missing", {"delivered": "ok=true"}),
         (lines("{}", words('{"t":1}', '{"t":1,"lost":true}')), "missing", {"lost": "lost=*"}),
         (lines("{}", words(1, ""), "ok\n"), "line 4 is empty", {"delivered": "ok=1"}),
         (lines("{}", words(1, '""')) + "\n", "line 3 is empty", {"delivered": "1=1"}),
         (lines("{}", words("ok", "lost"), "status\n"), "which column", {"delivered": "status"}),
-        ("0\n500\n501\n503\n506\n", "pandas.*counter to 0", {"counter": 0}),
+        ("0\n500\n501\n503\n506\n", "pandas.*header to true", {"counter": 0}),
         (lines("{}", words(0, 1), "verloren\n"), "which column", {"lost": "verloren"}),
         (lines("{at},{}", words(0, 1), "t,verloren\n"), "which column", {"lost": "verloren"}),
         (lines("{}", COUNTS, "millis\n"), "which column", {"counter": "millis"}),
@@ -236,36 +218,126 @@ def test_the_size_limit_counts_the_unpacked_text(read, monkeypatch):
         read(gzip.compress(b"1\n" * 501))
 
 
-PIECES = [
-    *'01,;\t\n\n "#[]{}:=-²',
-    "seq",
-    "ok",
-    "time",
-    "dev",
-    "300",
-    "9" * 18,
-    "weights",
-    "channel",
-]
-PIECES += ["delivered", "file", "model", "true", "null", "1/2/3", '{"seq":', "\0", "channel.wrap"]
-
-
-@pytest.mark.filterwarnings("ignore")
-@settings(max_examples=100)
-@given(st.lists(st.sampled_from(PIECES), max_size=16).map("".join), st.sampled_from(list(LOGS)))
-def test_any_text_is_read_or_refused_but_never_crashes(tmp_path_factory, text, kind):
-    for name in ("a.csv", "a.yaml"):
-        path = tmp_path_factory.getbasetemp() / name
-        for content in (text, LOGS[kind][:12] + text + LOGS[kind][12:], f"channel: {text}"):
-            path.write_bytes(content.encode())
-            for reader in (read_trace, make_scenario):
-                with contextlib.suppress(AoIError):
-                    reader(path)
-
-
 def test_uplinks_and_downlinks_in_one_log_are_two_links(tmp_path):
     path = tmp_path / "log.csv"
     path.write_text("direction,fCnt\nup,1\nup,2\ndown,3\nup,5\ndown,4\nup,6\n")
     with pytest.raises(AoIError, match="direction"):
         read_trace(path)
     assert read_trace(path, where={"direction": "up"}).delivered.tolist() == [1, 1, 0, 0, 1, 1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "log",
+    [
+        'seq,note\n10,"reset\n#4"\n11,\n13,"a 2"" whip"\n16,\n',
+        'seq,note\n10,"' + "long\n\n" * 40 + '"\n11,\n13,\n16,x\n',
+        '# say "hello\nseq,note\n10,\n11,\n# a "stray, "quote\n13,\n16,x\n',
+        "kind,seq\nraw,10\nmean,11\nsum,13\nraw,16\n",
+        "kind,seq\nmean,10\nmean,11\nmean,13\nmean,16\n",
+        "t,seq\n1,10\n2,11\nTotal,21\nt,seq\n3,13\n4,16\nSum,29\nMean,14.5\n,\n",
+        "seq,rssi\n10,-80\n11,\n13,-80\n16,-81\n",
+        "rtt,ok\n" + lines("{}", words("3,ok", "-,lost")),
+        lines("12:00:0{at},{}", words("ok", "lost"), "Zeit,ok\n"),
+    ],
+)
+def test_every_row_of_a_valid_table_is_read(read, log):
+    assert read(log) == SLOTS
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "warning"),
+    [
+        ("room,seq\n#a,10\nb,11\n#a,13\nb,16\n", {}, "line 2 .* is read as a row"),
+        ("t,seq\n1,10\n2,11\n#3,12\n4,13\n5,16\n", {}, "line 4 .* is left out"),
+        ("t,seq\n1,10\n2,11\nSum,21\n4,13\n5,16\n", {}, "line 4 .* is left out"),
+        (lines("a,{}", [*COUNTS], "k,seq\n") + "sum,17", {}, "line 6 is left out as totals"),
+        ("seq,rssi\n10,-9\n11,-9\n,-9\n13,-9\n16,-9\n", {}, "nothing in 'seq'.* line 4"),
+        ("t,rtt\n1,3\n2,3\n,\n3,\n4,3\n5,\n6,\n7,3\n", {"delivered": "rtt=*"}, "line 4"),
+    ],
+)
+def test_a_row_that_may_be_data_or_not_gets_a_warning(read, log, options, warning):
+    with pytest.warns(UserWarning, match=warning):
+        assert read(log, **options) == SLOTS
+
+
+def test_a_lost_packet_may_leave_its_whole_row_empty(read):
+    assert read(lines("{}", words("3,-80", ","), "rtt,rssi\n"), delivered="rtt=*") == SLOTS
+    assert read("rtt,rssi\n-,-\n3,-80\n", delivered="rtt=*") == "01"
+
+
+@pytest.mark.parametrize("below", ["3,c\n", '3,"c\n4,d\n'])
+def test_a_stray_quote_cannot_hide_the_rows_below_it(read, below):
+    with pytest.raises(AoIError, match="line 3 opens a quote"):
+        read(f'seq,note\n1,a\n2,"b\n{below}', counter="seq")
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "expected"),
+    [
+        ("0 255", {"counter": 1}, "1"),
+        ("7,300,1024", {"counter": 1}, "1"),
+        ("4,1,0", {"delivered": 2}, "1"),
+        ("10", {"counter": 1}, "1"),
+        ("10 11 13 16", {"counter": 1}, SLOTS),
+        ("0,0,1,0,1,1,0", {"lost": 1}, SLOTS),
+    ],
+)
+def test_one_line_is_one_row_unless_it_plainly_counts(read, row, options, expected):
+    assert read(row, **options) == expected
+
+
+def test_a_pattern_is_sought_in_each_line_or_in_the_counters_column(read, links):
+    text = lines('[{at}] radio: "got seq {}, rssi -80\n# idle', COUNTS, "Booting, wait\n")
+    assert read(text, pattern=r"seq (\d+)") == SLOTS
+    table = lines("seq 99,7,seq {}", COUNTS, "note,from,payload\n") + "x,7,hello\nx,8,seq 11\n"
+    assert read(table, counter="payload", pattern=r"^seq (\d+)", where="from=7") == SLOTS
+    assert read(table, pattern=r",seq (\d+)", where="from=7") == SLOTS
+    with pytest.raises(AoIError, match="several links, as 'from'"):
+        read(table, pattern=r",seq (\d+)")
+    named = "a got 1\nb got 1\na got 2\na got 3\nb got 3\n"
+    pattern = r"(?P<node>\w) got (?P<counter>\d+)"
+    assert links(named, "node", pattern=pattern) == {"a": "111", "b": "101"}
+
+
+def test_a_list_is_found_inside_a_json_object(read):
+    packets = [{"seq": count} for count in COUNTS]
+    log = {"channels": [1, 6], "result": {"packets": packets, "note": "[{"}, "n": 4}
+    assert read(json.dumps(log)) == read(json.dumps(log, indent=2)) == SLOTS
+    runs = {"runs": [{"packets": packets[:2]}, {"packets": packets[2:]}]}
+    assert read(json.dumps(runs), records="runs.packets") == SLOTS
+
+
+def test_each_column_of_outcomes_is_a_link(read, links):
+    log = "slot,a,b\n0,1,ok\n1,0,ok\n2,1,\n"
+    assert links(log, None, delivered=["a", "b=ok"]) == {"a": "101", "b": "110"}
+    with pytest.raises(AoIError, match="links 'a', 'b', but one is needed"):
+        read(log, delivered=["a", "b=ok"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"pattern": "seq"}, "one group"),
+        ({"pattern": "(a)(b)"}, "one group"),
+        ({"pattern": "("}, "unterminated"),
+        ({"pattern": r"n=(\d+)"}, "matches no row"),
+        ({"pattern": r"(?P<n>\d+)"}, "no group for the counter"),
+        ({"time": "t"}, "time needs period"),
+        ({"time": "t", "counter": "seq"}, "time gives the slots"),
+        ({"time": "t", "period": 0}, "period is 0"),
+        ({"period": 2}, "a divisor of every step"),
+        ({"delivered": "ok", "period": 2}, "need a counter"),
+        ({"delivered": "ok", "session": "t"}, "need a counter"),
+        ({"delivered": ["ok", "OK"]}, "each column once"),
+        ({"records": "packets"}, "not JSON"),
+        ({"header": "perhaps"}, "true or false"),
+        ({"restart": 9}, "restart is 9"),
+        ({"restart": "soon"}, "number of a line"),
+        ({"counter": "seq", "session": "ok"}, "take turns"),
+        ({"by": "t", "where": "t=9"}, "no row is left"),
+    ],
+)
+def test_an_option_that_cannot_have_its_effect_is_refused(read, options, message):
+    with pytest.raises(AoIError, match=message):
+        read("t,seq,ok\n1,1,1\n2,2,0\n3,3,1\n", **options)

@@ -1,0 +1,120 @@
+import pytest
+
+from aoi_gym import AoIError
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+OUTPUTS = {
+    "linux": """$ ping -c 7 node
+PING node (192.0.2.1) 56(84) bytes of data.
+64 bytes from node (192.0.2.1): icmp_seq=2 ttl=64 time=3.1 ms
+64 bytes from node (192.0.2.1): icmp_seq=2 ttl=64 time=3.4 ms (DUP!)
+64 bytes from node (192.0.2.1): icmp_seq=3 ttl=64 time=3.1 ms
+From 192.0.2.9 icmp_seq=4 Destination Host Unreachable
+64 bytes from node (192.0.2.1): icmp_seq=5 ttl=64 time=3.1 ms
+64 bytes from node (192.0.2.1): icmp_seq=6 ttl=64 time=3.1 ms (BAD CHECKSUM!)
+
+--- node ping statistics ---
+7 packets transmitted, 3 received, +1 duplicates, +1 errors, 57.1429% packet loss, time 6008ms
+rtt min/avg/max/mdev = 3.1/3.2/3.4/0.1 ms
+""",
+    "linux -D -O, killed": """PING 2001:db8::1(2001:db8::1) 56 data bytes
+[1700000001.0] no answer yet for icmp_seq=1
+[1700000002.0] no answer yet for icmp_seq=2
+[1700000002.1] 64 bytes from 2001:db8::1: icmp_seq=3 ttl=64 time=100 ms
+[1700000002.2] 64 bytes from 2001:db8::1: icmp_seq=2 ttl=64 time=1200 ms
+[1700000004.1] 64 bytes from 2001:db8::1: icmp_seq=5 ttl=64 time=100 ms
+[1700000007.0] no answer yet for icmp_seq=7
+""",
+    "busybox": """PING 192.0.2.1 (192.0.2.1): 56 data bytes
+64 bytes from 192.0.2.1: seq=1 ttl=64 time=0.310 ms
+64 bytes from 192.0.2.1: seq=2 ttl=64 time=0.310 ms
+64 bytes from 192.0.2.1: seq=4 ttl=64 time=0.310 ms
+
+--- 192.0.2.1 ping statistics ---
+7 packets transmitted, 3 packets received, 57% packet loss
+""",
+    "macos": """PING node (192.0.2.1): 56 data bytes
+Request timeout for icmp_seq 0
+Request timeout for icmp_seq 1
+64 bytes from 192.0.2.1: icmp_seq=1 ttl=64 time=1003.112 ms
+64 bytes from 192.0.2.1: icmp_seq=2 ttl=64 time=3.112 ms
+92 bytes from 192.0.2.9: Destination Host Unreachable
+Vr HL TOS  Len   ID Flg  off TTL Pro  cks      Src      Dst
+ 4  5  00 5400 1c2d   0 0000  3f  01 aaaa 192.0.2.7  192.0.2.1
+
+Request timeout for icmp_seq 3
+64 bytes from 192.0.2.1: icmp_seq=4 ttl=64 time=3.112 ms
+ping: sendto: No route to host
+Request timeout for icmp_seq 5
+^C
+--- node ping statistics ---
+7 packets transmitted, 3 packets received, 57.1% packet loss
+""",
+    "bsd ping6": """PING6(56=40+8+8 bytes) 2001:db8::7 --> 2001:db8::1
+16 bytes from 2001:db8::1, icmp_seq=1 hlim=64 time=0.310 ms
+16 bytes from 2001:db8::1, icmp_seq=2 hlim=64 time=0.310 ms
+16 bytes from 2001:db8::1, icmp_seq=2 hlim=64 time=0.390 ms(DUP!)
+16 bytes from 2001:db8::1, icmp_seq=4 hlim=64 time=0.310 ms
+
+--- 2001:db8::1 ping6 statistics ---
+7 packets transmitted, 3 packets received, +1 duplicates, 57.1% packet loss
+""",
+}
+
+
+def replies(numbers):
+    return "".join(f"64 bytes from x: icmp_seq={n % 2**16} ttl=64 time=1 ms\n" for n in numbers)
+
+
+def run(numbers, sent, host="x"):
+    summary = f"{sent} packets transmitted, {len(numbers)} received, 0% packet loss\n"
+    return f"PING {host} (192.0.2.1) 56(84) bytes of data.\n{replies(numbers)}{summary}"
+
+
+@pytest.mark.parametrize("system", OUTPUTS)
+def test_every_request_is_a_slot_from_the_first_to_the_last(read, system):
+    assert read(OUTPUTS[system]) == "0110100"
+    stamped = "".join(f"Jan 05 12:00:01 {line}\n" for line in OUTPUTS[system].splitlines())
+    assert read(stamped) == "0110100"
+
+
+def test_long_outages_and_wraps_need_no_option(read):
+    heard = [1, 2, 50_000, 65_535, 65_537, 70_000]
+    trace = read(run(heard, 70_005))
+    assert len(trace) == 70_005
+    assert [at + 1 for at, digit in enumerate(trace) if digit == "1"] == heard
+
+
+def test_runs_are_joined_and_hosts_are_links(read, links):
+    assert read(run([1, 3], 4) + run([2], 2)) == "101001"
+    two = run([1, 3], 4, "a") + run([2], 2, "b")
+    assert links(two, "host") == {"a": "1010", "b": "01"}
+    with pytest.raises(AoIError, match="several links, as 'host'"):
+        read(two)
+
+
+def test_a_piece_of_the_output_is_read_as_far_as_it_shows(read):
+    assert read(replies([41, 40, 43])) == "1101"
+    assert read(run([2, 3], 4).partition("\n")[2]) == "0110"
+    with pytest.warns(UserWarning, match="counts 3 replies to ping, but 2 are shown"):
+        assert read(run([1, 2, 4], 5).replace(replies([2]), "")) == "10010"
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        (replies([1, 2, 3, 1, 2]), "line 4 seems to be from another run"),
+        (replies([9000, 9001, 1]), "line 3 seems to be from another run"),
+        (run([1], 3).replace(replies([1]), ""), "without -q"),
+        (run([], 3), "delivers in 0 of its 3 slots"),
+        (run([1], 10**12), "limit of 10,000,000 slots"),
+    ],
+)
+def test_output_that_hides_its_slots_is_refused(read, output, message):
+    with pytest.raises(AoIError, match=message):
+        read(output)
+
+
+def test_a_table_that_quotes_ping_is_a_table(read):
+    assert read(f"seq,text\n4,{replies([1])}6,{replies([2])}") == "101"
