@@ -51,7 +51,7 @@ def read_blocks(path: Path, limit: int, *, strict: bool) -> Iterator[str]:
     """
     if "\0" in str(path):
         raise AoIError("the name of a file cannot hold a NUL")
-    size = lines = 0
+    size = lines = blank = 0
     try:
         with path.open("rb") as file, _as_text(file) as text:
             while block := text.read(MAX_LINE) + text.readline(MAX_LINE):
@@ -59,13 +59,14 @@ def read_blocks(path: Path, limit: int, *, strict: bool) -> Iterator[str]:
                 check_limit("the file", size, limit, "bytes of text")
                 # Python's csv on Windows ends lines with CR CR LF, which holds no empty line.
                 block = block.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-                if block.isspace():
-                    check_limit("a stretch of empty lines", len(block), MAX_LINE, "bytes")
+                blank = blank + len(block) if block.isspace() else 0
+                check_limit("a stretch of empty lines", blank, MAX_LINE, "bytes")
                 if strict and (found := _UNDECODED.search(block)):
                     line = lines + block.count("\n", 0, found.start()) + 1
                     raise AoIError(f"line {line} is not valid utf-8; save the file as UTF-8")
                 lines += block.count("\n")
                 block = block if block.isascii() else block.translate(_REPLACED)
+                block = re.sub("\x1b\\[[0-9;]*m", "", block)  # a terminal's colours
                 # A power cut leaves zeros in a log, and DOS ends a file with Ctrl-Z.
                 yield re.sub("\n[\0\x1a]+", "\n", block.strip("\0\x1a"))
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:

@@ -22,7 +22,7 @@ _PLAIN_TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|seq|map)"
 TOO_DEEP = f"the values are nested too deeply, over the limit of {MAX_DEPTH} levels"
 # A parser takes many times the memory of its text, and JSON's takes the least.
 _MOST_VALUES = {"JSON": 2**22, "TOML": 2**19, "YAML": 2**20}
-# tomllib's memory grows with the square of a dotted key's length.
+_LINE_KEY = re.compile(r"(?m)^[^=\],#{\n]*+[=\]]")
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
 )
@@ -37,10 +37,8 @@ def parse_document(text: str, suffix: str) -> dict[str, object]:
             parsed = _parse_yaml(text)
         elif kind == "JSON":
             parsed = json.loads(text, object_pairs_hook=_once)
-        elif _DEEP_KEY.search(text):
-            raise AoIError(TOO_DEEP)
         else:
-            parsed = tomllib.loads(text)
+            parsed = _parse_toml(text)
     except AoIError:
         raise
     except RecursionError:
@@ -84,6 +82,15 @@ def _syntax_message(text: str, kind: str, error: Exception) -> str:
     elif kind == "TOML" and re.match(r"[\w-]+\s*:", shown):
         hint = "write key = value, or name the file .yaml"
     return f"not valid {kind}: {error}, in {shown!r}; {hint}"
+
+
+def _parse_toml(text: str) -> object:
+    """tomllib takes a kilobyte for each part of a key, and the square of that for a long one."""
+    if _DEEP_KEY.search(text):
+        raise AoIError(TOO_DEEP)
+    parts = sum(key.count(".") + 1 for key in _LINE_KEY.findall(text))
+    check_limit("the file", parts, 2**17, "keys")
+    return tomllib.loads(text)
 
 
 def _parse_yaml(text: str) -> Any:

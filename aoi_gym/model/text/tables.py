@@ -21,9 +21,11 @@ Row: TypeAlias = tuple[int, list[str], bool]
 
 _SAMPLE = 200  # rows that decide the layout
 _SEPARATORS = "\t;|, "  # the likelier first, since cells may hold commas and spaces
+# A comment, whose quotes mean nothing, or a cell in quotes.
+_QUOTED = re.compile(r'(?m)^((?:#|//).*)|(?<![^\n\t;|, ])"(?:[^"]++|"")*+"(?![^\n\t;|, ])')
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _UNIT = re.compile(r"-?|[\[(].*[\])]|dBm?|[mµun]?s|%|slots|UTC")
-_TIME = re.compile(r"\d+(:\d\d|[-/.]\d+[-/.]\d)")
+_TIME = re.compile(r"\d+(:\d\d|[-/.]\d+[-/.]\d)|[\w ,.-]{3,20} \d\d?:\d\d")
 _TOTALS = frozenset(("total", "total:", "totals", "grand total", "sum", "average", "mean"))
 
 
@@ -38,11 +40,15 @@ class Table(NamedTuple):
 
 
 def read_table(
-    lines: Iterable[str], known: Callable[[str], int], has_header: bool | None = None
+    lines: Iterable[str],
+    known: Callable[[str], int],
+    has_header: bool | None = None,
+    has_blank_rows: bool = False,
 ) -> Table:
     """Titles, units, repeats of the header, totals and comments unlike a row are left out.
 
-    `known` says how much the caller expects a name, which marks the header among titles.
+    `known` says how much the caller expects a name, which marks the header among titles. With
+    `has_blank_rows`, a first row of dashes is data, and not a row of units.
     """
     head, lines = peek(lines, 10_000, len)
     stated = re.fullmatch(r'"?sep=([^"\n])"?\s*', head[0]) if head else None  # Excel's first line
@@ -54,7 +60,9 @@ def read_table(
     header = None
     if at is not None or (has_header and first):
         (start, header), *first = first[at:]
-        if first and len(header) > 1 and _is_units(first[0][1]):
+        top = first[0][1] if first and len(header) > 1 else []
+        is_units = top and all(map(_UNIT.fullmatch, top))
+        if is_units and not (has_blank_rows and NO_VALUE.issuperset(top)):
             start = first.pop(0)[0]
     elif first:
         if has_header is None:
@@ -169,22 +177,18 @@ def _sample(head: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _separator(head: list[str]) -> str:
-    """The one that splits the most rows alike."""
+    """The one that splits the most rows alike, outside quotes."""
+    text = _QUOTED.sub(lambda found: found[1] or "x", "\n".join(head)).replace('"', "")
+    lines = [line for line in text.split("\n") if line.strip(_SEPARATORS)]
+    lines = [line for line in lines if not is_comment(re.sub(r"^#[\t;|,]", "", line).lstrip())]
     best, most = ",", 0
     for separator in _SEPARATORS:
-        # Empty cells at the end of a line count here.
-        widths = Counter(
-            max(len(cells), len(split_line(head[line - 1], separator)))
-            for line, cells in _sample(head, separator)
-        )
+        widths = Counter(len(split_line(line, separator)) for line in lines[:_SAMPLE])
         alike = max((count for width, count in widths.items() if width > 1), default=0)
-        if alike > widths[1] and alike > 1.5 * most:
+        splits_all = most < alike == widths.total() and separator != " "
+        if alike > widths[1] and (alike > 1.5 * most or splits_all):
             best, most = separator, alike
     return best
-
-
-def _is_units(cells: list[str]) -> bool:
-    return all(map(_UNIT.fullmatch, cells)) and not NO_VALUE.issuperset(cells)
 
 
 def _header_place(rows: list[list[str]], known: Callable[[str], int]) -> int | None:
@@ -204,9 +208,9 @@ def _header_place(rows: list[list[str]], known: Callable[[str], int]) -> int | N
         return any(a == b != "" for row in others for a, b in zip(row, rows[at], strict=False))
 
     best = max(above, key=merit, default=None)
-    if best is not None and not width and recurs(best):
-        # In a table of words such as `ok` and `lost`, a name that recurs is a value.
-        return None if recurs(0) else 0
+    if best is not None and not (width and merit(best)[0]) and recurs(best):
+        # A word that recurs in its column, as `ok` and `lost` do, is a value.
+        return None if width or recurs(0) else 0
     return best
 
 
@@ -216,12 +220,13 @@ def _is_data(rows: list[list[str]], at: int) -> bool:
     letters = all(row[-1].isalpha() and as_truth(row[-1]) is not None for row in [cells, *below])
     if not (letters or any(map(is_value, cells))):
         return False
-    # A title may hold a number or be a date, but a header follows it, as wide as the data.
-    widest = max(map(len, [cells, *below]))
-    names = [row for row in below[:-1] if len(row) == widest and not any(map(is_value, row))]
-    if _TIME.match(cells[0]) and (len(cells) < widest or widest == 1 or at == 0):
+    # A title may hold a date or a number, but a header follows it.
+    names = [row for row in below[:-1] if not any(map(is_value, row))]
+    if not letters and all(_TIME.match(cell) for cell in cells if is_value(cell)):
         return not names
-    return letters or at >= 20 or is_value(cells[0]) or not names or widest == 1
+    widest = max(map(len, [cells, *below]))
+    is_title = any(len(row) == widest > 1 for row in names) and not is_value(cells[0])
+    return letters or at >= 20 or not is_title
 
 
 def _commented_header(

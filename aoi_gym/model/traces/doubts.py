@@ -11,7 +11,16 @@ import numpy as np
 
 from aoi_gym.model.text.decoding import errors_named
 from aoi_gym.model.text.words import NO_VALUE, as_number, as_truth, as_whole, listed
-from aoi_gym.model.traces.columns import DELIVERED, DEVICE, LOST, MEASURE, VERDICT, Cells, is_named
+from aoi_gym.model.traces.columns import (
+    DELIVERED,
+    DEVICE,
+    LOST,
+    MEASURE,
+    ORDER,
+    VERDICT,
+    Cells,
+    is_named,
+)
 from aoi_gym.model.traces.counters import LATE
 from aoi_gym.model.traces.link_rows import Group, LinkRows
 from aoi_gym.model.traces.options import UnclearLogError, setting
@@ -121,13 +130,14 @@ def check_links(
 ) -> None:
     """Before the counter is followed, since its steps would mislead. All doubts come at once."""
     counter = rows.options.counter or ""
+    bare = _bare_attempts(rows.sample, counter, rows.names) if is_guessed else {}
+    flags = _split_by_repeats(rows.sample, counter) if is_guessed else set()
     for name, group in groups.items():
         link, counts = int(rows.links[group][0]), rows.counts[group] if counter else rows.counts
         repeats = len(counts) > 0 and np.mean(np.append(False, np.diff(counts) == 0)) > 0.25
         doubts = list(itertools.islice(survey.several_links(link, counts, repeats=False), 1))
-        flags = _split_by_repeats(rows.sample, counter) if is_guessed and repeats else set()
-        ways = list(survey.verdicts(link, flags))
-        if is_guessed and (bare := _bare_attempts(rows.sample, counter, rows.names)):
+        ways = list(survey.verdicts(link, flags if repeats else ()))
+        if bare and _skips_numbers(rows.sample, counter):
             sign = f"some have no {rows.names[counter]!r}"
             doubts.append(_rows_for_losses(rows.names[counter], sign, [bare], has_gaps=False))
         elif is_guessed and ways:
@@ -163,11 +173,12 @@ def check_counter(
             doubts = survey.several_links(link, rows.counts[groups[name]], repeats=True)
             _refuse(name, list(itertools.islice(doubts, 1)))
         missing = int(np.ptp(slots) + 1 - heard.sum())
-        is_one_of_more = len(groups) <= rows.links.max()
+        is_one_of_more = len(groups) <= int(rows.links.max())
         has_gaps |= missing > 0 or (is_one_of_more and not heard.all())
         ways += [way for way in survey.gappy_measures(link, missing) if way not in ways[:5]]
     if is_guessed and (ways or not has_gaps):
-        counter = rows.names[rows.options.counter or ""]
+        counter = rows.names[key := rows.options.counter or ""]
+        ways = ways or list(filter(None, [_bare_attempts(rows.sample, key, rows.names)]))
         sign = _LOOKS if has_gaps else f"{counter!r} has no gaps"
         _refuse("", [_rows_for_losses(counter, sign, ways, has_gaps)])
 
@@ -205,24 +216,33 @@ def _split_by_repeats(sample: list[Cells], counter: str) -> set[str]:
 
 
 def _bare_attempts(sample: list[Cells], counter: str, names: Mapping[str, str]) -> dict[str, str]:
-    """The option for a log where a lost packet is a record that lacks the receiver's fields.
+    """The option for a log where a lost packet may be a record that lacks the receiver's fields.
 
-    A status message lacks the counter too, but has fields of its own. And if the counter's gaps
-    just match such records, it reads the same.
+    A status message lacks the counter too, but has fields of its own.
     """
     filled = [{key for key, text in row.items() if text.lower() not in NO_VALUE} for row in sample]
     counted = [keys for keys in filled if counter in keys]
-    bare = set().union(*(keys for keys in filled if counter not in keys))
-    counts = [as_whole(row.get(counter, "")) for row in sample]
-    steps = np.abs(np.diff([count for count in counts if count is not None]))
-    if len(counted) == len(list(filter(None, filled))) or not steps.any():
-        return {}
-    skips = np.median(steps) > 1 and np.median(steps) * len(steps) > len(sample)
-    if not bare < set().union(*counted) or not (skips or (steps == 1).all()):
+    uncounted = [keys for keys in filled if keys and counter not in keys]
+    bare = set().union(*uncounted)
+    if len(uncounted) < max(2, len(sample) / 20) or not bare < set().union(*counted):
         return {}
     marks = sorted((set.intersection(*counted) - bare) & names.keys())
     key = next((key for key in marks if is_named(key, MEASURE)), counter)
     return {"delivered": f"{names[key]}=*"}
+
+
+def _skips_numbers(sample: list[Cells], counter: str) -> bool:
+    """Whether the counter never steps by 1, or seldom does beside a column that always does."""
+
+    def steps(key: str) -> Ints:
+        counts = (as_whole(row.get(key, "")) for row in sample)
+        return np.abs(np.diff([count for count in counts if count is not None]))
+
+    own = steps(counter)
+    if len(own) < 10 or np.median(own) <= 1 or own.sum() <= len(sample):
+        return False
+    others = (steps(key) for key in list(sample[0])[:200] if not is_named(key, ORDER))
+    return 1 not in own or any(np.sum(each == 1) == len(sample) - 1 for each in others)
 
 
 def _first_leap(counts: Ints) -> int:

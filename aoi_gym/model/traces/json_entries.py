@@ -19,6 +19,10 @@ _SPACE = re.compile(r"\s*")
 _decode = json.JSONDecoder().raw_decode
 
 
+class _InvalidJsonError(AoIError):
+    pass
+
+
 class JsonEntries:
     """The standard parser reads each entry, and this class walks the brackets around them.
 
@@ -63,8 +67,8 @@ class JsonEntries:
         while self._next():
             try:
                 yield self._value()
-            except AoIError:
-                if "\n" in self._text[self._at :] or len(self._text) - self._at >= MAX_LINE:
+            except _InvalidJsonError:
+                if "\n" in self._text[self._at :]:
                     raise
                 warnings.warn(
                     f"the log's last line, {self._line}, is cut off and left out", stacklevel=1
@@ -149,4 +153,4 @@ class JsonEntries:
         at = max(at, self._at)
         line = self._line + self._text.count("\n", self._at, at)
         shown = self._text[max(self._text.rfind("\n", 0, at) + 1, at - 30) :][:60].split("\n")[0]
-        raise AoIError(f"line {line} is not valid JSON ({cause}), in {shown.strip()!r}")
+        raise _InvalidJsonError(f"line {line} is not valid JSON ({cause}), in {shown.strip()!r}")

@@ -60,9 +60,9 @@ class Log:
         if is_text:
             is_json = bool(re.match(r'\[?\s*\{\s*"', "".join(filled[:3])))
         elif not filled:
-            raise AoIError(
-                f"the file is empty, or begins with comments over the limit of {MAX_LINE:,} bytes"
-            )
+            size = len(next(blocks, ""))
+            check_limit("the stretch of comments at the start", size, MAX_LINE, "bytes")
+            raise AoIError("the file is empty")
         else:
             is_json = filled[0][0] == "{" or bool(_JSON_LIST.match(filled[0]))
             is_json |= any(line.startswith('{"') for line in filled[:3])
@@ -93,7 +93,10 @@ class Log:
         named = self._options.columns
         has_header = True if "0" in named and self._options.header is None else self._options.header
         return read_table(
-            lines, lambda name: 9 * (field_name(name) in named) + is_known(name), has_header
+            lines,
+            lambda name: 9 * (field_name(name) in named) + is_known(name),
+            has_header,
+            has_blank_rows=any(column.value is not None for column in self._options.outcomes),
         )
 
     def _columns(self, header: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from aoi_gym.model.text.decoding import errors_named
 from aoi_gym.model.traces.columns import RECEIVER, is_named
 from aoi_gym.model.traces.counters import LATE, is_newest_first
 from aoi_gym.model.traces.link_rows import Group, LinkRows
+from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_TRACE_SLOTS
 from aoi_gym.support.types import Floats, Ints
 
@@ -35,8 +36,11 @@ def place_links(
         pooled = rows.slots(slice(None), None)
         placed = {name: (pooled[group], int(pooled.max()) + 1) for name, group in groups.items()}
         return placed, "The links share one counter, and its whole span"
-    times, *others = rows.times.readings() if rows.clock else [None]
-    if others and rows.options.time:
+    readings = rows.times.readings() if rows.clock else []
+    times = next(iter(readings), None)
+    if rows.options.time and not readings:
+        raise AoIError("the log's dates fit no one order of day, month and year; use ISO 8601")
+    if rows.options.time and len(readings) > 1:
         warnings.warn(
             "the log's dates can be read in several ways, and the one that makes the log shortest "
             "is taken; if it is wrong, write times as in ISO 8601",

@@ -38,7 +38,7 @@ def radio_frames(name):
 
 def attempts(stride):
     heard = {n: {"rx": {"seq": stride(n), "rssi": -70}} for n in CAME}
-    return json.dumps([{"tx": n} | heard.get(n, {}) for n in range(200)])
+    return json.dumps([{"sent": n} | heard.get(n, {}) for n in range(200)])
 
 
 OUTAGES = [0, *range(40, 300), *range(500, 600)]
@@ -78,6 +78,7 @@ CASES = {
     "radio frames": (radio_frames("corrupt"), ["one transm"], [], TRUE),
     "an unknown flag": (radio_frames("z").replace("half", "zz"), ["one transm"], ["0"], TRUE),
     "no receiver's part": (attempts(lambda n: 3 * n), ["one transm"], [], TRUE),
+    "uneven numbers": (attempts(lambda n: 5 * n // 2 + n % 2), ["one transm"], [], TRUE),
     "a receiver's count": (attempts(CAME.index), ["one transm"], [], TRUE),
     "an odd loss": (
         table("seq,lost", per_slot("false", "true"))
@@ -92,7 +93,7 @@ CASES = {
     "a first packet": ("\n".join(map(str, OUTAGES)), ["it is a packet"], [], bits(OUTAGES)),
     "pandas": ("\n".join(map(str, [0, *np.add(CAME, 70)])), ["it is a header"], [], TRUE),
     "long outages": (column(LEAPS), ["in a row were lost"], [], bits(LEAPS)),
-    "leaps": (column(LEAPS), ["restarted"], [], "1" * 150),
+    "leaps": (column(LEAPS), ["restarted", "that arrived"], [], "1" * 150),
     "a restart beside an outage": (
         column([*OUTAGES, *range(400, 450)]),
         ["restarted"],

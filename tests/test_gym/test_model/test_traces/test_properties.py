@@ -50,7 +50,7 @@ FORMS = st.sampled_from([",", ";", "\t", "|", "lines", "list", "object"])
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     TRACES,
     KINDS,

@@ -50,6 +50,9 @@ LOGS = {
     "renamed device": "seq,device\n10,old\n11,old\n13,new\n16,new\n",
     "report": lines("a,{}", COUNTS, "```\nRadio,Frame data\nband,seq\n-,(count)\n")
     + "Total,50\n```",
+    "dated title": lines("{} -80", COUNTS, "Exported 2024-01-31 10:00\nseq rssi\n"),
+    "dashes for units": lines("{at},{}", SLOTS, "t,ok\n-,-\n"),
+    "colours": lines("\x1b[32m{}\x1b[0m", COUNTS),
     "grouped digits": lines("1 0{};x", COUNTS, "seq;note\n"),
     "a flag that is always set": lines("{},true", COUNTS, "seq,ok\n"),
     "json records": json.dumps([{"seq": count} for count in COUNTS]),
@@ -263,6 +266,7 @@ def test_a_row_that_may_be_data_or_not_gets_a_warning(read, log, options, warnin
 
 def test_a_lost_packet_may_leave_its_whole_row_empty(read):
     assert read(lines("{}", words("3,-80", ","), "rtt,rssi\n"), delivered="rtt=*") == SLOTS
+    assert read(lines("a,{},up", words(3, "")), delivered="2=*") == SLOTS
     assert read("rtt,rssi\n-,-\n3,-80\n", delivered="rtt=*") == "01"
 
 

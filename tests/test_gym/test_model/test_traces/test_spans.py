@@ -54,7 +54,8 @@ def test_each_device_loses_at_its_own_pace(links):
 
 def test_rows_of_outcomes_that_stop_are_followed_by_losses(links):
     rows = [(n, "a", n, int(n in LIVES)) for n in range(500)] + [(n, "b", n, 1) for n in DIES]
-    found = links(log("node,time,ok", rows, "oldest first"), "node")
+    with pytest.warns(UserWarning, match="only an estimate"):
+        found = links(log("node,time,ok", rows, "oldest first"), "node")
     assert found == {"a": bits(LIVES), "b": bits(DIES)}
 
 

@@ -29,7 +29,7 @@ def log(times):
 )
 @pytest.mark.parametrize("way", [1, -1])
 def test_times_give_slots_across_midnight_and_the_end_of_a_month(read, form, way):
-    times = [f"{datetime(2023, 2, 28, 9) + timedelta(seconds=50 * n):{form}}" for n in CAME]
+    times = [f"{datetime(2023, 4, 30, 9) + timedelta(seconds=50 * n):{form}}" for n in CAME]
     assert read(log(times[::way]), time="when", period=50) == TRUE
 
 
@@ -69,7 +69,7 @@ def test_dates_that_read_both_ways_get_a_warning(read):
     ("times", "message"),
     [
         (["1", "soon"], "line 3: column 'when' is 'soon'"),
-        (["45/45/2024 10:00", "46/45/2024 10:01"], "'45 45 2024'.*ISO 8601"),
+        (["45/45/2024 10:00", "46/45/2024 10:01"], "no one order.*ISO 8601"),
         (["0", "1e12"], "limit of 10,000,000 slots"),
     ],
 )
