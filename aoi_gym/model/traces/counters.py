@@ -20,6 +20,14 @@ _USUAL_WRAPS = (2**8, 2**12, 2**16, 2**24, 2**32)
 _NEARBY = 3  # rows
 
 
+class LeapError(UnclearLogError):
+    """The advice for `max_gap` must spare the `longest` gap of every link, so it comes later."""
+
+    def __init__(self, message: str, longest: int = 0) -> None:
+        super().__init__(message)
+        self.longest = longest
+
+
 def slots_of(counts: Ints, lines: Ints, rules: LogOptions, sessions: Ints | None = None) -> Ints:
     """Each row's slot, from 0. Frames lost around a restart are unknown, and get no slots."""
     if rules.wrap and counts.max() >= rules.wrap:
@@ -135,14 +143,13 @@ class _Steps:
         rest = self.sizes.sum(where=(self.sizes > 0) & (self.sizes <= _SURE_GAP))
         unclear = np.flatnonzero(leaps > max(_SURE_GAP, rest / 2))
         if len(unclear):
-            longest = int(leaps.max()) - 1
             more = f", and leaps {len(unclear) - 1:,} times more" * (len(unclear) > 1)
-            raise UnclearLogError(
-                f"{self._step(unclear[0])}{more}. If up to {longest:,} packets in a row were lost, "
-                f"{setting(max_gap=longest)}. If it restarted, "
+            raise LeapError(
+                f"{self._step(unclear[0])}{more}. If it restarted, "
                 f"{setting(**self._as_restarts(*unclear[:20]))}"
                 + ", without the lines that end an outage"
-                * bool(more)
+                * bool(more),
+                int(leaps.max()) - 1,
             )
 
     def _check_progress(self) -> None:

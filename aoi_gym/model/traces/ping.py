@@ -13,7 +13,8 @@ _LATE = 4096  # how many requests a reply can be behind
 
 _SIGN = re.compile(r'[^,;"\t{]*?(\d bytes from \S|icmp_[sr]eq[= ]\d|\d packets transmitted, )')
 _START = re.compile(r"\bPING(?:6?\(.{0,200}--> | )([^\s(]+)")
-_FROM_ZERO = re.compile(r": \d+ data bytes|--> ")  # Linux alone counts from 1
+# Linux alone counts from 1. It has that colon only after an interface.
+_FROM_ZERO = re.compile(r"^(?!.* from \S+ \S*: ).*(: \d+ data bytes|--> )")
 _NUMBER = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,18})")
 _REPLY = re.compile(r"\b(ttl|hlim|time)=|\(truncated\)")
 _SUMMARY = re.compile(r"\b(\d{1,18}) packets transmitted, (\d{1,18}) (packets )?received")
@@ -86,7 +87,7 @@ def runs_of(lines: Iterable[str]) -> Iterator[Run]:
             run = Run(line + 1)
         elif found := _START.search(text):
             yield _whole(run)
-            run = Run(line, found[1].rstrip(":"), 0 if _FROM_ZERO.search(text) else 1)
+            run = Run(line, found[1].rstrip(":"), 0 if _FROM_ZERO.match(text[:500]) else 1)
     yield _whole(run)
 
 

@@ -11,7 +11,7 @@ from aoi_gym.model.text.decoding import lines_of, peek
 from aoi_gym.model.text.documents import TOO_DEEP
 from aoi_gym.model.text.tables import Table, is_comment, is_value, read_table, split_line
 from aoi_gym.model.text.words import as_truth, as_whole, field_name
-from aoi_gym.model.traces.columns import Cells, is_known
+from aoi_gym.model.traces.columns import COUNTER, Cells, is_known, is_named
 from aoi_gym.model.traces.json_entries import JsonEntries
 from aoi_gym.model.traces.options import LogOptions, setting
 from aoi_gym.model.traces.ping import is_ping, runs_of
@@ -44,6 +44,8 @@ class Log:
         self.hint = ""
         self._options = options
         self._keys: dict[str, str] = {}
+        groups = map(field_name, options.pattern.groupindex if options.pattern else ())
+        self._source = _TEXT if options.counter in groups else options.counter or _TEXT
         head, blocks = peek(blocks, 1, len)
         lines = (line.strip() for line in "".join(head).split("\n"))
         filled = list(itertools.islice((s for s in lines if s and not is_comment(s)), 20))
@@ -56,7 +58,7 @@ class Log:
 
     def _of_any_format(self, blocks: Iterator[str], filled: list[str]) -> Iterator[Record]:
         options = self._options
-        is_text = options.pattern is not None and options.counter is None
+        is_text = options.pattern is not None and self._source == _TEXT
         if is_text:
             is_json = bool(re.match(r'\[?\s*\{\s*"', "".join(filled[:3])))
         elif not filled:
@@ -167,7 +169,7 @@ class Log:
             lists: dict[str, list[str]] = {}
             self._flatten("", value, 0, cells, lists)
             cells |= {f"{key}[]": "\0".join(texts) for key, texts in lists.items()}
-            yield place, cells or {self._key("{}"): ""}
+            yield place, cells or {"[]": ""}  # unlike an empty row, an empty entry is a record
 
     def _flatten(
         self, name: str, value: object, depth: int, cells: Cells | None, lists: dict[str, list[str]]
@@ -190,23 +192,23 @@ class Log:
 
     def _searched(self, records: Iterator[Record], pattern: re.Pattern[str]) -> Iterator[Record]:
         """The records that match, with a column for each group of the pattern."""
-        source = self.counter or _TEXT
         names = {index: name for name, index in pattern.groupindex.items()}
         groups = [names.get(index, pattern.pattern) for index in range(1, pattern.groups + 1)]
-        self.counter = next(
-            (field_name(n) for n in (pattern.pattern, "counter") if n in groups), None
-        )
+        if self.counter not in map(field_name, groups):
+            free = [name for name in groups if field_name(name) not in self._options.columns]
+            likely = [n for n in free if n == pattern.pattern or is_named(field_name(n), COUNTER)]
+            self.counter = next(map(field_name, likely or free * (len(free) == 1)), None)
 
         def matches() -> Iterator[Record]:
             example, has_matched = "", False
             for line, cells in records:
-                text = cells.pop(source, "")
+                text = cells.pop(self._source, "")
                 if found := pattern.search(text):
                     has_matched = True
                     texts = map(str.strip, found.groups(""))
                     yield line, cells | dict(zip(map(self._key, groups), texts, strict=True))
                 example = text[:80] or example
-            if not has_matched and (source == _TEXT or source in self.names):
+            if not has_matched and (self._source == _TEXT or self._source in self.names):
                 raise AoIError(f"the pattern {pattern.pattern} matches no row, such as {example!r}")
 
         return matches()

@@ -1,5 +1,6 @@
 """The links of one log over the log's whole span, so that a link which falls silent loses."""
 
+import contextlib
 import warnings
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
@@ -8,8 +9,9 @@ import numpy as np
 
 from aoi_gym.model.text.decoding import errors_named
 from aoi_gym.model.traces.columns import RECEIVER, is_named
-from aoi_gym.model.traces.counters import LATE, is_newest_first
+from aoi_gym.model.traces.counters import LATE, LeapError, is_newest_first
 from aoi_gym.model.traces.link_rows import Group, LinkRows
+from aoi_gym.model.traces.options import UnclearLogError, setting
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_TRACE_SLOTS
 from aoi_gym.support.types import Floats, Ints
@@ -32,10 +34,12 @@ def place_links(
     rows: LinkRows, groups: dict[str, Group], share: bool
 ) -> tuple[dict[str, Placed], str]:
     """Each link's slots, and words on their span. Rows in no group only widen that span."""
-    if share and _is_one_counter(rows):
-        pooled = rows.slots(slice(None), None)
-        placed = {name: (pooled[group], int(pooled.max()) + 1) for name, group in groups.items()}
-        return placed, "The links share one counter, and its whole span"
+    if share and not rows.options.time and _is_one_counter(rows):
+        with contextlib.suppress(AoIError):  # counters that only ran alike until one restarted
+            pooled = rows.slots(slice(None), None)
+            length = int(pooled.max()) + 1
+            placed = {name: (pooled[group], length) for name, group in groups.items()}
+            return placed, "The links share one counter, and its whole span"
     readings = rows.times.readings() if rows.clock else []
     times = next(iter(readings), None)
     if rows.options.time and not readings:
@@ -46,10 +50,7 @@ def place_links(
             "is taken; if it is wrong, write times as in ISO 8601",
             stacklevel=1,
         )
-    slots = {}
-    for name, group in groups.items():
-        with errors_named(name):
-            slots[name] = rows.slots(group, times if rows.is_timed else None)
+    slots = _own_slots(rows, groups, times if rows.is_timed else None)
     placed = {name: (own, int(own.max()) + 1) for name, own in slots.items()}
     if not share:
         return placed, ""
@@ -70,6 +71,23 @@ def place_links(
     if len(lengths) == 1 or min(lengths) < 0.99 * max(lengths):
         warnings.warn(f"{note}; the log needs a column of times that overlap", stacklevel=1)
     return placed, note
+
+
+def _own_slots(rows: LinkRows, groups: dict[str, Group], times: Floats | None) -> dict[str, Ints]:
+    slots, leaps = {}, {}
+    for name, group in groups.items():
+        with errors_named(name):
+            try:
+                slots[name] = rows.slots(group, times)
+            except LeapError as leap:
+                leaps[name] = leap
+    for name, first in leaps.items():
+        gaps = (int(np.diff(np.sort(own)).max(initial=1)) - 1 for own in slots.values())
+        longest = max([*gaps, *(leap.longest for leap in leaps.values())])
+        advice = f"If up to {longest:,} packets in a row were lost, {setting(max_gap=longest)}"
+        with errors_named(name):
+            raise UnclearLogError(f"{first}. {advice}")
+    return slots
 
 
 def _is_one_counter(rows: LinkRows) -> bool:

@@ -2,12 +2,14 @@
 
 import json
 import re
+import shlex
 import warnings
 
 import numpy as np
 import pytest
 
-from aoi_gym import AoIError
+from aoi_gym import AoIError, Trace
+from aoi_gym.model import parse_value
 
 TRUE = "".join(map(str, [1, *(np.random.default_rng(5).random(198) < 0.7).astype(int), 1]))
 CAME = [slot for slot, digit in enumerate(TRUE) if digit == "1"]
@@ -137,6 +139,13 @@ CASES = {
 LED_ON = {
     "a part": (table("gateway,seq", HEARD), {"where": "gateway=yard"}, "the rest as", [], DEAD),
     "several": (table("gateway,seq", HEARD), {"by": "gateway"}, "one is needed", ["yard"], DEAD),
+    "an outage beside a stated restart": (
+        column(LEAPS),
+        {"restart": 102},
+        "in a row were lost",
+        [],
+        bits(LEAPS[:100]) + "1" * 50,
+    ),
     "no header": ("timeout\n3\ntimeout\n4\n", {"delivered": "1=*"}, "no names", [], "0101"),
     "unsorted": (
         table("t", zip([*TIMES[:5], *TIMES[6:30], TIMES[5], *TIMES[30:]])),
@@ -182,6 +191,23 @@ def test_the_advice_of_a_refusal_gives_the_true_trace(read, case):
 def test_advice_on_top_of_the_users_options_gives_the_true_trace(read, case):
     log, options, choice, fills, truth = LED_ON[case]
     assert follow(read, log, options, [choice], fills) == truth
+
+
+@pytest.mark.filterwarnings("ignore:The span")
+def test_advice_on_one_link_spares_the_longer_outage_of_another(links):
+    heard = {"a": LEAPS[:100], "b": LEAPS}
+    log = table("device,seq", ((name, n) for name in heard for n in heard[name]))
+    with pytest.raises(AoIError) as caught:
+        links(log, "device")
+    advised = int(re.search(r"set max_gap to (\d+)", str(caught.value))[1])
+    assert links(log, "device", max_gap=advised) == {name: bits(heard[name]) for name in heard}
+
+
+def test_the_table_that_a_bare_path_is_told_to_use_reads_the_log(saved):
+    with pytest.raises(AoIError) as caught:
+        parse_value("channel", str(saved(table("seq,x", per_slot("ok", "lost")), "a b.csv")))
+    typed = shlex.split(str(caught.value).partition("--set ")[2])[0].removeprefix("channel=")
+    assert parse_value("channel", typed.replace("OPTION = VALUE", 'delivered = "x"')) == Trace(TRUE)
 
 
 def test_one_refusal_names_both_the_devices_and_the_outcomes(read):

@@ -55,7 +55,7 @@ def test_a_small_counter_needs_only_its_wrap():
         ([59999, 60000, 3, 4], "restarted, set restart", {"max_gap": 100}, [0, 1, 2, 3]),
         (
             [1, 2, 9000, 9001],
-            "8,997 packets in a row were lost",
+            "from 2 in line 2 to 9000 in line 3",
             {"max_gap": 8997},
             [0, 1, 8999, 9000],
         ),

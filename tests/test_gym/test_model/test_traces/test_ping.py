@@ -18,7 +18,7 @@ From 192.0.2.9 icmp_seq=4 Destination Host Unreachable
 7 packets transmitted, 3 received, +1 duplicates, +1 errors, 57.1429% packet loss, time 6008ms
 rtt min/avg/max/mdev = 3.1/3.2/3.4/0.1 ms
 """,
-    "linux -D -O, killed": """PING 2001:db8::1(2001:db8::1) 56 data bytes
+    "linux -D -O, killed": """PING fe80::1(fe80::1) from fe80::7 wlan0: 56 data bytes
 [1700000001.0] no answer yet for icmp_seq=1
 [1700000002.0] no answer yet for icmp_seq=2
 [1700000002.1] 64 bytes from 2001:db8::1: icmp_seq=3 ttl=64 time=100 ms

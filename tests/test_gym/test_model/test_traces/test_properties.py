@@ -128,6 +128,16 @@ def test_a_damaged_log_is_read_or_refused(saved, kind, form, edits, options, len
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=100)
+@given(EDITS, st.sampled_from([None, "host"]))
+def test_damaged_output_of_ping_is_read_or_refused(saved, edits, by):
+    replies = "".join(f"64 bytes from x: icmp_seq={n} ttl=9\n" for n in (1, 3))
+    run = f"PING x (::1): 56 data bytes\n{replies}4 packets transmitted, 2 packets received\n"
+    with contextlib.suppress(AoIError):
+        assert read_traces(saved(edited(run * 2, edits)), by)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=300)
 @given(st.sampled_from(list(SCENARIOS)), EDITS)
 def test_a_damaged_scenario_is_read_or_refused(saved, name, edits):

@@ -302,6 +302,8 @@ def test_a_pattern_is_sought_in_each_line_or_in_the_counters_column(read, links)
     named = "a got 1\nb got 1\na got 2\na got 3\nb got 3\n"
     pattern = r"(?P<node>\w) got (?P<counter>\d+)"
     assert links(named, "node", pattern=pattern) == {"a": "111", "b": "101"}
+    assert read(named, pattern=r"b got (?P<n>\d+)") == "101"
+    assert read(named, pattern=r"(?P<x>b) got (?P<n>\d+)", counter="n") == "101"
 
 
 def test_a_list_is_found_inside_a_json_object(read):
@@ -326,7 +328,7 @@ def test_each_column_of_outcomes_is_a_link(read, links):
         ({"pattern": "(a)(b)"}, "one group"),
         ({"pattern": "("}, "unterminated"),
         ({"pattern": r"n=(\d+)"}, "matches no row"),
-        ({"pattern": r"(?P<n>\d+)"}, "no group for the counter"),
+        ({"pattern": r"(?P<a>\d),(?P<b>\d)"}, "no group for the counter"),
         ({"time": "t"}, "time needs period"),
         ({"time": "t", "counter": "seq"}, "time gives the slots"),
         ({"time": "t", "period": 0}, "period is 0"),

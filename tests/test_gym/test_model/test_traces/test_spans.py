@@ -52,6 +52,12 @@ def test_each_device_loses_at_its_own_pace(links):
     assert found == {"a": bits(LIVES), "b": bits(range(40), 100)}
 
 
+def test_counters_that_ran_alike_are_told_apart_when_one_restarts(links):
+    rows = [(n, "a", n, n) for n in LIVES] + [(n, "b", n % 480, n) for n in LIVES]
+    found = links(log("device,seq,time", rows, "oldest first"), "device")
+    assert found == {"a": bits(LIVES), "b": bits(LIVES)}
+
+
 def test_rows_of_outcomes_that_stop_are_followed_by_losses(links):
     rows = [(n, "a", n, int(n in LIVES)) for n in range(500)] + [(n, "b", n, 1) for n in DIES]
     with pytest.warns(UserWarning, match="only an estimate"):
