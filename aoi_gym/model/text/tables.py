@@ -64,11 +64,9 @@ def read_table(
         is_units = top and all(map(_UNIT.fullmatch, top))
         if is_units and not (has_blank_rows and NO_VALUE.issuperset(top)):
             start = first.pop(0)[0]
-    elif first:
-        if has_header is None:
-            header = _commented_header(head, separator, *first[0])
-        if header or not is_comment(head[first[0][0] - 2]):
-            start = first[0][0] - 1
+    elif first and has_header is None:
+        header = _commented_header(head, separator, *first[0])
+        start = first[0][0] - 1 if header else start
     width = len(header or max((cells for _, cells in first[:20]), key=len, default=()))
     has_labels = not any(is_value(cells[0]) for _, cells in first)
     rows = itertools.dropwhile(
@@ -233,6 +231,8 @@ def _commented_header(
     head: list[str], separator: str, line: int, cells: list[str]
 ) -> list[str] | None:
     """NumPy and gnuplot put the names in the last comment above the data."""
-    above = [head[line - 2].lstrip("#/ ")] if line > 1 else []
+    above = (
+        [head[line - 2].lstrip("#/ ")] if line > 1 and is_comment(head[line - 2].lstrip()) else []
+    )
     names = next((names for _, names in _sample(above, separator)), [])
     return names if len(names) == len(cells) and not any(map(is_value, names)) else None

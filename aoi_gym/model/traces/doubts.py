@@ -236,7 +236,8 @@ def _skips_numbers(sample: list[Cells], counter: str) -> bool:
 
     def steps(key: str) -> Ints:
         counts = (as_whole(row.get(key, "")) for row in sample)
-        return np.abs(np.diff([count for count in counts if count is not None]))
+        sizes: Ints = np.abs(np.diff([count for count in counts if count is not None]))
+        return sizes
 
     own = steps(counter)
     if len(own) < 10 or np.median(own) <= 1 or own.sum() <= len(sample):

@@ -1,5 +1,6 @@
 """Traces from the logs that people have: text, then records, then each link's rows, then slots."""
 
+import contextlib
 import dataclasses
 import os
 import re
@@ -111,7 +112,7 @@ def read_traces(
     """
     if not isinstance(path, str | os.PathLike):
         checks.refuse("path", path, "the name of a log file; Trace takes a list of 0 and 1")
-    with errors_named(path):
+    with errors_named(path), _within_memory():
         given = checked_options(by=by, **options)
         log = Log(read_blocks(Path(os.path.expanduser(path)), MAX_LOG_BYTES, strict=False), given)
         try:
@@ -130,6 +131,17 @@ def read_traces(
             reading = "read the output of ping, a slot per request" if log.is_ping else str(rows)
             tell(". ".join(filter(None, (reading, span))))
         return traces
+
+
+@contextlib.contextmanager
+def _within_memory() -> Iterator[None]:
+    """The rows that the limits allow can still be too many for a small machine."""
+    try:
+        yield
+    except MemoryError:
+        raise AoIError(
+            "the log's rows, at about 60 bytes each, are over the limit of this process's memory"
+        ) from None
 
 
 def _size(record: Record) -> int:

@@ -44,7 +44,7 @@ class Log:
         self.hint = ""
         self._options = options
         self._keys: dict[str, str] = {}
-        groups = map(field_name, options.pattern.groupindex if options.pattern else ())
+        groups = set(map(field_name, options.pattern.groupindex if options.pattern else ()))
         self._source = _TEXT if options.counter in groups else options.counter or _TEXT
         head, blocks = peek(blocks, 1, len)
         lines = (line.strip() for line in "".join(head).split("\n"))
@@ -194,7 +194,7 @@ class Log:
         """The records that match, with a column for each group of the pattern."""
         names = {index: name for name, index in pattern.groupindex.items()}
         groups = [names.get(index, pattern.pattern) for index in range(1, pattern.groups + 1)]
-        if self.counter not in map(field_name, groups):
+        if self.counter not in set(map(field_name, groups)):
             free = [name for name in groups if field_name(name) not in self._options.columns]
             likely = [n for n in free if n == pattern.pattern or is_named(field_name(n), COUNTER)]
             self.counter = next(map(field_name, likely or free * (len(free) == 1)), None)

@@ -45,6 +45,15 @@ def test_many_links_cannot_each_take_a_long_span(saved):
         read_traces(saved(log), "gateway", max_gap=10**7)
 
 
+def test_rows_that_the_machine_cannot_hold_are_refused(read, monkeypatch):
+    def exhausted(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr("aoi_gym.model.traces.link_rows.slots_of", exhausted)
+    with pytest.raises(AoIError, match="60 bytes each"):
+        read("seq\n1\n3\n")
+
+
 def test_a_json_list_on_one_line_may_be_longer_than_any_other_line(read):
     entries = [{"seq": 2 * n + n % 2, "data": "x" * 9000} for n in range(600)]
     assert read(json.dumps({"log": entries})) == "1001" * 300

@@ -252,6 +252,7 @@ def test_every_row_of_a_valid_table_is_read(read, log):
     ("log", "options", "warning"),
     [
         ("room,seq\n#a,10\nb,11\n#a,13\nb,16\n", {}, "line 2 .* is read as a row"),
+        ("#a,10\n\nb,11\nc,13\nd,16\n", {"counter": 2}, "line 1 .* is read as a row"),
         ("t,seq\n1,10\n2,11\n#3,12\n4,13\n5,16\n", {}, "line 4 .* is left out"),
         ("t,seq\n1,10\n2,11\nSum,21\n4,13\n5,16\n", {}, "line 4 .* is left out"),
         (lines("a,{}", [*COUNTS], "k,seq\n") + "sum,17", {}, "line 6 is left out as totals"),
