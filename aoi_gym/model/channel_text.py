@@ -34,12 +34,15 @@ def parse_channel(value: Any, folder: Path) -> Any:
         nonlocal slots
         if not isinstance(item, str | Mapping):
             return item
-        key = repr(item) if isinstance(item, str) or "file" in item else field
+        may_be_log = isinstance(item, str) or "file" in item
+        key = repr(item) if may_be_log else field
         if key not in known:
             reader = _from_text if isinstance(item, str) else _from_table
             known[key] = reader(field, item, folder)
-            slots += len(known[key].delivered) if isinstance(known[key], Trace) else 0
-            check_limit("the scenario, with all its traces,", slots, MAX_ALL_SLOTS, "slots")
+            slots += (
+                len(known[key].delivered) if may_be_log and isinstance(known[key], Trace) else 0
+            )
+            check_limit("the scenario, with all its logs,", slots, MAX_ALL_SLOTS, "slots")
         return known[key]
 
     if isinstance(value, list | tuple):

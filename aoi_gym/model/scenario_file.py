@@ -16,7 +16,7 @@ from aoi_gym.model.text.words import as_number, by_field_name, parse_numbers
 from aoi_gym.model.text.words import field_name as field_name
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.limits import MAX_FILE_BYTES, MAX_STORED_BYTES
+from aoi_gym.support.limits import MAX_EXPANDED_BYTES, MAX_FILE_BYTES, MAX_STORED_BYTES
 
 _STORED = re.compile(r'packed"?\s*[:=]|"format":\s*"aoi-gym ')
 _MECHANISM_SPELLINGS = {"acknack": "ack_nack", "acks": "ack", "acks_nacks": "ack_nack"}
@@ -114,7 +114,9 @@ def _record_in(folder: Path) -> Path:
 
 def _read_text(path: Path, is_table: bool) -> str:
     """A table may be in a code page, as spreadsheets save it, since its names are not read."""
-    text = "".join(read_blocks(path, MAX_STORED_BYTES, strict=not is_table))
+    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    limit = min(max(size, MAX_EXPANDED_BYTES), MAX_STORED_BYTES)
+    text = "".join(read_blocks(path, limit, strict=not is_table))
     if len(text) > MAX_FILE_BYTES and (is_table or not _STORED.search(text)):
         raise AoIError(
             f"the file is over the limit of {MAX_FILE_BYTES:,} bytes; keep a long trace in a log "

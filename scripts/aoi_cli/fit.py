@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from aoi_bench.parsing import assignments, field_value
 
 from aoi_bench import fitting
 from aoi_bench.fitting.links import RUNS, SLOTS

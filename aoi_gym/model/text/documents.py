@@ -9,7 +9,7 @@ from typing import Any
 from aoi_gym.model.text.words import by_field_name
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.limits import MAX_DEPTH, MAX_STORED_BYTES, check_limit
+from aoi_gym.support.limits import MAX_DEPTH, MAX_EXPANDED_BYTES, check_limit
 
 _KINDS = {".json": "JSON", ".toml": "TOML", ".yaml": "YAML", ".yml": "YAML"}
 _QUOTES = 'words, paths and fractions need straight quotes ("ack", "1/6"), and decimals a point'
@@ -117,7 +117,7 @@ def _parse_yaml(text: str) -> Any:
             values, size = values + more_values, size + more_size
             what = "with its aliases written out, the file"
             check_limit(what, values, _MOST_VALUES["YAML"], "values")
-            check_limit(what, size, MAX_STORED_BYTES, "bytes")
+            check_limit(what, size, MAX_EXPANDED_BYTES, "bytes")
             return value
         if event.tag and not _PLAIN_TAG.fullmatch(event.tag):
             raise AoIError(f"line {line} has the tag {event.tag}; remove it")

@@ -98,7 +98,7 @@ def checked_options(**given: object) -> LogOptions:
 
 def _each(value: object) -> list[object]:
     if isinstance(value, set) or checks.is_sequence(value):
-        return list(value)  # type: ignore[call-overload, no-any-return]
+        return list(value)
     return [] if value is None else [value]
 
 

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from aoi_gym import AoIError, make_scenario
+from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, make_scenario
 from aoi_gym.model import read_traces
 
 MB = 10**6
@@ -78,3 +78,13 @@ def test_a_json_list_on_one_line_may_be_longer_than_any_other_line(read):
 def test_a_scenario_past_a_limit_is_refused_with_that_limit(saved, name, head, piece, count, limit):
     with pytest.raises(AoIError, match=limit):
         make_scenario(saved(packed(head, piece, count), name))
+
+
+def test_a_stored_scenario_may_be_larger_than_a_packed_one_may_grow(saved, monkeypatch):
+    monkeypatch.setattr("aoi_gym.model.scenario_file.MAX_EXPANDED_BYTES", 2000)
+    monkeypatch.setattr("aoi_gym.model.channel_text.MAX_ALL_SLOTS", 2000)
+    scenario = Scenario(channel=[Trace([1, 0, 1] * 9000, GilbertElliott(0.1, 0.9, 0.2, 5))])
+    text = json.dumps(scenario.to_dict()).encode()
+    assert make_scenario(saved(text, "a.json")) == scenario
+    with pytest.raises(AoIError, match="2,000 bytes"):
+        make_scenario(saved(gzip.compress(text), "a.json.gz"))
