@@ -4,5 +4,5 @@ from aoi_gym.compat import pickles
 from aoi_gym.compat.paths import MODULES, NAMES
 from aoi_gym.support.forwarding import forward
 
-forward(MODULES, NAMES)
+forward("aoi_gym", MODULES, NAMES)
 pickles.install()

@@ -1,5 +1,7 @@
 """Functions of earlier releases that today's code no longer calls."""
 
+from functools import partial
+
 import numpy as np
 
 from aoi_gym.evaluation.attempts import Plan
@@ -13,6 +15,10 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.progress import Report, reporter
 from aoi_gym.support.types import Floats
+from aoi_gym.theory.assumptions import GENERATE_AT_WILL, ZERO_FEEDBACK, admit
+
+require_generate_at_will = partial(admit, supported=GENERATE_AT_WILL)
+require_zero_feedback = partial(admit, supported=ZERO_FEEDBACK)
 
 
 def play_runs(

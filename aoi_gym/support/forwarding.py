@@ -5,27 +5,38 @@ import pkgutil
 import sys
 from collections.abc import Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import resolve_name
 from types import ModuleType
 
 _modules: dict[str, str] = {}  # today's path, by an old one
 _names: dict[str, dict[str, str]] = {}  # for a module of today, the places of names that it lost
 
 
-def forward(modules: Mapping[str, str], names: Mapping[str, str]) -> None:
+def forward(package: str, modules: Mapping[str, str], names: Mapping[tuple[str, str], str]) -> None:
     """Keep old imports working. Nothing is imported until it is asked for.
 
     Args:
+        package: where the paths that begin with a dot are.
         modules: today's path for each old one. Both then give the very same module.
-        names: today's "module:name" for each old one that `modules` alone does not lead to.
+        names: for an old module and one of today, the names that went from the one to the other.
+            A name that was changed on the way is OLD=NEW.
     """
-    _modules.update(modules)
-    children = {":".join(old.rsplit(".", 1)): new for old, new in modules.items()}
-    for old, new in {**children, **names}.items():
-        path, _, name = old.partition(":")
-        path = _modules.get(path, path)
-        if path not in _names and path in sys.modules:
-            _answer_old_names(sys.modules[path])
-        _names.setdefault(path, {})[name] = new
+    for old, new in modules.items():
+        old, new = resolve_name(old, package), resolve_name(new, package)
+        _modules[old] = new
+        parent, _, child = old.rpartition(".")
+        _add_name(parent, child, new)
+    for (old, new), words in names.items():
+        for word in words.split():
+            place = f"{resolve_name(new, package)}:{word.split('=')[-1]}"
+            _add_name(resolve_name(old, package), word.split("=")[0], place)
+
+
+def _add_name(path: str, name: str, place: str) -> None:
+    path = _modules.get(path, path)
+    if path not in _names and path in sys.modules:
+        _answer_old_names(sys.modules[path])
+    _names.setdefault(path, {})[name] = place
 
 
 def _answer_old_names(module: ModuleType) -> None:

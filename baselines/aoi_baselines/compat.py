@@ -31,22 +31,17 @@ channel_aware_rule = with_price_queue(most_urgent_rule)
 QUEUE, AGES, SENT = range(3)
 
 MODULES = {
-    "aoi_baselines.channel_index": "aoi_baselines.channel_aware.worth",
-    "aoi_baselines.channel_pilots": "aoi_baselines.channel_aware.pilots",
-    "aoi_baselines.channel_play": "aoi_baselines.channel_aware.rule",
-    "aoi_baselines.grouping": "aoi_baselines.index.grouping",
-    "aoi_baselines.index_tables": "aoi_baselines.index.tables",
-    "aoi_baselines.offsets": "aoi_baselines.eus.offsets",
+    ".channel_index": ".channel_aware.worth",
+    ".channel_pilots": ".channel_aware.pilots",
+    ".channel_play": ".channel_aware.rule",
+    ".grouping": ".index.grouping",
+    ".index_tables": ".index.tables",
+    ".offsets": ".eus.offsets",
 }
 NAMES = {
-    **{
-        f"aoi_baselines.channel_play:{name}": f"{__name__}:{name}"
-        for name in ("AGES", "QUEUE", "SENT", "ChannelParams", "channel_aware_rule")
-    },
-    "aoi_baselines.eus:Timetable": "aoi_baselines.eus.policy:Timetable",
-    "aoi_baselines.eus:eus_rule": "aoi_baselines.eus.policy:eus_rule",
-    "aoi_baselines.index:IndexParams": f"{__name__}:IndexParams",
-    "aoi_baselines.index:index_rule": f"{__name__}:index_rule",
+    (".channel_play", ".compat"): "AGES QUEUE SENT ChannelParams channel_aware_rule",
+    (".eus", ".eus.policy"): "Timetable eus_rule",
+    (".index", ".compat"): "IndexParams index_rule",
 }
 
-forward(MODULES, NAMES)
+forward("aoi_baselines", MODULES, NAMES)

@@ -3,27 +3,25 @@
 from aoi_gym.support.forwarding import forward
 
 MODULES = {
-    "aoi_cli.comparison": "aoi_bench.compat.first_protocol",
-    "aoi_cli.executors": "aoi_bench.jobs.executors",
-    "aoi_cli.paper": "aoi_bench.paper",
-    "aoi_cli.paper.claims": "aoi_bench.paper.claims",
-    "aoi_cli.paper.experiments": "aoi_bench.paper.experiments",
-    "aoi_cli.paper.figures": "aoi_bench.paper.figures",
-    "aoi_cli.paper.panels": "aoi_bench.paper.panels",
-    "aoi_cli.paper.published": "aoi_bench.paper.published",
-    "aoi_cli.paper.report": "aoi_bench.paper.report",
-    "aoi_cli.policies": "aoi_bench.entries.lookup",
-    "aoi_cli.sweep_grid": "aoi_bench.sweeps.grid",
-    "aoi_cli.sweep_plot": "aoi_bench.sweeps.plot",
-    "aoi_cli.sweep_store": "aoi_bench.compat.first_sweeps",
-    "aoi_cli.tables": "aoi_bench.reports.tables",
+    ".comparison": "aoi_bench.compat.first_protocol",
+    ".executors": "aoi_bench.jobs.executors",
+    ".paper": "aoi_bench.paper",
+    ".paper.claims": "aoi_bench.paper.claims",
+    ".paper.experiments": "aoi_bench.paper.experiments",
+    ".paper.figures": "aoi_bench.paper.figures",
+    ".paper.panels": "aoi_bench.paper.panels",
+    ".paper.published": "aoi_bench.paper.published",
+    ".paper.report": "aoi_bench.paper.report",
+    ".policies": "aoi_bench.entries.lookup",
+    ".sweep_grid": "aoi_bench.sweeps.grid",
+    ".sweep_plot": "aoi_bench.sweeps.plot",
+    ".sweep_store": "aoi_bench.compat.first_sweeps",
+    ".tables": "aoi_bench.reports.tables",
 }
-
 NAMES = {
-    "aoi_cli.arguments:field_value": "aoi_bench.entries.parsing:field_value",
-    "aoi_cli.arguments:split_list": "aoi_bench.entries.parsing:split_list",
-    "aoi_cli.benchmark:DEFAULT_POLICIES": "aoi_bench.comparing.running:DEFAULT_POLICIES",
-    "aoi_cli.sweep:Job": "aoi_bench.compat.retired:Job",
+    (".arguments", "aoi_bench.entries.parsing"): "field_value split_list",
+    (".benchmark", "aoi_bench.comparing.running"): "DEFAULT_POLICIES",
+    (".sweep", "aoi_bench.compat.retired"): "Job",
 }
 
-forward(MODULES, NAMES)
+forward("aoi_cli", MODULES, NAMES)

@@ -36,8 +36,8 @@ def env_share_of_training(network: str) -> float:
     from stable_baselines3 import PPO
 
     from aoi_agents import Settings, make_vec_env
-    from aoi_agents.networks import policy_recipe
     from aoi_agents.extras import one_torch_thread
+    from aoi_agents.networks import policy_recipe
     from aoi_agents.training.stage import ppo_arguments
 
     settings, envs = Settings.given({"network": network}), make_vec_env(Settings.num_envs)

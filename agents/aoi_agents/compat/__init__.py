@@ -3,4 +3,4 @@
 from aoi_agents.compat.paths import MODULES, NAMES
 from aoi_gym.support.forwarding import forward
 
-forward(MODULES, NAMES)
+forward("aoi_agents", MODULES, NAMES)

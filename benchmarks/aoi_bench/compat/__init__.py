@@ -4,5 +4,5 @@ from aoi_bench.compat import first_sweeps
 from aoi_bench.compat.paths import MODULES, NAMES
 from aoi_gym.support.forwarding import forward
 
-forward(MODULES, NAMES)
+forward("aoi_bench", MODULES, NAMES)
 first_sweeps.install()

@@ -87,15 +87,22 @@ def test_a_function_that_writes_is_told_to_copy():
 def gets_round_the_check(view, params, memory):
     """Numba does not check writes through `flat`."""
     n = view.slot // 2 % 12
-    view.belief.flat[n] += 0.3
+    view.belief.flat[n] += params
     return (n + 1) * (view.slot % 2)
+
+
+def test_a_small_error_that_drifts_is_inconsistent_too():
+    cheat = CompiledPolicy("default", gets_round_the_check, 0.001)
+    result = evaluate(cheat, slots=20_000, runs=16, warmup=3000, warn=False)
+    assert result.drift.size > 0.01
+    assert not result.consistent
 
 
 def test_an_estimate_that_contradicts_the_true_ages_gets_no_verdict():
     lengths = {"slots": 20_000, "runs": 16, "warmup": 3000}
     dpp = evaluate(aoi_baselines.DPP(), **lengths)
     with pytest.warns(UnsettledWarning, match="contradicts the mean of the true ages"):
-        cheat = evaluate(CompiledPolicy("default", gets_round_the_check), **lengths)
+        cheat = evaluate(CompiledPolicy("default", gets_round_the_check, 0.3), **lengths)
     assert cheat.estimate < dpp.estimate < cheat.aoi
     assert "consistent=False" in repr(cheat)
     assert {cheat.versus(dpp, estimate=one).verdict for one in (True, False)} == {"inconsistent"}
