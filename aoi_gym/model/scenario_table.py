@@ -18,7 +18,9 @@ from aoi_gym.support.limits import MAX_SOURCES, check_limit
 _LABELS = ("source", "name", "id", "label", "notes", "comment", "remarks", "description", "#")
 _SHARED = ("feedback", "max_rate", "num_sources", "version")
 _FIELDS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS))
-_SETTING = re.compile(r"(?i)(ack|nack|none|[\W_])+|.*\.(csv|tsv|txt|log|\w*jsonl?|gz)")
+_SETTING = re.compile(
+    r"(?i)(ack|nack|none|[\W_])+|[\d.,]+ ?(m?s|slots?)|.*\.(csv|tsv|txt|log|\w*jsonl?|gz)"
+)
 
 
 def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
@@ -103,7 +105,8 @@ def _names(header: list[str] | None, rows: list[tuple[int, list[str]]]) -> list[
 
 def _may_be_a_field(name: str, cells: list[str]) -> bool:
     """By its name or by its cells. Any other column is text for the reader."""
-    if name.startswith("channel") or difflib.get_close_matches(name[:80], _FIELDS, cutoff=0.75):
+    is_close = difflib.get_close_matches(name[:80], _FIELDS, cutoff=0.75)
+    if is_close or name.startswith("channel") or name in LOG_OPTIONS:
         return True
     settings = [is_value(cell) or _SETTING.fullmatch(cell[-80:]) for cell in cells if cell != "-"]
     return 2 * sum(map(bool, settings)) > len(settings)

@@ -26,6 +26,7 @@ _QUOTED = re.compile(r'(?m)^((?:#|//).*)|(?<![^\n\t;|, ])"(?:[^"]++|"")*+"(?![^\
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _UNIT = re.compile(r"-?|[\[(].*[\])]|dBm?|[mµun]?s|%|slots|UTC")
 _TIME = re.compile(r"\d+(:\d\d|[-/.]\d+[-/.]\d)|[\w ,.-]{3,20} \d\d?:\d\d")
+_STAMP = re.compile(r"\d+[-/.]\w+[-/.]\d+ \d\d?:[\d:.+Z-]+( [AP]M)?")
 _TOTALS = frozenset(("total", "total:", "totals", "grand total", "sum", "average", "mean"))
 
 
@@ -108,6 +109,15 @@ def _rows(lines: Iterable[str], separator: str, blanks: bool = False) -> Iterato
         raw = split_line(line, separator)
         if raw and raw[-1].endswith("\n") and not is_marked:
             raw = _across_lines(number, line, numbered, separator)
+            inside = [part for cell in raw for part in cell.split("\n")[1:]]
+            if separator != " " and any(
+                part.count(separator) == len(raw) - 1 > 0 for part in inside
+            ):
+                warnings.warn(
+                    f"line {number} opens a quote that takes in what looks like rows, and they are "
+                    "read as one cell; if they are rows, delete that quote",
+                    stacklevel=1,
+                )
         cells = [cell.strip(" \t\n'") for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
@@ -180,6 +190,8 @@ def _separator(head: list[str]) -> str:
     lines = [line for line in text.split("\n") if line.strip(_SEPARATORS)]
     lines = [line for line in lines if not is_comment(re.sub(r"^#[\t;|,]", "", line).lstrip())]
     best, most = ",", 0
+    if len(lines) > 1 and all(_STAMP.fullmatch(line.strip()) for line in lines[1:_SAMPLE]):
+        return best  # a single column, though each cell has a space
     for separator in _SEPARATORS:
         widths = Counter(len(split_line(line, separator)) for line in lines[:_SAMPLE])
         alike = max((count for width, count in widths.items() if width > 1), default=0)

@@ -26,7 +26,7 @@ LOST = re.compile(
     rf"(is|was)?{_PACKET}?(lost|loss|drop(ped)?|miss(ed|ing)|fail(ed|ure)?|err(or)?|erased|timeout|nack)"
     rf"|{_PACKET}?(not|un)(delivered|received|ok|acked)"
 )
-TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts|slot")
+TIME = re.compile(r".*(time(?!out)|date|stamp).*|t|ts|slot|epoch")
 ORDER = re.compile(rf"{TIME.pattern}|millis|micros|index|1")
 RECEIVER = re.compile(rf"(rx|receiver|gateway|gw){_ID}")
 DEVICE = re.compile(
@@ -35,7 +35,7 @@ DEVICE = re.compile(
 )
 VERDICT = re.compile(
     r".*(status|result|outcome|crc|fcs|success|received|delivered|lost|fail|timeout).*"
-    r"|.*(ok|err|error|valid)"
+    r"|.*(ok|err|error|valid)|stat"
 )
 # What a lost packet leaves empty.
 MEASURE = re.compile(r"(rtt|latency|delay|roundtrip|ping|rssi|snr|rx|recv|receive|arriv|ack).*")

@@ -15,7 +15,7 @@ from aoi_gym.support.limits import MAX_TRACE_SLOTS, check_limit
 from aoi_gym.support.types import Bools, Ints
 
 LATE = 32  # how far back a late packet is believed to be
-_SURE_GAP = 1000  # a step up to this long is always a run of losses
+SURE_GAP = 1000  # a step up to this long is always a run of losses
 _USUAL_WRAPS = (2**8, 2**12, 2**16, 2**24, 2**32)
 _NEARBY = 3  # rows
 
@@ -96,7 +96,7 @@ class _Steps:
         around = self.sizes + modulus
         is_seen = (falls & (around <= short)).any()
         wraps = falls & (around <= long) & is_seen
-        may_wrap = (around <= max(long, _SURE_GAP * is_seen)) | (before >= 0.9 * modulus)
+        may_wrap = (around <= max(long, SURE_GAP * is_seen)) | (before >= 0.9 * modulus)
         may_wrap &= falls & (is_seen or modulus in _USUAL_WRAPS)
         self.restarts = falls & ~may_wrap & (after <= long) & (2 * after < before) & ~comes_back
         unclear = falls & ~wraps & ~self.restarts
@@ -122,6 +122,8 @@ class _Steps:
                 f"If rows are this far out of order, {setting(reorder=back, **plain)}. If the log "
                 f"has several devices, {setting(where='COLUMN=VALUE')}"
             )
+        if self.lines[at + 1] == self.lines.max():
+            other += ". If the last line is cut off, delete it"
         raise UnclearLogError(
             f"{self._step(at)}. If it restarted, {setting(**self._as_restarts(at))}. {other}"
         )
@@ -140,8 +142,8 @@ class _Steps:
         if self.rules.max_gap is not None:
             self.restarts |= leaps > self.rules.max_gap + 1
             return
-        rest = self.sizes.sum(where=(self.sizes > 0) & (self.sizes <= _SURE_GAP))
-        unclear = np.flatnonzero(leaps > max(_SURE_GAP, rest / 2))
+        rest = self.sizes.sum(where=(self.sizes > 0) & (self.sizes <= SURE_GAP))
+        unclear = np.flatnonzero(leaps > max(SURE_GAP, rest / 2))
         if len(unclear):
             more = f", and leaps {len(unclear) - 1:,} times more" * (len(unclear) > 1)
             raise LeapError(

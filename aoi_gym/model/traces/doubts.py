@@ -23,7 +23,7 @@ from aoi_gym.model.traces.columns import (
 )
 from aoi_gym.model.traces.counters import LATE
 from aoi_gym.model.traces.link_rows import Group, LinkRows
-from aoi_gym.model.traces.options import UnclearLogError, setting
+from aoi_gym.model.traces.options import LogOptions, UnclearLogError, setting
 from aoi_gym.model.traces.outcomes import as_word
 from aoi_gym.model.traces.spans import Placed
 from aoi_gym.support.limits import MAX_COLUMNS
@@ -39,15 +39,17 @@ class _Column:
     last: str = ""
     changes: list[int] = field(default_factory=list)  # the first few rows with a new value
     filled: int = 0
+    kinds: dict[str, set[str]] = field(default_factory=dict)  # two values of each `_kind`
 
 
 class Survey:
-    """Watches each link's columns, but those that are `settled`, while they have few values."""
+    """Watches each link's measurements, and its unread columns while they have few values."""
 
-    def __init__(self, names: Mapping[str, str], settled: Collection[object]) -> None:
+    def __init__(self, names: Mapping[str, str], options: LogOptions) -> None:
         self._names = names
-        self._measures = {key for key in names if is_named(key, MEASURE)}
-        self._settled = set(settled)
+        self.starred = {column.key for column in options.delivered if column.value == "*"}
+        self._measures = {key for key in names if is_named(key, MEASURE)} | self.starred
+        self._settled: set[object] = {*options.columns} - self.starred
         self._done: dict[int, set[object]] = defaultdict(self._settled.copy)
         self._columns: dict[int, dict[str, _Column]] = defaultdict(dict)
         self._rows: dict[int, int] = defaultdict(int)
@@ -64,9 +66,12 @@ class Survey:
             column, text = columns[key], cells[key][:80].lower()
             if text in NO_VALUE:
                 continue
-            column.filled += not (
-                key in self._measures and text[0].isalpha() and as_word(text) is False
-            )
+            is_loss = key in self._measures and text[0].isalpha() and as_word(text) is False
+            column.filled += not is_loss
+            if key in self._measures and not is_loss:
+                alike = column.kinds.setdefault(_kind(text), set())
+                if len(alike) < 2:
+                    alike.add(cells[key][:80])
             if text != column.last and len(column.values) <= _FEW:
                 if column.last and len(column.changes) <= _FEW:
                     column.changes.append(row)
@@ -79,7 +84,7 @@ class Survey:
         """Devices that count alike look like `repeats`, and then any label is suspect."""
         for key, column in sorted(self._columns[link].items()):
             values, name = column.values, self._names[key]
-            if len(values) < 2:
+            if len(values) < 2 or key in self.starred:
                 continue
             is_text = all(math.isnan(as_number(text.replace(",", "."))) for text in values)
             takes_turns = len(values) <= min(len(column.changes), _FEW, len(counts) / 3)
@@ -124,6 +129,25 @@ class Survey:
             if key in self._measures and 0 < column.filled < rows - strays:
                 yield {"delivered": f"{self._names[key]}=*"}
 
+    def marks(self, link: int, keys: Collection[str] | None, also: dict[str, str]) -> Iterator[str]:
+        """Loggers write -1, inf or ? for a loss: one value unlike all the measurements."""
+        for key, column in sorted(self._columns[link].items()):
+            kinds, name = column.kinds, self._names[key]
+            usual = [kind for kind in kinds if len(kinds[kind]) > 1 and kind != "text"]
+            odd = [min(kinds[kind]) for kind in kinds if len(kinds[kind]) == 1 and kind != "+"]
+            if usual and odd and (keys is None or key in keys):
+                is_alone = len(odd) == 1 and column.filled == self._rows[link]
+                way = f"{setting(**also, lost=f'{name}={odd[0]}')}, in place of any delivered"
+                yield (
+                    f"{name!r} has {listed(odd)} among its measurements, and those rows count as "
+                    f"deliveries. If they are losses, {way if is_alone else 'empty those cells'}"
+                )
+
+
+def _kind(text: str) -> str:
+    number = text.lstrip("<+-")[:1].isdecimal()
+    return ("-" if text[0] == "-" else "+") if number else "text"
+
 
 def check_links(
     rows: LinkRows, groups: dict[str, Group], survey: Survey, is_guessed: bool, may_be_header: bool
@@ -143,7 +167,7 @@ def check_links(
         elif is_guessed and ways:
             has_gaps = bool((np.abs(np.diff(counts)) > 1).any() and not repeats)
             doubts.append(_rows_for_losses(rows.names[counter], _LOOKS, ways, has_gaps))
-        elif ways and rows.is_timed and not rows.options.outcomes:
+        elif ways and (rows.is_timed or rows.options.pattern) and not rows.options.outcomes:
             warnings.warn(
                 f"every row is an arrival, but {_LOOKS}. To read it, also {setting(**ways[0])}",
                 stacklevel=1,
@@ -181,6 +205,10 @@ def check_counter(
         ways = ways or list(filter(None, [_bare_attempts(rows.sample, key, rows.names)]))
         sign = _LOOKS if has_gaps else f"{counter!r} has no gaps"
         _refuse("", [_rows_for_losses(counter, sign, ways, has_gaps)])
+    keys = None if is_guessed else survey.starred
+    for group in groups.values():
+        for doubt in survey.marks(int(rows.links[group][0]), keys, rows.counter_option):
+            warnings.warn(doubt, stacklevel=1)
 
 
 def _refuse(link: str, doubts: list[str]) -> None:

@@ -96,6 +96,8 @@ class JsonEntries:
                     yield from self._inside(name, depth + 1)
                     continue
                 line, value, text = self._value()
+                if isinstance(value, list):
+                    value = {str(place): cell for place, cell in enumerate(value, 1)}
                 if is_read:
                     yield line, value if isinstance(value, dict) else {name or "1": value}, text
         else:

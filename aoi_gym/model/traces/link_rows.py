@@ -15,7 +15,7 @@ from aoi_gym.model.traces.columns import MEASURE, Cells, check_column, is_named,
 from aoi_gym.model.traces.counters import slots_of
 from aoi_gym.model.traces.options import LogOptions, Outcome, UnclearLogError
 from aoi_gym.model.traces.outcomes import by_value, came
-from aoi_gym.model.traces.times import Times, parse_time, slots_by_time
+from aoi_gym.model.traces.times import ZONE, Times, clock_columns, parse_time, slots_by_time
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_ALL_SLOTS, MAX_LOG_ROWS, MAX_SOURCES, check_limit
@@ -40,6 +40,8 @@ class LinkRows:
         self.is_timed = bool(options.time and options.period and not options.counter)
         self.is_reversed = False  # for rows that are a slot each
         self.times = Times()
+        self._clocks = clock_columns(clock, names, sample) if clock else ()
+        self._zone = ""
         self._lines, self._links, self._counts = array("I"), array("H"), array("q")
         self._sessions, self._outcomes = array("q"), bytearray()
         self._empty, self._empty_line = array("I"), 0  # where empty rows are, and the first's line
@@ -96,6 +98,12 @@ class LinkRows:
             return np.ones((len(self._lines), 1), np.bool_)
         return np.frombuffer(self._outcomes, np.bool_).reshape(len(self._lines), -1)
 
+    @property
+    def counter_option(self) -> dict[str, str]:
+        """Advice on outcomes must name the counter too, or it would no longer be read."""
+        counter = None if self.options.pattern else self.options.counter
+        return {"counter": self.names[counter]} if counter else {}
+
     def slots(self, group: Group, times: Floats | None) -> Ints:
         """The slot of each of these rows, from 0, if they are taken as a link on their own."""
         options, lines = self.options, self.lines[group]
@@ -103,7 +111,7 @@ class LinkRows:
             sessions = np.frombuffer(self._sessions, np.int64)[group] if options.session else None
             return slots_of(self.counts[group], lines, options, sessions)
         if times is not None and options.period:
-            return slots_by_time(times[group], lines, options.period, options.reorder)
+            return slots_by_time(times[group], lines, options.period, options)
         return np.arange(len(lines))[:: -1 if self.is_reversed else 1]
 
     def with_empty_rows(self, delivered: Bools) -> Bools:
@@ -134,9 +142,8 @@ class LinkRows:
             kind = "packet numbers" if options.outcomes else "the numbers of received packets"
             parts.append(f"{source} as {kind}, where gaps are losses")
         if self.is_timed:
-            parts.append(
-                f"column {self.names[self.clock or '']!r} as times, {options.period:g} to a slot"
-            )
+            clocks = " with ".join(repr(self.names[key]) for key in self._clocks)
+            parts.append(f"column {clocks} as times, {options.period:g} to a slot")
         for column in options.outcomes[:3]:
             sign = {None: "1 or true", "*": "any value"}.get(column.value, repr(column.value))
             meaning = "a loss" if column.means_lost else "a delivery"
@@ -156,11 +163,18 @@ class LinkRows:
             self._check_blank(
                 line, cells, counter, "a whole number from 0 up, in full and with no separators"
             )
-            if any(cells.get(key, "").lower() not in NO_VALUE for key in self._measures):
+            measured = (text for key in self._measures for text in values_in(cells, key))
+            if any(text.lower() not in NO_VALUE for text in measured):
                 self._skip(line)
             return False
         if self.clock:
-            date, seconds = parse_time(cells.get(self.clock, ""))
+            stamp = " ".join(cells.get(key, "") for key in self._clocks).strip()
+            date, seconds = parse_time(stamp)
+            if self.options.time and (zone := ZONE.search(stamp[:80])):
+                self._zone = self._zone or zone[0]
+                if zone[0] != self._zone:
+                    allowed = f"in {self._zone} as above, or have an offset such as +02:00"
+                    checks.refuse(f"line {line}: the time", stamp, allowed)
             if self.options.time and math.isnan(seconds):
                 self._check_blank(line, cells, self.clock, "a number, or a time as in ISO 8601")
                 if self.is_timed:
@@ -198,10 +212,8 @@ class LinkRows:
         )
 
     def _advice(self, column: Outcome) -> str:
-        counter = None if self.options.pattern else self.options.counter
-        also = {"counter": self.names[counter]} if counter else {}
         texts = {row.get(column.key, "") for row in self.sample}
-        return by_value(column, self.names[column.key], texts, also)
+        return by_value(column, self.names[column.key], texts, self.counter_option)
 
     def _check_blank(self, line: int, cells: Cells, key: str, allowed: str) -> None:
         if cells.get(key, "").lower() not in NO_VALUE:

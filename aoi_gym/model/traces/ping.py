@@ -17,6 +17,7 @@ _START = re.compile(r"\bPING(?:6?\(.{0,200}--> | )([^\s(]+)")
 _FROM_ZERO = re.compile(r"^(?!.* from \S+ \S*: ).*(: \d+ data bytes|--> )")
 _NUMBER = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,18})")
 _REPLY = re.compile(r"\b(ttl|hlim|time)=|\(truncated\)")
+_FAILED = re.compile(r"\b(ping6?|connect): (?!(?i:warning))")
 _SUMMARY = re.compile(r"\b(\d{1,18}) packets transmitted, (\d{1,18}) (packets )?received")
 
 
@@ -77,7 +78,7 @@ class Run:
 
 def runs_of(lines: Iterable[str]) -> Iterator[Run]:
     """A late reply counts, even after its timeout was reported. Other lines are passed over."""
-    run = Run(1)
+    run, failed = Run(1), 0
     for line, text in enumerate(lines, 1):
         if found := _NUMBER.search(text):
             run.note(line, int(found[1]), text)
@@ -88,7 +89,15 @@ def runs_of(lines: Iterable[str]) -> Iterator[Run]:
         elif found := _START.search(text):
             yield _whole(run)
             run = Run(line, found[1].rstrip(":"), 0 if _FROM_ZERO.match(text[:500]) else 1)
+        elif run.first is None and _FAILED.search(text):
+            failed = failed or line
     yield _whole(run)
+    if failed:
+        warnings.warn(
+            f"in line {failed}, ping failed before it sent anything. Such calls get no slots, so "
+            "the trace lacks that outage; one long run of ping would show it",
+            stacklevel=1,
+        )
 
 
 def _whole(run: Run) -> Run:

@@ -81,12 +81,12 @@ def read_trace(
             whole log, and loses where only the others have rows.
         pattern: a regular expression whose group is the counter, such as `r"seq (\d+)"`. It is
             sought in the column `counter`, or else in each line. Named groups become columns.
-        time: the column of arrival times, for a log with no counter.
+        time: the column of times. It gives the slots with `period`, and else the order of the rows.
         period: the seconds from one transmission to the next. Without `time`, the counter's step.
         records: the list to read, in a JSON object that has several.
         header: whether a table's first row has the names of its columns.
         session: a column, such as an address, with each new value of which the counter restarts.
-        restart: the lines at which the counter restarts.
+        restart: the lines at which the counter restarts, or the clock was set.
     """
     options = {name: value for name, value in locals().items() if name in LOG_OPTIONS}
     traces = read_traces(path, **options)
@@ -118,7 +118,7 @@ def read_traces(
         try:
             sample, records = peek(_matching(log, given), _SAMPLE, _size)
             rows = _plan(log, given, [cells for _, cells in sample])
-            survey = Survey(log.names, {*rows.options.columns})
+            survey = Survey(log.names, rows.options)
             groups = rows.gather(records, survey.watch)
         except AoIError as error:
             raise type(error)(f"{error}{log.hint * (not given.columns)}") from None
@@ -197,13 +197,13 @@ def _plan(log: Log, given: LogOptions, sample: list[Cells]) -> LinkRows:
         counter, found = find_columns(sample, log.names)
         options = dataclasses.replace(options, counter=counter, delivered=found)
     is_timed = bool(options.time and options.period and not options.counter)
-    idle = [] if options.counter else ["wrap", "max_gap", "session", "restart"]
-    idle += [] if options.counter or is_timed else ["reorder", "period"]
+    idle = [] if options.counter else ["wrap", "session"]
+    idle += [] if options.counter or is_timed else ["reorder", "period", "max_gap", "restart"]
     for name in idle:
         if getattr(options, name) not in (None, ()):
             raise AoIError(f"options such as {name} need a counter, but none is read")
-    if options.time and not (is_timed or options.by):
-        raise AoIError("time gives the slots, with period and no counter, or else the span of by")
+    if options.time and options.counter and not options.by:
+        raise AoIError("time gives the slots where there is no counter, or else the span of by")
     # One link shows the order best, since devices may have clocks of their own.
     labels = [row.get(options.by or "") for row in sample]
     label, count = Counter(labels).most_common(1)[0]
@@ -213,13 +213,16 @@ def _plan(log: Log, given: LogOptions, sample: list[Cells]) -> LinkRows:
         clock = next((key for key, _ in directions(one, log.names, TIME)), None)
     rows = LinkRows(options, clock, log.names, sample)
     if not (options.counter or is_timed):
-        rows.is_reversed = _runs_backwards(one, log.names)
+        rows.is_reversed = _runs_backwards(one, log.names, options.time)
     return rows
 
 
-def _runs_backwards(sample: list[Cells], names: Mapping[str, str]) -> bool:
-    """The first column that tells decides. Times that tell nothing get a warning."""
-    found = dict(directions(sample, names, ORDER, COUNTER))
+def _runs_backwards(sample: list[Cells], names: Mapping[str, str], time: str | None) -> bool:
+    """`time` decides, or the first column that tells. Times that tell nothing get a warning."""
+    if time in names:
+        found = {time: None} | dict(directions(sample, [time], re.compile(".*")))
+    else:
+        found = dict(directions(sample, names, ORDER, COUNTER))
     way = next((way for way in found.values() if way is not None), None)
     if found and way is None:
         warnings.warn(
@@ -243,6 +246,12 @@ def _traces(
         for title, came in zip(titles, outcomes[groups[name]].T, strict=True):
             delivered = np.zeros(length, np.bool_)
             delivered[slots[came]] = True
-            with errors_named(link := f"{name} {title}".strip()):
+            link = f"{name} {title}".strip()
+            if not came.any() and len(placed) * len(titles) > 1:
+                raise AoIError(
+                    f"the link {link!r} never delivers, so its age would grow without bound; leave "
+                    "out its column, or name the other links with where"
+                )
+            with errors_named(link):
                 traces[link] = Trace(rows.with_empty_rows(delivered))
     return traces

@@ -22,9 +22,10 @@ Record: TypeAlias = tuple[int, Cells]
 
 _TEXT = "\0"  # the key of a record's whole text, until `pattern` has searched it
 _LONGEST_NUMBER = 20  # digits; a longer word of 0 and 1 is a slot each
-_JSON_LIST = re.compile(r'\[\s*($|[{"]|(\d+|true|false)(\.0)?\s*($|[,\]]))')
+_JSON_LIST = re.compile(r'\[\s*($|[{"]|\[\s*($|["\d])|(\d+|true|false)(\.0)?\s*($|[,\]]))')
 _NUMBERED = re.compile(r"(?i)\b(seq|sequence|seq_?no|f_?cnt|counter|packet|pkt|msg)[ =:#]+(?=\d)")
 _WORD = re.compile(r"[^\s,;]+")
+_LOSS = re.compile(r"(?i)\b(time(d )?out|lost|fail(ed)?|dropped|no answer|unreachable)\b")
 
 
 class Log:
@@ -162,13 +163,17 @@ class Log:
                     yield place, {key: word}
 
     def _from_json(self, blocks: Iterator[str], with_text: bool) -> Iterator[Record]:
-        place = 0
-        for line, value, text in JsonEntries(blocks, self._options.records):
+        options, place = self._options, 0
+        single = {options.counter, options.time}
+        single |= {column.key for column in options.outcomes if column.value in (None, "*")}
+        for line, value, text in JsonEntries(blocks, options.records):
             place = max(line, place + 1)  # entries that share a line are counted instead
             cells = {_TEXT: text} if with_text else {}
             lists: dict[str, list[str]] = {}
             self._flatten("", value, 0, cells, lists)
             cells |= {f"{key}[]": "\0".join(texts) for key, texts in lists.items()}
+            # tshark puts every value in a list.
+            cells |= {key: "; ".join(dict.fromkeys(lists[key])) for key in lists if key in single}
             yield place, cells or {"[]": ""}  # unlike an empty row, an empty entry is a record
 
     def _flatten(
@@ -200,16 +205,30 @@ class Log:
             self.counter = next(map(field_name, likely or free * (len(free) == 1)), None)
 
         def matches() -> Iterator[Record]:
-            example, has_matched = "", False
+            example, twice = "", 0
+            first: dict[bool, tuple[int, str]] = {}  # a match with a word for a loss, and without
             for line, cells in records:
                 text = cells.pop(self._source, "")
                 if found := pattern.search(text):
-                    has_matched = True
+                    first.setdefault(bool(_LOSS.search(text)), (line, text[:80]))
+                    again = None if twice else pattern.search(text, found.end())
+                    twice = line if again and again.groups() != found.groups() else twice
                     texts = map(str.strip, found.groups(""))
                     yield line, cells | dict(zip(map(self._key, groups), texts, strict=True))
                 example = text[:80] or example
-            if not has_matched and (self._source == _TEXT or self._source in self.names):
+            if not first and (self._source == _TEXT or self._source in self.names):
                 raise AoIError(f"the pattern {pattern.pattern} matches no row, such as {example!r}")
+            if twice:
+                warnings.warn(
+                    f"the pattern matches line {twice} twice, and only the first match is read",
+                    stacklevel=1,
+                )
+            if len(first) == 2 and not self._options.outcomes:
+                warnings.warn(
+                    f"line {first[True][0]}, {first[True][1]!r}, matches the pattern, and so is a "
+                    "delivery; if it is none, make the pattern match deliveries alone",
+                    stacklevel=1,
+                )
 
         return matches()
 

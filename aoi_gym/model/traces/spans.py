@@ -13,7 +13,7 @@ from aoi_gym.model.traces.counters import LATE, LeapError, is_newest_first
 from aoi_gym.model.traces.link_rows import Group, LinkRows
 from aoi_gym.model.traces.options import UnclearLogError, setting
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.limits import MAX_TRACE_SLOTS
+from aoi_gym.support.limits import MAX_TRACE_SLOTS, check_limit
 from aoi_gym.support.types import Floats, Ints
 
 Placed: TypeAlias = tuple[Ints, int]  # the slots of a link's rows, and how many it has in all
@@ -55,6 +55,10 @@ def place_links(
     if not share:
         return placed, ""
     for clock in _clocks(rows, groups, slots, times):
+        if rows.options.counter and clock.times is times:
+            for name, group in groups.items():
+                slots[name] = _across_restarts(slots[name], rows.counts[group], clock.times[group])
+                placed[name] = slots[name], int(slots[name].max()) + 1
         if silences := _silences(clock, groups, placed):
             note = f"The links share the log's span, by {clock.name}, and silence counts as loss"
             if not clock.is_even and np.any(list(silences.values())):
@@ -88,6 +92,21 @@ def _own_slots(rows: LinkRows, groups: dict[str, Group], times: Floats | None) -
         with errors_named(name):
             raise UnclearLogError(f"{first}. {advice}")
     return slots
+
+
+def _across_restarts(slots: Ints, counts: Ints, times: Floats) -> Ints:
+    """A device that was down before it restarted loses that time, at its own pace."""
+    order = np.argsort(slots, kind="stable")
+    steps, waits = np.diff(slots[order]), np.diff(times[order])
+    moves = (steps > 0) & (waits > 0)
+    if not moves.any():
+        return slots
+    silent = np.rint(np.nan_to_num(waits) / np.median(waits[moves] / steps[moves])) - steps
+    silent[(np.diff(counts[order]) >= 0) | (silent < _CHANCE)] = 0
+    check_limit("the silence before restarts", silent.sum(), MAX_TRACE_SLOTS, "slots")
+    later = slots.copy()
+    later[order[1:]] += np.cumsum(silent).astype(np.int64)
+    return later
 
 
 def _is_one_counter(rows: LinkRows) -> bool:

@@ -13,7 +13,8 @@ import numpy as np
 
 from aoi_gym.model.text.words import NO_VALUE
 from aoi_gym.model.traces.columns import Cells, is_named
-from aoi_gym.model.traces.options import UnclearLogError, setting
+from aoi_gym.model.traces.counters import SURE_GAP
+from aoi_gym.model.traces.options import LogOptions, UnclearLogError, setting
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_TRACE_SLOTS, check_limit
 from aoi_gym.support.types import Floats, Ints
@@ -33,6 +34,9 @@ _DATE_FORMS = [
     for year, month in itertools.product(("%Y", "%y"), ("%m", "%b"))
 ] + ["%Y%m%d", "%d %Y"]
 _NO_DATE = "-"
+_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.](\d\d){1,2}")
+_COMPACT = re.compile(r"(20\d{6})(\d{6})")
+ZONE = re.compile(r"\b(?!OCT|SAT|SEPT)[A-Z]{2,4}T\b(?![+-])")
 
 
 class Times:
@@ -65,6 +69,8 @@ class Times:
 def parse_time(text: str) -> tuple[str, float]:
     """The parts of its date, unless the seconds hold that too, and the seconds, or else NaN."""
     text = text[:80].lower()
+    if compact := _COMPACT.fullmatch(text):
+        text = "t".join(compact.groups())
     if number := _NUMBER.fullmatch(text):
         with contextlib.suppress(ValueError):
             return "", float(number[1].replace(",", "."))
@@ -82,6 +88,17 @@ def parse_time(text: str) -> tuple[str, float]:
         minutes -= int(f"{clock[5]}1") * (60 * int(clock[6]) + int(clock[7]))
     date = " ".join(_DATE_PART.findall(text.replace(clock[0], " "))[:3])
     return date or _NO_DATE, 60 * minutes + float((clock[3] or "0").replace(",", "."))
+
+
+def clock_columns(key: str, keys: Iterable[str], sample: list[Cells]) -> tuple[str, ...]:
+    """`key`, or the pair that it is in, if a column of dates stands before one of clock times."""
+
+    def holds(column: str, form: re.Pattern[str]) -> bool:
+        texts = [row[column].lower() for row in sample if row.get(column)]
+        return bool(texts) and all(map(form.fullmatch, texts))
+
+    pairs = (pair for pair in itertools.pairwise(keys) if key in pair)
+    return next(((a, b) for a, b in pairs if holds(a, _DATE) and holds(b, _CLOCK)), (key,))
 
 
 def _days(dates: list[str]) -> Iterator[Floats]:
@@ -120,18 +137,37 @@ def directions(
             yield key, ways.pop() if len(ways) == 1 else None
 
 
-def slots_by_time(times: Floats, lines: Ints, period: float, reorder: int | None) -> Ints:
+def slots_by_time(times: Floats, lines: Ints, period: float, rules: LogOptions) -> Ints:
     """Each row's slot, from 0. Each gap is rounded on its own, so a clock's drift adds nothing."""
     steps = np.diff(times) / period
-    back = steps if np.sign(steps).sum() < 0 else -steps
-    if len(back) and back.max() > (1 if reorder is None else reorder):
+    forward = -1 if np.sign(steps).sum() < 0 else 1
+    is_set = np.isin(lines[1:], rules.restart)
+    if rules.max_gap is not None:
+        is_set |= forward * steps > rules.max_gap + 1.5
+    steps[is_set] = forward
+    places = np.append(0, np.cumsum(steps))
+    order = np.argsort(places, kind="stable")
+    gaps = np.diff(places[order])
+    # A clock that was set makes one gap far longer than the rest of the log.
+    leaps = gaps > max(SURE_GAP, gaps.sum(where=gaps <= SURE_GAP) / 2)
+
+    def restart_at(step: np.integer) -> str:
+        named = ",".join(map(str, sorted({*rules.restart, lines[step + 1]})))
+        return f"If the clock was set or began anew there, {setting(restart=named)}"
+
+    back = -forward * steps
+    if len(back) and back.max() > (1 if rules.reorder is None else rules.reorder):
+        late = f". If the rows are only out of order, {setting(reorder=math.ceil(back.max()))}"
         raise UnclearLogError(
-            f"in line {lines[back.argmax() + 1]}, time runs back by {back.max():,.1f} periods. If "
-            f"the rows are only out of order, {setting(reorder=math.ceil(back.max()))}. If the "
-            "clock was set back, correct the times or cut the log there"
+            f"in line {lines[back.argmax() + 1]}, time runs back by {back.max():,.1f} periods. "
+            f"{restart_at(back.argmax())}{late * (not leaps.any())}"
         )
-    order = np.argsort(times, kind="stable")
-    gaps = np.diff(times[order]) / period
+    if leaps.any() and rules.max_gap is None and np.median(gaps) <= SURE_GAP:
+        at, lost = np.abs(steps).argmax(), round(gaps.max()) - 1
+        raise UnclearLogError(
+            f"in line {lines[at + 1]}, time leaps by {lost + 1:,} periods. {restart_at(at)}. If up "
+            f"to {lost:,} packets in a row were lost, {setting(max_gap=lost)}"
+        )
     whole = np.rint(gaps)
     check_limit(
         f"with a period of {period:g}, the trace", whole.sum() + 1, MAX_TRACE_SLOTS, "slots"

@@ -41,6 +41,8 @@ def fit(
             `lost` gives a link each.
     """
     fields = [name for name in FIELDS if not name.startswith("channel")]
+    for name in options.keys() & set(FIELDS) - set(fields):
+        raise AoIError(f"{name} cannot be set here, since fit takes the links from the logs")
     checks.known_names("option", options, (*LOG_OPTIONS, *fields))
     reading = {key: options[key] for key in LOG_OPTIONS if options.get(key) is not None}
     overrides = {key: options[key] for key in fields if key in options}

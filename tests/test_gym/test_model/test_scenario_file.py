@@ -126,6 +126,13 @@ def test_columns_of_text_are_for_the_reader(tmp_path, column, encoding):
     assert make_scenario(tmp_path / "a.csv") == Scenario([1, 3])
 
 
+@pytest.mark.parametrize(("column", "cell"), [("where", "gateway=roof"), ("delay", "5 ms")])
+def test_a_column_that_may_hold_a_setting_is_not_passed_over(tmp_path, column, cell):
+    (tmp_path / "a.csv").write_text(f"weights,{column}\n1,{cell}\n")
+    with pytest.raises(AoIError, match=f"unknown column '{column}'"):
+        make_scenario(tmp_path / "a.csv")
+
+
 def test_a_path_in_a_code_page_is_refused(tmp_path):
     (tmp_path / "a.csv").write_bytes("weights,channel\n1,café.csv".encode("cp1252"))
     with pytest.raises(AoIError, match="line 2: channel is not valid utf-8"):

@@ -51,6 +51,7 @@ HEARD = [(name, n) for n in CAME for name in ("roof", "yard") if name == "roof" 
 DEAD = TRUE[:60] + "0" * 140
 TURNS = table("seq,board", [row for n in CAME for row in ((n, "a"), (n + 900, "b"))])
 TIMES = [60 * n for n in CAME]
+PAIRS = [n for n in CAME[20:] if n + 1 in CAME]
 LATE = [*range(10), *range(11, 150), 10, *range(150, 160)]
 SKIPPING = [row for row in per_slot("ok", "timeout") if row[1] == "ok" or row[0] % 2]
 RTT = [(n, "timeout" if word == "timeout" else n / 7) for n, word in SKIPPING]
@@ -77,6 +78,12 @@ CASES = {
     "empty cells": (table("seq,rtt", per_slot(3, "")), ["one transm"], [], TRUE),
     "words and gaps": (table("seq,x", SKIPPING), ["missing numbers"], [], TRUE),
     "timeouts and gaps": (table("seq,rtt", RTT), ["missing numbers"], [], TRUE),
+    "a mark for a loss": (
+        table("seq,rtt", ((n, rtt.replace("timeout", "-1")) for n, rtt in np.array(RTT))),
+        ["they are losses"],
+        [],
+        TRUE,
+    ),
     "radio frames": (radio_frames("corrupt"), ["one transm"], [], TRUE),
     "an unknown flag": (radio_frames("z").replace("half", "zz"), ["one transm"], ["0"], TRUE),
     "no receiver's part": (attempts(lambda n: 3 * n), ["one transm"], [], TRUE),
@@ -151,6 +158,34 @@ LED_ON = {
         table("t", zip([*TIMES[:5], *TIMES[6:30], TIMES[5], *TIMES[30:]])),
         {"time": "t", "period": 60},
         "out of order",
+        [],
+        TRUE,
+    ),
+    "a clock that wraps": (
+        table("t", zip(np.add(TIMES, 2**32 - 60 * (PAIRS[0] + 1)) % 2**32)),
+        {"time": "t", "period": 60},
+        "clock was set",
+        [],
+        TRUE,
+    ),
+    "a clock that was not yet set": (
+        table("t", zip([60 * n + 10**9 * (n > PAIRS[0]) for n in CAME])),
+        {"time": "t", "period": 60},
+        "clock was set",
+        [],
+        TRUE,
+    ),
+    "a long silence": (
+        table("t", zip(LEAPS)),
+        {"time": "t", "period": 1},
+        "in a row were lost",
+        [],
+        bits(LEAPS),
+    ),
+    "attempts in text": (
+        "".join(f"seq {n} crc {ok}\n" for n, ok in per_slot(1, 0)),
+        {"pattern": r"seq (\d+) crc (?P<ok>\d)"},
+        "To read it",
         [],
         TRUE,
     ),

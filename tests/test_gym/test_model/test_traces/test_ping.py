@@ -118,3 +118,13 @@ def test_output_that_hides_its_slots_is_refused(read, output, message):
 
 def test_a_table_that_quotes_ping_is_a_table(read):
     assert read(f"seq,text\n4,{replies([1])}6,{replies([2])}") == "101"
+
+
+def test_a_call_that_sent_nothing_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="line 4, ping failed before it sent"):
+        assert read(run([1], 1) + "ping: connect: Network is unreachable\n" + run([1], 1)) == "11"
+
+
+def test_a_pattern_that_also_matches_timeouts_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="line 2, 'Request timeout.*is a delivery"):
+        read(replies([1]) + "Request timeout for icmp_seq 2\n", pattern=r"seq.(\d+)")

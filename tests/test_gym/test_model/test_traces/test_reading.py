@@ -257,6 +257,13 @@ def test_every_row_of_a_valid_table_is_read(read, log):
         ("t,seq\n1,10\n2,11\nSum,21\n4,13\n5,16\n", {}, "line 4 .* is left out"),
         (lines("a,{}", [*COUNTS], "k,seq\n") + "sum,17", {}, "line 6 is left out as totals"),
         ("seq,rssi\n10,-9\n11,-9\n,-9\n13,-9\n16,-9\n", {}, "nothing in 'seq'.* line 4"),
+        ('seq\tx\n10\ta\n11\t"b\n12\tc"\n13\td\n16\te\n', {}, "line 3 opens a quote"),
+        ("n 10\nn 11n 12\nn 13\nn 16\n", {"pattern": r"n (\d+)"}, "line 2 twice"),
+        (
+            '{"rx": [{"rssi": -9}]}\n' + lines('{{"f_cnt": {}, "rx": [{{"rssi": -9}}]}}', COUNTS),
+            {},
+            "nothing in 'f_cnt'.* line 1",
+        ),
         ("t,rtt\n1,3\n2,3\n,\n3,\n4,3\n5,\n6,\n7,3\n", {"delivered": "rtt=*"}, "line 4"),
     ],
 )
@@ -348,3 +355,28 @@ def test_each_column_of_outcomes_is_a_link(read, links):
 def test_an_option_that_cannot_have_its_effect_is_refused(read, options, message):
     with pytest.raises(AoIError, match=message):
         read("t,seq,ok\n1,1,1\n2,2,0\n3,3,1\n", **options)
+
+
+@pytest.mark.parametrize("mark", ["-1", "inf", "<NA>", "--", "?"])
+def test_one_odd_value_among_measurements_gets_a_warning_and_an_option(read, mark):
+    log = lines(
+        "{at},{}", [at / 2 if slot == "1" else mark for at, slot in enumerate(SLOTS)], "t,x\n"
+    )
+    with pytest.warns(UserWarning, match="among its measurements") as caught:
+        read(log, delivered="x=*")
+    assert f"set lost to 'x={mark}'" in str(caught[0].message)
+    assert read(log, lost=f"x={mark}") == SLOTS
+
+
+def test_json_may_hold_each_value_or_each_row_in_a_list(read):
+    assert read(json.dumps([{"icmp.seq": [str(n)]} for n in COUNTS]), counter="icmp.seq") == SLOTS
+    with pytest.raises(AoIError, match="is '1; 2'"):
+        read('[{"n": [1, 2]}]', counter="n")
+    rows = [[0.5, n] for n in COUNTS]
+    assert read(json.dumps(rows), counter=2) == SLOTS
+    assert read(json.dumps({"index": [0], "data": rows}), records="data", counter=2) == SLOTS
+
+
+def test_a_link_that_never_delivers_is_named(links):
+    with pytest.raises(AoIError, match=r"'b' never delivers.*leave out its column"):
+        links("a,b\n1,0\n0,0\n", None, delivered=["a", "b"])

@@ -88,3 +88,11 @@ def test_a_link_that_where_leaves_out_cannot_spoil_the_others(links):
     rows = [(n, "a", n) for n in LIVES] + [(7, "junk", "?")]
     found = links(log("device,seq", rows, "oldest first"), "device", where="device=a")
     assert found == {"a": bits(LIVES)}
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_device_that_was_down_before_it_restarted_keeps_that_outage(links, order):
+    up = [*range(150), *range(400, 500)]
+    rows = [(n, "a", n + 7000, n) for n in LIVES] + [(n, "b", n % 400, n) for n in up]
+    found = links(log("device,seq,time", rows, order), "device")
+    assert found == {"a": bits(LIVES), "b": bits(up)}

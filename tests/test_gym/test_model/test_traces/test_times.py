@@ -25,6 +25,7 @@ def log(times):
         "%b %d %H:%M:%S",
         "%Y-%m-%d_%H-%M-%S",
         "%H:%M:%S",
+        "%Y%m%d%H%M%S",
     ],
 )
 @pytest.mark.parametrize("way", [1, -1])
@@ -70,9 +71,29 @@ def test_dates_that_read_both_ways_get_a_warning(read):
     [
         (["1", "soon"], "line 3: column 'when' is 'soon'"),
         (["45/45/2024 10:00", "46/45/2024 10:01"], "no one order.*ISO 8601"),
+        (["31 Mar 2024 01:59 CET", "31 Mar 2024 03:00 CEST"], "line 3.*in CET as above"),
         (["0", "1e12"], "limit of 10,000,000 slots"),
     ],
 )
 def test_what_is_no_time_is_refused(read, times, message):
     with pytest.raises(AoIError, match=message):
         read(log(times), time="when", period=1)
+
+
+@pytest.mark.parametrize(
+    ("head", "form", "time"),
+    [
+        ("Date,Time\n", "%d/%m/%Y,%H:%M:%S", "time"),
+        ("Date,Time\n", "%d/%m/%Y,%H:%M:%S", "date"),
+        ("", "%Y-%m-%d %H:%M:%S -80", 1),
+        ("", "%Y-%m-%d %H:%M:%S", 1),
+        ("when\n", "%Y-%m-%d %H:%M:%S", "when"),
+    ],
+)
+def test_a_date_and_a_time_belong_together_so_an_outage_of_days_shows(read, head, form, time):
+    rows = [f"{datetime(2024, 3, 20) + timedelta(seconds=600 * n):{form}}\n" for n in CAME]
+    assert read(head + "".join(rows), time=time, period=600) == TRUE
+
+
+def test_a_named_time_orders_outcomes(read):
+    assert read("zeit,ok\n90,0\n70,1\n40,1\n", time="zeit", delivered="ok") == "110"
