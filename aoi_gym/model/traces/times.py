@@ -21,6 +21,7 @@ from aoi_gym.support.types import Floats, Ints
 
 _DAY = 86_400
 _AGREED = 0.75  # of the steps, so that a clock that was reset does not hide the direction
+_LEAP = 20  # times the rest of the log: such a gap may be a clock that was set
 _MOST_DATES = 60_000
 _NUMBER = re.compile(r"([-+]?\d*+[.,]?\d*+(?<=[\d.])(?:e[-+]?\d\d?)?) ?(?:[mµun]?s)?")
 _CLOCK = re.compile(
@@ -148,8 +149,7 @@ def slots_by_time(times: Floats, lines: Ints, period: float, rules: LogOptions) 
     places = np.append(0, np.cumsum(steps))
     order = np.argsort(places, kind="stable")
     gaps = np.diff(places[order])
-    # A clock that was set makes one gap far longer than the rest of the log.
-    leaps = gaps > max(SURE_GAP, gaps.sum(where=gaps <= SURE_GAP) / 2)
+    longest, rest = gaps.max(initial=0), gaps.sum(where=gaps <= SURE_GAP)
 
     def restart_at(step: np.integer) -> str:
         named = ",".join(map(str, sorted({*rules.restart, lines[step + 1]})))
@@ -160,10 +160,11 @@ def slots_by_time(times: Floats, lines: Ints, period: float, rules: LogOptions) 
         late = f". If the rows are only out of order, {setting(reorder=math.ceil(back.max()))}"
         raise UnclearLogError(
             f"in line {lines[back.argmax() + 1]}, time runs back by {back.max():,.1f} periods. "
-            f"{restart_at(back.argmax())}{late * (not leaps.any())}"
+            f"{restart_at(back.argmax())}{late * bool(longest <= max(SURE_GAP, rest))}"
         )
-    if leaps.any() and rules.max_gap is None and np.median(gaps) <= SURE_GAP:
-        at, lost = np.abs(steps).argmax(), round(gaps.max()) - 1
+    is_leap = longest > max(SURE_GAP, _LEAP * rest) and np.median(gaps) <= SURE_GAP
+    if is_leap and rules.max_gap is None:
+        at, lost = np.abs(steps).argmax(), round(longest) - 1
         raise UnclearLogError(
             f"in line {lines[at + 1]}, time leaps by {lost + 1:,} periods. {restart_at(at)}. If up "
             f"to {lost:,} packets in a row were lost, {setting(max_gap=lost)}"
