@@ -4,7 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 from aoi_gym.evaluation.lengths import Lengths, is_slow, lengthened, longest
-from aoi_gym.evaluation.notes import note_of, runs_away
+from aoi_gym.evaluation.notes import note_of, runs_away, start_error
 from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, with_missed_precision
 from aoi_gym.evaluation.queues import Queues
 from aoi_gym.evaluation.rare_states import rare_state_error
@@ -62,6 +62,7 @@ def concluded(plan: Plan, last: Attempt, result: Result) -> Result:
         # A policy in Python that overspends steadily may never look at Q.
         result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
     error = rare_state_error(result.scenario, result.slots, result.runs)
+    error = max(error, start_error(result))
     if error > _SHARE_OF_INTERVAL * result.estimate_ci:
         result = dataclasses.replace(result, rare_state_error=error)
     could_sample = plan.task.deterministic and is_trained(plan.task.policy)

@@ -3,7 +3,7 @@
 import math
 
 from aoi_gym.evaluation.lengths import memory_slots
-from aoi_gym.evaluation.rare_states import age_spread, runs_to_meet
+from aoi_gym.evaluation.rare_states import age_spread, cold_start_error, runs_to_meet
 from aoi_gym.evaluation.results import Result
 from aoi_gym.model import scales
 from aoi_gym.support.limits import MAX_RUNS
@@ -16,6 +16,11 @@ _FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trus
 def runs_away(result: Result) -> bool:
     usual = scales.typical_aoi(result.scenario) + memory_slots(result.scenario)
     return result.drift.age > 0 and result.aoi > _RUNAWAY * usual
+
+
+def start_error(result: Result) -> float:
+    memory = memory_slots(result.scenario) * (result.start == "cold")
+    return cold_start_error(result.scenario, result.slots, result.warmup, memory)
 
 
 def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
@@ -51,6 +56,8 @@ def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
         enough = (
             f"runs={runs}" if runs <= MAX_RUNS else f"slots={runs * result.slots // result.runs}"
         )
+        if result.rare_state_error == start_error(result):
+            enough = f'warmup={round(10 * memory)}, or start="steady"'
         notes.append(
             "The runs are too short to meet enough of the channel's rare states, such as long "
             f"outages. The long-run AoI may lie {result.rare_state_error:.2g} slots or more "

@@ -42,6 +42,17 @@ def rare_state_error(scenario: Scenario, slots: int, runs: int) -> float:
     return min(reach, abs(third_moment) / variance / runs / 2)
 
 
+def cold_start_error(scenario: Scenario, slots: int, warmup: int, memory: float) -> float:
+    """About what the mean lacks, in slots, because a cold start puts no source far into an outage.
+
+    With no warm-up, that transient is what was asked for.
+    """
+    if not (warmup and memory):
+        return 0.0
+    lacking = (1 + warmup / memory) * math.exp(-warmup / memory) * min(1, 2 * memory / slots)
+    return lacking * age_spread(scenario, slots).reach
+
+
 def runs_to_meet(scenario: Scenario, slots: int, skewness: float = AIMED_SKEWNESS) -> int:
     """The fewest runs whose mean is no more skewed than this, or is not moved by rare states."""
     mean, variance, third_moment, reach = age_spread(scenario, slots)

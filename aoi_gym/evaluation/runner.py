@@ -16,7 +16,7 @@ from aoi_gym.evaluation.players import Player, player_for
 from aoi_gym.evaluation.queues import Queues, hasten
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.policies.asking import torch_seeded
+from aoi_gym.policies.asking import sampling_seeded
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.limits import check_memory
@@ -82,7 +82,8 @@ def record(
         return _measure(player, marks, play, queues, task.details, cut=len(seeds) == 1)
 
     if not task.compiled:
-        with contextlib.nullcontext() if task.deterministic else torch_seeded(seeds[0]):
+        seeded = sampling_seeded(task.policy, seeds[0])
+        with contextlib.nullcontext() if task.deterministic else seeded:
             return work(seeds)
     rounds = math.ceil(len(seeds) * count / _GROUP_CELLS / task.threads)
     parts = min(len(seeds), rounds * task.threads)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
+from gymnasium import Space
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.model.actions import check_actions
@@ -89,11 +90,15 @@ class Asker:
 
 
 @contextlib.contextmanager
-def torch_seeded(seed: int) -> Iterator[None]:
-    """A model samples from torch's global generator, which is put back afterwards."""
-    if (torch := sys.modules.get("torch")) is None:
-        yield
-        return
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed % 2**63)
+def sampling_seeded(policy: Policy, seed: int) -> Iterator[None]:
+    """Models sample from global generators, and DQN from its action space. All are put back."""
+    with contextlib.ExitStack() as stack:
+        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        if isinstance(space := getattr(policy, "action_space", None), Space):
+            stack.callback(vars(space).update, dict(vars(space)))
+            space.seed(seed)
+        if torch := sys.modules.get("torch"):
+            stack.enter_context(torch.random.fork_rng(devices=[]))
+            torch.default_generator.manual_seed(seed % 2**63)
         yield

@@ -26,7 +26,8 @@ _MADE_WITH = {*FIELDS, *OPTION_NAMES, "seed", "price_queue"}
 # How Numba fails on an assignment to a read-only array, on a ufunc's output, and on `array += 1`.
 _WRITES = re.compile(r"modify readonly|setitem\(readonly|that is read-only|no attribute 'args'")
 _RULE_HINT = (
-    "A rule is Numba code that allocates nothing. The view's optional parts are None unless the "
+    "A rule is Numba code that allocates nothing, so it loops over sources and does no arithmetic "
+    "on whole arrays. The view's optional parts are None unless the "
     "policy is made with in_flight=True or channel_belief=True."
 )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_gym.model.observations import LARGEST, LAYOUT_OPTIONS, layout_of, observation_space, widths
 from aoi_gym.model.options import Options, configure
-from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
@@ -20,6 +20,9 @@ def env_for(
 ) -> tuple[Scenario, Options]:
     """The scenario and options to play a policy in: its own, but for what the caller gives."""
     own = options_of(policy, keywords.get("observation"))
+    for name in (own.keys() & FIELDS) - keywords.keys() if scenario is not None else ():
+        if make_scenario(scenario, **{name: own[name]}) != make_scenario(scenario):
+            raise AoIError(f"the policy's env_options would change {name} of the given scenario")
     if scenario is None:
         scenario = getattr(policy, "scenario", None)
     space = getattr(policy, "observation_space", None)
@@ -69,6 +72,8 @@ def _is_an_envs(space: Any) -> bool:
 
 
 def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
+    if isinstance(policy, type):
+        checks.refuse("policy", policy, f"an object and not its class: pass {policy.__name__}(...)")
     if not (hasattr(policy, "predict") or callable(policy)):
         checks.refuse(
             "policy", policy, "a function, or have `predict`, like aoi_baselines.make('dpp')"

@@ -1,5 +1,6 @@
 """`Scheduler`: the access point alone, for a testbed or another simulator to drive."""
 
+import copy
 import os
 import warnings
 from pathlib import Path
@@ -57,6 +58,8 @@ class Scheduler:
     ) -> None:
         if scenario is not None:
             policy = transferred(policy, make_scenario(scenario), "the policy")
+        if hasattr(policy, "start_runs"):  # it may play elsewhere meanwhile
+            policy = copy.copy(policy)
         self._policy = policy
         given = {"start": "cold" if start is None else start} | (
             {} if queue_limit is None else {"queue_limit": queue_limit}

@@ -56,11 +56,13 @@ def train(
 ) -> None:
     """Train a PPO agent from nothing."""
     chosen = arguments.scenario_from(scenario, overrides) if scenario or overrides else None
-    texts = arguments.assignments("--param", param) | ({"steps": steps} if steps else {})
+    texts = arguments.assignments("--param", param)
     given = {name: arguments.setting_value(name, text) for name, text in texts.items()}
-    flags = {"seed": seed, "network": network}
-    given |= {name: value for name, value in flags.items() if value is not None}
-    given |= {name: True for name, on in (("in_flight", in_flight), ("randomize", randomize)) if on}
+    flags = {"steps": arguments.setting_value("steps", steps) if steps else None, "seed": seed}
+    flags |= {"network": network, "in_flight": in_flight or None, "randomize": randomize or None}
+    for name, value in flags.items():
+        if value is not None and given.setdefault(name, value) != value:
+            raise AoIError(f"{name} is given by its own flag and by --param; leave out one")
     out = out or Path("runs", suite or Path(scenario or "default").stem)
 
     require_torch()

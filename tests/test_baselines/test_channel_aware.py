@@ -89,7 +89,7 @@ def test_under_independent_losses_it_is_within_half_a_percent_of_the_bound():
     "scenario",
     [
         Scenario([1], channel=FADING, max_rate=0.1),
-        Scenario([1, 4], channel=FADING, max_rate=0.01),
+        pytest.param(Scenario([1, 4], channel=FADING, max_rate=0.01), marks=pytest.mark.slow),
         Scenario([1, 2, 3], channel=FADING, feedback="none"),
         Scenario([1, 2, 3], 0.1, channel=[FADING, 0, Trace([1] * 40 + [0] * 9)], max_rate=0.2),
     ],

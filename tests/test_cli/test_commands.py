@@ -100,7 +100,9 @@ def test_watch_records_a_gif_or_prints(cli):
     assert "slot 3" in cli("watch gaw --slots 3")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "stop", [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGKILL]
+)
 def test_stopped_training_resumes_to_the_same_agent(cli, tmp_path, stop):
     process = start_command(f"train gaw {TINY} --out stopped", tmp_path)
     wait_for(Path("stopped/checkpoint.safetensors").exists)
@@ -114,6 +116,7 @@ def test_stopped_training_resumes_to_the_same_agent(cli, tmp_path, stop):
     assert "runs/gaw" in cli("benchmark gaw -p runs/gaw --slots 100 --warmup 0")
 
 
+@pytest.mark.slow
 def test_quick_reproduction_writes_every_panel_and_the_report(cli):
     cli("reproduce --quick --out out")
     report = Path("out/README.md").read_text()

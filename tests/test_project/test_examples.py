@@ -60,7 +60,7 @@ def plain_loop(policy, scenario="default", *, slots, runs, seed=0, **options):
         ("maskable_ppo", 2000, 1),
         ("recurrent_ppo", 2000, 1),
         ("lagrangian_torch", 50_000, 1),
-        ("zoo", 8000, 1),
+        pytest.param("zoo", 8000, 1, marks=pytest.mark.slow),
     ],
 )
 def test_a_client_prints_what_its_model_reaches_in_a_plain_loop(

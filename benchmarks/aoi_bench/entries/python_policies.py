@@ -1,5 +1,6 @@
 """Policies given as Python objects, and functions from a scenario to a policy."""
 
+import copy
 import inspect
 import sys
 from collections.abc import Callable, Mapping
@@ -21,6 +22,9 @@ def name_of(policy: Policy | Factory) -> str:
 
 def fingerprint(policy: Policy | Factory) -> str:
     """A digest that survives a restart, and changes when the policy does."""
+    if hasattr(policy, "start_runs") and not isinstance(policy, type):
+        policy = copy.copy(policy)
+        cast(Any, policy).start_runs(1)  # so that the runs which it last played do not count
     return object_fingerprint(policy, _essentials)
 
 

@@ -51,12 +51,8 @@ def _is_new(source: PolicySource, known: Collection[str]) -> bool:
 
 
 def has_changed(source: PolicySource, known: Collection[str]) -> bool:
-    """Whether its identity alone shows that it is another policy than the one known.
-
-    It does not for an object with state for each run, whose digest changes whenever it plays.
-    """
-    is_telling = bool(current(known)) and not hasattr(source.given, "start_runs")
-    return _is_new(source, known) and (source.kind != "object" or is_telling)
+    """Whether its identity alone shows that it is another policy than the one known."""
+    return _is_new(source, known) and (source.kind != "object" or bool(current(known)))
 
 
 def check_manner(source: PolicySource, known: Iterable[str]) -> None:

@@ -96,6 +96,7 @@ def against_dpp(agent, **protocol):
     return evaluate(agent, **protocol).versus(reference, estimate=True)
 
 
+@pytest.mark.slow
 def test_a_few_seconds_of_training_beat_dpp_widely_on_blocked_links(tmp_path):
     aoi_agents.train("blockage", steps=300_000, out=tmp_path, progress=False)
     difference = against_dpp(aoi_agents.load(tmp_path))

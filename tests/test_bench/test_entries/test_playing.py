@@ -133,6 +133,10 @@ def test_state_for_each_run_survives_precision_and_resumes_after_other_use(mine)
     policy.start_runs(77)
     assert sweep([0.5, 1], policy, observation="dict").rows[:2] == first
     assert aoi_bench.suite(policy, out="suite", observation="dict").score == score < 0
+    policy.setting = 2
+    with pytest.raises(AoIError, match="has changed"):
+        sweep([0.5, 1], policy, observation="dict")
+    del policy.setting
     type(policy).__call__ = lambda self, x: mine["stalest"](x)
     with pytest.raises(AoIError, match="has changed"):
         sweep([0.5, 1], policy, observation="dict")

@@ -101,6 +101,7 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("sweep")
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, cluster, local_table):
     address, workers = cluster
@@ -113,6 +114,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, cluster
     assert (tmp_path / "sweep" / "results.csv").read_bytes() == local_table
 
 
+@pytest.mark.slow
 def test_seeds_train_alike_in_local_processes_and_on_a_cluster(cli, cluster):
     line = "train gaw --steps 2000 --param num_envs=2 --seeds 2"
     cli(f"{line} --out here")

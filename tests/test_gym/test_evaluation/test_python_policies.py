@@ -3,7 +3,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 
 import aoi_baselines
 from aoi_gym import AoIError, Scenario, Scheduler, UnsettledWarning, evaluate
@@ -82,7 +82,7 @@ print(aoi_gym.evaluate(policy, slots=50, runs=2, warmup=0).rate)"""
 def test_honest_results_are_consistent(scenario, name, lengths, start):
     settings = dict(zip(("slots", "runs"), lengths, strict=True))
     policy = aoi_baselines.make(name, scenario)
-    assert evaluate(policy, **settings, warmup=0, start=start).consistent
+    assert evaluate(policy, **settings, warmup=0, start=start, warn=False).consistent
 
 
 def test_losses_too_rare_to_have_happened_contradict_nothing():
@@ -90,3 +90,28 @@ def test_losses_too_rare_to_have_happened_contradict_nothing():
     result = evaluate(aoi_baselines.DPP(scenario), slots=1000, runs=2)
     assert (result.aoi, result.aoi_ci) == (1, 0)
     assert (result.estimate > 1, result.consistent) == (True, True)
+
+
+def test_two_schedulers_of_one_policy_keep_their_own_state():
+    policy = FreshCredit()
+    first, second = Scheduler(policy), Scheduler(policy)
+    assert [(first.decide(), second.decide()) for _ in range(2)] == [(0, 0), (1, 1)]
+
+
+def test_the_seed_fixes_the_random_actions_of_dqn_too():
+    model = DQN("MlpPolicy", make(), buffer_size=10, seed=0)
+    model.exploration_rate = 0.5
+    first, again, other = (
+        evaluate(model, runs=2, deterministic=False, seed=seed, warn=False, **SHORT).rate_samples
+        for seed in (0, 0, 9)
+    )
+    assert first.tolist() == again.tolist() != other.tolist()
+
+
+def test_a_policy_cannot_choose_its_own_budget_and_a_class_is_no_policy():
+    policy = FreshCredit()
+    policy.env_options = {"max_rate": 1}
+    with pytest.raises(AoIError, match="would change max_rate"):
+        evaluate(policy, "default", **SHORT)
+    with pytest.raises(AoIError, match=r"pass FreshCredit\(...\)"):
+        evaluate(FreshCredit, **SHORT)

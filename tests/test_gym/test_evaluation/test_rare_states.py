@@ -120,3 +120,12 @@ def test_a_long_recording_with_one_outage_gets_runs_that_meet_it():
     result = evaluate(policy, slots=10_000, warmup=0)
     assert result.runs > 256
     assert abs(result.aoi - (1 + 1000 * 1001 / 2 / 400_000)) < result.aoi_ci
+
+
+def test_a_cold_start_needs_a_warmup_that_is_long_beside_the_outages():
+    policy, lengths = aoi_baselines.DPP(QUICK), {"slots": 100, "runs": 100_000, "start": "cold"}
+    with pytest.warns(UnsettledWarning, match="Pass warmup=996"):
+        early = evaluate(policy, warmup=20, **lengths)
+    late = evaluate(policy, warmup=996, warn=False, **lengths)
+    assert early.aoi + early.aoi_ci < late.aoi - late.aoi_ci
+    assert early.rare_state_error > (late.aoi - early.aoi) / 2 > late.rare_state_error

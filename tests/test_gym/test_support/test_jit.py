@@ -24,6 +24,7 @@ def test_the_cache_is_used_but_never_after_an_inlined_helper_changes(install):
     assert python("-c", STEP, cwd=install.parent).split() == ["42.0", "0"]
 
 
+@pytest.mark.slow
 def test_it_works_with_nowhere_to_write(install):
     # A file where a folder should be stops root too, which permissions would not.
     for folder in (install / "core" / "kernels", install / "theory"):
@@ -34,6 +35,7 @@ def test_it_works_with_nowhere_to_write(install):
     assert python("-c", code, cwd=install.parent, **places).split() == ["2.0", "0", "4.02"]
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_file_is_compiled_again_and_mended(install):
     python("-c", STEP, cwd=install.parent)
     cache = install / "core" / "kernels" / "__pycache__"

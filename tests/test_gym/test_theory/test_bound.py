@@ -100,7 +100,7 @@ def test_bound_is_at_most_the_optimum_which_is_at_most_every_feasible_policy(sce
     assert optimum <= min(map(upper_end, results)) <= 1.015 * optimum
 
 
-@pytest.mark.parametrize("feedback", ["ack", "ack_nack"])
+@pytest.mark.parametrize("feedback", ["ack", pytest.param("ack_nack", marks=pytest.mark.slow)])
 def test_with_delay_the_bound_is_just_below_a_finite_horizon_dynamic_programme(feedback):
     """The programme tracks every transmission in flight, with no grid and no early reveal."""
     arrival, error, loss, delay, price = 1.0, 0.4, 0.5, 2, 4.0
