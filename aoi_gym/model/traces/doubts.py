@@ -49,8 +49,8 @@ class Survey:
         self._names = names
         self.starred = {column.key for column in options.delivered if column.value == "*"}
         self._measures = {key for key in names if is_named(key, MEASURE)} | self.starred
-        self._settled: set[object] = {*options.columns} - self.starred
-        self._done: dict[int, set[object]] = defaultdict(self._settled.copy)
+        self._settled = {*options.columns} - self.starred
+        self._done: dict[int, set[str]] = defaultdict(self._settled.copy)
         self._columns: dict[int, dict[str, _Column]] = defaultdict(dict)
         self._rows: dict[int, int] = defaultdict(int)
         self._room = MAX_COLUMNS

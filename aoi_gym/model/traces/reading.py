@@ -219,7 +219,8 @@ def _plan(log: Log, given: LogOptions, sample: list[Cells]) -> LinkRows:
 
 def _runs_backwards(sample: list[Cells], names: Mapping[str, str], time: str | None) -> bool:
     """`time` decides, or the first column that tells. Times that tell nothing get a warning."""
-    if time in names:
+    found: dict[str, bool | None]
+    if time and time in names:
         found = {time: None} | dict(directions(sample, [time], re.compile(".*")))
     else:
         found = dict(directions(sample, names, ORDER, COUNTER))

@@ -152,7 +152,7 @@ def slots_by_time(times: Floats, lines: Ints, period: float, rules: LogOptions) 
     longest, rest = gaps.max(initial=0), gaps.sum(where=gaps <= SURE_GAP)
 
     def restart_at(step: np.integer) -> str:
-        named = ",".join(map(str, sorted({*rules.restart, lines[step + 1]})))
+        named = ",".join(map(str, sorted({*rules.restart, int(lines[step + 1])})))
         return f"If the clock was set or began anew there, {setting(restart=named)}"
 
     back = -forward * steps
