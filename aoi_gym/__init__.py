@@ -7,7 +7,7 @@ from aoi_gym.core.access_point.rules import View
 from aoi_gym.evaluation import UnsettledWarning
 from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result
-from aoi_gym.model.channels import GilbertElliott, MarkovChannel
+from aoi_gym.model.channels import GilbertElliott, MarkovChannel, UnknownChannel
 from aoi_gym.model.options import EPISODE_STEPS
 from aoi_gym.model.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.model.scenario import Scenario
@@ -34,6 +34,7 @@ __all__ = [
     "Scenario",
     "Scheduler",
     "Trace",
+    "UnknownChannel",
     "UnsettledWarning",
     "View",
     "compiled",

@@ -30,11 +30,13 @@ FOLDER = Path(__file__).parent.parent / "docs" / "results"
 TEMPLATE = Path(__file__).with_name("results_template.md")
 TITLES = {
     "links": "Channels with memory",
+    "unknown": "Links that nobody described",
+    "recorded": "Recorded links, judged on data that was not fitted",
     "paper": "The paper's model",
     "unseen-markov": "Unseen random scenarios, with memory",
     "unseen": "Unseen random scenarios, with independent losses",
 }
-_LISTED_TASKS = 5  # a longer track's tasks are only in its CSV
+_LISTED_TASKS = 6  # a longer track's tasks are only in its CSV
 
 
 def reports_of(folder: Path, track: str) -> list[SuiteReport]:

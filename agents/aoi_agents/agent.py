@@ -38,7 +38,10 @@ class Agent(CompiledPolicy):
         policy: the same network as a Stable-Baselines3 policy, built when it is first used.
             If you change its weights, the agent plays the new ones.
         env_options: what `gym.make` needs, beside the scenario, to give the right observations.
+        trained_on: the true scenario, if training had `assumed`. `scenario` is what it was told.
     """
+
+    trained_on: Scenario | None = None
 
     def __init__(self, scenario: Scenario, settings: Settings, weights: Weights) -> None:
         scenario, self.settings = make_scenario(scenario), settings
@@ -47,6 +50,14 @@ class Agent(CompiledPolicy):
         params = network.params(scenario, settings, self._weights, False)
         super().__init__(scenario, network.rule, params, **options)
         self.env_options = dict(options)
+
+    @classmethod
+    def trained(
+        cls, truth: Scenario, assumed: Scenario | None, settings: Settings, weights: Weights
+    ) -> Self:
+        agent = cls(assumed or truth, settings, weights)
+        agent.trained_on = assumed and truth
+        return agent
 
     @cached_property
     def policy(self) -> "ActorCriticPolicy":
@@ -132,9 +143,11 @@ class Agent(CompiledPolicy):
     def __getstate__(self) -> dict[str, Any]:
         """The weights alone, since `params` is laid out for this machine's vectors."""
         self._follow_policy()
-        return {"scenario": self.scenario, "settings": self.settings, "weights": self._weights}
+        state = {"scenario": self.scenario, "settings": self.settings, "weights": self._weights}
+        return state | ({"trained_on": self.trained_on} if self.trained_on else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self.trained_on = state.get("trained_on")
         state = agent_state(state)
         Agent.__init__(self, state["scenario"], state["settings"], state["weights"])
 

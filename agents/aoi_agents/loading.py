@@ -8,7 +8,7 @@ from aoi_agents.agent import Agent
 from aoi_agents.extras import require_torch
 from aoi_agents.run_folder import RunFolder
 from aoi_gym import AoIError, make_scenario
-from aoi_gym.model import ScenarioLike
+from aoi_gym.model import ScenarioLike, kept_unknown
 from aoi_gym.support import checks
 
 # The trained agents in the package: each name, with its run folder.
@@ -19,8 +19,9 @@ SHIPPED = {folder.name: folder for folder in sorted(file.parent for file in _DES
 def load(source: str | os.PathLike[str], scenario: ScenarioLike = None) -> Any:
     """An agent from a run folder or a shipped agent's name, or the model in an SB3 `.zip`.
 
-    It is set up for `scenario`, by default the one that it was trained on. No global random
-    generator is used or seeded. Run folders are read without torch and without unpickling.
+    It is set up for `scenario`, by default the one that it was trained on. Links that were
+    unknown in training stay so. No global random generator is used or seeded.
+    Run folders are read without torch and without unpickling.
     A `.zip` is a pickle and can run any code, so load only your own.
     """
     path = SHIPPED.get(source, Path(source)) if isinstance(source, str) else Path(source)
@@ -38,9 +39,13 @@ def load(source: str | os.PathLike[str], scenario: ScenarioLike = None) -> Any:
         raise AoIError(f"{path} has not finished training; go on with `aoi-gym train --resume`")
     weights = folder.read(folder.agent).arrays()
     try:
-        agent = Agent(trained_on, settings, weights)
+        agent = Agent.trained(trained_on, folder.assumed(), settings, weights)
     except AoIError as error:
         raise AoIError(
             f"{folder.agent} does not hold the network that run.json describes: {error}"
         ) from None
-    return agent if scenario is None else agent.for_scenario(scenario)
+    return (
+        agent
+        if scenario is None
+        else agent.for_scenario(kept_unknown(make_scenario(scenario), agent.scenario))
+    )

@@ -21,7 +21,7 @@ from aoi_gym.support.types import Array
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT, VERSION = "aoi-gym run", 2
+FORMAT, VERSION = "aoi-gym run", 3  # and 2 if the agent was told the truth
 CURVE_COLUMNS = ("steps", "aoi", "aoi_ci", "rate", "estimate", "estimate_ci")
 
 Point = dict[str, float]  # of the learning curve: `CURVE_COLUMNS`, and PPO's losses
@@ -66,7 +66,9 @@ class RunFolder:
         self.curve_plot = path / "curve.png"
         self.tensorboard = path / "tensorboard"
 
-    def begin(self, scenario: Scenario, settings: Settings) -> None:
+    def begin(
+        self, scenario: Scenario, settings: Settings, assumed: Scenario | None = None
+    ) -> None:
         """Describe a new run, after removing an old one's files. Any other file stays."""
         for file in (self.agent, self.checkpoint, self.curve_table, self.curve_plot):
             file.unlink(missing_ok=True)
@@ -74,12 +76,20 @@ class RunFolder:
             shutil.rmtree(self.tensorboard, ignore_errors=True)
         content = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if assumed else 2,
             "scenario": scenario.to_dict(),
             "settings": dataclasses.asdict(settings),
             "versions": versions(),
         }
-        write_json(self.description, content)
+        write_json(self.description, content | ({"assumed": assumed.to_dict()} if assumed else {}))
+
+    def assumed(self) -> Scenario | None:
+        """What the agent was told, if not the truth."""
+        stored = self._content().get("assumed")
+        try:
+            return None if stored is None else make_scenario(dict(stored))
+        except (TypeError, ValueError) as error:
+            raise AoIError(f"{self.description} is damaged: {error}") from None
 
     def describe(self, planned: bool = False) -> tuple[Scenario, Settings]:
         """The run's scenario and settings: with `planned`, those that it is training towards."""
@@ -99,7 +109,7 @@ class RunFolder:
         before = content.get("going_on_to", content["settings"]["steps"])
         if steps == before:
             return
-        content["version"] = VERSION
+        content["version"] = max(content["version"], 2)
         content["earlier_steps"] = [*content.get("earlier_steps", []), before]
         if self.agent.exists():
             content["going_on_to"] = steps

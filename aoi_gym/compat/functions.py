@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from aoi_gym.core.channel_state import Channels
 from aoi_gym.evaluation.attempts import Plan
 from aoi_gym.evaluation.lengths import Lengths
 from aoi_gym.evaluation.measure import measure
@@ -13,6 +14,7 @@ from aoi_gym.evaluation.runner import Task, record
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.support.jit import inline
 from aoi_gym.support.progress import Report, reporter
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.assumptions import GENERATE_AT_WILL, ZERO_FEEDBACK, admit
@@ -43,3 +45,10 @@ def conclusive_result(
     slots = lengths.runs * (lengths.slots + lengths.warmup) // 100
     queues = find_queues(task.policy, task.scenario, task.options, slots)
     return measure(Plan(task, queues, lengths, seed, None, left_open), report)
+
+
+@inline
+def is_trace(channels: Channels | None, n: int) -> bool:
+    if channels is None:
+        return False
+    return bool(channels.chains[n].trace_length > 0)

@@ -25,6 +25,7 @@ MODULES = {
     ".fit": ".policies.matching",
     ".limits": ".support.limits",
     ".model.traces.labels": ".model.traces.doubts",
+    ".model.traces.lorawan": ".model.traces.recordings",
     ".model.traces.order": ".model.traces.times",
     ".moved": ".compat.paths",
     ".observations": ".model.observations",
@@ -46,7 +47,8 @@ MODULES = {
 NAMES = {
     (".compat.paths", ".compat.paths"): "MOVED=MODULES",
     (".core.access_point", ".core.kernels.scheduler"): "begin_slot choose_kernel commit",
-    (".core.dynamics", ".core.network.channel"): "is_trace loss_chance",
+    (".core.dynamics", ".compat.functions"): "is_trace",
+    (".core.dynamics", ".core.network.channel"): "loss_chance",
     (".core.kernels", ".core.kernels.envs"): (
         "observe_lanes peek_channels restart_lanes step_lanes step_single"
     ),
@@ -67,6 +69,7 @@ NAMES = {
     ),
     (".evaluation.runner", ".compat.functions"): "play_runs",
     (".model.observations", ".model.decoding"): "Decoder",
+    (".model.traces.recordings", ".model.traces.recordings"): "lorawan_links=recorded_links",
     (".support.jit", ".support.jit"): "index=unsigned",
     (".theory.assumptions", ".compat.functions"): "require_generate_at_will require_zero_feedback",
 }

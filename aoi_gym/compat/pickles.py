@@ -5,13 +5,32 @@ A field that a dataclass or a named tuple has gained needs nothing here, if it h
 
 from typing import Any
 
+import numpy as np
+
+from aoi_gym.core.batch import Batch
+from aoi_gym.core.state import SOURCE, allocate
 from aoi_gym.envs.configured import Configured
 from aoi_gym.policies.compiled import CompiledPolicy
 
 
 def install() -> None:
-    for kind, restore in ((Configured, _restore_env), (CompiledPolicy, _restore_policy)):
+    restorers = {Batch: _restore_batch, Configured: _restore_env, CompiledPolicy: _restore_policy}
+    for kind, restore in restorers.items():
         setattr(kind, "__setstate__", restore)  # noqa: B010
+
+
+def _restore_batch(batch: Batch, state: dict[str, Any]) -> None:
+    """Records that have gained fields are made anew, and given the values of the old ones."""
+    vars(batch).update(state)
+    if (old := batch.sim).sources.dtype == SOURCE:
+        return
+    drawn = old.channels is not None and bool(old.channels.chains["filtered"].all())
+    new = batch.sim = allocate(batch.scenario, batch.options, batch.lanes, drawn)
+    arrays: Any = ([*sim, *(sim.channels or ())] for sim in (old, new))
+    for before, after in zip(*arrays, strict=True):
+        if isinstance(before, np.ndarray) and before.tobytes() != after.tobytes():
+            for name in before.dtype.names or [...]:
+                after[name] = before[name]
 
 
 def _restore_env(env: object, state: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from aoi_gym.core.dynamics import QUEUE_SLACK
 from aoi_gym.core.kernels import envs as kernels
+from aoi_gym.core.learning_state import BATCH
 from aoi_gym.core.state import NEVER, allocate
 from aoi_gym.model import observations
 from aoi_gym.model.options import Options
@@ -38,10 +39,32 @@ class Batch:
         batch.restart(range(len(seeds)), [np.random.default_rng(seed) for seed in seeds])
         return batch
 
-    def restart(self, lanes: Sequence[int] | Array, rngs: Sequence[np.random.Generator]) -> None:
-        """Begin a new episode in each of `lanes`, keyed by one draw from its generator."""
+    @property
+    def told(self) -> Scenario:
+        """The scenario as the access point knows it."""
+        return self.options.assumed or self.scenario
+
+    def restart(
+        self,
+        lanes: Sequence[int] | Array,
+        rngs: Sequence[np.random.Generator],
+        forget: bool | Bools = True,
+    ) -> None:
+        """Begin a new episode in each of `lanes`, keyed by one draw from its generator.
+
+        Those that do not `forget` keep what they have learnt of unknown links.
+        """
         keys = np.array([rng.bit_generator.random_raw() for rng in rngs], dtype=np.uint64)
-        self._restart(self.sim, np.array(lanes, dtype=np.int64), keys)
+        places = np.array(lanes, dtype=np.int64)
+        is_new = self.sim.belief[places, 0] + self.sim.lanes["slot"][places] == 0
+        self._restart(self.sim, places, keys, ~(is_new | forget))
+
+    def stop_learning(self, mask: Bools) -> None:
+        """Keep these lanes from learning in the next slot, which their restart will undo."""
+        if self.sim.channels is not None and (learning := self.sim.channels.learning) is not None:
+            links = learning.links.reshape(self.lanes, -1)
+            links["count"][mask] = links["unanswered"][mask] = 0
+            links["batch"][mask] = BATCH
 
     def step(self, actions: Ints) -> tuple[Array, Floats, Floats, Floats, int]:
         """Play checked actions: flat observations, reward, AoI, cost, the oldest episode's slot."""
@@ -58,7 +81,7 @@ class Batch:
     def present(self, flat: Array) -> Observation:
         """A flat observation, or a batch of them, in the form that the options ask for."""
         if self.options.observation == "dict":
-            return observations.split(flat, self.scenario.num_sources)
+            return observations.split(flat, self.scenario.num_sources, self.options)
         return flat
 
     def info(self) -> dict[str, Array]:
@@ -108,7 +131,7 @@ class Batch:
     @cached_property
     def _restart(self) -> Any:
         lanes, keys = np.empty(0, np.int64), np.empty(0, np.uint64)
-        return specialise(kernels.restart_lanes, self.sim, lanes, keys)
+        return specialise(kernels.restart_lanes, self.sim, lanes, keys, np.empty(0, np.bool_))
 
     def __getstate__(self) -> dict[str, Any]:
         """Machine code cannot be pickled; the cached properties fetch it again."""

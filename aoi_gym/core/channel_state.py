@@ -4,8 +4,10 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
+from aoi_gym.core.learning_state import STRIDE as STRIDE
+from aoi_gym.core.learning_state import Learning, allocate_learning
+from aoi_gym.core.learning_state import record as record
 from aoi_gym.model import scales
 from aoi_gym.model.channels import MarkovChannel, padded
 from aoi_gym.model.scenario import Scenario
@@ -14,12 +16,7 @@ from aoi_gym.support.checks import counted
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Bools, Floats
 
-STRIDE = 128  # the most slots that one look-up carries a filter over
-
-
-def record(**fields: DTypeLike) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
-
+_UNUSED = MarkovChannel.independent(0)
 
 CHAIN = record(
     law="u8",
@@ -27,8 +24,10 @@ CHAIN = record(
     trace_length="i8",  # 0 for a Markov channel
     retry_slots="i8",  # between the failed attempts that a steady start imagines
     silent_if_delivered="f8",  # the chance of silence, relative to that after a loss
-    filtered="?",  # a trace needs its filter only if someone looks at it
+    told="u8",  # the row of the chain that the access point believes in
+    filtered="?",  # a filter that is not exact is needed only if someone looks at it
     has_memory="?",
+    exact="?",  # whether the filter's age is the true one's expectation
 )
 STATE = record(
     error="f8",
@@ -57,12 +56,12 @@ def _filter_record(count: int) -> np.dtype[np.void]:
 class Channels(NamedTuple):
     """All chains have K states: 2, 4, 8 or 16. A smaller one is padded with unreachable states."""
 
-    chains: Array  # CHAIN, per source
+    chains: Array  # CHAIN, per source, and then again if the access point is told otherwise
     states: Array  # STATE, per law and state
     exits: Floats  # [law, from, to]: the cumulative chances of the state that comes next
     powers: Floats  # [law, k, to, from]: the transitions over k slots, for k up to STRIDE
     successes: Floats  # [law, k, from]: the chance of getting through k slots later
-    retries: Floats  # [source, to, from]: the transitions from one imagined attempt to the next
+    retries: Floats  # [chain, to, from]: the transitions from one imagined attempt to the next
     entries: Bools  # all traces, end to end
     paths: Array  # PATH, per lane and source
     settled: Array  # a filter per lane and source, as of the last feedback that was due
@@ -70,39 +69,52 @@ class Channels(NamedTuple):
     follows: Array  # beside `Sim.log`: the slots until that source's next transmission
     forecasts: Floats  # room for one lane's
     scratch: Array  # one more filter
+    learning: Learning | None = None  # if a filter runs on an unknown link
 
 
-def allocate_channels(scenario: Scenario, lanes: int, ring: int, watched: bool) -> Channels:
+def allocate_channels(
+    scenario: Scenario, lanes: int, ring: int, watched: bool, assumed: Scenario | None = None
+) -> Channels:
     """`watched` says that the filter is observed or drawn."""
-    tables = _tables(scenario, watched)
-    cells, count = (lanes, scenario.num_sources), tables[1].shape[1]
+    chains, states, *tables = _tables(scenario, watched, assumed)
+    cells, count, told = (lanes, scenario.num_sources), states.shape[1], assumed or scenario
     check_memory(
         f"{counted(lanes, 'env')} with filters of {count} states for N = {scenario.num_sources:,}",
         lanes * (scenario.num_sources * (256 + 64 * count) + 24 * ring),
     )
+    learning = allocate_learning(told, lanes) if watched and told.has_unknown else None
+    if learning is not None:
+        states = np.concatenate([states, np.zeros((len(learning.links), count), STATE)])
+    exits, powers, successes, retries, entries = tables
     return Channels(
-        *tables,
+        *(chains, states, exits, powers, successes, retries, entries),
         paths=np.zeros(cells, PATH),
         settled=np.zeros(cells, _filter_record(count)),
         current=np.zeros(cells, _filter_record(count)),
         follows=np.zeros((ring, lanes), np.int32),
         forecasts=np.zeros((3, scenario.num_sources)),
         scratch=np.zeros(1, _filter_record(count)),
+        learning=learning,
     )
 
 
-@functools.lru_cache(maxsize=8)
-def _tables(
-    scenario: Scenario, watched: bool
-) -> tuple[Array, Array, Floats, Floats, Floats, Floats, Bools]:
-    """What all batches of a scenario share, and never write to."""
+def _chain_laws(scenario: Scenario, with_traces: bool) -> list[MarkovChannel]:
+    """Each source's law. A trace's is fitted only if it is asked for."""
     channels = scenario.channel or (None,) * scenario.num_sources
-    traces = dict.fromkeys((channel for channel in channels if isinstance(channel, Trace)), 0)
-    unused = MarkovChannel.independent(0)
-    own = [
-        unused if channel in traces and not watched else channel.law if channel else law
+    return [
+        _UNUSED if isinstance(channel, Trace) and not with_traces else (channel or law).law
         for channel, law in zip(channels, scenario.replace(channel=None).laws(), strict=True)
     ]
+
+
+@functools.lru_cache(maxsize=8)
+def _tables(scenario: Scenario, watched: bool, assumed: Scenario | None) -> tuple[Array, ...]:
+    """What all batches of a scenario share, and never write to."""
+    sources = scenario.num_sources
+    channels = scenario.channel or (None,) * sources
+    traces = dict.fromkeys((channel for channel in channels if isinstance(channel, Trace)), 0)
+    own = _chain_laws(scenario, watched and assumed is None)
+    own += assumed.laws() if assumed else ()
     laws = {law: number for number, law in enumerate(dict.fromkeys(own))}
     count = max(2, 1 << (max(len(law.errors) for law in laws) - 1).bit_length())
     check_memory(
@@ -110,16 +122,21 @@ def _tables(
         24 * STRIDE * len(laws) * count**2 + 2 * sum(len(trace.delivered) for trace in traces),
     )
 
-    chains, used = np.zeros(scenario.num_sources, CHAIN), 0
+    chains, used = np.zeros(len(own), CHAIN), 0
     for trace in traces:
         traces[trace], used = used, used + len(trace.delivered)
-    for chain, channel, law in zip(chains, channels, own, strict=True):
-        chain["law"], chain["filtered"] = laws[law], law is not unused
-        chain["has_memory"] = channel is not None and channel.has_memory
+    chains["law"], chains["has_memory"] = zip(*((laws[w], w.has_memory) for w in own), strict=True)
+    for chain, channel in zip(chains, channels, strict=False):
         if isinstance(channel, Trace):
             chain["trace_start"], chain["trace_length"] = traces[channel], len(channel.delivered)
-    chains["retry_slots"] = scales.retry_interval(scenario)
-    chains["silent_if_delivered"] = scenario.feedback_error if scenario.feedback == "ack" else 1
+            chain["has_memory"] = True
+    chains["exact"] = (chains["trace_length"] == 0) & (assumed is None)
+    chains["filtered"] = chains["exact"] | watched
+    chains["told"][:sources] = np.arange(len(own) - sources, len(own))
+    networks = filter(None, (scenario, assumed))
+    chains["retry_slots"] = np.concatenate([scales.retry_interval(each) for each in networks])
+    silent = scenario.feedback_error * (len(own) // sources)
+    chains["silent_if_delivered"] = silent if scenario.feedback == "ack" else 1
 
     states = np.zeros((len(laws), count), STATE)
     states["error"], states["share"], moves = padded(list(laws), count)

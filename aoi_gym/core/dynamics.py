@@ -75,14 +75,15 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     drop = delivered * stake
     link.delivered_birth += drop
     now.aoi -= source.weight * drop
-    # On a trace no filter is exact, and an agent must not be paid for fooling one.
-    paid = drop if channel.is_trace(sim.channels, n) else expected_drop
+    # An agent must not be paid for fooling a filter that is not exact.
+    is_exact = channel.is_believed_exactly(sim.channels, n)
+    paid = expected_drop if is_exact else drop
     now.expected_aoi -= source.weight * paid
     if tallies is None:
         now.reward += rewards.for_delivery(settings, source, paid)
     else:
         # In an outage no drop is expected, however much is at stake.
-        size = stake if channel.has_memory(sim.channels, n) else expected_drop
+        size = expected_drop if is_exact and not channel.has_memory(sim.channels, n) else stake
         note_outcome(sim, sim.channels, tallies, lane, sent, chance, size)
 
 
@@ -133,7 +134,7 @@ def _settle(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> None:
     rise = belief.settle(sim, lane, n, sent)
     if channels is not None and channels.chains[n].filtered:
         rise = filtering.settle(sim, channels, lane, n, sent)
-    if not channel.is_trace(channels, n):
+    if channel.is_believed_exactly(channels, n):
         sim.lanes[lane].expected_aoi += sim.sources[n].weight * rise
 
 

@@ -4,23 +4,29 @@ On a channel with memory, a steady start imagines that the source was tried at e
 slot -1, and draws how many of the last attempts failed. That number adds to the age. The access
 point knows it, so its filter starts from the state's law given that number, and the state is drawn
 from the same law. Over all draws, the state has its stationary law.
+
+An access point that is told another law draws the number from that. The true state is drawn as if
+it had been told the truth, so that the channel takes the same path either way.
 """
 
 from typing import Any
 
 from aoi_gym.core import rng
-from aoi_gym.core.access_point import filtering
+from aoi_gym.core.access_point import filtering, learning
 from aoi_gym.core.channel_state import Channels
 from aoi_gym.core.network import hidden_states, traffic
 from aoi_gym.core.state import Sim
-from aoi_gym.support.jit import inline
+from aoi_gym.support.jit import inline, unsigned
 
 _MOST_FAILURES = 10**7
 
 
 @inline
-def restart(sim: Sim, lane: int, key: Any) -> None:
-    """Begin an episode. The access point knows every age exactly, and nothing is in flight."""
+def restart(sim: Sim, lane: int, key: Any, forget: bool = True) -> None:
+    """Begin an episode. The access point knows every age exactly, and nothing is in flight.
+
+    What it has learnt of unknown links is kept, unless it is to `forget`.
+    """
     settings, now = sim.settings[0], sim.lanes[lane]
     now.slot = now.sent = 0
     now.reward = now.cost = now.aoi = 0.0
@@ -32,9 +38,9 @@ def restart(sim: Sim, lane: int, key: Any) -> None:
         counter = rng.first_counter(key, n)
         local_age, age = 0.0, 1.0
         if settings.steady:
-            local_age = traffic.steady_local_age(counter, sim.arrival_prob[lane, n])
+            local_age = traffic.steady_local_age(counter, source.arrival_prob)
             age = max(1.0, local_age + _steady_gap(counter, source))
-        age = _begin_channel(sim.channels, lane, n, counter, age, settings.steady)
+        age = _begin_channel(sim.channels, lane, n, counter, age, settings.steady, forget)
         sim.counter[lane, n] = counter
         sim.local_age[lane, n] = local_age
         sim.belief[lane, n] = age
@@ -54,26 +60,37 @@ def _steady_gap(counter: Any, source: Any) -> Any:
 
 @inline
 def _begin_channel(
-    channels: Channels | None, lane: int, n: int, counter: Any, age: float, steady: bool
+    channels: Channels | None,
+    lane: int,
+    n: int,
+    counter: Any,
+    age: float,
+    steady: bool,
+    forget: bool = True,
 ) -> Any:
     """Returns the first age: `age`, and the outage that the source is in."""
     if channels is None:
         return age
-    chain, path = channels.chains[n], channels.paths[lane, n]
-    known, states = channels.settled[lane, n], channels.states[chain.law]
-    for s in range(len(states)):
-        known.chances[s], known.lags[s] = states[s].share, 0.0
+    chain, path, known = channels.chains[n], channels.paths[lane, n], channels.settled[lane, n]
     path.counter = rng.mix(counter ^ rng.PATH)
-    place = rng.uniform(path.counter, rng.NEXT_STATE)
+    place, draw = rng.uniform(path.counter, rng.NEXT_STATE), rng.uniform(counter, rng.START_OUTAGE)
     path.state = int(place * chain.trace_length)
-    if steady and chain.has_memory:
-        age += _outage(channels, n, path, known, rng.uniform(counter, rng.START_OUTAGE))
-    if chain.trace_length == 0:
-        path.until = -1.0
-        hidden_states.enter(channels, chain, path, _pick(known.chances, place))
-    known.slot, known.birth, known.lag, known.law = -1, -age, 0.0, chain.law
+    row, outage = unsigned(n), 0
+    for turn in range(1 + (chain.told != row)):  # the true chain, and then the told one
+        row = chain.told if turn else row
+        states = channels.states[channels.chains[row].law]
+        for s in range(len(states)):
+            known.chances[s], known.lags[s] = states[s].share, 0.0
+        is_in_outage = steady and channels.chains[row].has_memory
+        outage = _outage(channels, row, path, known, draw) if is_in_outage else 0
+        if turn == 0 and chain.trace_length == 0:
+            path.until = -1.0
+            hidden_states.enter(channels, chain, path, _pick(known.chances, place))
+    link, law = lane * channels.paths.shape[1] + n, channels.chains[row].law
+    known.law = learning.begin(channels, channels.learning, link, law, forget)
+    known.slot, known.birth, known.lag = -1, -(age + outage), 0.0
     filtering.copy(known, channels.current[lane, n])
-    return age
+    return age + outage
 
 
 @inline

@@ -31,7 +31,10 @@ SETTINGS = record(
     clock="i8",  # slots stepped since the batch was made: the write position in `log`
     steady="?",
     nacks="?",
+    in_flight="?",  # whether these two are observed
+    raw_feedback="?",
 )
+# All but θ, which is the reward's, is what the access point is told.
 SOURCE = record(
     weight="f8",
     theta="f8",
@@ -41,13 +44,14 @@ SOURCE = record(
     start_gap_low="f8",
     start_gap_high="f8",
     delay="i8",
+    arrival_prob="f8",
 )
 LANE = record(
     slot="i8",
     sent="i8",  # transmissions so far
     queue="f8",
     aoi="f8",  # Σ αh, kept up to date by increments
-    expected_aoi="f8",  # likewise, of the best estimate: ĥ, the filtered age, or h on a trace
+    expected_aoi="f8",  # likewise, of the best estimate: ĥ, the filtered age, or else h
     reward="f8",  # of the last slot
     cost="f8",  # 1 if the last slot had a transmission
 )
@@ -101,7 +105,8 @@ def isolated(initial: Array) -> Array:
 
 def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = False) -> Sim:
     """`drawn` says that a picture will show the channel filter."""
-    sources = _sources(scenario)
+    sources = _sources(options.assumed or scenario)
+    sources["theta"] = scenario.weights * (scales.delivery_interval(scenario) - 1)
     delays = np.unique(sources["delay"][sources["delay"] != NEVER])
     ring = 1 << int(delays.max(initial=0)).bit_length()
     cells = (lanes, scenario.num_sources)
@@ -128,11 +133,16 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
     )
     arrays: Any = sim[:-1]
     sim = Sim._make([*map(isolated, arrays), None])
-    if not (scenario.has_memory or options.channel_belief):
+    if not (scenario.has_memory or options.channel_belief or options.assumed):
         return sim
-    channels = allocate_channels(scenario, lanes, ring, options.channel_belief or drawn)
+    watched = options.channel_belief or drawn
+    channels = allocate_channels(scenario, lanes, ring, watched, options.assumed)
     changing = ("paths", "settled", "current", "follows", "forecasts", "scratch")
-    own = {name: isolated(getattr(channels, name)) for name in changing}
+    own: dict[str, Any] = {name: isolated(getattr(channels, name)) for name in changing}
+    if (learning := channels.learning) is not None:
+        own["learning"] = learning._replace(
+            weights=isolated(learning.weights), described=isolated(learning.described)
+        )
     return sim._replace(channels=channels._replace(**own))
 
 
@@ -147,7 +157,7 @@ def _sources(scenario: Scenario) -> Array:
     interval = scales.delivery_interval(scenario)
     sources = np.zeros(scenario.num_sources, SOURCE)
     sources["weight"] = given.weights
-    sources["theta"] = given.weights * (interval - 1)
+    sources["arrival_prob"] = given.arrival_prob
     sources["channel_error"] = given.channel_error
     sources["feedback_error"] = given.feedback_error
     sources["lost_if_silent"] = lost_if_silent(scenario)
@@ -164,7 +174,7 @@ def _settings(scenario: Scenario, options: Options, theta_sum: float) -> Array:
     settings = np.zeros(1, SETTINGS)
     limit = math.inf if options.queue_limit is None else float(options.queue_limit)
     steady, drift = options.start == "steady", options.reward == "dpp"
-    level = scales.working_queue(scenario, options.queue_weight)
+    level = scales.working_queue(options.assumed or scenario, options.queue_weight)
     typical = scales.typical_aoi(scenario)
     settings["max_rate"] = scenario.max_rate
     settings["queue_weight"] = options.queue_weight
@@ -176,4 +186,5 @@ def _settings(scenario: Scenario, options: Options, theta_sum: float) -> Array:
     settings["reward_scale"] = scenario.max_rate / typical if drift else 1
     settings["steady"] = steady
     settings["nacks"] = scenario.feedback == "ack_nack"
+    settings["in_flight"], settings["raw_feedback"] = options.in_flight, options.raw_feedback
     return settings

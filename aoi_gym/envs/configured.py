@@ -5,7 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.model.options import OPTION_NAMES, Options, configure
+from aoi_gym.model.assumed import Changes, assumed_changes
+from aoi_gym.model.options import (
+    OPTION_NAMES,
+    Options,
+    check_keywords,
+    configure,
+    truth_and_changes,
+)
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.support import checks
@@ -30,13 +37,18 @@ class Configured:
     _batch: Batch
     _next: Batch | None = None
     _render_mode: str | None = None
+    _changes: Changes | None = None  # what `assumed` says, which holds for later scenarios too
 
     def _configure(
         self, scenario: ScenarioLike, options: dict[str, Any], lanes: int, render_mode: str | None
     ) -> None:
         self._render_mode = render_mode
         self._viewers: list[Viewer] = []
-        self._next = Batch(*configure(scenario, options), lanes, render_mode is not None)
+        check_keywords(options)
+        network, self._changes = truth_and_changes(scenario, options)
+        given = {name: options[name] for name in OPTION_NAMES if name in options}
+        configured = configure(network, given | {"assumed": self._changes})
+        self._next = Batch(*configured, lanes, render_mode is not None)
         self._take_next_scenario()
 
     if TYPE_CHECKING:
@@ -44,11 +56,17 @@ class Configured:
         options: Options
         render_mode: str | None
 
+    @property
+    def told(self) -> Scenario:
+        """The scenario as the access point knows it, which is the one to make a policy for."""
+        return self._batch.told
+
     def set_scenario(self, scenario: ScenarioLike = None, **overrides: object) -> None:
         """Play another network of the same size from the next episode on.
 
         Episodes are then those of an env made for it, scaling included. With no `scenario`, the
-        overrides apply to the latest one. The env must be made with `curriculum=True`.
+        overrides apply to the latest one. `assumed` stays in force unless it is given anew, and
+        unknown links are learnt afresh. The env must be made with `curriculum=True`.
         """
         latest = self._next or self._batch
         if not latest.options.curriculum:
@@ -56,12 +74,16 @@ class Configured:
                 "set_scenario needs an env made with curriculum=True, because the bounds of this "
                 "one's observation space depend on its scenario"
             )
-        network = make_scenario(latest.scenario if scenario is None else scenario, **overrides)
+        assumed: Any = overrides.pop("assumed", self._changes)
+        base = make_scenario(latest.scenario if scenario is None else scenario)
+        network = make_scenario(base, **overrides)
         if network.num_sources != latest.scenario.num_sources:
             allowed = f"{latest.scenario.num_sources}, since the spaces cannot change"
             checks.refuse("the new scenario's num_sources", network.num_sources, allowed)
-        network, options = configure(network, vars(latest.options))
+        changes = assumed_changes(assumed, base, network)
+        network, options = configure(network, vars(latest.options) | {"assumed": changes})
         self._next = Batch(network, options, latest.lanes, self._render_mode is not None)
+        self._changes = changes
 
     def _take_next_scenario(self) -> None:
         """To be called just before all lanes restart."""
@@ -76,7 +98,7 @@ class Configured:
         batches = (self._batch, self._next or self._batch)
         if mode is not None and not all(batch.can_be_drawn for batch in batches):
             raise AoIError(
-                "a trace's filter runs only if it is drawn: pass render_mode to a new env"
+                "this filter runs only if it is drawn or observed: pass render_mode to a new env"
             )
         self._render_mode = mode
         self._make_viewers()

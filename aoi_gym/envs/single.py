@@ -45,6 +45,14 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
       transmission is usable) and `at_stake` (the rise in ĥ if all that is in flight was lost).
     - `channel_belief`: adds, per source, what the channel's law lets one infer: `filtered_age`
       (E[h]), `success_chance` (of a transmission in this slot) and `expected_drop` (in its age).
+    - `raw_feedback`: adds, per source, `heard` (1 for an ACK, -1 for a NACK, else 0) and `awaited`
+      (1 where feedback fell due as the last slot ended, heard or not).
+    - `assumed`: what the access point is told, if not the truth: a scenario with other losses or
+      traffic, a dict of those fields, or "unknown". It alone decides the observations and the
+      start. The network and the reward stay the true scenario's. The filter learns unknown links,
+      and goes on learning from episode to episode until `reset` is given a seed.
+    - `learnt_law`: adds, per source, what it has learnt: `mean_loss`, `good_loss`, `bad_loss`,
+      `outage_length` (in slots) and `unanswered` (the losses since the last ACK).
     - `curriculum`: allows `set_scenario`, and gives a space that is the same for all scenarios.
     - `reward`: "dpp", or "aoi" for minus the weighted ĥ, which leaves the budget to the learner.
     - `queue_weight`: the paper's V.
@@ -75,7 +83,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         checks.known_names("reset option", options or {}, ())
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0, 2**128))
         self._take_next_scenario()
-        self._batch.restart([0], [self.np_random])
+        self._batch.restart([0], [self.np_random], forget=seed is not None)
         self._started = True
         return self._batch.present(self._batch.observe()[0]), self._finish()
 

@@ -78,7 +78,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         for lane in np.flatnonzero(mask).tolist():
             if seeds[lane] is not None or lane not in self._rngs:
                 self._rngs[lane] = np.random.default_rng(seeds[lane])
-        self._restart(mask)
+        self._restart(mask, np.array([seed is not None for seed in seeds])[mask])
         if self._ended is not None:
             waiting = self._ended & ~mask
             self._ended = waiting if waiting.any() else None
@@ -90,11 +90,13 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         actions = check_actions(actions, batch.lanes, len(batch.scenario.weights))
         if not self._rngs:
             raise gym.error.ResetNeeded("call reset() before step()")
-        if self._ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
-            raise gym.error.ResetNeeded(
-                f"env {self._ended.argmax()} has ended and autoreset is disabled: "
-                "call reset(options={'reset_mask': truncated})"
-            )
+        if self._ended is not None:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise gym.error.ResetNeeded(
+                    f"env {self._ended.argmax()} has ended and autoreset is disabled: "
+                    "call reset(options={'reset_mask': truncated})"
+                )
+            batch.stop_learning(self._ended)
         flat, reward, aoi, cost, oldest = batch.step(actions)
         terminated = np.zeros(self.num_envs, dtype=np.bool_)
         if oldest >= self._horizon:
@@ -158,11 +160,11 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
             self._ended = truncated.copy() if truncated.any() else None
         return self._batch.observe(), truncated, final | _masked(self._batch.info(), self._all)
 
-    def _restart(self, mask: Bools) -> None:
+    def _restart(self, mask: Bools, forget: bool | Bools = False) -> None:
         if mask.all():
             self._take_next_scenario()
         lanes = np.flatnonzero(mask).tolist()
-        self._batch.restart(lanes, [self._rngs[lane] for lane in lanes])
+        self._batch.restart(lanes, [self._rngs[lane] for lane in lanes], forget)
 
     def _record(self, mask: Bools) -> None:
         for lane, viewer in enumerate(self._viewers):

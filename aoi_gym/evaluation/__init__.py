@@ -1,15 +1,16 @@
 """Playing a policy, and what can be concluded from its runs."""
 
 from aoi_gym.evaluation.intervals import half_width, standard_error
-from aoi_gym.evaluation.lengths import default_lengths, default_warmup
+from aoi_gym.evaluation.lengths import default_lengths, default_warmup, learning_slots
 from aoi_gym.evaluation.measure import available_cores, evaluate
 from aoi_gym.evaluation.playback import frames, memory_over_time, slot_by_slot
 from aoi_gym.evaluation.precision import check_precision, to_precision
-from aoi_gym.evaluation.results import format_rate
+from aoi_gym.evaluation.results import TRUTH, format_rate
 from aoi_gym.evaluation.settling import UnsettledWarning
 from aoi_gym.policies.transfer import transferred
 
 __all__ = [
+    "TRUTH",
     "UnsettledWarning",
     "available_cores",
     "check_precision",
@@ -19,6 +20,7 @@ __all__ = [
     "format_rate",
     "frames",
     "half_width",
+    "learning_slots",
     "memory_over_time",
     "slot_by_slot",
     "standard_error",

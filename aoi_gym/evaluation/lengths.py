@@ -24,6 +24,7 @@ _FEWEST_BRIEF_RUNS = 16
 _PYTHON_SLOTS = 200_000  # the most for a policy that is called slot by slot
 _RELAXATIONS = 6
 _MOST_TRANSMISSIONS = 20_000  # in a first warm-up
+_LEARNING_TRANSMISSIONS = 2080  # per source
 _MOST_PLAYED = 3e9  # slots of the paper's network, in all runs that we have lengthened
 _MOST_PYTHON_RUNS = 1024
 _MOST_RUNS = 10_000  # to meet rare states
@@ -45,6 +46,12 @@ def default_warmup(
         # It will be hastened, and need place the queue no more exactly than the runs measure.
         queue = min(most, max(most / 5, slots or most))
     wanted = max(1200 / scenario.max_rate, queue, 10 * _cycle(scenario))
+    return _thousands(min(wanted, longest(scenario, compiled)))
+
+
+def learning_slots(scenario: Scenario, compiled: bool) -> int:
+    """The warm-up in which the filter learns unknown links: 50,000 slots on the paper's network."""
+    wanted = _LEARNING_TRANSMISSIONS * scenario.num_sources / scenario.max_rate
     return _thousands(min(wanted, longest(scenario, compiled)))
 
 

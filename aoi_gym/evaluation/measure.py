@@ -3,22 +3,26 @@
 import dataclasses
 import os
 import warnings
+from typing import Any
 
 from aoi_gym.evaluation.attempts import Plan, concluded, first_attempt, next_attempt
-from aoi_gym.evaluation.lengths import default_lengths
+from aoi_gym.evaluation.lengths import default_lengths, learning_slots
 from aoi_gym.evaluation.precision import check_precision
 from aoi_gym.evaluation.queues import find_queues
-from aoi_gym.evaluation.results import Result
+from aoi_gym.evaluation.results import TRUTH, Result
 from aoi_gym.evaluation.runner import Task
 from aoi_gym.evaluation.settling import UnsettledWarning
 from aoi_gym.evaluation.summary import result_of
-from aoi_gym.model.options import OPTION_NAMES
-from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.assumed import check_described, kept_unknown, told
+from aoi_gym.model.options import OPTION_NAMES, truth_and_changes
+from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.model.scenario import FIELDS, Scenario
-from aoi_gym.policies.matching import env_for
+from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.matching import env_for, scenario_of
 from aoi_gym.policies.protocols import Policy, as_played
 from aoi_gym.policies.transfer import transferred
 from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_RUNS
 from aoi_gym.support.progress import Report, reporter
 
@@ -76,15 +80,13 @@ def evaluate(
         warn: issue the result's `note`, if it has one, as an `UnsettledWarning`, and warn of a
             policy that was made for another scenario.
         options: env options (`start`, `observation`, `queue_limit`, ...) and scenario overrides.
-            The policy's own `env_options`, if it has any, are the defaults.
+            The policy's own `env_options`, if it has any, are the defaults. `assumed` is what the
+            policy is told in place of the truth, as in the env. A policy that was made for unknown
+            links is told nothing about them.
     """
     checks.known_names("option", options, (*_KEYWORDS, *FIELDS, *OPTION_NAMES))
     details, warn = checks.flag("details", details), checks.flag("warn", warn)
-    if isinstance(own := getattr(policy, "scenario", None), Scenario):
-        changes = {name: value for name, value in options.items() if name in FIELDS}
-        played = make_scenario(own if scenario is None else scenario, **changes)
-        policy = transferred(policy, played, "the policy" if warn else None)
-        scenario, options = played, {k: v for k, v in options.items() if k not in changes}
+    policy, scenario, options = _set_up(policy, scenario, options, "the policy" if warn else None)
     policy = as_played(policy, deterministic)
     network, env_options = env_for(policy, scenario, options)
     given = {
@@ -98,6 +100,14 @@ def evaluate(
     brief = checks.flag("brief", brief) or (slots is None and bool(precision or not task.compiled))
     weight = env_options.queue_weight
     lengths = default_lengths(network, weight, task.compiled, brief=brief, **given)
+    if (
+        warmup is None
+        and env_options.channel_belief
+        and (env_options.assumed or network).has_unknown
+    ):
+        lengths = lengths._replace(
+            warmup=max(lengths.warmup, learning_slots(network, task.compiled))
+        )
     if lengths.runs * lengths.slots == 1:
         checks.refuse("slots", slots, "at least 2 in a single run, to give an interval")
     left_open = frozenset(name for name, value in given.items() if value is None)
@@ -109,7 +119,46 @@ def evaluate(
     # With no warm-up, a transient is what was asked for.
     if warn and result.note and (warmup != 0 or result.rare_state_error or not result.consistent):
         warnings.warn(result.note, UnsettledWarning, stacklevel=2)
-    return dataclasses.replace(result, left_open=left_open | {"queue_limit"} - options.keys())
+    left_open |= {"queue_limit"} - options.keys()
+    said = _told(network, env_options.assumed, policy)
+    return dataclasses.replace(result, left_open=left_open, assumed=env_options.assumed, told=said)
+
+
+def _set_up(
+    policy: Policy, scenario: ScenarioLike, options: dict[str, Any], label: str | None
+) -> tuple[Policy, ScenarioLike, dict[str, Any]]:
+    """The policy for what it is told, and the true scenario and options to play it in."""
+    own = scenario_of(policy)
+    if scenario is None and isinstance(truth := getattr(policy, "trained_on", None), Scenario):
+        scenario, options = truth, {"assumed": own} | options
+    if own is None or (scenario is None and not hasattr(policy, "scenario")):
+        return policy, scenario, options
+    truth, changes = truth_and_changes(own if scenario is None else scenario, options)
+    check_described(truth)
+    asked = told(truth, changes)
+    believed = kept_unknown(asked, own)
+    if changes and believed != asked:
+        raise AoIError(
+            "this policy was made for unknown links, so it cannot be told the assumed ones; leave "
+            "`assumed` out, or make the policy for that scenario"
+        )
+    rest = {name: value for name, value in options.items() if name not in FIELDS}
+    return (
+        transferred(policy, believed, label),
+        truth,
+        rest | {"assumed": None if believed is truth else believed},
+    )
+
+
+def _told(truth: Scenario, assumed: Scenario | None, policy: Policy) -> str:
+    if assumed is None:
+        return "a model fitted to the recordings that it plays" if truth.has_trace else TRUTH
+    said = "an assumed model"
+    if assumed.has_unknown:
+        is_all = len(set(assumed.channel or ())) == 1
+        said = f"nothing about {'the links' if is_all else 'some links'}"
+    is_informed = isinstance(policy, CompiledPolicy) and policy.scenario == truth
+    return said + ", but its parameters are those for the truth" * is_informed
 
 
 def measure(plan: Plan, report: Report) -> Result:

@@ -6,10 +6,11 @@ from typing import Any
 from aoi_gym.core.batch import Batch
 from aoi_gym.envs.single import make_viewer
 from aoi_gym.evaluation.players import CompiledPlayer, PythonPlayer, player_for
+from aoi_gym.model.assumed import check_described, kept_unknown
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.matching import check_fit, options_of
+from aoi_gym.policies.matching import check_fit, options_of, scenario_of
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.types import Floats
 
@@ -47,7 +48,9 @@ def frames(policy: Policy, scenario: Scenario, mode: str, slots: int, seed: int)
     """One episode in a render mode, a frame per slot."""
     from aoi_gym.rendering.scene import HISTORY
 
-    options = Options(**options_of(policy))
+    check_described(scenario)
+    believed = kept_unknown(scenario, scenario_of(policy))
+    options = Options(**options_of(policy), assumed=None if believed == scenario else believed)
     check_fit(policy, scenario, options)
     batch = Batch.seeded(scenario, options, [seed], drawn=True)
     player, viewer = PythonPlayer(batch, policy, True), make_viewer(batch, 0, mode)

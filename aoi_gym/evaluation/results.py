@@ -16,6 +16,7 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats
 
+TRUTH = "the truth"
 RATE_TOLERANCE = 0.001
 _MOST_NOISE = 0.01  # the share of the budget that sampling error may excuse
 _AIMED_NOISE = 0.007  # under that, since the noise is itself measured
@@ -66,6 +67,8 @@ class Result(DetailedFigures):
     starved: int = 0  # the runs in which some source's age kept growing
     # If the runs met too few of a channel's rare states, about what that may do to the AoI.
     rare_state_error: float = 0.0
+    assumed: Scenario | None = None  # what the policy was told, if not `scenario`
+    told: str = TRUTH  # the same in words
 
     @property
     def estimate(self) -> float:
@@ -219,5 +222,6 @@ class Result(DetailedFigures):
             f"Result(aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}, rate={format_rate(self.rate)}, "
             f"feasible={self.feasible}, estimate={self.estimate:.3f} ± {self.estimate_ci:.3f}"
             f"{'' if self.settled else ', settled=False'}"
-            f"{'' if self.consistent else ', consistent=False'})"
+            f"{'' if self.consistent else ', consistent=False'}"
+            f"{'' if self.told == TRUTH else f', told={self.told!r}'})"
         )

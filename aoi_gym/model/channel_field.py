@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from aoi_gym.model.channels import Channel, GilbertElliott, MarkovChannel
+from aoi_gym.model.channels import Channel, GilbertElliott, MarkovChannel, UnknownChannel
 from aoi_gym.model.text.decoding import errors_named
+from aoi_gym.model.text.words import as_truth
 from aoi_gym.model.traces.options import LOG_OPTIONS, UnclearLogError
 from aoi_gym.model.traces.reading import read_trace
 from aoi_gym.model.traces.trace import Trace
@@ -27,6 +28,7 @@ _KINDS: dict[type[Channel], tuple[str, ...]] = {
     GilbertElliott: _PARTS,
     MarkovChannel: ("errors", "transitions"),
     Trace: ("file",),
+    UnknownChannel: ("unknown",),
 }
 _STORED_TRACE = ("delivered", "packed", "slots", "model")
 _KEYS = (*(key for keys in _KINDS.values() for key in keys), *_STORED_TRACE)
@@ -36,6 +38,8 @@ def as_channel(field: str, value: Any) -> Channel | None:
     """A channel, from itself, its `to_dict`, a log, or an independent loss chance."""
     if value is None or isinstance(value, Channel):
         return value
+    if is_unknown(value):
+        return UnknownChannel()
     with errors_named(field):
         if isinstance(value, Mapping):
             return _from_dict(value)
@@ -46,8 +50,12 @@ def as_channel(field: str, value: Any) -> Channel | None:
     checks.refuse(
         field,
         value,
-        "a GilbertElliott, a MarkovChannel, a Trace, a log's path, or a loss chance below 1",
+        "a GilbertElliott, a MarkovChannel, a Trace, a log's path, unknown, or a loss below 1",
     )
+
+
+def is_unknown(value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "unknown"
 
 
 def is_path(value: Any) -> bool:
@@ -75,6 +83,10 @@ def _from_dict(table: Mapping[str, Any]) -> Channel:
     checks.known_names("key", table, _KEYS)
     if table.keys() & {"delivered", "packed"}:
         return Trace.from_dict(table)
+    if table.keys() == {"unknown"}:
+        if not as_truth(str(table["unknown"])):
+            checks.refuse("unknown", table["unknown"], "true; or else describe the channel")
+        return UnknownChannel()
     for kind, keys in _KINDS.items():
         if set(table) == set(keys):
             return kind(**table)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.model.channel_field import CHANNEL_FIELDS, as_channel, is_path
+from aoi_gym.model.channel_field import CHANNEL_FIELDS, as_channel, is_path, is_unknown
 from aoi_gym.model.text.decoding import errors_named
 from aoi_gym.model.text.documents import parse_document
 from aoi_gym.model.text.words import as_number, as_truth, by_field_name, parse_numbers
@@ -53,6 +53,8 @@ def parse_channel(value: Any, folder: Path) -> Any:
 def _from_text(field: str, text: Any, folder: Path) -> Any:
     if text.strip().lower() == "none":
         return None
+    if is_unknown(text):
+        return as_channel(field, text)
     if text.lstrip().startswith("{"):  # a table as TOML writes it, for the command line
         with errors_named(field):
             table = parse_document(f"channel = {text}", ".toml")["channel"]
@@ -60,7 +62,7 @@ def _from_text(field: str, text: Any, folder: Path) -> Any:
     if not math.isnan(as_number(text)):
         return as_number(text)
     if not is_path(str(_located(text, folder))) or not text.strip():
-        checks.refuse(field, text, "none, a loss chance such as 0.2, or the path of a log")
+        checks.refuse(field, text, "none, unknown, a loss chance such as 0.2, or the path of a log")
     return as_channel(field, _located(text, folder))
 
 

@@ -145,6 +145,22 @@ class GilbertElliott(Channel):
         return dataclasses.asdict(self)
 
 
+@dataclass(frozen=True)
+class UnknownChannel(Channel):
+    """A link that nobody has described. It can be assumed, but not simulated.
+
+    The channel filter learns its law from its feedback. All else, such as ĥ and the scaling of
+    observations, goes by `law`, which is the same for all such links and loses one packet in five.
+    """
+
+    @property
+    def law(self) -> MarkovChannel:
+        return _FIRST_GUESS.law
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"unknown": True}
+
+
 def padded(laws: Sequence[MarkovChannel], count: int) -> tuple[Floats, Floats, Floats]:
     """Each law's errors, stationary shares and transitions, with `count` states.
 
@@ -194,3 +210,6 @@ def _stationary(transitions: Floats) -> Floats:
     shares = np.zeros(count)
     shares[kept] = visits / math.fsum(visits)
     return shares
+
+
+_FIRST_GUESS = GilbertElliott(good_error=0.1, bad_error=0.9, bad_share=0.125, bad_length=200)

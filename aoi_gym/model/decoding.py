@@ -4,13 +4,15 @@ An env's space says how its observations are laid out, and `Decoder.of_env` goes
 array does not say. It is read in the one layout in which its values are possible, or refused.
 """
 
+import dataclasses
 import functools
+from collections.abc import Collection
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from aoi_gym.model.observations import Scaling, layout_of, scaling, sections, widths
+from aoi_gym.model.observations import PARTS, Scaling, layout_of, layouts, scaling, sections_of
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.checks import counted
@@ -30,12 +32,13 @@ class Decoder:
     """Reads observations of any mode back into slots, for a policy made for one scenario."""
 
     _changing: Any = None
+    _options: Options | None = None  # the env's, if it is known
 
     def __init__(self, scenario: Scenario, queue_weight: float = 1.0) -> None:
         self._scenario, self._queue_weight = scenario, queue_weight
         self._count = scenario.num_sources
         self._form: str | None = None  # "scaled", "raw" or "flattened", if it is known
-        self._scalings: dict[int, Scaling] = {}
+        self._scalings: dict[object, Scaling] = {}
 
     @classmethod
     def of_env(cls, env: Any, scenario: Scenario, queue_weight: float) -> "Decoder":
@@ -60,7 +63,7 @@ class Decoder:
             )
         # A curriculum's scaling follows the scenario of the moment.
         changing = None if layout.scenario else getattr(inner, "native", inner)
-        network = layout.scenario or getattr(changing, "scenario", None)
+        network = layout.scenario or getattr(changing, "told", None)
         if network is None:
             raise AoIError("each of these envs can have its own scenario: use gym.make_vec's own")
         if network.num_sources != scenario.num_sources:
@@ -70,44 +73,66 @@ class Decoder:
             )
         decoder, mode = cls(network, queue_weight), layout.options.observation
         decoder._form = "flattened" if flattened and mode == "dict" else mode
-        decoder._changing = changing
+        decoder._changing, decoder._options = changing, layout.options
         return decoder
 
     def __call__(self, observation: Observation) -> Floats:
         """A flat float64 observation in slots, or a batch of them if given a batch."""
-        if isinstance(observation, dict):
-            names = sections(self._count, True, True)
-            columns = [observation[name] for name in names if name in observation]
-            return self._checked(np.concatenate(columns, axis=-1) if columns else [])
-        flat = self._checked(observation)
-        form = self._form or self._only_form(flat, np.asarray(observation).dtype)
-        if form == "scaled":
-            return self._unscaled(flat)
-        return flat[..., _unsorted(self._count, flat.shape[-1])] if form == "flattened" else flat
+        return self.read(observation)[0]
 
-    def _only_form(self, flat: Floats, dtype: Any) -> str:
-        if flat.min(initial=0) < 0:
+    def read(self, observation: Observation, needs: Collection[str] = ()) -> tuple[Floats, Options]:
+        """The same, and which parts it has. `needs` names the options that the reader asks for."""
+        if isinstance(observation, dict):
+            flags: dict[str, Any] = {k: names[0] in observation for k, names in PARTS.items()}
+            names = sections_of(self._count, options := Options(**flags))
+            columns = [observation[name] for name in names if name in observation]
+            return self._checked(np.concatenate(columns, axis=-1) if columns else []), options
+        flat = self._checked(observation)
+        options = self._layout(flat, needs)
+        form = self._form or self._only_form(flat, options, np.asarray(observation).dtype)
+        if form == "scaled":
+            return self._unscaled(flat, options), options
+        return flat[..., _unsorted(self._count, options)] if form == "flattened" else flat, options
+
+    def _layout(self, flat: Floats, needs: Collection[str]) -> Options:
+        """`in_flight` and `raw_feedback` add equally many values, in the same place."""
+        usual, *others = layouts(self._count)[flat.shape[-1]]
+        if not others:
+            return usual
+        if self._options is not None:
+            return others[0] if self._options.raw_feedback else usual
+        parts = sections_of(self._count, others[0])
+        heard, awaited = flat[..., parts["heard"]], flat[..., parts["awaited"]]
+        could_be = (np.abs(heard) == (heard != 0) * awaited) & (awaited == (awaited != 0))
+        # Nothing is at stake where no feedback is due, and none is due in the past.
+        must_be = ((heard < 0) | (heard < awaited)).any()
+        is_feedback = could_be.all() and (must_be or "raw_feedback" in needs)
+        return others[0] if is_feedback else usual
+
+    def _only_form(self, flat: Floats, options: Options, dtype: Any) -> str:
+        heard = sections_of(self._count, options).get("heard")
+        if (flat if heard is None else np.delete(flat, heard, axis=-1)).min(initial=0) < 0:
             return "scaled"
-        width, ages = flat.shape[-1], flat[..., self._count : 2 * self._count]
+        ages = flat[..., self._count : 2 * self._count]
         # Gymnasium flattens a dict in the order of its keys, which is ours only for ĥ, w and Q.
-        if width > 2 * self._count + 1:
-            as_it_is = self._possible(flat)
+        if any(options.parts):
+            as_it_is = self._possible(flat, options)
             if as_it_is and dtype == np.float32:
                 return "raw"
-            if self._possible(flat[..., _unsorted(self._count, width)]):
+            if self._possible(flat[..., _unsorted(self._count, options)], options):
                 if not as_it_is:
                     return "flattened"
                 raise AoIError(
                     "this observation could be raw, or a flattened dict: "
                     "call policy.attach(env) first"
                 )
-        if dtype.kind in "iu" and not self._possible(flat):
+        if dtype.kind in "iu" and not self._possible(flat, options):
             raise AoIError("the observation holds impossible ages: has a wrapper rounded it?")
         return "raw" if (ages == np.rint(ages)).all() else "scaled"
 
-    def _possible(self, flat: Floats) -> bool:
+    def _possible(self, flat: Floats, options: Options) -> bool:
         """Whether the env could have given these values, in slots and in our order."""
-        part = {name: flat[..., at] for name, at in self._sections(flat).items()}
+        part = {name: flat[..., at] for name, at in sections_of(self._count, options).items()}
         age = part["local_age"]
         holds = (age == np.rint(age)) & (part["belief"] >= np.maximum(age, 1) * (1 - 1e-6))
         if "at_stake" in part:
@@ -119,17 +144,14 @@ class Decoder:
             holds &= (part["success_chance"] <= 1) & (part["expected_drop"] <= gap)
         return bool(holds.all())
 
-    def _unscaled(self, flat: Floats) -> Floats:
-        width, parts = flat.shape[-1], self._sections(flat)
-        if self._changing is not None and self._changing.scenario is not self._scenario:
-            self._scenario, self._scalings = self._changing.scenario, {}
-        if width not in self._scalings:
-            in_flight, channel_belief = widths(self._count)[width]
-            options = Options(
-                queue_weight=self._queue_weight, in_flight=in_flight, channel_belief=channel_belief
-            )
-            self._scalings[width] = scaling(self._scenario, options)
-        (scale, shift), ages = self._scalings[width], parts["local_age"]
+    def _unscaled(self, flat: Floats, options: Options) -> Floats:
+        parts = sections_of(self._count, options)
+        if self._changing is not None and self._changing.told is not self._scenario:
+            self._scenario, self._scalings = self._changing.told, {}
+        if options.parts not in self._scalings:
+            scaled = dataclasses.replace(options, queue_weight=self._queue_weight)
+            self._scalings[options.parts] = scaling(self._scenario, scaled)
+        (scale, shift), ages = self._scalings[options.parts], parts["local_age"]
         flat = (flat - shift) / scale
         local_age = np.rint(flat[..., ages])
         rounding = 0.01 + 2e-7 / scale[ages] + 1e-6 * local_age
@@ -146,14 +168,13 @@ class Decoder:
         if "feedback_due" in parts:
             flat[..., parts["feedback_due"]] = np.rint(flat[..., parts["feedback_due"]])
         # Rounding to float32 must not turn an empty queue negative.
-        return np.maximum(flat, 0)
-
-    def _sections(self, flat: Floats) -> dict[str, slice]:
-        return sections(self._count, *widths(self._count)[flat.shape[-1]])
+        lowest = np.zeros(flat.shape[-1])
+        lowest[parts.get("heard", slice(0))] = -1
+        return np.maximum(flat, lowest)
 
     def _checked(self, observation: Any) -> Floats:
         flat = np.array(observation, dtype=np.float64, order="C")
-        if flat.ndim not in (1, 2) or flat.shape[-1] not in widths(self._count):
+        if flat.ndim not in (1, 2) or flat.shape[-1] not in layouts(self._count):
             size = 2 * self._count + 1
             raise AoIError(
                 f"the observation has shape {flat.shape}, but this policy was made for "
@@ -165,7 +186,7 @@ class Decoder:
 
 
 @functools.lru_cache(maxsize=16)
-def _unsorted(count: int, width: int) -> Ints:
+def _unsorted(count: int, options: Options) -> Ints:
     """Where each of our values lies in a flattened dict."""
-    parts = sections(count, *widths(count)[width])
-    return np.argsort(np.concatenate([np.arange(width)[parts[name]] for name in sorted(parts)]))
+    parts = sections_of(count, options)
+    return np.argsort(np.concatenate([np.r_[parts[name]] for name in sorted(parts)]))

@@ -1,5 +1,6 @@
 """The observation's layout: its parts, its scaling and its space."""
 
+import functools
 import itertools
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from aoi_gym.model import scales
-from aoi_gym.model.options import Options
+from aoi_gym.model.options import PART_OPTIONS, Options
 from aoi_gym.model.presets import make_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support import checks
@@ -16,14 +17,13 @@ from aoi_gym.support.types import Array, Floats
 LARGEST = 2.0**62  # no run is that long, and Gymnasium's checker warns of an infinite bound
 FLIGHT_PARTS = ("feedback_due", "at_stake")
 CHANNEL_PARTS = ("filtered_age", "success_chance", "expected_drop")
-LAYOUT_OPTIONS = (
-    "observation",
-    "queue_weight",
-    "in_flight",
-    "channel_belief",
-    "curriculum",
-    "queue_limit",
+FEEDBACK_PARTS = ("heard", "awaited")
+LAW_PARTS = ("mean_loss", "good_loss", "bad_loss", "outage_length", "unanswered")
+PARTS = dict(
+    zip(PART_OPTIONS, (FLIGHT_PARTS, FEEDBACK_PARTS, CHANNEL_PARTS, LAW_PARTS), strict=True)
 )
+LAYOUT_OPTIONS = ("observation", "queue_weight", "curriculum", "queue_limit", *PART_OPTIONS)
+_FIRST_OPTIONS = [name for name in LAYOUT_OPTIONS if name not in ("raw_feedback", "learnt_law")]
 _LABEL = "aoi_gym_layout"
 
 
@@ -35,27 +35,59 @@ class Scaling(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """What an env's observations mean. `scenario` is None in a curriculum, where it changes."""
+    """What an env's observations mean.
+
+    `scenario` is what the access point is told, and None in a curriculum, where it changes.
+    """
 
     scenario: Scenario | None
     options: Options
 
 
-def sections(count: int, in_flight: bool, channel_belief: bool = False) -> dict[str, slice]:
+def sections(
+    count: int,
+    in_flight: bool,
+    channel_belief: bool = False,
+    raw_feedback: bool = False,
+    learnt_law: bool = False,
+) -> dict[str, slice]:
     """Where each named part lies in a flat observation of `count` sources."""
     sizes = {"belief": count, "local_age": count, "queue": 1}
-    sizes |= dict.fromkeys(FLIGHT_PARTS * in_flight + CHANNEL_PARTS * channel_belief, count)
+    flags = (in_flight, raw_feedback, channel_belief, learnt_law)
+    for names in itertools.compress(PARTS.values(), flags):
+        sizes |= dict.fromkeys(names, count)
     ends = itertools.accumulate(sizes.values())
     return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
 
+def sections_of(count: int, options: Options) -> dict[str, slice]:
+    return sections(count, **{name: getattr(options, name) for name in PART_OPTIONS})
+
+
+@functools.lru_cache(maxsize=16)
+def layouts(count: int) -> dict[int, list[Options]]:
+    """The parts behind each size of a flat observation. `in_flight` is before `raw_feedback`."""
+    found: dict[int, list[Options]] = {}
+    for flags in itertools.product((False, True), repeat=len(PART_OPTIONS)):
+        given: dict[str, Any] = dict(zip(PART_OPTIONS, flags, strict=True))
+        if given["channel_belief"] or not given["learnt_law"]:
+            size = max(part.stop for part in sections(count, **given).values())
+            found.setdefault(size, []).insert(0, Options(**given))
+    return found
+
+
 def widths(count: int) -> dict[int, tuple[bool, bool]]:
-    """The `in_flight` and `channel_belief` behind each size that a flat observation can have."""
-    choices = ((False, False), (True, False), (False, True), (True, True))
-    return {(2 + 2 * flight + 3 * more) * count + 1: (flight, more) for flight, more in choices}
+    """The `in_flight` and `channel_belief` behind each size, where no other part is added."""
+    usual = {size: each[0] for size, each in layouts(count).items()}
+    return {
+        size: (options.in_flight, options.channel_belief)
+        for size, options in usual.items()
+        if not (options.raw_feedback or options.learnt_law)
+    }
 
 
 def scaling(scenario: Scenario, options: Options) -> Scaling:
+    scenario = options.assumed or scenario
     sources = scenario.arrays()
     age = scales.typical_age(scenario)
     level = scales.working_queue(scenario, options.queue_weight)
@@ -68,8 +100,11 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
         "filtered_age": (1 / age, -1.0),
         "success_chance": (np.full(len(age), 2.0), -1.0),
         "expected_drop": (1 / age, 0.0),
+        "outage_length": (0.01 / age, 0.0),
+        "unanswered": (np.full(len(age), 0.1), 0.0),
     }
-    used = [parts[name] for name in _sections_of(scenario, options)]
+    as_it_is = (np.ones(len(age)), 0.0)
+    used = [parts.get(name, as_it_is) for name in sections_of(scenario.num_sources, options)]
     scale = np.concatenate([part for part, _ in used])
     shift = np.concatenate([np.full(len(part), offset) for part, offset in used])
     if options.observation == "scaled":
@@ -77,18 +112,14 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
     return Scaling(np.ones_like(scale), np.zeros_like(shift))
 
 
-def _sections_of(scenario: Scenario, options: Options) -> dict[str, slice]:
-    return sections(scenario.num_sources, options.in_flight, options.channel_belief)
-
-
 def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]:
     """The space, labelled with its layout in plain data, which a saved model takes along."""
-    parts = _sections_of(scenario, options)
+    parts = sections_of(scenario.num_sources, options)
     space: spaces.Space[Any]
     if options.observation == "dict":
         space = spaces.Dict(
             {
-                name: spaces.Box(0, LARGEST, (part.stop - part.start,), np.float64)
+                name: spaces.Box(-(name == "heard"), LARGEST, (part.stop - part.start,), np.float64)
                 for name, part in parts.items()
             }
         )
@@ -96,12 +127,17 @@ def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]
         low = scaling(scenario, options).shift.astype(np.float32)
         if options.curriculum and options.observation == "scaled":
             low[parts["queue"]] = -LARGEST
+        if options.raw_feedback:
+            low[parts["heard"]] = -1
         space = spaces.Box(low, np.full_like(low, LARGEST), dtype=np.float32)
-    vars(space)[_LABEL] = {
+    label = vars(space)[_LABEL] = {
         "version": 1,
-        "scenario": None if options.curriculum else scenario.to_dict(),
-        "options": {name: getattr(options, name) for name in LAYOUT_OPTIONS},
+        "scenario": None if options.curriculum else (options.assumed or scenario).to_dict(),
+        "options": {name: getattr(options, name) for name in _FIRST_OPTIONS},
     }
+    if options.assumed or options.raw_feedback:
+        later = {name: getattr(options, name) for name in LAYOUT_OPTIONS}
+        label.update(version=2, options=later, is_assumed=options.assumed is not None)
     return space
 
 
@@ -110,13 +146,16 @@ def layout_of(space: object) -> Layout | None:
     label = getattr(space, _LABEL, None)
     if label is None:
         return None
-    if label["version"] != 1:
-        checks.refuse("the observation space's version", label["version"], "1: upgrade aoi-gym")
+    if label["version"] not in (1, 2):
+        checks.refuse(
+            "the observation space's version", label["version"], "1 or 2: upgrade aoi-gym"
+        )
     scenario = None if label["scenario"] is None else make_scenario(label["scenario"])
-    return Layout(scenario, Options(**label["options"]))
+    assumed = scenario if label.get("is_assumed") else None
+    return Layout(scenario, Options(**label["options"], assumed=assumed))
 
 
-def split(flat: Array, count: int) -> dict[str, Array]:
+def split(flat: Array, count: int, options: Options | None = None) -> dict[str, Array]:
     """The named parts of a flat observation, or of a batch of them."""
-    parts = sections(count, *widths(count)[flat.shape[-1]])
+    parts = sections_of(count, options or layouts(count)[flat.shape[-1]][0])
     return {name: flat[..., part].copy() for name, part in parts.items()}

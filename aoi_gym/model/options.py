@@ -4,11 +4,15 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+from aoi_gym.model.assumed import Changes, assumed_changes, check_described, told
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.support import checks
+from aoi_gym.support.errors import AoIError
 
 EPISODE_STEPS = 2000
+# Each adds parts to the observation, in this order.
+PART_OPTIONS = ("in_flight", "raw_feedback", "channel_belief", "learnt_law")
 QUEUE_WEIGHTS = checks.Range(1e-9, 1e12)
 
 
@@ -25,33 +29,58 @@ class Options:
     in_flight: bool = False
     channel_belief: bool = False
     curriculum: bool = False
+    raw_feedback: bool = False
+    learnt_law: bool = False
+    assumed: Scenario | None = None  # None if the access point is told the truth
 
     def __post_init__(self) -> None:
         checks.choice("observation", self.observation, ("scaled", "raw", "dict"))
         checks.choice("reward", self.reward, ("dpp", "aoi"))
         checks.choice("start", self.start, ("steady", "cold"))
-        for name in ("full_info", "in_flight", "channel_belief", "curriculum"):
+        for name in ("full_info", "curriculum", *PART_OPTIONS):
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         weight = QUEUE_WEIGHTS.check("queue_weight", self.queue_weight)
         object.__setattr__(self, "queue_weight", weight)
         if self.queue_limit is not None:
             limit = checks.Range(0, 1e18).check("queue_limit", self.queue_limit)
             object.__setattr__(self, "queue_limit", limit)
+        if self.learnt_law and not self.channel_belief:
+            checks.refuse("channel_belief", False, "True, since learnt_law is the filter's")
+
+    @property
+    def parts(self) -> tuple[bool, ...]:
+        """The values of `PART_OPTIONS`."""
+        return tuple(getattr(self, name) for name in PART_OPTIONS)
 
 
 OPTION_NAMES = tuple(field.name for field in dataclasses.fields(Options))
 
 
-def configure(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenario, Options]:
-    """Split an env's keyword arguments into scenario overrides and options, and check both."""
+def check_keywords(keywords: dict[str, Any]) -> None:
     others = ("scenario", "render_mode", "max_episode_steps")
     checks.known_keywords("option", keywords, (*FIELDS, *OPTION_NAMES, *others))
-    network = make_scenario(
-        scenario, **{name: value for name, value in keywords.items() if name not in OPTION_NAMES}
-    )
-    options = Options(**{name: value for name, value in keywords.items() if name in OPTION_NAMES})
+
+
+def configure(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenario, Options]:
+    """Split an env's keyword arguments into scenario overrides and options, and check both."""
+    check_keywords(keywords)
+    network, changes = truth_and_changes(scenario, keywords)
+    check_described(network)
+    believed = told(network, changes)
+    given = {name: value for name, value in keywords.items() if name in OPTION_NAMES}
+    given["assumed"] = None if believed == network else believed
+    options = Options(**given)
+    if options.learnt_law and not believed.has_unknown:
+        raise AoIError('learnt_law needs links that are not described: pass assumed="unknown"')
     if options.queue_limit is not None:
         # Below 1 - ρ, even an empty queue would have no room for one transmission.
         lowest = round(1 - network.max_rate, 12)
         checks.Range(lowest, 1e18).check("queue_limit", options.queue_limit)
     return network, options
+
+
+def truth_and_changes(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenario, Changes]:
+    """The scenario with its overrides, and what `assumed` changes of that."""
+    base = make_scenario(scenario)
+    network = make_scenario(base, **{k: v for k, v in keywords.items() if k not in OPTION_NAMES})
+    return network, assumed_changes(keywords.get("assumed"), base, network)

@@ -12,7 +12,7 @@ from aoi_gym.model.channels import GilbertElliott, MarkovChannel
 from aoi_gym.model.random_scenarios import random_scenario as random_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.scenario_file import read_scenario, scenario_from_dict
-from aoi_gym.model.traces.lorawan import lorawan_links
+from aoi_gym.model.traces.recordings import recorded_links
 from aoi_gym.support import checks
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any] | None
@@ -46,10 +46,11 @@ LINK_PRESETS: Mapping[str, Scenario] = MappingProxyType(
         "drifting": Scenario(
             channel=MarkovChannel([0.05, 0.3, 0.6, 0.9], (1 - _DRIFT) * np.eye(4) + _DRIFT / 4)
         ),
-        "lorawan": Scenario(channel=list(lorawan_links().values())),
+        "lorawan": Scenario(channel=list(recorded_links("lorawan").values())),
     }
 )
-PRESETS: Mapping[str, Scenario] = MappingProxyType({**PAPER_PRESETS, **LINK_PRESETS})
+_LYON = Scenario(channel=list(recorded_links("lyon").values()), max_rate=0.2)
+PRESETS: Mapping[str, Scenario] = MappingProxyType({**PAPER_PRESETS, **LINK_PRESETS, "lyon": _LYON})
 
 
 def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Scenario:

@@ -18,7 +18,7 @@ from aoi_gym.model.channel_field import (
     as_channel,
     with_parts,
 )
-from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.channels import MarkovChannel, UnknownChannel
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
@@ -66,6 +66,7 @@ class Scenario:
         num_sources: N. Without `weights`, it gives equal weights.
         channel: a `GilbertElliott`, `MarkovChannel` or `Trace`, for all sources or one each. In a
             list, a number is an independent loss chance, and None leaves it to `channel_error`.
+            An `UnknownChannel` is for what a policy is told.
     """
 
     weights: tuple[float, ...]
@@ -141,6 +142,11 @@ class Scenario:
         """Whether any source's channel is a recording."""
         return any(isinstance(channel, Trace) for channel in self.channel or ())
 
+    @property
+    def has_unknown(self) -> bool:
+        """Whether any source's channel is left for the filter to learn."""
+        return UnknownChannel() in (self.channel or ())
+
     def laws(self) -> tuple[MarkovChannel, ...]:
         """Each source's Markov chain: of one state if independent, and fitted for a trace."""
         plain = {error: MarkovChannel.independent(error) for error in set(self.channel_error)}
@@ -192,7 +198,7 @@ class Scenario:
                 return value.to_dict()
             return "inf" if value == math.inf else value
 
-        version = 1 if self.channel is None else 2
+        version = 1 if self.channel is None else 3 if self.has_unknown else 2
         return {"version": version} | {name: plain(v) for name, v in self._compact().items()}
 
     def _compact(self) -> dict[str, Any]:

@@ -52,8 +52,8 @@ def _from_fields(raw: Mapping[str, Any], folder: Path) -> Scenario:
     fields = by_field_name(_stored_scenario(raw).items())
     checks.known_names("key", fields, (*FIELDS, "version"))
     version = fields.pop("version", 1)
-    if parse_value("version", version) not in (1, 2):
-        checks.refuse("version", version, "1 or 2, the scenario formats that this release reads")
+    if parse_value("version", version) not in (1, 2, 3):
+        checks.refuse("version", version, "1, 2 or 3, the formats that this release reads")
     channel = parse_channel(fields.pop("channel", None), folder)
     return Scenario(channel=channel, **{k: parse_value(k, value) for k, value in fields.items()})
 

@@ -2,7 +2,7 @@
 
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule
 from aoi_gym.core.simd.argmax import largest_gap
-from aoi_gym.policies.matching import check_fit, env_for, options_of
+from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_of
 from aoi_gym.policies.price_queue import with_price_queue
 from aoi_gym.policies.protocols import Policy
 
@@ -14,5 +14,6 @@ __all__ = [
     "env_for",
     "largest_gap",
     "options_of",
+    "scenario_of",
     "with_price_queue",
 ]

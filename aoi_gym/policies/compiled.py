@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Parts, Rule, View, decide_kernel
 from aoi_gym.model.actions import check_actions
 from aoi_gym.model.decoding import Decoder
-from aoi_gym.model.observations import CHANNEL_PARTS, FLIGHT_PARTS, split
-from aoi_gym.model.options import OPTION_NAMES, QUEUE_WEIGHTS
+from aoi_gym.model.observations import PARTS, split
+from aoi_gym.model.options import OPTION_NAMES, PART_OPTIONS, QUEUE_WEIGHTS
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS
 from aoi_gym.policies.price_queue import has_price_queue, with_price_queue
@@ -28,7 +28,7 @@ _WRITES = re.compile(r"modify readonly|setitem\(readonly|that is read-only|no at
 _RULE_HINT = (
     "A rule is Numba code that allocates nothing, so it loops over sources and does no arithmetic "
     "on whole arrays. The view's optional parts are None unless the "
-    "policy is made with in_flight=True or channel_belief=True."
+    "policy is made with their option, such as channel_belief=True."
 )
 
 
@@ -44,7 +44,7 @@ class CompiledPolicy:
     """A compiled rule with its parameters, and Stable-Baselines3's `predict`.
 
     Args:
-        scenario: the network that the policy is for.
+        scenario: the network that the policy is for, as far as it is told.
         rule: `rule(view, params, memory) -> action`, decorated with `aoi_gym.compiled`.
         params: numbers and arrays for the rule, alone or in a (named) tuple.
         memory: the starting value of a float array that the rule may change, one per env.
@@ -54,7 +54,8 @@ class CompiledPolicy:
             transmission, and falls by the budget in each slot. It is kept in front of the rest in
             the attribute `memory`, where the rule does not see it.
         seed: of `view.coin` in `predict`. In `evaluate`, each run's seed sets it.
-        in_flight, channel_belief: the rule also sees those parts of the observation.
+        in_flight, channel_belief, raw_feedback, learnt_law: the rule also sees those parts of the
+            observation.
 
     The globals that the rule reads keep the values that they have when the policy is made.
     """
@@ -71,6 +72,8 @@ class CompiledPolicy:
         seed: int | None = None,
         in_flight: bool = False,
         channel_belief: bool = False,
+        raw_feedback: bool = False,
+        learnt_law: bool = False,
     ) -> None:
         self.scenario = make_scenario(scenario)
         self.rule = rule
@@ -83,7 +86,8 @@ class CompiledPolicy:
         self.env_options: dict[str, Any] = {
             "queue_weight": QUEUE_WEIGHTS.check("queue_weight", queue_weight)
         }
-        for name, wanted in (("in_flight", in_flight), ("channel_belief", channel_belief)):
+        flags = (in_flight, raw_feedback, channel_belief, learnt_law)
+        for name, wanted in zip(PART_OPTIONS, flags, strict=True):
             if checks.flag(name, wanted):
                 self.env_options[name] = True
         self.needs = frozenset(self.env_options) - {"queue_weight"}
@@ -135,9 +139,7 @@ class CompiledPolicy:
 
     def parts(self) -> Parts:
         """Room for what the rule sees beyond ĥ, w and Q."""
-        return Parts.allocate(
-            self.scenario, "in_flight" in self.needs, "channel_belief" in self.needs
-        )
+        return Parts.allocate(self.scenario, **dict.fromkeys(self.needs, True))
 
     def specialise(self, kernel: F, *arguments: object) -> F:
         """The machine code of a kernel that holds this policy's rule."""
@@ -168,8 +170,8 @@ class CompiledPolicy:
         Pass the state back in, or never do, and the policy keeps it for you. `episode_start`
         marks the envs that have just been reset. `deterministic` has no effect.
         """
-        flat = self._decoder()(observation)
-        seen: Any = split(np.atleast_2d(flat), self.scenario.num_sources)
+        flat, layout = self._decoder().read(observation, self.needs)
+        seen: Any = split(np.atleast_2d(flat), self.scenario.num_sources, layout)
         lanes = len(seen["queue"])
         slot, sent, memory = self._resume(state, episode_start, lanes)
         known: Any = (seen["queue"].ravel(), slot, sent, self._rng.random(lanes))
@@ -191,7 +193,7 @@ class CompiledPolicy:
     def _optional(self, seen: dict[str, Array]) -> dict[str, Any]:
         parts: dict[str, Any] = {}
         for option in self.needs:
-            names = FLIGHT_PARTS if option == "in_flight" else CHANNEL_PARTS
+            names = PARTS[option]
             if names[0] not in seen:
                 raise AoIError(f"this policy sees {names[0]}: make the env with {option}=True")
             parts |= {name: seen[name] for name in names}

@@ -4,7 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.model.observations import LARGEST, LAYOUT_OPTIONS, layout_of, observation_space, widths
+from aoi_gym.model.observations import (
+    LARGEST,
+    LAYOUT_OPTIONS,
+    PARTS,
+    layout_of,
+    observation_space,
+    widths,
+)
 from aoi_gym.model.options import Options, configure
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
@@ -27,6 +34,8 @@ def env_for(
         scenario = getattr(policy, "scenario", None)
     space = getattr(policy, "observation_space", None)
     layout = layout_of(space) if scenario is None else None
+    if layout and layout.options.assumed:
+        raise AoIError("this model was not told its true scenario: pass `scenario` and `assumed`")
     network, options = configure(layout.scenario if layout else scenario, own | keywords)
     check_fit(policy, network, options)
     if scenario is None and space is not None and not keywords.keys() & set(FIELDS):
@@ -34,6 +43,14 @@ def env_for(
         if options.curriculum or (unlabelled and space != observation_space(network, options)):
             raise AoIError("this model does not say which scenario it is for: pass `scenario`")
     return network, options
+
+
+def scenario_of(policy: Policy) -> Scenario | None:
+    """The one that it was made or trained for, as far as it was told."""
+    if isinstance(own := getattr(policy, "scenario", None), Scenario):
+        return own
+    layout = layout_of(getattr(policy, "observation_space", None))
+    return layout and layout.scenario
 
 
 def options_of(policy: Policy, observation: str | None = None) -> dict[str, Any]:
@@ -51,8 +68,7 @@ def options_of(policy: Policy, observation: str | None = None) -> dict[str, Any]
         own = {name: getattr(layout.options, name) for name in LAYOUT_OPTIONS}
         return {name: value for name, value in own.items() if value is not None}
     if hasattr(space, "spaces"):
-        flags = {"in_flight": "at_stake", "channel_belief": "filtered_age"}
-        return {"observation": "dict"} | {key: part in space.spaces for key, part in flags.items()}
+        return {"observation": "dict"} | {k: names[0] in space.spaces for k, names in PARTS.items()}
     size = space.shape[0] if len(space.shape) == 1 else 0
     in_flight, channel_belief = widths(int(actions) - 1).get(size, (False, False))
     # A flattened dict is float64, and in our order only without the optional parts.
@@ -97,7 +113,10 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
             f"the model takes observations of shape {space.shape} and has {actions} actions, but "
             f"this scenario gives {shown.shape} and has {scenario.num_sources + 1}"
         )
-    if getattr(getattr(policy, "policy", policy), "only_scenario", None) not in (None, scenario):
+    if getattr(getattr(policy, "policy", policy), "only_scenario", None) not in (
+        None,
+        options.assumed or scenario,
+    ):
         raise NotApplicableError(
             "the model's network has another scenario built in: save it, and play "
             "aoi_agents.load(ZIP, scenario), which sets it up for this one"

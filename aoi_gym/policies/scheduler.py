@@ -8,16 +8,23 @@ from typing import Any, Self
 
 import numpy as np
 
+from aoi_gym.core.access_point.rules import Parts, View
 from aoi_gym.core.batch import Batch
 from aoi_gym.core.kernels import scheduler as kernels
 from aoi_gym.model import scales
+from aoi_gym.model.assumed import kept_unknown
+from aoi_gym.model.observations import PARTS
+from aoi_gym.model.options import PART_OPTIONS
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.policies import scheduler_file
+from aoi_gym.policies.alarms import CHECK_EVERY, Alarms
 from aoi_gym.policies.asking import Asker
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.feedback import Inbox
-from aoi_gym.policies.matching import env_for
+from aoi_gym.policies.matching import env_for, scenario_of
+from aoi_gym.policies.price_queue import QUEUE
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.suspending import shown_as_fresh
 from aoi_gym.policies.transfer import transferred
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -26,8 +33,6 @@ from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Array
 
 _LONG_DEBT = 2000  # slots of the budget
-_CHECK_EVERY = 256  # slots
-_OVERDUE = 30  # mean waits for a packet, which chance exceeds once in 10¹³ times
 
 
 class Scheduler:
@@ -37,6 +42,9 @@ class Scheduler:
     `arrival_prob` is 1 has a packet in every slot without that. Call `hear` whenever feedback
     comes. Sources count from 1, like actions, and slots from 0. It is not thread-safe.
 
+    It learns the links that its scenario leaves unknown. It warns once if the feedback contradicts
+    a law that it was told, and once if it runs far over its budget.
+
     Args:
         policy: anything that `evaluate` takes.
         scenario: the network that the belief assumes. By default the policy's own.
@@ -45,6 +53,7 @@ class Scheduler:
             `reset(seed=seed)`.
         seed: of a steady start and of a compiled policy's own draws.
         queue_limit: a hard budget, as in the env.
+        options: what a policy in plain Python sees: `observation`, `raw_feedback` and the like.
     """
 
     def __init__(
@@ -55,31 +64,43 @@ class Scheduler:
         start: str | None = None,
         seed: int = 0,
         queue_limit: float | None = None,
+        **options: object,
     ) -> None:
+        checks.known_keywords("option", options, ("observation", *PART_OPTIONS))
+        self._options = options
         if scenario is not None:
             policy = transferred(policy, make_scenario(scenario), "the policy")
         if hasattr(policy, "start_runs"):  # it may play elsewhere meanwhile
             policy = copy.copy(policy)
         self._policy = policy
-        given = {"start": "cold" if start is None else start} | (
+        given: dict[str, object] = {"start": "cold" if start is None else start} | (
             {} if queue_limit is None else {"queue_limit": queue_limit}
         )
-        network, options = env_for(policy, scenario, given)
-        debt = min(scales.working_queue(network, options.queue_weight), options.queue_limit or 1e18)
+        told = scenario_of(policy)
+        told = told if scenario is None else kept_unknown(make_scenario(scenario), told)
+        if told is not None and told.has_unknown:
+            scenario, given["assumed"] = told.replace(channel=None), told  # nothing is simulated
+        network, chosen = env_for(policy, scenario, given | options)
+        told = chosen.assumed or network
+        debt = min(scales.working_queue(told, chosen.queue_weight), chosen.queue_limit or 1e18)
         if start is None and debt / network.max_rate > _LONG_DEBT:
             warnings.warn(
                 f"from a cold start, a policy that steers by Q first sends about {debt:,.0f} "
                 "packets over its budget; pass start='steady', or start='cold' if you mean it",
                 stacklevel=2,
             )
-        self._batch = Batch.seeded(network, options, [checks.whole("seed", seed, 0, 2**128)])
+        seeds = [checks.whole("seed", seed, 0, 2**128)]
+        self._batch = Batch.seeded(network, chosen, seeds, drawn=told.has_unknown)
         self._sim = sim = self._batch.sim
         self._count = network.num_sources
         self._arrived = sim.arrival_prob[0]
         self._arrived[:] = 0
         self._at_will = network.arrays().arrival_prob == 1
-        self._next_check = _CHECK_EVERY
         self._inbox = Inbox(self._batch)
+        self._alarms = Alarms(self._batch, self._inbox)
+        self._suspended = np.zeros(self._count, np.bool_)
+        self._hidden = np.flatnonzero(self._suspended)
+        self._passed = 0  # the slots that were given to a suspended source
         self._slot = 0
         self._unfinished = False  # the belief has yet to take in the end of the last slot
         self._begin = specialise(kernels.begin_slot, sim, True, self._at_will)
@@ -103,12 +124,9 @@ class Scheduler:
         """Play the coming slot: the source whose freshest packet to send now, or 0 to idle."""
         self._begin(self._sim, self._unfinished, self._at_will)
         self._unfinished = False
-        if self._slot == self._next_check:
-            self._check_arrivals()
-        if self._asker is not None:
-            action = int(self._asker(self._batch.observe())[0])
-        elif not 0 <= (action := self._choose(*self._arguments)) <= self._count:
-            self._check(np.array([action]))
+        if self._slot % CHECK_EVERY == 0:
+            self._alarms.check(self._slot, self._suspended)
+        action = self._ask_without_suspended() if len(self._hidden) else self._ask()
         action = int(self._commit(self._sim, action))
         self._inbox.expect(self._slot, action)
         self._slot += 1
@@ -124,6 +142,43 @@ class Scheduler:
         """
         return self._inbox.receive(slot, delivered, self._slot, self._slot - self._unfinished)
 
+    def suspend(self, source: int) -> None:
+        """Send nothing to this source until it is resumed. The others get its budget.
+
+        The policy sees it as perfectly fresh. If it picks the source all the same, the slot idles.
+        """
+        self._set_suspended(source, True)
+
+    def resume(self, source: int) -> None:
+        """Serve this source again. Its age has gone on growing meanwhile."""
+        self._set_suspended(source, False)
+
+    @property
+    def suspended(self) -> tuple[int, ...]:
+        return tuple((self._hidden + 1).tolist())
+
+    @property
+    def view(self) -> View:
+        """A copy of what a rule would see if `decide` were called now, but for its `coin`.
+
+        It has every part that the scheduler keeps, whether the policy uses it or not.
+        """
+        sim = scheduler_file.copy_of(self._sim)
+        self._begin(sim, self._unfinished, self._at_will)
+        has_filter = sim.channels is not None and self._batch.can_be_drawn
+        told = self._batch.told
+        parts = Parts.allocate(told, True, has_filter, True, told.has_unknown)
+        with shown_as_fresh(sim, self._hidden):
+            kernels.fill_parts(sim, parts)
+            belief, local_age = sim.belief[0].copy(), sim.local_age[0].copy()
+        more: dict[str, Any] = {"max_rate": told.max_rate}
+        for names, rows in zip(PARTS.values(), parts[:-1], strict=True):
+            more |= {} if rows is None else dict(zip(names, rows, strict=True))
+        now = sim.lanes[0]
+        is_own = isinstance(self._policy, CompiledPolicy) and self._policy.has_price_queue
+        queue = float(self._memory[QUEUE] if is_own else now["queue"])
+        return View(belief, local_age, queue, self._slot, int(now["sent"]), np.nan, **more)
+
     @property
     def slot(self) -> int:
         """The slot that the next `decide` plays."""
@@ -132,7 +187,7 @@ class Scheduler:
     @property
     def counts(self) -> dict[str, int]:
         """Transmissions "sent", feedback by its fate, and those "unanswered" so far."""
-        sent, fates = int(self._sim.lanes["sent"][0]), self._inbox.counts
+        sent, fates = int(self._sim.lanes["sent"][0]) - self._passed, self._inbox.counts
         answered = fates["used"] + fates["late"] + fates["unexpected"]
         return {"sent": sent, **fates, "unanswered": max(0, sent - answered)}
 
@@ -144,10 +199,13 @@ class Scheduler:
         check_output(Path(path), overwrite)
         limit = self._batch.options.queue_limit
         about: dict[str, Any] = {
-            "scenario": self._batch.scenario.to_dict(),
+            "scenario": self._batch.told.to_dict(),
             "policy": self._policy_kind(),
         }
         about |= {"queue_limit": limit, "slot": self._slot, "unfinished": self._unfinished}
+        later = {"options": self._options, "suspended": self.suspended, "passed": self._passed}
+        if any(later.values()) or self._batch.told.has_unknown:
+            about |= later
         scheduler_file.write_state(
             Path(path), about | {"counts": self._inbox.counts}, self._arrays()
         )
@@ -156,7 +214,8 @@ class Scheduler:
     def load(cls, path: str | os.PathLike[str], policy: Policy) -> Self:
         """Go on exactly where `save` was called, with the same policy."""
         state = scheduler_file.read_state(Path(path))
-        scheduler = cls(policy, state["scenario"], start="cold", queue_limit=state["queue_limit"])
+        given = {"start": "cold", "queue_limit": state["queue_limit"], **state.get("options", {})}
+        scheduler = cls(policy, state["scenario"], **given)
         if state["policy"] != scheduler._policy_kind():
             raise AoIError(
                 f"{path} holds the state of another policy: {state['policy']}, "
@@ -164,30 +223,42 @@ class Scheduler:
             )
         scheduler_file.fill(Path(path), scheduler._arrays(), state["arrays"])
         scheduler._slot, scheduler._unfinished = state["slot"], state["unfinished"]
-        scheduler._next_check += scheduler._slot
+        scheduler._alarms.begin(scheduler._slot)
+        scheduler._passed = state.get("passed", 0)
+        for source in state.get("suspended", ()):
+            scheduler.suspend(source)
         scheduler._inbox.counts |= state["counts"]
         if scheduler._asker is not None:
             scheduler._asker.starts[:] = scheduler._slot == 0
         return scheduler
 
-    def _check_arrivals(self) -> None:
-        """Say once that `arrive` seems to have been forgotten."""
-        self._next_check = self._slot + _CHECK_EVERY
-        waits, chances = self._sim.local_age[0], self._batch.scenario.arrival_prob
-        if len(late := np.flatnonzero(waits * chances > _OVERDUE)):
-            self._next_check, n = -1, late[0]
-            warnings.warn(
-                f"source {n + 1} has had no new packet for {waits[n]:,.0f} slots, though its "
-                f"arrival_prob is {chances[n]:g}; call arrive({n + 1}) for each of its packets",
-                stacklevel=3,
-            )
+    def _ask(self) -> int:
+        if self._asker is not None:
+            return int(self._asker(self._batch.observe())[0])
+        if not 0 <= (action := self._choose(*self._arguments)) <= self._count:
+            self._check(np.array([action]))
+        return int(action)
+
+    def _ask_without_suspended(self) -> int:
+        with shown_as_fresh(self._sim, self._hidden):
+            action = self._ask()
+        if action and self._suspended[action - 1]:
+            # Its turn counts as taken, or a policy that goes round the sources would wait for ever.
+            self._sim.lanes["sent"] += 1
+            self._passed += 1
+            return 0
+        return action
+
+    def _set_suspended(self, source: int, is_suspended: bool) -> None:
+        self._suspended[checks.whole("source", source, 1, self._count) - 1] = is_suspended
+        self._hidden = np.flatnonzero(self._suspended)
 
     def _policy_kind(self) -> dict[str, Any]:
         own = getattr(self._policy, "scenario", None)
         return {
             "type": type(self._policy).__name__,
             "queue_weight": self._batch.options.queue_weight,
-            "made_for_this_scenario": own is None or own == self._batch.scenario,
+            "made_for_this_scenario": own is None or own == self._batch.told,
         }
 
     def _arrays(self) -> dict[str, Array]:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import read_versioned, write_atomically
 from aoi_gym.support.types import Array
 
-FORMAT, VERSION = "aoi-gym scheduler", 1
+FORMAT, VERSION = "aoi-gym scheduler", 2
 
 
 def known_arrays(sim: Sim) -> dict[str, Array]:
     """Views of all that the access point knows, by their names in the file."""
     arrays = {name: getattr(sim, name) for name in ("belief", "local_age", "counter")}
     arrays["arrived"] = sim.arrival_prob
-    records = {
+    records: dict[str, tuple[Array, tuple[str, ...]]] = {
         "settings": (sim.settings, ("clock",)),
         "lane": (sim.lanes, ("slot", "sent", "queue")),
         "link": (sim.links, ("settled_birth", "settled_lag", "in_flight", "sent_at")),
@@ -29,14 +29,28 @@ def known_arrays(sim: Sim) -> dict[str, Array]:
         arrays["follows"] = sim.channels.follows
         for name in ("settled", "current"):
             records[name] = getattr(sim.channels, name), ("slot", "birth", "lag", "chances", "lags")
+        if (learning := sim.channels.learning) is not None:
+            arrays["weights"] = learning.weights
+            records["learnt"] = learning.links, learning.links.dtype.names or ()
+            records["states"] = sim.channels.states[-len(learning.links) :], ("error", "share")
     for group, (table, fields) in records.items():
         arrays |= {f"{group}.{field}": table[field] for field in fields}
     return arrays
 
 
+def copy_of(state: Any) -> Any:
+    """Of a `Sim`. Tables that no slot changes are shared."""
+    shared = ("exits", "powers", "successes", "retries", "entries", "laws", "mixing", "fades")
+    if isinstance(state, tuple):
+        own = {k: copy_of(v) for k, v in cast(Any, state)._asdict().items() if k not in shared}
+        return cast(Any, state)._replace(**own)
+    return state.copy() if isinstance(state, np.ndarray) else state
+
+
 def write_state(path: Path, about: dict[str, Any], arrays: dict[str, Array]) -> None:
     state = about | {"arrays": {name: _plain(array) for name, array in arrays.items()}}
-    content = {"format": FORMAT, "version": VERSION, "checksum": _checksum(state), "state": state}
+    version = VERSION if "suspended" in about else 1
+    content = {"format": FORMAT, "version": version, "checksum": _checksum(state), "state": state}
     write_atomically(path, json.dumps(content, separators=(",", ":"), allow_nan=False))
 
 

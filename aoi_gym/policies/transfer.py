@@ -2,6 +2,7 @@
 
 import warnings
 
+from aoi_gym.model.assumed import kept_unknown
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
@@ -10,9 +11,21 @@ from aoi_gym.policies.protocols import Policy
 def transferred(policy: Policy, scenario: Scenario, label: str | None) -> Policy:
     """The policy, set up for `scenario` if it can be. If not, a warning names any `label`."""
     own = getattr(policy, "scenario", None)
+    scenario = kept_unknown(scenario, own)
     if not isinstance(own, Scenario) or own == scenario:
         return policy
     if hasattr(policy, "for_scenario"):
+        if (
+            label is not None
+            and own.has_trace
+            and scenario.has_trace
+            and own.laws() != scenario.laws()
+        ):
+            warnings.warn(
+                f"{label} was made for other recordings, and now gets a model that was fitted to "
+                "those that it is judged on; to keep its own, pass its scenario as `assumed`",
+                stacklevel=3,
+            )
         made: CompiledPolicy = policy.for_scenario(scenario)
         if hasattr(policy, "env_options"):  # which may have gained the user's, such as a limit
             made.env_options = policy.env_options | made.env_options

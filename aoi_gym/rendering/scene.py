@@ -44,7 +44,7 @@ class Scene:
         self.rows = min(batch.scenario.num_sources, MAX_ROWS)
         self.delays = batch.sim.sources["delay"][: self.rows].tolist()
         self.age_axis = float(np.ceil(2.5 * scales.typical_age(batch.scenario)[: self.rows].max()))
-        self.queue_level = scales.working_queue(batch.scenario, batch.options.queue_weight)
+        self.queue_level = scales.working_queue(batch.told, batch.options.queue_weight)
         if batch.scenario.has_memory:
             self.channels = np.zeros((self.rows, 3))
             self.age_axis *= 2

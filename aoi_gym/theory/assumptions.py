@@ -33,10 +33,16 @@ def _unheard(scenario: Scenario) -> str | None:
 
 
 def _independent(scenario: Scenario) -> str | None:
-    return "independent losses, but channel has memory" if scenario.has_memory else None
+    if not scenario.has_memory:
+        return None
+    return (
+        f"independent losses, but channel {'is unknown' if scenario.has_unknown else 'has memory'}"
+    )
 
 
 def _markov(scenario: Scenario) -> str | None:
+    if scenario.has_unknown:
+        return "a known law, but channel is unknown"
     if not scenario.has_trace:
         return None
     return "a known law, but channel is a recorded trace, which a policy could learn by heart"

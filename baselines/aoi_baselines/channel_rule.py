@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from aoi_baselines.selection import is_resting
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import ScenarioLike, scales
 from aoi_gym.support import checks
@@ -11,6 +12,7 @@ from aoi_gym.support.types import Floats
 class Powers(NamedTuple):
     priority: Floats  # α / ((1 - ε) η* G^(a - 1))
     extra_power: float  # a - 1
+    rates: Floats | None = None  # η*, on unknown links
 
 
 @compiled
@@ -19,9 +21,20 @@ def channel_rule(view: View, params: Powers, memory: Floats) -> int:
     for n in range(len(params.priority)):
         gap = max(view.filtered_age[n] - view.local_age[n], 0.0)
         score = params.priority[n] * view.expected_drop[n] * gap**params.extra_power
+        score = 0.0 if _rests(view, params.rates, memory, n) else score
         action = n + 1 if score > best else action
         best = score if score > best else best
-    return action if view.queue <= best else 0
+    action = action if view.queue <= best else 0
+    if len(memory) and action > 0:
+        memory[action - 1] = view.slot
+    return action
+
+
+@compiled
+def _rests(view: View, rates: Floats | None, last_sent: Floats, n: int) -> bool:
+    if rates is None:
+        return False
+    return is_resting(view.unanswered, n, (view.slot - last_sent[n]) * rates[n])
 
 
 class ChannelRule(CompiledPolicy):
@@ -30,11 +43,16 @@ class ChannelRule(CompiledPolicy):
     G is the mean time between a source's deliveries, g = (`filtered_age` - w) / G, and
     q = `expected_drop` / ((`filtered_age` - w)(1 - ε)) is how much better than usual its channel
     looks. a is `gap_power`, and no one value suits every channel. At 1, with independent losses,
-    this is DPP.
+    this is DPP. An unknown link that seems dead gets no more than its usual share η*.
     """
 
     def __init__(self, scenario: ScenarioLike = None, gap_power: float = 1.5) -> None:
         scenario = make_scenario(scenario)
         power = checks.Range(1, 4).check("gap_power", gap_power)
         priority = scenario.arrays().weights * scales.delivery_interval(scenario) ** (2 - power)
-        super().__init__(scenario, channel_rule, Powers(priority, power - 1), channel_belief=True)
+        learns = scenario.has_unknown
+        params = Powers(priority, power - 1, scales.randomized_rates(scenario) if learns else None)
+        memory = [0.0] * scenario.num_sources * learns
+        super().__init__(
+            scenario, channel_rule, params, memory=memory, channel_belief=True, learnt_law=learns
+        )

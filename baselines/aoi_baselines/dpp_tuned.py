@@ -18,9 +18,10 @@ def best_queue_weight(scenario: Scenario) -> float:
     if scenario.max_rate == 1:  # Q stays at 0, so V has no effect
         return 1.0
     slots = min(2_000_000, math.ceil(_EFFORT / scenario.num_sources))
+    played = scenario.replace(channel=scenario.laws()) if scenario.has_unknown else scenario
 
     def aoi(weight: float) -> float:
-        result = evaluate(DPP(scenario, weight), slots=slots, runs=8, seed=PILOT_SEED, warn=False)
+        result = evaluate(DPP(played, weight), slots=slots, runs=8, seed=PILOT_SEED, warn=False)
         return result.expected_aoi * max(1.0, result.rate / scenario.max_rate)
 
     price = scales.fluid_price(scenario)

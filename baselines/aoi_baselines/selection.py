@@ -9,6 +9,7 @@ from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array, Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
+SEEMS_DEAD = 512  # losses in a row
 
 
 def price_per_queued(scenario: Scenario, price: float, length: float) -> float:
@@ -35,6 +36,17 @@ def largest_weighted_gap(view: View, priority: Floats) -> tuple[int, float]:
 def within_budget(view: View, max_rate: float) -> bool:
     """The running-rate gate: whether one more transmission keeps the rate so far within ρ."""
     return view.sent + 1 <= max_rate * (view.slot + 1) * (1 + 1e-15)  # for rounding in ρ
+
+
+@compiled
+def is_resting(unanswered: Floats | None, n: int, cycles: float) -> bool:
+    """Whether an unknown link seems dead, and was tried less than its usual cycle ago.
+
+    A dead link's age grows without end, so by its worth it would take ever more of the budget.
+    """
+    if unanswered is None:
+        return False
+    return bool(unanswered[n] > SEEMS_DEAD and cycles < 1)
 
 
 class Greedy(NamedTuple):

@@ -11,7 +11,7 @@ from aoi_bench.entries.parsing import setting_value as setting_value
 from aoi_bench.entries.playing import ENV_OPTIONS
 from aoi_bench.reports.files import Json
 from aoi_gym import Scenario, make_scenario
-from aoi_gym.model import FIELDS, Options
+from aoi_gym.model import FIELDS, Options, ScenarioLike, assumed_changes
 from aoi_gym.support import checks
 
 ScenarioName = Annotated[
@@ -25,6 +25,15 @@ ScenarioName = Annotated[
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="FIELD=VALUE", help="Change a scenario field. Repeatable."),
+]
+Assumed = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--assumed",
+        metavar="WHAT",
+        help="What policies are told in place of the truth: unknown, a preset or file with other "
+        "losses or traffic, or FIELD=VALUE, which is repeatable.",
+    ),
 ]
 POLICY_HELP = (
     "A name with any settings (dpp:queue_weight=0.5), a run folder or a folder of seeds, an SB3 "
@@ -78,7 +87,7 @@ def changes_from(overrides: list[str] | None) -> Json:
 
 
 def options_from(texts: list[str] | None, known: Collection[str] = ENV_OPTIONS) -> Json:
-    given, defaults = assignments("--option", texts), vars(Options())
+    given, defaults = assignments("--option", texts), vars(Options()) | {"assumed": ""}
     checks.known_names("env option", given, known)
     return {
         name: text if isinstance(defaults[name], str) else setting_value(name, text)
@@ -90,5 +99,19 @@ def scenario_from(name: str | None, overrides: list[str] | None) -> Scenario:
     return make_scenario(name, **changes_from(overrides))
 
 
-def scenario_title(name: str | None, overrides: list[str] | None) -> str:
-    return " ".join([name or "default", *(overrides or [])])
+def assumed_from(texts: list[str] | None) -> ScenarioLike:
+    if not texts or (len(texts) == 1 and "=" not in texts[0]):
+        return texts[0] if texts else None
+    return {name: field_value(name, text) for name, text in assignments("--assumed", texts).items()}
+
+
+def changes_assumed(texts: list[str] | None, name: str | None, network: Scenario) -> Json | None:
+    """For a scenario whose overrides have been applied already."""
+    return assumed_changes(assumed_from(texts), make_scenario(name), network) if texts else None
+
+
+def scenario_title(
+    name: str | None, overrides: list[str] | None, assumed: list[str] | None = None
+) -> str:
+    title = " ".join([name or "default", *(overrides or [])])
+    return f"{title}, assuming {' '.join(assumed)}" if assumed else title

@@ -39,6 +39,7 @@ def benchmark(
     details: arguments.Details = False,
     sample: arguments.Sample = False,
     options: arguments.PolicyOptions = None,
+    assumed: arguments.Assumed = None,
 ) -> None:
     """Compare policies with DPP on the same random draws.
 
@@ -49,13 +50,14 @@ def benchmark(
     plots = _plot_files(plot, details)
     _check_outputs([path for path in (json, csv, *plots.values()) if path], overwrite)
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
-    name = arguments.scenario_title(scenario, overrides)
+    name = arguments.scenario_title(scenario, overrides, assumed)
     report = compare(
         network,
         policy or None,
         deterministic=not sample,
         bound=not no_bound,
         name=name,
+        assumed=arguments.changes_assumed(assumed, scenario, network),
         **protocol.keywords(),
         **arguments.options_from(options),
     )

@@ -24,7 +24,7 @@ def fit(
         list[str],
         typer.Argument(
             metavar="LOG...",
-            help="CSV, TSV, text, JSON or ping's output, gzipped or not; or lorawan.",
+            help="CSV, TSV, text, JSON or ping's output, gzipped or not; or a recorded preset.",
         ),
     ],
     counter: Annotated[str | None, _column("The sequence numbers of received packets.")] = None,
@@ -82,6 +82,14 @@ def fit(
         list[str] | None,
         typer.Option(metavar="LINE", help="The counter restarts at this line. Repeatable."),
     ] = None,
+    hold_out: Annotated[
+        float | None,
+        typer.Option(
+            metavar="[SHARE]",
+            help="Keep the last half of each link, or this share, out of the fit, and compare "
+            "policies on it.",
+        ),
+    ] = None,
 ) -> None:
     """Fit Markov models to logs of real links, and make a scenario.
 
@@ -95,7 +103,9 @@ def fit(
     if plot is not None:
         check_plot_output(plot, overwrite)
     options = arguments.changes_from(overrides) | reading
-    report = fitting.fit(logs, scenario, slots=slots, runs=runs, seed=seed, **options)
+    report = fitting.fit(
+        logs, scenario, slots=slots, runs=runs, seed=seed, hold_out=hold_out, **options
+    )
     print(report, end="\n\n")
     if out is None:
         print("--out FILE.toml writes a scenario that replays the links.")

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import re
 import sys
 import textwrap
 import warnings
@@ -16,7 +17,7 @@ from typer.core import TyperCommand, TyperOption
 import aoi_gym
 from aoi_bench.entries.lookup import policy_names
 from aoi_cli import benchmark, bounds, fit, record, reproduce, suite, sweep, train, watch
-from aoi_gym.model import FIELDS, LINK_PRESETS, PAPER_PRESETS
+from aoi_gym.model import FIELDS, PAPER_PRESETS
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     benchmark.benchmark,
@@ -33,7 +34,9 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
 _LISTS: dict[str, dict[str, Collection[str]]] = {
     "scenario": {
         "Presets with the paper's independent losses": PAPER_PRESETS,
-        "Presets whose channels have memory": LINK_PRESETS,
+        "Presets whose channels have memory": [
+            p for p in aoi_gym.PRESETS if p not in PAPER_PRESETS
+        ],
     },
     "overrides": {"Fields": FIELDS},
     "policy": {"Policies": policy_names()},
@@ -44,6 +47,10 @@ class _Command(TyperCommand):
     """Refuses a repeat of a flag that takes one value, where Click would keep the last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = [*args]
+        for at in [at for at, word in enumerate(args) if word == "--hold-out"]:
+            if not re.match(r"-?[\d.]+(e|%|$)", "".join(args[at + 1 : at + 2])):
+                args[at] += "=0.5"  # Typer has no flags whose value may be left out
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for flag, count in Counter(given).items():
             if isinstance(flag, TyperOption) and count > 1 and not (flag.multiple or flag.is_flag):

@@ -33,6 +33,9 @@ def suite(
     overwrite: arguments.Overwrite = False,
     sample: arguments.Sample = False,
     options: arguments.PolicyOptions = None,
+    assumed: Annotated[
+        str | None, typer.Option(metavar="unknown", help="Tell the policy nothing about the links.")
+    ] = None,
 ) -> None:
     """Score a policy on fixed tasks: its mean percent below DPP.
 
@@ -44,7 +47,9 @@ def suite(
         checks.refuse("--name", name, f"left out, or given once for each --policy ({len(policy)})")
     named = [(name[number] if name else None, text) for number, text in enumerate(policy)]
     playing = Playing(not sample, arguments.options_from(options))
-    reports = score_each(named, track, out, quick, workers, scheduler, overwrite, True, playing)
+    reports = score_each(
+        named, track, out, quick, workers, scheduler, overwrite, True, playing, assumed
+    )
     for report in reports:
         file = result_file(out, report.about["entry"], track, quick)
         print(f"{report}\nWrote {file} and {file.with_suffix('.png').name}\n")

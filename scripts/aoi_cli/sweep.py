@@ -18,7 +18,7 @@ def sweep(
         typer.Option(
             metavar="FIELD=VALUES",
             help="As in max_rate=0.1,1/6,0.5 or feedback_delay=0:20:5 or weights=[1,1],[1,9]. "
-            "Repeatable.",
+            "assumed.channel_error and the like vary what policies are told. Repeatable.",
         ),
     ],
     scenario: arguments.ScenarioName = None,
@@ -38,6 +38,7 @@ def sweep(
     details: arguments.Details = False,
     sample: arguments.Sample = False,
     options: arguments.PolicyOptions = None,
+    assumed: arguments.Assumed = None,
 ) -> None:
     """Compare policies with DPP over a grid of scenarios.
 
@@ -54,7 +55,8 @@ def sweep(
         workers=workers,
         scheduler=scheduler,
         overwrite=overwrite,
-        name=arguments.scenario_title(scenario, overrides),
+        name=arguments.scenario_title(scenario, overrides, assumed),
+        assumed=arguments.assumed_from(assumed),
         say=functools.partial(print, flush=True),
         **Protocol(slots, runs, seed, warmup, start, precision, details).keywords(),
         **arguments.changes_from(overrides),

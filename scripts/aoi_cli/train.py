@@ -53,6 +53,7 @@ def train(
         str | None,
         typer.Option(metavar="TRACK", help="Train on each task of paper or links, in OUT/TASK."),
     ] = None,
+    assumed: arguments.Assumed = None,
 ) -> None:
     """Train a PPO agent from nothing."""
     chosen = arguments.scenario_from(scenario, overrides) if scenario or overrides else None
@@ -63,6 +64,12 @@ def train(
     for name, value in flags.items():
         if value is not None and given.setdefault(name, value) != value:
             raise AoIError(f"{name} is given by its own flag and by --param; leave out one")
+    if assumed:
+        given["assumed"] = (
+            arguments.assumed_from(assumed)
+            if chosen is None
+            else arguments.changes_assumed(assumed, scenario, chosen)
+        )
     out = out or Path("runs", suite or Path(scenario or "default").stem)
 
     require_torch()
@@ -89,6 +96,7 @@ def train(
     else:
         command = ["aoi-gym", "benchmark", *([scenario] if scenario else [])]
         command += [word for text in overrides or [] for word in ("--set", text)]
+    command += [word for text in assumed or [] for word in ("--assumed", text) if suite is None]
     print("To compare with DPP:", shlex.join([*command, "--policy", str(out)]))
 
 

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from aoi_gym import PRESETS, AoIError, Scenario, make_scenario
-from aoi_gym.model import Options, ScenarioLike, layout_of, scaling, sections
+from aoi_gym.model import Options, ScenarioLike, layout_of, scaling, sections, sections_of
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array
 
@@ -26,6 +26,8 @@ def read_space(space: object, scenario: ScenarioLike, reader: str) -> tuple[Scen
         return _unlabelled(space, scenario, reader)
     if layout.options.observation != "scaled":
         raise AoIError(f"{reader} needs an env with observation='scaled'")
+    if layout.options.raw_feedback or layout.options.learnt_law:
+        raise AoIError(f"{reader} reads neither raw_feedback nor learnt_law: use MlpPolicy")
     if layout.scenario is None:
         raise AoIError(f"{reader} needs one scenario, but this env has curriculum=True")
     if not (scenario is None or _is_gone(scenario) or make_scenario(scenario) == layout.scenario):
@@ -79,7 +81,7 @@ class Unscaler(nn.Module):
 
     def __init__(self, scenario: Scenario, options: Options, **constants: Array) -> None:
         super().__init__()
-        self.parts = sections(scenario.num_sources, options.in_flight, options.channel_belief)
+        self.parts = sections_of(scenario.num_sources, options)
         for name, value in (scaling(scenario, options)._asdict() | constants).items():
             self.register_buffer(name, torch.tensor(value, dtype=torch.float32), persistent=False)
 

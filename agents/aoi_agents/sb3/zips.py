@@ -1,5 +1,6 @@
 """Stable-Baselines3's own files, loaded for the scenario that they were trained on or another."""
 
+import dataclasses
 import json
 import warnings
 import zipfile
@@ -18,8 +19,8 @@ from aoi_agents.networks.shared import PaddedReader
 from aoi_agents.sb3.fields import FOR_PLAY, LAST_SEEN, read_fields
 from aoi_agents.sb3.seeding import drawing_from
 from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario
-from aoi_gym.model import Decoder, Options, layout_of, observation_space
-from aoi_gym.policies import check_fit, options_of
+from aoi_gym.model import Decoder, Options, kept_unknown, layout_of, observation_space
+from aoi_gym.policies import check_fit, options_of, scenario_of
 
 # A zip does not name its algorithm. The first of these whose mark is in its data has saved it.
 _ALGORITHMS = (
@@ -48,6 +49,7 @@ def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
     saved = SimpleNamespace(**{name: fields[name] for name in FOR_PLAY}, predict=algorithm.predict)
     scenario = scenario or _own_scenario(path, saved)
     if scenario is not None:
+        scenario = kept_unknown(scenario, scenario_of(saved))
         fields |= _set_up_for(scenario, saved)
     # With a seed, SB3 would reseed the global generators. New layers would draw from torch's.
     with drawing_from(torch.Generator()):
@@ -131,7 +133,8 @@ def _set_up_for(scenario: Scenario, saved: SimpleNamespace) -> dict[str, Any]:
         check_fit(saved, scenario, options)
     layout = layout_of(space)
     if layout is None or layout.scenario not in (None, scenario):  # a curriculum's space fits all
-        shown = observation_space(scenario, options)
+        assumed = scenario if scenario.has_unknown else None
+        shown = observation_space(scenario, dataclasses.replace(options, assumed=assumed))
         if shown.dtype == space.dtype:  # else it is a flattened dict, which has no scaling
             changes["observation_space"] = shown
         changes |= dict.fromkeys(LAST_SEEN)

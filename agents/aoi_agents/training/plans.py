@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 
 from aoi_agents.run_folder import RunFolder
-from aoi_agents.settings import Given, Settings
-from aoi_agents.training.run import Run, resumed
-from aoi_gym import AoIError, Scenario, make_scenario
+from aoi_agents.settings import Given
+from aoi_agents.training.run import Run, planned, resumed
+from aoi_gym import AoIError, Scenario, UnknownChannel, make_scenario
 from aoi_gym.model import LINK_PRESETS, PAPER_PRESETS, ScenarioLike
 from aoi_gym.support import checks
 
@@ -56,7 +56,7 @@ def _seed_runs(
     if stored:
         scenario, fresh = _inherited(out, scenario, given, count)
     scenario = make_scenario(scenario)
-    first = Settings.given(fresh, scenario).seed
+    first = planned(scenario, fresh)[1].seed
     runs = []
     for seed in range(first, first + count):
         own = (given if seed in stored else fresh) | {"seed": seed}
@@ -70,9 +70,16 @@ def _inherited(
     """The scenario and settings for seeds that join those in `out`. `seed` is the first of all."""
     stored = _stored_seeds(out)
     others = {name: value for name, value in given.items() if name != "seed"}
-    network, settings = resumed(RunFolder(out / f"seed-{stored[0]}"), scenario, others)
+    folder = RunFolder(out / f"seed-{stored[0]}")
+    network, settings = resumed(folder, scenario, others)
+    assumed = folder.assumed()
+    if assumed and assumed == network.replace(channel=UnknownChannel()):
+        others["assumed"] = "unknown"  # which also fits a suite's other tasks
     first = given.get("seed", 0 if stored[-1] < count else stored[0])
-    return network, dataclasses.asdict(settings) | {"seed": first}
+    return network, dataclasses.asdict(settings) | {
+        "seed": first,
+        "assumed": others.get("assumed") or assumed,
+    }
 
 
 def _stored_seeds(out: Path) -> list[int]:

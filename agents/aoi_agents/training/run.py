@@ -12,7 +12,7 @@ from aoi_agents.run_folder import Checkpoint, RunFolder
 from aoi_agents.settings import Given, Settings
 from aoi_agents.training.curves import References, write_curve
 from aoi_gym import AoIError, Scenario, make_scenario
-from aoi_gym.model import ScenarioLike
+from aoi_gym.model import ScenarioLike, assumed_changes, check_described, told
 from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
 from aoi_gym.support.limits import check_memory
@@ -29,7 +29,7 @@ class Run:
         resume: bool = False,
         overwrite: bool = False,
     ) -> None:
-        """Checks everything, and changes nothing."""
+        """Checks everything, and changes nothing. `given` has the settings, and any `assumed`."""
         self.folder = folder = None if out is None else RunFolder(Path(out))
         self.checkpoint = Checkpoint(0, {}, [])
         self.label = ""
@@ -38,10 +38,10 @@ class Run:
         self._begun = folder is not None and resume and folder.description.exists()
         if folder is not None and self._begun:
             self.scenario, self.settings = resumed(folder, scenario, given)
-            self.checkpoint = folder.latest()
+            self.assumed, self.checkpoint = folder.assumed(), folder.latest()
         else:
             self.scenario = make_scenario(scenario)
-            self.settings = Settings.given(given, self.scenario)
+            self.assumed, self.settings = planned(self.scenario, given)
             if folder is not None and visible_files(folder.path) and not overwrite:
                 raise AoIError(
                     f"{folder.path} is not empty; choose another folder, or pass --resume to go "
@@ -67,7 +67,7 @@ class Run:
             if self._begun:
                 self.folder.plan(self.settings.steps)
             else:
-                self.folder.begin(self.scenario, self.settings)
+                self.folder.begin(self.scenario, self.settings, self.assumed)
                 self._begun = True
             yield
 
@@ -91,9 +91,27 @@ class Run:
         return f"AoI {aoi:.2f} ± {interval:.2f}, {percent:+.1f}% on DPP, rate {last['rate']:.3f}"
 
 
+def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings]:
+    """What a new run's agent is told, if not the truth, and its settings."""
+    check_described(scenario)
+    assumed, rest = _apart(scenario, given)
+    settings = Settings.given(rest, assumed or scenario)
+    if assumed and settings.randomize:
+        raise AoIError("randomize draws its own scenarios and tells their truth: leave out assumed")
+    return assumed, settings
+
+
+def _apart(scenario: Scenario, given: Given) -> tuple[Scenario | None, Given]:
+    believed = told(scenario, assumed_changes(cast(ScenarioLike, given.get("assumed")), scenario))
+    rest = {name: value for name, value in given.items() if name != "assumed"}
+    return None if believed == scenario else believed, rest
+
+
 def resumed(folder: RunFolder, scenario: ScenarioLike, given: Given) -> tuple[Scenario, Settings]:
     """The folder's scenario and settings. What is given must agree, but `steps` may grow."""
     stored_scenario, stored = folder.describe(planned=True)
+    is_said = given.get("assumed") is not None
+    assumed, given = _apart(stored_scenario, given)
     Settings.check_names(given)
     asked = dataclasses.replace(stored, steps=cast(int, given.get("steps", stored.steps)))
     clashes = [
@@ -105,6 +123,8 @@ def resumed(folder: RunFolder, scenario: ScenarioLike, given: Given) -> tuple[Sc
         clashes.append(f"steps is {asked.steps:,} but was {stored.steps:,}, and can only grow")
     if scenario is not None and make_scenario(scenario) != stored_scenario:
         clashes.append("the scenario differs")
+    if is_said and assumed != folder.assumed():
+        clashes.append("what is assumed differs")
     if clashes:
         raise AoIError(f"cannot resume {folder.path} with other settings: {'; '.join(clashes)}")
     return stored_scenario, asked if asked.total_steps > stored.total_steps else stored

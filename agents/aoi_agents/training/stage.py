@@ -30,19 +30,21 @@ _CURVE_POINTS = 20
 _STEPS_PER_POINT = 100_000  # inside a stage. Fewer would cost less than measuring the point
 
 
-def run_stage(scenario: Scenario, settings: Settings, before: Checkpoint) -> Checkpoint:
+def run_stage(
+    scenario: Scenario, settings: Settings, before: Checkpoint, assumed: Scenario | None = None
+) -> Checkpoint:
     total, rollout = settings.total_steps, settings.rollout_steps
     steps = min(before.steps + settings.stage_steps, total)
     seed = int(np.random.SeedSequence([settings.seed, before.steps]).generate_state(1)[0])
     curve = list(before.curve)
 
     def add_point(done: int) -> None:
-        agent = Agent(scenario, settings, model.policy.state_dict())
+        agent = Agent.trained(scenario, assumed, settings, model.policy.state_dict())
         losses = {name: float(value) for name, value in model.logger.name_to_value.items()}
         curve.append(curve_point(agent, scenario, done) | losses)
 
     with _THREAD_COUNT, one_torch_thread():
-        model = _restore(scenario, settings, before, seed)
+        model = _restore(_new_model(scenario, settings, seed, assumed), before)
         if not curve:
             add_point(before.steps)
         for done in range(before.steps, steps, rollout):
@@ -71,11 +73,11 @@ def _train_one_rollout(model: PPO, settings: Settings, remaining: float) -> None
     model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
 
 
-def _make_envs(scenario: Scenario, settings: Settings) -> VecEnv:
+def _make_envs(scenario: Scenario, settings: Settings, assumed: Scenario | None) -> VecEnv:
     count, length = settings.num_envs, STAGE_SLOTS + 1
     if not settings.randomize:
-        options = settings.env_options(scenario)
-        return make_vec_env(count, scenario, max_episode_steps=length, **options)
+        options = settings.env_options(assumed or scenario)
+        return make_vec_env(count, scenario, assumed=assumed, max_episode_steps=length, **options)
     low, high, in_flight = settings.min_sources, settings.max_sources, settings.in_flight
     return RandomScenarioVecEnv(count, low, high, in_flight=in_flight, max_episode_steps=length)
 
@@ -91,18 +93,19 @@ def ppo_arguments(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _new_model(scenario: Scenario, settings: Settings, seed: int) -> PPO:
+def _new_model(
+    scenario: Scenario, settings: Settings, seed: int, assumed: Scenario | None = None
+) -> PPO:
     if settings.per_source:
-        return PerSourcePPO(scenario, settings, seed)
-    policy_class, keywords = policy_recipe(scenario, settings)
+        return PerSourcePPO(scenario, settings, seed, assumed)
+    policy_class, keywords = policy_recipe(assumed or scenario, settings)
     keywords = keywords | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
-    envs = _make_envs(scenario, settings)
+    envs = _make_envs(scenario, settings, assumed)
     envs.seed((seed + 1) << 20)  # keeps training episodes apart from evaluation's
     return private_ppo(policy_class, envs, seed, policy_kwargs=keywords, **ppo_arguments(settings))
 
 
-def _restore(scenario: Scenario, settings: Settings, checkpoint: Checkpoint, seed: int) -> PPO:
-    model = _new_model(scenario, settings, seed)
+def _restore(model: PPO, checkpoint: Checkpoint) -> PPO:
     model.set_logger(Logger(None, []))
     if not checkpoint.steps:
         return model

@@ -37,8 +37,13 @@ def train_runs(
                 with run.claim():
                     keep(run, run.checkpoint)
                     while not run.finished:
-                        keep(run, run_stage(run.scenario, run.settings, run.checkpoint))
-    return [Agent(run.scenario, run.settings, run.checkpoint.arrays()) for run in runs]
+                        keep(
+                            run, run_stage(run.scenario, run.settings, run.checkpoint, run.assumed)
+                        )
+    return [
+        Agent.trained(run.scenario, run.assumed, run.settings, run.checkpoint.arrays())
+        for run in runs
+    ]
 
 
 def _keeper(runs: Sequence[Run], bars: Bars) -> Keep:
@@ -70,7 +75,8 @@ def _run_together(runs: Sequence[Run], executor: Executor, keep: Keep) -> None:
             if run.finished:
                 claims[run].close()
             else:
-                active[executor.submit(run_stage, run.scenario, run.settings, checkpoint)] = run
+                stage = (run.scenario, run.settings, checkpoint, run.assumed)
+                active[executor.submit(run_stage, *stage)] = run
 
         while waiting or active:
             while waiting and len(active) < _AT_ONCE:
@@ -99,7 +105,8 @@ def train(
             `steps` lengthens the run, even if it has finished.
         overwrite: replace the run in the folder.
         progress: show a progress bar.
-        settings: the fields of `Settings`, such as `steps`, `seed`, `network` and `randomize`.
+        settings: the fields of `Settings`, such as `steps`, `seed`, `network` and `randomize`;
+            and `assumed`, which is what the agent is told in place of the truth, as in the env.
     """
     return train_runs([Run(scenario, out, settings, resume, overwrite)], progress=progress)[0]
 

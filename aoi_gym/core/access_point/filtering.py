@@ -6,11 +6,15 @@ them by the transitions, and a transmission leaves the lag only where it is lost
 
 A source has two such filters. The settled one has taken in all feedback that is due. The current
 one is that, carried through the transmissions still in flight. Each moves only when it is used.
+
+A told law moves by tables. One that is being learnt has two states, and moves in closed form.
 """
 
 from typing import Any
 
+from aoi_gym.core.access_point import learning as learner
 from aoi_gym.core.channel_state import STRIDE, Channels
+from aoi_gym.core.learning_state import Learning
 from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, ring_position
 from aoi_gym.support.jit import inline, unsigned
 
@@ -36,6 +40,8 @@ def settle(sim: Sim, channels: Channels, lane: int, n: int, sent: Any) -> Any:
     if sent.signal == SILENCE:
         if_delivered = channels.chains[n].silent_if_delivered
     _send(channels, settled, slot - ago, sent.birth, if_lost, if_delivered)
+    silent = channels.chains[n].silent_if_delivered
+    learner.note(channels, channels.learning, settled.law, slot - ago, sent.signal, silent)
     if if_lost == if_delivered:
         return 0.0
     before = current.lag
@@ -54,14 +60,27 @@ def forecast(sim: Sim, channels: Channels, lane: int, out: Any) -> None:
     ages, chances, drops = out[0], out[1], out[2]
     for n in range(unsigned(len(filters))):
         known = filters[n]
-        successes = channels.successes[known.law, _approach(channels, known, slot)]
-        success, drop = known.chances[0] * successes[0], known.lags[0] * successes[0]
-        for s in range(1, len(known.chances)):
-            success += known.chances[s] * successes[s]
-            drop += known.lags[s] * successes[s]
+        slots = _approach(channels, known, slot)
+        success, drop = _delivered(channels, channels.learning, known, slots)
         since = slot - known.birth
         ages[n], chances[n] = since + known.lag, success if success < 1 else 1.0
         drops[n] = drop + success * (since - local_ages[n])
+
+
+@inline
+def _delivered(channels: Channels, learning: Learning | None, known: Any, slots: int) -> Any:
+    """The chance and the lag of a transmission that gets through, so many slots on."""
+    if learning is not None and known.law >= len(channels.powers):
+        bad, bad_lag = _faded(channels, learning, known, slots)
+        states = channels.states[known.law]
+        best, spread = 1 - states[0].error, states[1].error - states[0].error
+        return best - bad * spread, best * known.lag - bad_lag * spread
+    successes = channels.successes[known.law, slots]
+    success, drop = known.chances[0] * successes[0], known.lags[0] * successes[0]
+    for s in range(1, len(known.chances)):
+        success += known.chances[s] * successes[s]
+        drop += known.lags[s] * successes[s]
+    return success, drop
 
 
 @inline
@@ -77,7 +96,7 @@ def _send(
 ) -> Any:
     """Move a filter to a transmission, and weigh its outcomes by the chance of what was heard."""
     moved, states, gain = channels.scratch[0], channels.states[known.law], birth - known.birth
-    multiply(known, channels.powers[known.law, _approach(channels, known, slot)], moved)
+    _move(channels, channels.learning, known, _approach(channels, known, slot), moved)
     total = 0.0
     for s in range(len(known.chances)):
         total += moved.chances[s] * (if_delivered + (if_lost - if_delivered) * states[s].error)
@@ -100,11 +119,32 @@ def _approach(channels: Channels, known: Any, slot: int) -> int:
     """Move a filter through idle slots to within STRIDE of `slot`. Returns the slots left."""
     while slot - known.slot > STRIDE:
         moved = channels.scratch[0]
-        multiply(known, channels.powers[known.law, STRIDE], moved)
+        _move(channels, channels.learning, known, unsigned(STRIDE), moved)
         for s in range(len(known.chances)):
             known.chances[s], known.lags[s] = moved.chances[s], moved.lags[s]
         known.slot += STRIDE
     return unsigned(slot - known.slot)
+
+
+@inline
+def _move(channels: Channels, learning: Learning | None, known: Any, slots: int, to: Any) -> None:
+    if learning is not None and known.law >= len(channels.powers):
+        bad, bad_lag = _faded(channels, learning, known, slots)
+        for s in range(2, len(known.chances)):
+            to.chances[s] = to.lags[s] = 0.0
+        to.chances[0], to.lags[0] = max(1 - bad, 0.0), max(known.lag - bad_lag, 0.0)
+        to.chances[1], to.lags[1] = bad, bad_lag
+    else:
+        multiply(known, channels.powers[known.law, slots], to)
+
+
+@inline
+def _faded(channels: Channels, learning: Learning, known: Any, slots: int) -> Any:
+    """The bad state's chance and lag under a learnt law, so many slots on."""
+    link = learning.links[unsigned(known.law - unsigned(len(channels.powers)))]
+    kept = learning.fades[unsigned(link.pace), slots]
+    drawn = (1 - kept) * channels.states[known.law, 1].share
+    return drawn + kept * known.chances[1], drawn * known.lag + kept * known.lags[1]
 
 
 @inline

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from aoi_gym.core.access_point import filtering
+from aoi_gym.core.access_point import filtering, learning
 from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.learning_state import Learning
 from aoi_gym.core.simd.rows import WIDTH, affine
-from aoi_gym.core.state import NEVER, Sim
+from aoi_gym.core.state import NEVER, Sim, ring_position
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array
 
@@ -23,12 +24,29 @@ def observe(sim: Sim, lane: int, out: Array) -> None:
         _put(sim, out, n, beliefs[n])
         _put(sim, out, count + n, local_ages[n])
     _put(sim, out, 2 * count, sim.lanes[lane].queue)
-    if len(out) == 4 * count + 1 or len(out) == 7 * count + 1:
+    first = 2 * count + 1
+    if len(out) == first:
+        return
+    if sim.settings[0].in_flight:
         for n in range(count):
             due, at_stake = in_flight(sim, lane, n)
-            _put(sim, out, 2 * count + 1 + n, due)
-            _put(sim, out, 3 * count + 1 + n, at_stake)
-    _observe_channels(sim, sim.channels, lane, out)
+            _put(sim, out, first + n, due)
+            _put(sim, out, first + count + n, at_stake)
+        first += 2 * count
+    if sim.settings[0].raw_feedback:
+        for n in range(count):
+            out[first + n], out[first + count + n] = last_feedback(sim, lane, n)
+        first += 2 * count
+    _observe_channels(sim, sim.channels, lane, out, first)
+
+
+@inline
+def last_feedback(sim: Sim, lane: int, n: int) -> tuple[Any, Any]:
+    """A source's `heard` and `awaited`, of the feedback that fell due as the last slot ended."""
+    delay = sim.sources[n].delay
+    sent = sim.log[ring_position(sim, delay + 1), lane]
+    awaited = 1.0 * ((delay != NEVER) & (sent.action == n + 1))
+    return awaited * sent.signal + 0.0, awaited
 
 
 @inline
@@ -43,13 +61,25 @@ def in_flight(sim: Sim, lane: int, n: int) -> tuple[Any, Any]:
 
 
 @inline
-def _observe_channels(sim: Sim, channels: Channels | None, lane: int, out: Array) -> None:
+def _observe_channels(
+    sim: Sim, channels: Channels | None, lane: int, out: Array, first: int
+) -> None:
     count = len(sim.sources)
-    if channels is not None and len(out) > 5 * count:
-        filtering.forecast(sim, channels, unsigned(lane), channels.forecasts)
-        _put_row(sim, out, len(out) - 3 * count, channels.forecasts[0])
-        _put_row(sim, out, len(out) - 2 * count, channels.forecasts[1])
-        _put_row(sim, out, len(out) - count, channels.forecasts[2])
+    if channels is not None and len(out) > first:
+        rows = channels.forecasts
+        filtering.forecast(sim, channels, unsigned(lane), rows)
+        _put_row(sim, out, first, rows[0])
+        _put_row(sim, out, first + count, rows[1])
+        _put_row(sim, out, first + 2 * count, rows[2])
+        _observe_laws(sim, channels.learning, lane, out, first + 3 * count)
+
+
+@inline
+def _observe_laws(sim: Sim, learnt: Learning | None, lane: int, out: Array, first: int) -> None:
+    if learnt is not None and len(out) > first:
+        learning.describe(learnt, lane, learnt.described)
+        for row in range(len(learnt.described)):
+            _put_row(sim, out, first + row * len(sim.sources), learnt.described[row])
 
 
 @inline

@@ -9,9 +9,10 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from aoi_gym.core import rng
-from aoi_gym.core.access_point import filtering
-from aoi_gym.core.access_point.observe import in_flight
+from aoi_gym.core.access_point import filtering, learning
+from aoi_gym.core.access_point.observe import in_flight, last_feedback
 from aoi_gym.core.state import Sim, isolated
+from aoi_gym.model.observations import PARTS
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.jit import F, inline, kernel, unsigned
 from aoi_gym.support.snapshot import fingerprint
@@ -37,6 +38,15 @@ class View(NamedTuple):
     success_chance: Floats = _UNSEEN
     expected_drop: Floats = _UNSEEN
     max_rate: float = _UNSEEN  # ρ, of the scenario that the policy was made for
+    # For a policy made with raw_feedback=True:
+    heard: Floats = _UNSEEN
+    awaited: Floats = _UNSEEN
+    # For a policy made with learnt_law=True:
+    mean_loss: Floats = _UNSEEN
+    good_loss: Floats = _UNSEEN
+    bad_loss: Floats = _UNSEEN
+    outage_length: Floats = _UNSEEN
+    unanswered: Floats = _UNSEEN
 
 
 Rule: TypeAlias = Callable[[View, Any, Floats], int]
@@ -50,23 +60,33 @@ class Parts(NamedTuple):
     """What a policy adds to a `View`: room for the optional parts that it uses, and its budget."""
 
     flight: Floats | None  # a row for each part
+    feedback: Floats | None
     channel: Floats | None
+    law: Floats | None
     max_rate: float
 
     @classmethod
-    def allocate(cls, scenario: Scenario, in_flight: bool, channel_belief: bool) -> "Parts":
-        return cls(
-            isolated(np.zeros((2, scenario.num_sources))) if in_flight else None,
-            isolated(np.zeros((3, scenario.num_sources))) if channel_belief else None,
-            scenario.max_rate,
+    def allocate(
+        cls,
+        scenario: Scenario,
+        in_flight: bool = False,
+        channel_belief: bool = False,
+        raw_feedback: bool = False,
+        learnt_law: bool = False,
+    ) -> "Parts":
+        flags = (in_flight, raw_feedback, channel_belief, learnt_law)
+        flight, feedback, channel, law = (
+            isolated(np.zeros((len(names), scenario.num_sources))) if is_used else None
+            for is_used, names in zip(flags, PARTS.values(), strict=True)
         )
+        return cls(flight, feedback, channel, law, scenario.max_rate)
 
 
 @inline
 def look(sim: Sim, lane: int, parts: Parts) -> View:
     """One lane's view. It holds until the next call."""
-    flight, channel, max_rate = parts
-    _fill(sim, lane, flight, channel)
+    flight, feedback, channel, law, max_rate = parts
+    fill(sim, lane, flight, feedback, channel, law)
     now = sim.lanes[lane]
     return View(
         _row(sim.belief, lane)[0],
@@ -81,17 +101,29 @@ def look(sim: Sim, lane: int, parts: Parts) -> View:
         _row(channel, 1)[0],
         _row(channel, 2)[0],
         max_rate,
+        _row(feedback, 0)[0],
+        _row(feedback, 1)[0],
+        _row(law, 0)[0],
+        _row(law, 1)[0],
+        _row(law, 2)[0],
+        _row(law, 3)[0],
+        _row(law, 4)[0],
     )
 
 
 @inline
-def _fill(sim: Sim, lane: int, flight: Any, channel: Any) -> None:
+def fill(sim: Sim, lane: int, flight: Any, feedback: Any, channel: Any, law: Any) -> None:
+    channels: Any = sim.channels
     if flight is not None:
         for n in range(unsigned(len(sim.sources))):
             flight[0, n], flight[1, n] = in_flight(sim, lane, n)
+    if feedback is not None:
+        for n in range(len(sim.sources)):
+            feedback[0, n], feedback[1, n] = last_feedback(sim, lane, n)
     if channel is not None:
-        channels: Any = sim.channels
         filtering.forecast(sim, channels, lane, channel)
+    if law is not None:
+        learning.describe(channels.learning, lane, law)
 
 
 def _row(table: Any, row: int) -> Any:
@@ -137,6 +169,13 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
             _row(views.success_chance, lane)[0],
             _row(views.expected_drop, lane)[0],
             views.max_rate,
+            _row(views.heard, lane)[0],
+            _row(views.awaited, lane)[0],
+            _row(views.mean_loss, lane)[0],
+            _row(views.good_loss, lane)[0],
+            _row(views.bad_loss, lane)[0],
+            _row(views.outage_length, lane)[0],
+            _row(views.unanswered, lane)[0],
         )
         actions[lane] = whole(rule(view, params, memory[lane]))  # noqa: F821
 

@@ -10,13 +10,14 @@ from aoi_gym.core.network.channel import loss_chance
 from aoi_gym.core.start import restart
 from aoi_gym.core.state import Sim
 from aoi_gym.support.jit import kernel
-from aoi_gym.support.types import Array, Floats, Ints
+from aoi_gym.support.types import Array, Bools, Floats, Ints
 
 
 @kernel
-def restart_lanes(sim: Sim, lanes: Ints, keys: Array) -> None:
+def restart_lanes(sim: Sim, lanes: Ints, keys: Array, keep: Bools | None = None) -> None:
+    """`keep` marks those that keep what they have learnt."""
     for position in range(len(lanes)):
-        restart(sim, lanes[position], keys[position])
+        restart(sim, lanes[position], keys[position], keep is None or not keep[position])
 
 
 @kernel

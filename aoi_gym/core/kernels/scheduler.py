@@ -6,7 +6,7 @@ These are the env's own steps. Arrivals come in as an `arrival_prob` of 1 or 0, 
 
 from typing import Any
 
-from aoi_gym.core.access_point.rules import Parts, Rule, kernel_for, look, whole
+from aoi_gym.core.access_point.rules import Parts, Rule, fill, kernel_for, look, whole
 from aoi_gym.core.dynamics import end_slot, note_transmission, spend_budget
 from aoi_gym.core.state import SILENCE, Sim, ring_position
 from aoi_gym.support.jit import kernel
@@ -32,6 +32,11 @@ def _choose(sim: Sim, parts: Parts, params: Any, memory: Floats) -> int:
 
 def choose_kernel(compiled_rule: Rule) -> Any:
     return kernel_for(_choose, compiled_rule)
+
+
+@kernel
+def fill_parts(sim: Sim, parts: Parts) -> None:
+    fill(sim, 0, parts.flight, parts.feedback, parts.channel, parts.law)
 
 
 @kernel

@@ -64,7 +64,8 @@ def allocate_outage_controls(
     if channels is None:
         return None
     table, means = _tables(scenario, channels.states.shape[1], stride)
-    states = np.where(channels.chains["trace_length"] > 0, 0, channels.paths["state"])
+    is_trace = channels.chains["trace_length"][: scenario.num_sources] > 0
+    states = np.where(is_trace, 0, channels.paths["state"])
     ages = table[np.arange(scenario.num_sources), states, _START]
     return (
         OutageControls(table, means, isolated(ages), isolated(channels.paths))

@@ -2,7 +2,8 @@
 
 ĥ' is taken after the action and before the slot's feedback: it is ĥ + 1, less the expected drop of
 the source that was served. The "aoi" reward keeps the last sum alone. On a channel with memory, ĥ
-stands for the filtered age, and on a trace for the true age.
+stands for the filtered age, and for the true age where that filter is not exact: on a trace, or
+under `assumed`.
 """
 
 from typing import Any

@@ -118,7 +118,7 @@ def allocate_tallies(sim: Sim, scenario: Scenario, options: Options) -> Tallies:
         isolated(controls),
         -math.expm1(-LOOK_EVERY / relaxation_slots(scenario, options.queue_weight)),
         isolated(_terms(sim)),
-        isolated(_waits(scenario.arrays().arrival_prob, options.start == "steady")),
+        isolated(_waits(scenario.arrays().arrival_prob, sim)),
         outages,
     )
 
@@ -139,9 +139,12 @@ def _terms(sim: Sim) -> Floats:
     return np.concatenate([surprises * cost[:, None, None] for cost in costs], axis=2)
 
 
-def _waits(arrival_prob: Floats, steady: bool) -> Array:
+def _waits(arrival_prob: Floats, sim: Sim) -> Array:
     waits = np.zeros(len(arrival_prob), WAIT)
     waits["steady"], waits["decay"] = 1 / arrival_prob - 1, (1 - arrival_prob) ** LOOK_EVERY
     # Looks count from slot -1, where a cold start's w would have been -1.
-    waits["expected"] = waits["steady"] if steady else -1
+    waits["expected"] = -1
+    if sim.settings["steady"][0]:  # which draws w as if the traffic were as told
+        excess = 1 / sim.sources["arrival_prob"] - 1 / arrival_prob
+        waits["expected"] = waits["steady"] + excess / np.maximum(1 - arrival_prob, 1e-9)
     return waits if arrival_prob.min() < _QUICK_ARRIVALS else waits[:0]

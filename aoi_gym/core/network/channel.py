@@ -25,10 +25,11 @@ def signal(counter: Any, source: Any, delivered: bool, nacks: bool) -> Any:
 
 
 @inline
-def is_trace(channels: Channels | None, n: int) -> Any:
+def is_believed_exactly(channels: Channels | None, n: int) -> Any:
+    """Not on a trace, and not where the access point is told another law."""
     if channels is None:
-        return False
-    return channels.chains[n].trace_length > 0
+        return True
+    return channels.chains[n].exact
 
 
 @inline

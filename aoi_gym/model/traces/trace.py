@@ -70,6 +70,16 @@ class Trace(Channel):
     def has_memory(self) -> bool:
         return True
 
+    def split(self, share: float) -> tuple[Trace, Trace]:
+        """Its first part, of this share of the slots, and the rest. Each gets its own model."""
+        cut = round(checks.Range(0, 1).check("share", share) * len(self._entries))
+        parts = {"the first part": self.delivered[:cut], "the rest": self.delivered[cut:]}
+        for name, part in parts.items():
+            if not part.any():
+                raise AoIError(f"{name}, of {len(part):,} slots, has no delivery; cut elsewhere")
+        first, rest = map(Trace, parts.values())
+        return first, rest
+
     def to_dict(self) -> dict[str, Any]:
         entries: dict[str, Any]
         if len(self._entries) <= _READABLE_SLOTS:

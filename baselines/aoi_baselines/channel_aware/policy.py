@@ -5,6 +5,7 @@ from pathlib import Path
 
 from aoi_baselines.channel_aware.pilots import tuned_corrections, working_price
 from aoi_baselines.channel_aware.rule import channel_policy
+from aoi_baselines.channel_aware.unknown_links import learning_policy
 from aoi_baselines.channel_aware.worth import Corrections
 from aoi_gym import CompiledPolicy, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
@@ -42,15 +43,26 @@ class ChannelAware(CompiledPolicy):
     The worth is an index in closed form (see `worth`). The price follows a long virtual
     queue of the policy's own, which holds it to the budget. It needs `channel_belief=True`.
 
+    On unknown links it goes by the laws that the filter has learnt, and needs `learnt_law=True`
+    too. A link that seems dead then gets no more than its usual share η*.
+
     Args:
-        tune: on channels with memory, fit six of the index's `corrections` to the scenario in
-            pilot runs. That takes a few seconds, once: the result is cached on disk.
+        tune: on channels whose memory is described, fit six of the index's `corrections` to the
+            scenario in pilot runs. That takes a few seconds, once: the result is cached on disk.
+        even_rate: on unknown links, always keep every 5000 / ρ slots within 5% of their budget. By
+            default it does so at the start and while a link seems dead, and else borrows for outages.
     """
 
-    def __init__(self, scenario: ScenarioLike = None, tune: bool = True) -> None:
-        scenario = make_scenario(scenario)
-        tune = checks.flag("tune", tune) and scenario.has_memory
-        self.corrections, price = _settings(scenario, tune)
-        price *= 1 + _MARGIN * (1 if scenario.has_memory else 0.25)
-        made = channel_policy(scenario, self.corrections, price, _queue(scenario))
-        super().__init__(scenario, made.rule, made.params, memory=made.memory, channel_belief=True)
+    def __init__(
+        self, scenario: ScenarioLike = None, tune: bool = True, even_rate: bool = False
+    ) -> None:
+        scenario, tune = make_scenario(scenario), checks.flag("tune", tune)
+        if checks.flag("even_rate", even_rate) and not scenario.has_unknown:
+            checks.refuse("even_rate", even_rate, "False, unless the links are unknown")
+        if scenario.has_unknown:
+            self.corrections, made = Corrections(), learning_policy(scenario, even_rate)
+        else:
+            self.corrections, price = _settings(scenario, tune and scenario.has_memory)
+            price *= 1 + _MARGIN * (1 if scenario.has_memory else 0.25)
+            made = channel_policy(scenario, self.corrections, price, _queue(scenario))
+        super().__init__(scenario, made.rule, made.params, memory=made.memory, **made.env_options)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.channel_aware.worth import Corrections, Links, describe, worth
-from aoi_baselines.selection import price_per_queued
+from aoi_baselines.selection import is_resting, price_per_queued
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Floats
@@ -26,8 +26,13 @@ class Params(NamedTuple):
 
 @compiled
 def most_urgent_rule(view: View, params: Params, memory: Floats) -> int:
+    return most_urgent(view, params, memory, params.queue_weight * view.queue)
+
+
+@compiled
+def most_urgent(view: View, params: Params, memory: Floats, price: float) -> int:
     """Serve the source that loses most by waiting a slot, if any is worth the price."""
-    price, k, sources = params.queue_weight * view.queue, params.corrections, params.links.sources
+    k, sources = params.corrections, params.links.sources
     action, most_urgent, first, second, ages = 0, -math.inf, 0.0, 0.0, 0.0
     flight = memory[_FLIGHT:]
     for n in range(len(sources)):
@@ -35,6 +40,9 @@ def most_urgent_rule(view: View, params: Params, memory: Floats) -> int:
         doubt = flight[unsigned(2 * n + 1)] * sources[unsigned(n)].fading * (due > 0)
         flight[unsigned(2 * n + 1)] = doubt
         value, lasts = worth(view, params.links, k, unsigned(n), doubt, max(due, 1.0))
+        source = sources[unsigned(n)]
+        if is_resting(view.unanswered, unsigned(n), (source.delay + 1 - due) * source.rate):
+            value = 0.0
         urgency = (value - price) / (params.interval + 2 * k.patience * lasts)
         action = n + 1 if urgency > most_urgent else action
         most_urgent = max(most_urgent, urgency)
@@ -52,15 +60,20 @@ def most_urgent_rule(view: View, params: Params, memory: Floats) -> int:
     return action
 
 
+def set_up(scenario: Scenario, corrections: Corrections, weight: float) -> tuple[Params, Floats]:
+    """The parameters of `most_urgent`, and its first memory."""
+    links = describe(scenario, corrections)
+    interval = float(links.sources["weight"] @ links.sources["interval"])
+    memory = np.zeros(_FLIGHT + 2 * scenario.num_sources)
+    return Params(links, corrections, weight, interval), memory
+
+
 def channel_policy(
     scenario: Scenario, corrections: Corrections, price: float, queue: float
 ) -> CompiledPolicy:
     """It starts at `price`, with about `queue` transmissions queued: the more, the steadier."""
-    links = describe(scenario, corrections)
     weight = price_per_queued(scenario, price, queue)
-    interval = float(links.sources["weight"] @ links.sources["interval"])
-    params = Params(links, corrections, weight, interval)
-    memory = np.zeros(_FLIGHT + 2 * scenario.num_sources)
+    params, memory = set_up(scenario, corrections, weight)
     return CompiledPolicy(
         scenario,
         most_urgent_rule,

@@ -19,7 +19,7 @@ from aoi_gym.support.types import Array, Floats
 
 _BINS = 32
 _TINY = 1e-9
-_FIELDS = "weight priority arrival_prob worst best per_spread heard delay fading interval"
+_FIELDS = "weight priority arrival_prob worst best per_spread heard delay fading interval rate"
 _SOURCE = np.dtype([(name, "f8") for name in _FIELDS.split()])
 
 
@@ -68,6 +68,7 @@ def describe(scenario: Scenario, corrections: Corrections) -> Links:
     sources["delay"] = delay = np.where(given.heard, given.feedback_delay, 0)
     sources["fading"] = delay / (delay + 1)
     sources["interval"] = scales.delivery_interval(scenario)
+    sources["rate"] = scales.randomized_rates(scenario)
     drifts = {law: _drifts(np.array(law.errors), np.array(law.transitions)) for law in set(laws)}
     return Links(sources, np.array([drifts[law] for law in laws]))
 
@@ -80,6 +81,24 @@ def _drifts(errors: Floats, transitions: Floats) -> Floats:
 
 
 @compiled
+def _states(view: View, mean_loss: Floats | None, links: Links, n: int, chance: float) -> Any:
+    """The best and worst chances of success, one over their gap, and two of `Links.drifts`.
+
+    Those are at `chance` and in the worst state. All are of the law that was told, or else learnt.
+    """
+    if mean_loss is None:
+        source, drifts = links.sources[n], links.drifts[n]
+        drift = interpolate(drifts, 0, 1, min(max(chance, 0.0), 1.0) * _BINS)
+        return source.best, source.worst, source.per_spread, drift, drifts[0]
+    best, worst, mean = 1 - view.good_loss[n], 1 - view.bad_loss[n], 1 - mean_loss[n]
+    if best - worst < 1e-3:
+        return best, worst, 0.0, 0.0, 0.0
+    recovery = (best - worst) / max(view.outage_length[n], 1.0)
+    drift = recovery * (mean - min(max(chance, worst), best)) / max(mean - worst, _TINY)
+    return best, worst, 1 / (best - worst), drift, recovery
+
+
+@compiled
 def worth(view: View, links: Links, k: Corrections, n: int, doubt: float, due: float) -> Any:
     """The highest price at which source n would send now, and for how long its drop would last.
 
@@ -88,26 +107,27 @@ def worth(view: View, links: Links, k: Corrections, n: int, doubt: float, due: f
     """
     source, success, drop = links.sources[n], view.success_chance[n], view.expected_drop[n]
     gap = max(view.filtered_age[n] - view.local_age[n], _TINY)
+    best, worst, per_spread, drift, recovery = _states(view, view.mean_loss, links, n, drop / gap)
     # The filter's three numbers, read as a mixture of the channel's best and worst states.
-    bad_share = min(max((source.best - success) * source.per_spread, 0.0), 1.0)
-    bad_gap = min(max((source.best * gap - drop) * source.per_spread, 0.0), gap)
-    good_success = max(success - bad_share * source.worst, _TINY)
-    good_drop = max(drop - bad_gap * source.worst, 0.0)
+    bad_share = min(max((best - success) * per_spread, 0.0), 1.0)
+    bad_gap = min(max((best * gap - drop) * per_spread, 0.0), gap)
+    good_success = max(success - bad_share * worst, _TINY)
+    good_drop = max(drop - bad_gap * worst, 0.0)
     staleness = k.stale * source.arrival_prob * view.local_age[n]
 
-    drift = gap * interpolate(links.drifts[n], 0, 1, min(max(drop / gap, 0.0), 1.0) * _BINS)
+    drift *= gap
     growth = good_success + drift * (k.recovery if drift > 0 else k.decline)
     growth = max(growth, 0.3 * good_success)
     good = growth * (good_drop / (growth + staleness * good_success)) ** 2
     good *= 1 + k.lasting * (1 - success)
 
-    bad_stake = bad_gap / ((bad_share + _TINY) * (1 + staleness * source.worst))
-    bad = k.bad * bad_share * source.worst * bad_stake**2
-    bad /= 1 + k.ending * bad_stake * max(links.drifts[n, 0], 0.0)
+    bad_stake = bad_gap / ((bad_share + _TINY) * (1 + staleness * worst))
+    bad = k.bad * bad_share * worst * bad_stake**2
+    bad /= 1 + k.ending * bad_stake * max(recovery, 0.0)
 
     value = (good + bad) / 2 * (1 + k.unheard * (1 - source.heard) * (1 - success))
     value += drop * k.arrival * (1 / source.arrival_prob - 0.5)
-    value += drop * k.retry * (1 - success) / (growth + bad_share * source.worst)
+    value += drop * k.retry * (1 - success) / (growth + bad_share * worst)
     lasts = value / (drop + _TINY)
 
     reasons = k.pending + k.unsure * (1 - doubt) + k.pending_bad * bad_share

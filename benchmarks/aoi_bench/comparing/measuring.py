@@ -18,8 +18,9 @@ from aoi_bench.reports.files import Json
 from aoi_bench.reports.rows import SETTINGS, Row
 from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
 from aoi_gym.evaluation import to_precision
-from aoi_gym.policies import Policy
-from aoi_gym.support.progress import Bars, Report
+from aoi_gym.model import check_described, kept_unknown
+from aoi_gym.policies import Policy, scenario_of
+from aoi_gym.support.progress import Bars
 
 T = TypeVar("T")
 
@@ -38,10 +39,16 @@ def measure(
     with_bound: bool = True,
     threads: int | None = None,
     bars: Bars | None = None,
+    assumed: Scenario | None = None,
 ) -> Comparison:
-    """One row per policy. The first is the reference; one that does not apply gets its reason."""
+    """One row per policy. One that does not apply gets its reason.
+
+    The first is the reference, which is told the truth. The others are made for `assumed`.
+    """
+    check_described(scenario)
     bars = bars or Bars.hidden()
-    policies = [_unless_inapplicable(source.build, scenario) for source in sources]
+    told = [scenario, *(source.told(assumed or scenario) for source in sources[1:])]
+    policies = [_unless_inapplicable(s.build, own) for s, own in zip(sources, told, strict=True)]
     solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
     bound = solved if isinstance(solved, Bound) else None
     blank = dict.fromkeys(protocol.columns) | protocol.resolved(scenario)
@@ -53,13 +60,16 @@ def measure(
 
     rows: list[Row] = []
     results, reference = {}, None
-    for source, policy in zip(sources, policies, strict=True):
+    for source, policy, own in zip(sources, policies, told, strict=True):
         row = blank | {"policy": source.label}
         outcome: tuple[Result, Result | None] | NotApplicableError
         if isinstance(policy, NotApplicableError):
             outcome = policy
         else:
-            play = _player(source, policy, scenario, protocol, threads, bars.add(source.label))
+            own = kept_unknown(own, scenario_of(policy))
+            more: Json = {"threads": threads, "progress": bars.add(source.label)}
+            more["assumed"] = None if own is scenario else own
+            play = _player(source, policy, scenario, protocol, more)
             outcome = _unless_inapplicable(_pair, play, reference, protocol)
         if isinstance(outcome, NotApplicableError):
             verdicts = dict.fromkeys(("verdict", "estimate_verdict"), "unavailable")
@@ -81,16 +91,11 @@ def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | 
 
 
 def _player(
-    source: PolicySource,
-    policy: Policy,
-    scenario: Scenario,
-    protocol: Protocol,
-    threads: int | None,
-    progress: Report,
+    source: PolicySource, policy: Policy, scenario: Scenario, protocol: Protocol, more: Json
 ) -> Callable[..., Result]:
     """A function of the runs and the seed that evaluates the policy, once for each."""
     settings = protocol.settings(scenario)
-    settings |= {"details": protocol.details, "threads": threads, "progress": progress}
+    settings |= {"details": protocol.details, **more}
     settings |= {"deterministic": not source.sampled, **source.env_options}
 
     @functools.cache

@@ -54,7 +54,7 @@ class BenchmarkReport(Report):
         return draw(self.about["scenario_name"], self.rows)
 
     def _csv_columns(self) -> Json:
-        return self._heading() | {"scenario": _without_traces(self.about["scenario"])}
+        return {name: _without_traces(value) for name, value in self._heading().items()}
 
 
 def _lengths(row: Row) -> str:

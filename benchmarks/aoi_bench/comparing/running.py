@@ -11,8 +11,9 @@ from aoi_bench.entries.playing import Playing, apart
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
 from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
-from aoi_gym import Scenario, make_scenario
-from aoi_gym.model import ScenarioLike
+from aoi_gym import Scenario
+from aoi_gym.model import FIELDS, ScenarioLike, stored_changes, told, truth_and_changes
+from aoi_gym.support import checks
 from aoi_gym.support.progress import progress_bars
 from aoi_gym.support.provenance import versions
 
@@ -35,6 +36,7 @@ def compare(
     threads: int | None = None,
     progress: bool = True,
     name: str | None = None,
+    assumed: ScenarioLike = None,
     **overrides: object,
 ) -> BenchmarkReport:
     """Measure policies against DPP, as `aoi-gym benchmark` does.
@@ -55,18 +57,33 @@ def compare(
         threads: all cores by default. It changes no result.
         progress: whether to show progress on standard error.
         name: the scenario's name in tables, plots and files.
-        overrides: the scenario's fields; and for policies in plain Python, the env options
-            `observation`, `in_flight`, `channel_belief`, `queue_weight` and `queue_limit`.
+        assumed: what the policies are told in place of the truth, as in the env. The reference is
+            still told the truth, and the row `dpp-assumed` has DPP told what the others are.
+        overrides: the scenario's fields; and for policies in plain Python, env options such as
+            `observation`, `channel_belief` and `queue_limit`.
     """
     overrides, options = apart(overrides)
-    network = make_scenario(scenario, **overrides)
-    sources = with_reference(default_policies(network) if policies is None else policies)
+    checks.known_names("scenario field", overrides, FIELDS)
+    network, changes = truth_and_changes(scenario, overrides | {"assumed": assumed})
+    believed = told(network, changes)
+    sources = with_reference(
+        default_policies(believed) if policies is None else policies, bool(changes)
+    )
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
-    sources = Playing(deterministic, options).applied(sources, [network])
+    sources = Playing(deterministic, options).applied(sources, [believed])
     with progress_bars(progress) as bars:
-        rows = measure(network, sources, protocol, with_bound=bound, threads=threads, bars=bars)[0]
+        rows = measure(
+            network,
+            sources,
+            protocol,
+            with_bound=bound,
+            threads=threads,
+            bars=bars,
+            assumed=believed,
+        ).rows
     about: Json = {"scenario_name": name or scenario_name(scenario, overrides)}
     about |= {"scenario": network.to_dict(), **{key: rows[0][key] for key in SETTINGS}}
+    about |= {"assumed": stored_changes(changes)} if changes else {}
     if policies is None:
         rows = [row for row in rows if row["verdict"] != "unavailable"]
     rows = with_means(rows, {source.label: source.group for source in sources}, caveats_of(sources))

@@ -20,9 +20,9 @@ from aoi_bench.datasets.episodes import Episode, Recipe, play_episodes, summary
 from aoi_bench.entries.lookup import PolicyLike, sources_of
 from aoi_bench.entries.playing import apart, can_sample
 from aoi_bench.reports.files import Json, PathLike
-from aoi_gym import ENV_ID, PRESETS, AoIError, Scenario, make_scenario
-from aoi_gym.model import EPISODE_STEPS, FIELDS, ScenarioLike
-from aoi_gym.policies import Policy, env_for
+from aoi_gym import ENV_ID, PRESETS, AoIError, Scenario
+from aoi_gym.model import EPISODE_STEPS, FIELDS, ScenarioLike, told, truth_and_changes
+from aoi_gym.policies import Policy, env_for, scenario_of
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_writable, why_no_locks
 from aoi_gym.support.limits import MAX_RUNS
@@ -75,6 +75,8 @@ def record(
     label, player = _policy(policy, scenario, options)
     if not (deterministic or can_sample(player)):
         warnings.warn(f"{label} has no actions to sample, so it plays as always", stacklevel=2)
+    if (own := scenario_of(player)) is not None and own.has_unknown:
+        options = {"assumed": "unknown"} | options
     recipe = Recipe(*env_for(player, scenario, options), seeds, checks.whole("slots", slots, 1))
     dataset_id = _default_id(recipe.scenario, label) if dataset_id is None else dataset_id
     root = minari.storage.get_dataset_path() if out is None else Path(out)
@@ -110,7 +112,8 @@ def _policy(
         return source.label, cast(Policy, policy)
     overrides = {k: v for k, v in options.items() if k.partition(".")[0] in FIELDS}
     source = dataclasses.replace(source, env_options=apart(options)[1])
-    return source.label, source.build(make_scenario(scenario, **overrides))
+    overrides["assumed"] = options.get("assumed")
+    return source.label, source.build(told(*truth_and_changes(scenario, overrides)))
 
 
 def _default_id(scenario: Scenario, label: str) -> str:
@@ -142,7 +145,8 @@ def _write(folder: Path, recipe: Recipe, played: Iterator[list[Episode]], descri
     from minari.dataset.minari_storage import MinariStorage
 
     # Plain data alone, so that the spec is JSON and needs no scenario file or trace.
-    scenario, options = recipe.scenario.to_dict(), dataclasses.asdict(recipe.options)
+    scenario, options = recipe.scenario.to_dict(), dict(vars(recipe.options))
+    options["assumed"] = recipe.options.assumed and recipe.options.assumed.to_dict()
     env = gym.make(ENV_ID, recipe.slots, scenario=scenario, **options)
     folder.mkdir()
     storage = MinariStorage.new(folder / "data", env.observation_space, env.action_space, env.spec)
@@ -171,6 +175,8 @@ def _references(recipe: Recipe) -> Json:
         "dpp": aoi_baselines.DPP(recipe.scenario, recipe.options.queue_weight),
         "randomized": aoi_baselines.make("randomized", recipe.scenario),
     }
+    truthful = dataclasses.replace(recipe.options, assumed=None, learnt_law=False)
+    recipe = recipe._replace(options=truthful)
     return {
         name: summary([one.totals() for group in play_episodes(policy, recipe) for one in group])
         for name, policy in policies.items()

@@ -19,7 +19,7 @@ from aoi_gym.support import checks
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Factory
 Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, PolicyLike]
 
-REFERENCE = "dpp"
+REFERENCE, ASSUMING = "dpp", "dpp-assumed"
 
 
 def policy_names() -> list[str]:
@@ -92,9 +92,12 @@ def labelled(policies: Policies) -> list[tuple[str | None, PolicyLike]]:
     return [(None, policies)]
 
 
-def with_reference(texts: Policies) -> list[PolicySource]:
-    """DPP first, since every policy is compared with it, then each other policy once."""
-    given = labelled([REFERENCE, texts])
+def with_reference(texts: Policies, is_assumed: bool = False) -> list[PolicySource]:
+    """DPP first, since every policy is compared with it, then each other policy once.
+
+    That DPP is told the truth. If the others are not, a second one is told what they are.
+    """
+    given = labelled([REFERENCE, [{ASSUMING: REFERENCE}] * is_assumed, texts])
     return distinct([source for label, policy in given for source in sources_of(policy, label)])
 
 

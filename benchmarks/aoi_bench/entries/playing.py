@@ -12,7 +12,10 @@ from aoi_gym.policies import Policy, options_of
 from aoi_gym.support import checks
 
 # The others change nothing that a policy sees, or must be the same for the whole table.
-ENV_OPTIONS = ("observation", "in_flight", "channel_belief", "queue_weight", "queue_limit")
+ENV_OPTIONS = (
+    *("observation", "in_flight", "channel_belief", "queue_weight", "queue_limit"),
+    *("raw_feedback", "learnt_law"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Playing:
         )
         for scenario in scenarios:
             with contextlib.suppress(NotApplicableError):
-                policy = offered.build(scenario)
+                policy = offered.build(offered.told(scenario))
                 own = options_of(policy) if is_plain(policy) else None
                 taken = {
                     name: value

@@ -70,6 +70,11 @@ def _made_by(
         if "scenario" in argument or isinstance(as_maker, AoIError):
             raise
         try:
+            if scenario.has_unknown:
+                env_options, scenario = (
+                    env_options | {"assumed": scenario},
+                    scenario.replace(channel=None),
+                )
             evaluate(function, scenario, slots=2, runs=2, warmup=0, progress=False, **env_options)
         except Exception as error:
             raise AoIError(

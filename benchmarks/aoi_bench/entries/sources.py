@@ -15,7 +15,7 @@ from typing import Literal
 import aoi_agents
 import aoi_baselines
 from aoi_bench.entries.python_policies import Factory, fingerprint, policy_from
-from aoi_gym import AoIError, Scenario
+from aoi_gym import AoIError, Scenario, UnknownChannel
 from aoi_gym.policies import Policy
 
 WITH = ", with "  # in an identity, before the manner
@@ -36,6 +36,7 @@ class PolicySource:
     group_caveat: str = ""  # what is wrong with that folder's mean
     sampled: bool = False  # whether its actions are drawn
     env_options: Mapping[str, object] = field(default_factory=dict)  # the call's, beside its own
+    told_nothing: bool = False  # about the links, whatever the others are told
 
     @property
     def is_users_code(self) -> bool:
@@ -53,7 +54,9 @@ class PolicySource:
     def manner(self) -> str:
         """How it is asked to play, in words. Empty for the usual way."""
         options = [f"{name}={value!r}" for name, value in self.env_options.items()]
-        return ", ".join(["sampled actions"] * self.sampled + options)
+        return ", ".join(
+            ["sampled actions"] * self.sampled + ["unknown links"] * self.told_nothing + options
+        )
 
     @property
     def identity(self) -> str:
@@ -61,6 +64,10 @@ class PolicySource:
         settings = [f"{name}={value}" for name, value in sorted(self.settings.items())]
         named = [self.name, *settings] if self.kind in ("baseline", "python") else []
         return " ".join([*named, self.digest]).strip() + (self.manner and WITH + self.manner)
+
+    def told(self, scenario: Scenario) -> Scenario:
+        """What it learns of the scenario that all policies are told."""
+        return scenario.replace(channel=UnknownChannel()) if self.told_nothing else scenario
 
     def build(self, scenario: Scenario) -> Policy:
         if self.kind == "baseline":

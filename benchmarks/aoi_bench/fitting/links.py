@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from aoi_baselines import DPP
+from aoi_bench.fitting.held_out import judge
 from aoi_bench.fitting.report import FitReport
 from aoi_gym import PRESETS, AoIError, Scenario, Trace, evaluate, make_scenario
 from aoi_gym.model import FIELDS, LOG_OPTIONS, ScenarioLike, read_traces
@@ -26,17 +27,20 @@ def fit(
     runs: int = RUNS,
     seed: int = 0,
     progress: bool = True,
+    hold_out: float | None = None,
     **options: Any,
 ) -> FitReport:
     """Fit a Markov model to each link, and measure DPP on the replay and on the models.
 
     Args:
-        logs: paths or `Trace`s: one, a list, or a dict by name. `"lorawan"` is that preset's links.
+        logs: paths or `Trace`s: one, a list, or a dict by name. A preset stands for its links.
         scenario: the rest of the network. One link serves all its sources, each from its own
             offset. Several links are a source each.
         by: a column, such as a device's name, that splits each log into links. They share its
             span, so a link that falls silent loses from there on.
         slots, runs, seed: as in `evaluate`.
+        hold_out: the share at the end of each link to keep out of the fit. Policies are then
+            compared on it, in the report's `held_out`.
         options: those of `read_trace`, and scenario overrides. A list of columns for `delivered` or
             `lost` gives a link each.
     """
@@ -50,6 +54,7 @@ def fit(
         update = bars.add("fitting")
         update(0, "reading")
         links, readings = _links(logs, by, reading)
+        links, rest = _split(links, hold_out)
         replay = _on_links(scenario, list(links.values()), overrides)
         for done, (name, trace) in enumerate(links.items()):
             update(done / len(links), name)
@@ -65,7 +70,24 @@ def fit(
             )
             for kind, network in networks.items()
         }
-    return FitReport(links, results, tuple(readings))
+    held_out = None
+    if rest:
+        unseen = _on_links(scenario, rest, overrides)
+        lengths = {"slots": slots, "runs": runs, "seed": seed}
+        held_out = judge(unseen, networks["model"], lengths, progress)
+    return FitReport(links, results, tuple(readings), held_out)
+
+
+def _split(links: dict[str, Trace], hold_out: float | None) -> tuple[dict[str, Trace], list[Trace]]:
+    if hold_out is None:
+        return links, []
+    share, parts = checks.Range(0.01, 0.99).check("hold_out", hold_out), {}
+    for name, trace in links.items():
+        try:
+            parts[name] = trace.split(1 - share)
+        except AoIError as error:
+            raise AoIError(f"with a hold_out of {share:g}, in {name}, {error}") from None
+    return {name: first for name, (first, _) in parts.items()}, [rest for _, rest in parts.values()]
 
 
 def _links(
@@ -105,7 +127,7 @@ def _recorded_in(preset: str) -> dict[str, Trace]:
     channels = enumerate(PRESETS[preset].channel or (), 1)
     found = {str(n): channel for n, channel in channels if isinstance(channel, Trace)}
     if not found:
-        raise AoIError(f"the preset {preset} has no recorded links; give a log, or lorawan")
+        raise AoIError(f"the preset {preset} has no recorded links; give a log, lorawan or lyon")
     return found
 
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aoi_bench.comparing.report import BenchmarkReport
 from aoi_bench.fitting.statistics import Modelled, Recorded
 from aoi_bench.fitting.writing import check_scenario_output, write_scenario
 from aoi_bench.reports.tables import text_table
@@ -29,12 +30,14 @@ _SHORT = 1000  # slots
 class FitReport:
     """`results` has DPP's on the "replay", on the "model" and on "independent" losses.
 
-    `readings` says, for each log, which columns were read and how.
+    `readings` says, for each log, which columns were read and how. With `hold_out`, all else
+    is about the links' first part, and `held_out` compares policies on the rest.
     """
 
     links: dict[str, Trace]
     results: dict[str, Result]
     readings: tuple[str, ...] = ()
+    held_out: BenchmarkReport | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -84,7 +87,10 @@ class FitReport:
         return figure
 
     def __repr__(self) -> str:
-        return f"{self._links_table()}\n\n{self._aoi_table()}"
+        tables = [self._links_table(), self._aoi_table()]
+        if self.held_out is not None:
+            tables = ["The part that was fitted:", *tables, repr(self.held_out)]
+        return "\n\n".join(tables)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

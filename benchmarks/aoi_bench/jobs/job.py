@@ -19,11 +19,18 @@ class Job(NamedTuple):
     protocol: Protocol
     with_bound: bool
     where: str = ""  # for errors
+    assumed: Scenario | None = None
 
     def run(self, threads: int | None = 1, bars: Bars | None = None) -> list[Row]:
         arguments = (self.base, self.sources, self.protocol)
         try:
-            return measure(*arguments, with_bound=self.with_bound, threads=threads, bars=bars).rows
+            return measure(
+                *arguments,
+                with_bound=self.with_bound,
+                threads=threads,
+                bars=bars,
+                assumed=self.assumed,
+            ).rows
         except AoIError as error:
             raise AoIError(f"at {self.where}: {error}") from None
 

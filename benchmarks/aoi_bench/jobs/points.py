@@ -22,8 +22,9 @@ def settings_of(protocol: Protocol) -> Json:
     return {name: as_stored(value) for name, value in settings.items() if name != "details"}
 
 
-def point_key(scenario: Scenario, protocol: Protocol) -> str:
-    return digest_of([scenario.to_dict(), settings_of(protocol)])
+def point_key(scenario: Scenario, protocol: Protocol, assumed: Scenario | None = None) -> str:
+    told = [] if assumed is None else [assumed.to_dict()]
+    return digest_of([scenario.to_dict(), settings_of(protocol), *told])
 
 
 class Points:

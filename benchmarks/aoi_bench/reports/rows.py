@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from aoi_gym.evaluation import format_rate
+from aoi_gym.evaluation import TRUTH, format_rate
 
 Row: TypeAlias = dict[str, Any]  # in strict JSON
 
@@ -19,6 +19,7 @@ ESTIMATE_COLUMNS = (
     *("estimate", "estimate_ci", "estimate_vs_dpp", "estimate_vs_dpp_ci"),
     *("estimate_vs_dpp_percent", "estimate_vs_dpp_percent_ci", "estimate_verdict"),
     *("estimate_gap_percent", "charge", "settled", "hastened", "consistent", "rare_state_error"),
+    "told",
 )
 DETAIL_COLUMNS = (
     *("source_aoi", "source_aoi_ci", "source_rate", "source_rate_ci", "peak_aoi", "peak_aoi_ci"),
@@ -103,10 +104,13 @@ def with_all_columns(rows: Sequence[Row]) -> list[Row]:
 
 
 def notes_of(rows: Iterable[Row]) -> list[str]:
-    """The rows' env options and notes, each once, after the policies that it is about."""
+    """What the policies were told, their env options and their notes: each once, after them."""
     about: dict[str, dict[str, None]] = {}
+    rows = list(rows)
+    is_all_true = all(row.get("told") in (None, TRUTH) for row in rows)
     for row in rows:
         options = ", ".join(f"{k}={v!r}" for k, v in (row.get("env_options") or {}).items())
-        for note in filter(None, [options and f"played with {options}.", row["note"]]):
+        told = None if is_all_true or not row.get("told") else f"told {row['told']}."
+        for note in filter(None, [told, options and f"played with {options}.", row["note"]]):
             about.setdefault(note, {})[row["policy"]] = None
     return [f"{', '.join(policies)}: {note}" for note, policies in about.items()]

@@ -1,5 +1,6 @@
 """What is entered in the suite: one policy for all tasks, or a folder of runs for each."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -9,6 +10,8 @@ from aoi_bench.entries.seed_folders import is_run
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.suites.tracks import TRACKS
 from aoi_gym import AoIError
+
+_UNTOLD = ", told nothing"
 
 
 class Entry(NamedTuple):
@@ -25,6 +28,15 @@ class Entry(NamedTuple):
         new = {source.label: source for source in sources}
         replaced = {task: [new[s.label] for s in own] for task, own in self.sources.items()}
         return self._replace(sources=replaced)
+
+    def told_nothing(self) -> Self:
+        """Under a label of its own, so that it can stand beside the same policy when told."""
+
+        def changed(source: PolicySource) -> PolicySource:
+            return dataclasses.replace(source, label=source.label + _UNTOLD, told_nothing=True)
+
+        sources = {task: list(map(changed, own)) for task, own in self.sources.items()}
+        return self._replace(label=self.label + _UNTOLD, sources=sources)
 
 
 def entry_of(policy: PolicyLike, label: str | None, track: str) -> Entry:

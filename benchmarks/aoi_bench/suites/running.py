@@ -39,6 +39,7 @@ def suite(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    assumed: str | None = None,
     **options: object,
 ) -> SuiteReport:
     """Score a policy on fixed tasks, seeds and lengths, as `aoi-gym suite` does.
@@ -46,7 +47,9 @@ def suite(
     Args:
         policy: one policy as in `compare`, a function from a scenario to a policy, or a folder
             with runs in TASK/seed-N.
-        track: "paper" or "links"; or "unseen" or "unseen-markov", of random scenarios.
+        track: "paper" or "links"; "unknown", where nothing is told about the links; "recorded",
+            where a model of other data is; or "unseen" or "unseen-markov", of random scenarios.
+        assumed: "unknown" tells this policy nothing about the links, on any track.
         out: a folder for the result file and its picture. It keeps every finished task, so a
             stopped suite resumes, and the next policy reuses the baselines' figures.
         name: the policy's name in the table and the files.
@@ -58,7 +61,9 @@ def suite(
     if len(given := labelled({name: policy} if name else policy)) != 1:
         checks.refuse("policy", policy, "one policy")
     playing = Playing(deterministic, options)
-    return score_each(given, track, out, quick, workers, scheduler, overwrite, progress, playing)[0]
+    return score_each(
+        given, track, out, quick, workers, scheduler, overwrite, progress, playing, assumed
+    )[0]
 
 
 def score_each(
@@ -71,19 +76,24 @@ def score_each(
     overwrite: bool,
     progress: bool,
     playing: Playing | None = None,
+    assumed: str | None = None,
 ) -> list[SuiteReport]:
     """`suite` for several labelled policies, which share DPP's runs."""
     tasks, hand_made = tasks_of(track, quick), TRACKS[track].hand_made
     entries = [entry_of(policy, label, track) for label, policy in policies]
+    if assumed is not None:
+        checks.choice("assumed", assumed, ("unknown",))
+    if assumed is not None and not TRACKS[track].is_unknown:
+        entries = [entry.told_nothing() for entry in entries]
     entered = distinct([s for entry in entries for own in entry.sources.values() for s in own])
-    entered = (playing or Playing()).applied(entered, [task.scenario for task in tasks])
+    entered = (playing or Playing()).applied(entered, [t.assumed or t.scenario for t in tasks])
     entries = [entry.played_as(entered) for entry in entries]
     baselines = with_reference([hand_made])
     jobs, keys = {}, {}
     for task in tasks:
         sources = distinct([*baselines, *(s for e in entries for s in e.sources[task.name])])
-        key = keys[task.name] = point_key(task.scenario, task.protocol)
-        jobs[key] = Job(task.scenario, sources, task.protocol, True, task.name)
+        key = keys[task.name] = point_key(task.scenario, task.protocol, task.assumed)
+        jobs[key] = Job(task.scenario, sources, task.protocol, True, task.name, task.assumed)
 
     folder = None if out is None else Path(out)
     with contextlib.nullcontext() if folder is None else claimed(folder):

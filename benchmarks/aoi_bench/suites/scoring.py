@@ -55,7 +55,7 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
     roles = [("reference", found[REFERENCE]), ("hand-made", found[hand_made])]
     if len(own) > 1:
         roles += [("seed", row) for row in own]
-        seeds_notes = notes_of(row | {"env_options": None} for row in own)
+        seeds_notes = notes_of(row | {"env_options": None, "told": None} for row in own)
         notes = (entry.sources[task][0].group_caveat, *seeds_notes)
         scored = mean_row(entry.label, own) | {"note": " ".join(notes).strip() or None}
     elif own:

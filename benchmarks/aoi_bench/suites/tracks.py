@@ -1,10 +1,12 @@
 """The suite's tasks, seeds and lengths. A change to any of them needs a new SUITE_VERSION."""
 
 import dataclasses
+import json
+from pathlib import Path
 from typing import NamedTuple
 
 from aoi_bench.comparing.protocol import Protocol
-from aoi_gym import PRESETS, Scenario, random_scenario
+from aoi_gym import PRESETS, MarkovChannel, Scenario, Trace, UnknownChannel, random_scenario
 from aoi_gym.support import checks
 
 SUITE_VERSION = 1
@@ -14,6 +16,7 @@ _PAPER = (
     *("lossy", "sparse", "mixed-traffic", "mixed-channels", "gaw"),
 )
 _LINKS = ("bursty", "outages", "blockage", "drifting", "lorawan")
+_HALVES = tuple(f"{name}-{half}" for name in ("lorawan", "lyon") for half in (1, 2))
 _RANDOM = tuple(f"random-{seed}" for seed in range(2000, 2030))
 _MARKOV = tuple(f"markov-{seed}" for seed in range(2000, 2030))
 _LONGER_WARMUP = {"tight-budget": 80_000}
@@ -21,9 +24,10 @@ _SEEDS_APART = 1_000  # so that no two tasks share a run, and their errors are i
 
 
 class Track(NamedTuple):
-    tasks: tuple[str, ...]  # a preset, or "random-SEED" or "markov-SEED"
+    tasks: tuple[str, ...]  # a preset, a half of a recorded one, "random-SEED" or "markov-SEED"
     hand_made: str
     protocol: Protocol  # of the first task
+    is_unknown: bool = False  # whether policies are told nothing about the links
 
 
 TRACKS = {
@@ -31,6 +35,10 @@ TRACKS = {
     "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 30_000)),
     "unseen": Track(_RANDOM, "index", Protocol(20_000, 32, 3_000_000)),
     "unseen-markov": Track(_MARKOV, "channel-aware", Protocol(40_000, 32, 4_000_000)),
+    "unknown": Track(
+        ("default", *_LINKS), "channel-aware", Protocol(40_000, 256, 5_000_000, 50_000), True
+    ),
+    "recorded": Track(_HALVES, "channel-aware", Protocol(40_000, 256, 6_000_000, 50_000)),
 }
 
 
@@ -38,17 +46,20 @@ class Task(NamedTuple):
     name: str
     scenario: Scenario
     protocol: Protocol
+    assumed: Scenario | None = None
 
 
 def tasks_of(track: str, quick: bool = False) -> list[Task]:
     """`quick` plays a sixteenth of the runs."""
-    names, _, first = TRACKS[checks.choice("track", track, TRACKS)]
+    names, _, first, is_unknown = TRACKS[checks.choice("track", track, TRACKS)]
     runs = max(4, (first.runs or 0) // 16) if quick else first.runs
     tasks = []
     for number, name in enumerate(names):
         seed, warmup = first.seed + number * _SEEDS_APART, _LONGER_WARMUP.get(name, first.warmup)
         protocol = dataclasses.replace(first, runs=runs, seed=seed, warmup=warmup)
-        tasks.append(Task(name, _scenario(name), protocol))
+        scenario, assumed = _half(name) if name in _HALVES else (_scenario(name), None)
+        assumed = scenario.replace(channel=UnknownChannel()) if is_unknown else assumed
+        tasks.append(Task(name, scenario, protocol, assumed))
     return tasks
 
 
@@ -57,3 +68,17 @@ def _scenario(name: str) -> Scenario:
         return PRESETS[name]
     family, _, seed = name.partition("-")
     return random_scenario(int(seed), markov=family == "markov")
+
+
+def _half(name: str) -> tuple[Scenario, Scenario]:
+    """That half of each link, and the models of the other halves. They are stored, so are fixed."""
+    preset, half = name[:-2], int(name[-1]) - 1
+    whole = PRESETS[preset]
+    models = json.loads(Path(__file__).with_name("halves.json").read_bytes())[preset]
+    links = (link for link in whole.channel or () if isinstance(link, Trace))
+    played = [
+        Trace(link.split(0.5)[half].delivered, own[half])
+        for link, own in zip(links, models, strict=True)
+    ]
+    fitted = [MarkovChannel(**own[1 - half]) for own in models]
+    return whole.replace(channel=played), whole.replace(channel=fitted)

@@ -10,9 +10,10 @@ from aoi_bench.jobs.points import Points, settings_of
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.means import with_means
 from aoi_bench.reports.rows import Row, with_all_columns
-from aoi_bench.sweeps.grid import Grid, points
+from aoi_bench.sweeps.grid import Grid, points, varies_assumed
 from aoi_bench.sweeps.report import SweepReport
 from aoi_gym import AoIError, Scenario
+from aoi_gym.model import Changes, stored_changes
 from aoi_gym.support.files import (
     NewerFormatError,
     claimed,
@@ -23,7 +24,7 @@ from aoi_gym.support.files import (
 from aoi_gym.support.provenance import versions
 
 DESCRIPTION, TABLE, PLOT = "sweep.json", "results.csv", "plot.png"
-_FORMAT, _VERSION = "aoi-gym sweep", 2
+_FORMAT, _VERSION = "aoi-gym sweep", 3  # and 2 if all policies are told the truth
 
 
 class SweepFolder:
@@ -62,6 +63,7 @@ class SweepFolder:
     def restore(self, content: Json) -> None:
         names = ("scenario_name", "scenario", "grid", "protocol", "versions")
         self.about = {name: content[name] for name in names}
+        self.about |= {"assumed": content["assumed"]} if "assumed" in content else {}
         self.places, self.groups, self.first = (content[k] for k in ("points", "groups", "first"))
         self.points, self.caveats = Points(self.path, content), dict(content.get("caveats", {}))
 
@@ -77,7 +79,8 @@ class SweepFolder:
 
     def save(self) -> None:
         if self.path is not None:
-            content = {"format": _FORMAT, "version": _VERSION} | self.about
+            is_assumed = "assumed" in self.about or varies_assumed(self.about["grid"])
+            content = {"format": _FORMAT, "version": _VERSION if is_assumed else 2} | self.about
             content |= self.points.description() | {"groups": self.groups, "first": self.first}
             write_json(
                 self.path / DESCRIPTION, content | {"caveats": self.caveats, "points": self.places}
@@ -96,13 +99,21 @@ class SweepFolder:
             raise AoIError(f"{self.path} has no finished point yet; repeat the sweep's command")
         return SweepReport(with_all_columns(rows), self.about | {"grid": grid})
 
-    def describe(self, name: str, base: Scenario, grid: Grid, protocol: Protocol) -> None:
+    def describe(
+        self,
+        name: str,
+        base: Scenario,
+        grid: Grid,
+        protocol: Protocol,
+        assumed: Changes | None = None,
+    ) -> None:
         self.about = {"scenario_name": name, "scenario": base.to_dict(), "grid": grid}
         self.about |= {"protocol": settings_of(protocol), "versions": versions()}
+        self.about |= {"assumed": stored_changes(assumed)} if assumed else {}
 
 
 # By the version of the format.
-READERS: dict[int, Callable[[SweepFolder, Json], None]] = {_VERSION: SweepFolder.restore}
+READERS: dict[int, Callable[[SweepFolder, Json], None]] = dict.fromkeys((2, 3), SweepFolder.restore)
 
 
 @contextlib.contextmanager

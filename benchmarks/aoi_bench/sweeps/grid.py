@@ -11,17 +11,31 @@ import numpy as np
 from aoi_bench.entries import parsing
 from aoi_bench.reports.files import Json, as_stored, digest_of
 from aoi_gym import AoIError, Scenario, Trace, make_scenario
-from aoi_gym.model import FIELDS, Channel, ScenarioLike, parse_value
+from aoi_gym.model import (
+    ASSUMABLE,
+    FIELDS,
+    Changes,
+    Channel,
+    ScenarioLike,
+    assumed_changes,
+    parse_value,
+    told,
+)
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SWEEP_RESULTS
 
 Grid: TypeAlias = dict[str, list[object]]  # each varied field's values
+
+_ASSUMED = "assumed"
+_VARIED = (*FIELDS, _ASSUMED, *(f"{_ASSUMED}.{name}" for name in ASSUMABLE))
+_AS_TYPED = ("channel", _ASSUMED, f"{_ASSUMED}.channel")  # so that a table names a log by its path
 
 
 class Point(NamedTuple):
     at: Json  # each varied field's value, as it is stored and shown
     scenario: Scenario
     changes: dict[str, object]  # those values, as the scenario takes them
+    assumed: Scenario | None = None
 
     def is_change_of(self, base: Scenario) -> bool:
         try:
@@ -34,7 +48,7 @@ def make_grid(vary: Mapping[str, object], policies: int) -> Grid:
     """Each field's values, from a list of them or from the command line's text."""
     if not isinstance(vary, Mapping) or not vary:
         checks.refuse("vary", vary, 'a dict of fields and values, as in {"max_rate": [0.1, 0.5]}')
-    checks.known_names("scenario field", vary, FIELDS)
+    checks.known_names("scenario field", vary, _VARIED)
     grid = {field: _listed(field, values) for field, values in vary.items()}
     if (results := policies * math.prod(map(len, grid.values()))) > MAX_SWEEP_RESULTS:
         raise AoIError(
@@ -71,29 +85,55 @@ def base_of(scenario: ScenarioLike, overrides: Mapping[str, object], grid: Grid)
     return make_scenario(scenario, **overrides, **parts)
 
 
-def scenarios_on(grid: Grid, base: Scenario) -> list[Point]:
+def varies_assumed(fields: Iterable[str]) -> bool:
+    return any(field.startswith(_ASSUMED) for field in fields)
+
+
+def scenarios_on(grid: Grid, base: Scenario, assumed: Changes | None = None) -> list[Point]:
     """Every point's scenario. A log is read once, here, so that workers need no shared disk."""
-    read = {field: [_read(field, value) for value in values] for field, values in grid.items()}
+    for field in filter(lambda field: field.startswith(_ASSUMED), grid):
+        if assumed and field.removeprefix(f"{_ASSUMED}.") in (*assumed, _ASSUMED):
+            raise AoIError(f"{field} is both set and varied; leave out one of the two")
+    read = {k: [_read(k, value, base) for value in values] for k, values in grid.items()}
     shown = shown_grid(grid)
     pairs = zip(points(shown), points(read), strict=True)
-    found = [Point(at, base.replace(**changes), changes) for at, changes in pairs]
-    _check_distinct(shown, [point.scenario for point in found])
+    found = [_point(at, values, base, assumed) for at, values in pairs]
+    _check_distinct(shown, found)
     return found
 
 
+def point_at(base: Scenario, at: Json, assumed: Changes | None = None) -> Point:
+    """A stored point."""
+    return _point(at, {k: _read(k, value, base) for k, value in at.items()}, base, assumed)
+
+
 def scenario_at(base: Scenario, at: Json) -> Scenario:
-    """The scenario of a stored point."""
-    return base.replace(**{field: parse_value(field, value) for field, value in at.items()})
+    return point_at(base, at).scenario
 
 
-def _read(field: str, value: object) -> object:
-    return value if value is None and field == "channel" else parse_value(field, value)
+def _point(at: Json, values: Json, base: Scenario, assumed: Changes | None) -> Point:
+    changes = {field: value for field, value in values.items() if field in FIELDS}
+    parts = {k.partition(".")[2]: value for k, value in values.items() if k.startswith("assumed.")}
+    truth, whole = base.replace(**changes), values.get(_ASSUMED, assumed or {})
+    believed = told(told(truth, whole), parts)
+    return Point(at, truth, changes, None if believed == truth else believed)
 
 
-def _check_distinct(grid: Grid, scenarios: list[Scenario]) -> None:
+def _read(field: str, value: Any, base: Scenario) -> object:
+    if field == _ASSUMED:
+        return assumed_changes(None if value == "none" else value, base)
+    return parse_value(_own(field), value)
+
+
+def _own(field: str) -> str:
+    return field.removeprefix(f"{_ASSUMED}.")
+
+
+def _check_distinct(grid: Grid, found: list[Point]) -> None:
     """Refuse two values of a field that give the same network whatever the other fields are."""
     numbers: dict[object, int] = {}
-    networks = np.array([numbers.setdefault(_behaviour(s), len(numbers)) for s in scenarios])
+    kinds = ((_behaviour(p.scenario), _behaviour(p.assumed or p.scenario)) for p in found)
+    networks = np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])
     networks = networks.reshape([len(values) for values in grid.values()])
     for axis, (field, values) in enumerate(grid.items()):
         first: dict[bytes, int] = {}
@@ -133,7 +173,7 @@ def _listed(field: str, given: object) -> list[object]:
         values = _values(field, given)
     elif isinstance(given, Iterable) and not isinstance(given, Mapping | set):
         values = list(itertools.islice(given, MAX_SWEEP_RESULTS + 1))
-        if field != "channel":
+        if field not in _AS_TYPED:
             values = [as_stored(parse_value(field, as_stored(value))) for value in values]
     if not values:
         checks.refuse(f"vary[{field!r}]", given, "a list of values")
@@ -145,7 +185,7 @@ def _listed(field: str, given: object) -> list[object]:
 def _values(field: str, text: str) -> list[object]:
     values: list[object] = []
     for item in parsing.split_list(text):
-        if field == "channel":  # as typed, so that the table names a log by its path
+        if field in _AS_TYPED:
             is_list = item.startswith("[") and item.endswith("]")
             values.append(parsing.split_list(item[1:-1]) if is_list else item)
         else:
@@ -172,7 +212,9 @@ def _shown(value: Any) -> object:
         return [_shown(item) for item in value]
     if isinstance(value, Trace):
         return f"{value!r} {digest_of(value.to_dict())[:6]}"
-    if isinstance(value, Channel):
+    if isinstance(value, Scenario):
+        return f"Scenario {digest_of(value.to_dict())[:6]}"
+    if isinstance(value, Channel | Mapping):
         return repr(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)

@@ -21,14 +21,15 @@ from aoi_bench.sweeps.grid import (
     Point,
     base_of,
     make_grid,
+    point_at,
     point_text,
-    scenario_at,
     scenarios_on,
     shown_grid,
+    varies_assumed,
 )
 from aoi_bench.sweeps.report import SweepReport
 from aoi_gym import AoIError, make_scenario
-from aoi_gym.model import ScenarioLike
+from aoi_gym.model import ScenarioLike, assumed_changes, stored_changes
 from aoi_gym.support.checks import counted
 
 T = TypeVar("T")
@@ -57,6 +58,7 @@ def sweep(
     progress: bool = True,
     name: str | None = None,
     say: Callable[[str], None] | None = None,
+    assumed: ScenarioLike = None,
     **overrides: object,
 ) -> SweepReport:
     """Compare policies with DPP at every combination of values, as `aoi-gym sweep` does.
@@ -64,7 +66,8 @@ def sweep(
     The arguments that are not listed here are those of `compare`.
 
     Args:
-        vary: a list of values for each field, or the text that `--vary` takes.
+        vary: a list of values for each field, or the text that `--vary` takes. What the policies
+            are told can be varied too, as `assumed` or as a part such as `assumed.channel_error`.
         policies: as in `compare`; lagrange-greedy by default. To have a policy of your own made
             for each point, give a function from a scenario to a policy.
         out: a folder to keep the points in. Only those that it lacks are computed.
@@ -74,16 +77,22 @@ def sweep(
         say: called with a line on how much is already done.
     """
     overrides, options = apart(overrides)
-    sources = with_reference(DEFAULT_POLICIES if policies is None else policies)
+    is_assumed = assumed is not None or (
+        isinstance(vary, Mapping) and varies_assumed(map(str, vary))
+    )
+    sources = with_reference(DEFAULT_POLICIES if policies is None else policies, is_assumed)
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
     grid = make_grid(vary or {}, len(sources))
     base = base_of(scenario, overrides, grid)
-    everywhere, asked = scenarios_on(grid, base), shown_grid(grid)
+    changes = assumed_changes(assumed, make_scenario(scenario), base) if assumed else {}
+    everywhere, asked = scenarios_on(grid, base, changes), shown_grid(grid)
     if (count := overrides.get("num_sources")) is not None and any(
         point.scenario.num_sources != count for point in everywhere
     ):
         raise AoIError(f"num_sources is set to {count:g}, but a varied list has another length")
-    sources = Playing(deterministic, options).applied(sources, [p.scenario for p in everywhere])
+    sources = Playing(deterministic, options).applied(
+        sources, [p.assumed or p.scenario for p in everywhere]
+    )
     path = None if out is None else Path(out)
     with contextlib.nullcontext() if path is None else held(path, overwrite):
         folder = SweepFolder(path)
@@ -91,11 +100,14 @@ def sweep(
         _check_protocol(folder, protocol)
         jobs: dict[str, Job] = {}
         places: dict[str, Json] = {}
-        for at, network, _ in everywhere:
-            key = unique_key(point_key(network, protocol), places)
-            jobs[key], places[key] = Job(network, sources, protocol, bound, point_text(at)), at
+        for at, network, _, believed in everywhere:
+            key = unique_key(point_key(network, protocol, believed), places)
+            jobs[key] = Job(network, sources, protocol, bound, point_text(at), believed)
+            places[key] = at
+        if folder.finished() and folder.about.get("assumed") != stored_changes(changes):
+            _refuse(folder, "what is assumed")
         whole = _grow(folder, asked, everywhere[0], places)
-        folder.describe(name or scenario_name(scenario, overrides), base, whole, protocol)
+        folder.describe(name or scenario_name(scenario, overrides), base, whole, protocol, changes)
         work = Work(jobs, folder.points, folder.save, _earlier(folder, jobs))
         _admit(folder, work, sources)
         if say is not None:
@@ -111,14 +123,15 @@ def sweep(
 def _earlier(folder: SweepFolder, jobs: dict[str, Job]) -> Iterator[tuple[str, Job]]:
     """The finished points that are not asked for now, if their scenarios can still be made."""
     like, base = next(iter(jobs.values())), make_scenario(folder.about["scenario"])
+    changes = assumed_changes(folder.about.get("assumed"))
     for key, at in folder.finished().items():
         if key not in jobs:
             try:
-                scenario = scenario_at(base, at)
+                _, scenario, _, believed = point_at(base, at, changes)
             except AoIError:  # a log that is gone, or a channel that was given as an object
                 continue
-            if point_key(scenario, like.protocol) == key:
-                yield key, like._replace(base=scenario, where=point_text(at))
+            if point_key(scenario, like.protocol, believed) == key:
+                yield key, like._replace(base=scenario, where=point_text(at), assumed=believed)
 
 
 def _refuse(folder: SweepFolder, difference: str) -> NoReturn:

@@ -10,7 +10,7 @@ import numpy as np
 from aoi_agents.inference.inputs import per_source as inputs
 from aoi_gym import Scenario
 from aoi_gym.envs import Batch
-from aoi_gym.model import scales, sections
+from aoi_gym.model import scales, sections_of
 from aoi_gym.support.types import Array, Bools, Ints
 
 # In training, Q moves the price this much faster, so that an episode soon finds its level.
@@ -27,7 +27,7 @@ class SourceEnvs:
 
     def __init__(self, batches: Sequence[Batch]) -> None:
         self._batches = batches
-        scenarios = [batch.scenario for batch in batches]
+        scenarios = [batch.told for batch in batches]
         lanes = [batch.lanes for batch in batches]
         counts = np.repeat([scenario.num_sources for scenario in scenarios], lanes)
         self.num_envs = len(counts)
@@ -39,14 +39,15 @@ class SourceEnvs:
         self.may_idle = 1 - self._full_rate
 
         def rows(describe: Callable[[Scenario], Array]) -> Array:
-            tables = [np.concatenate([describe(b.scenario)] * b.lanes) for b in batches]
+            tables = [np.concatenate([describe(b.told)] * b.lanes) for b in batches]
             return np.concatenate(tables)
 
         self.fixed = rows(inputs.fixed)
         self.units = rows(lambda scenario: inputs.units(scenario).T).T.copy()
         self.rates = rows(scales.randomized_rates).astype(np.float32)
         self.even_chance = rows(lambda s: np.full(s.num_sources, s.max_rate / s.num_sources))
-        self._no_arrival = 1 - rows(lambda s: s.arrays().arrival_prob).astype(np.float32)
+        arrival_prob = np.concatenate([b.scenario.arrival_prob * b.lanes for b in batches])
+        self._no_arrival = 1 - arrival_prob.astype(np.float32)
         self._exact = all(map(_believes_exactly, batches))
         self._places = _places(batches)
         self._read([batch.observe() for batch in batches])
@@ -99,6 +100,8 @@ class SourceEnvs:
 def _believes_exactly(batch: Batch) -> bool:
     """Whether the age that the agent sees is the true one's expectation."""
     scenario = batch.scenario
+    if batch.options.assumed:
+        return False
     return not scenario.has_memory or (batch.options.channel_belief and not scenario.has_trace)
 
 
@@ -109,8 +112,6 @@ def _places(batches: Sequence[Batch]) -> dict[str, Ints]:
     for batch in batches:
         places = start + np.arange(batch.lanes * batch.width).reshape(batch.lanes, -1)
         start += places.size
-        options = batch.options
-        parts = sections(batch.scenario.num_sources, options.in_flight, options.channel_belief)
-        for name, part in parts.items():
+        for name, part in sections_of(batch.scenario.num_sources, batch.options).items():
             found.setdefault(name, []).append(places[:, part].ravel())
     return {name: np.concatenate(pieces) for name, pieces in found.items()}

@@ -23,6 +23,7 @@ from aoi_gym.envs import Batch
 from aoi_gym.model import Options, observation_space
 
 _ENVS_PER_SCENARIO = 2
+_LEARNING_ROUNDS, _MOST_LEARNING_SLOTS = 600, 20_000
 _ADAM = {"eps": 1e-6, "betas": (0.9, 0.99), "fused": True}
 
 
@@ -51,7 +52,9 @@ class PerSourcePPO(PPO):
 
     policy: _LearningPolicy
 
-    def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
+    def __init__(
+        self, scenario: Scenario, settings: Settings, seed: int, assumed: Scenario | None = None
+    ) -> None:
         no_env: Any = None
         super().__init__(
             _LearningPolicy,
@@ -65,7 +68,7 @@ class PerSourcePPO(PPO):
             _init_setup_model=False,
         )
         self.observation_space = observation_space(
-            scenario, Options(**settings.env_options(scenario))
+            scenario, Options(**settings.env_options(assumed or scenario), assumed=assumed)
         )
         self.action_space = spaces.Discrete(scenario.num_sources + 1)
         self.policy_kwargs = {"width": settings.width, "optimizer_kwargs": _ADAM}
@@ -73,7 +76,7 @@ class PerSourcePPO(PPO):
         with drawing_from(torch.Generator().manual_seed(seed)):
             self._setup_model()
         rng = np.random.default_rng(seed)
-        envs = SourceEnvs(_batches(scenario, settings, rng))
+        envs = SourceEnvs(_batches(scenario, settings, rng, assumed))
         self.env = cast(VecEnv, envs)  # as far as `learn` and SB3's callbacks use one
         self.rollout_buffer = cast(RolloutBuffer, Rollout(envs, settings, rng))
         self.n_envs, self.n_steps = settings.num_envs, settings.n_steps
@@ -113,7 +116,12 @@ class PerSourcePPO(PPO):
         raise AoIError("PerSourcePPO plays its own envs: make a new one for another scenario")
 
 
-def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -> list[Batch]:
+def _batches(
+    scenario: Scenario,
+    settings: Settings,
+    rng: np.random.Generator,
+    assumed: Scenario | None = None,
+) -> list[Batch]:
     seeds = training_seeds(rng, settings.num_envs)
     size = _ENVS_PER_SCENARIO if settings.randomize else len(seeds)
     batches = []
@@ -126,8 +134,18 @@ def _batches(scenario: Scenario, settings: Settings, rng: np.random.Generator) -
             markov = bool(rng.random() < settings.markov_share)
             sizes = settings.min_sources, settings.max_sources
             scenario = random_scenario(rng, *sizes, markov=markov)
-        asked = settings.env_options(scenario)
+        asked = settings.env_options(assumed or scenario)
         asked["queue_weight"] *= PRICE_SPEEDUP
-        options = Options(observation="raw", **asked)
+        options = Options(observation="raw", assumed=assumed, **asked)
         batches.append(Batch.seeded(scenario, options, seeds[first : first + size]))
+        if assumed and assumed.has_unknown and settings.channel_belief:
+            _learn_links(batches[-1], rng)
     return batches
+
+
+def _learn_links(batch: Batch, rng: np.random.Generator) -> None:
+    """Serve sources at random, and begin anew. A stage is too short for the filter to learn in."""
+    count = batch.scenario.num_sources
+    for _ in range(min(_LEARNING_ROUNDS * count, _MOST_LEARNING_SLOTS)):
+        batch.step(rng.integers(1, count + 1, batch.lanes))
+    batch.restart(range(batch.lanes), rng.spawn(batch.lanes), forget=False)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from aoi_gym import GilbertElliott, Trace
 from aoi_gym.model.traces.ages import POLLING, chain_ages, trace_ages
 from aoi_gym.model.traces.likelihood import Chain, _expected_counts, as_symbols
-from aoi_gym.model.traces.lorawan import lorawan_links
+from aoi_gym.model.traces.recordings import recorded_links
 from support import python
 
 spells = st.lists(st.tuples(st.integers(1, 40), st.integers(0, 40)), min_size=1, max_size=12)
@@ -95,14 +95,14 @@ def test_one_outage_in_a_long_trace_gets_a_state():
 
 
 def test_the_shipped_models_have_their_links_loss_and_age():
-    for link in lorawan_links().values():
+    for link in [*recorded_links("lorawan").values(), *recorded_links("lyon").values()]:
         assert link.law.mean_error == pytest.approx(link.mean_error, abs=1e-5)
         assert ages_of(link.law)[1] == pytest.approx(trace_ages(link.delivered)[1], rel=0.04)
 
 
 @pytest.mark.slow
 def test_the_fit_gives_the_shipped_models_again():
-    for link in lorawan_links().values():
+    for link in [*recorded_links("lorawan").values(), *recorded_links("lyon").values()]:
         law = Trace(link.delivered).law
         np.testing.assert_allclose(law.errors, link.law.errors, rtol=1e-4)
         np.testing.assert_allclose(law.transitions, link.law.transitions, rtol=1e-4)

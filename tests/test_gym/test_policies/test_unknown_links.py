@@ -1,0 +1,171 @@
+"""A `Scheduler` on links that are unknown, dead or suspended, or not as it was told."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import aoi_baselines
+from aoi_gym import PRESETS, AoIError, GilbertElliott, Scenario, Scheduler, UnknownChannel, evaluate
+from support import make
+
+BLIND = Scenario(channel=UnknownChannel())
+pytestmark = pytest.mark.xdist_group("unknown links")
+
+
+def bursty(slots, seed=0):
+    """Whether a transmission would get through, per slot and source."""
+    rng, bad = np.random.default_rng(seed), np.zeros((slots, 12), bool)
+    for n in range(12):
+        stays = rng.geometric([1 / 800, 1 / 200], (slots // 100, 2)).ravel()
+        bad[:, n] = np.repeat(np.arange(len(stays)) % 2, stays)[1000 : 1000 + slots]
+    return rng.random(bad.shape) > np.where(bad, 0.95, 0.05)
+
+
+def drive(scheduler, through, seed=0):
+    """The action and the true ages in each slot, under the default traffic and feedback."""
+    rng = np.random.default_rng(seed)
+    arrivals, heard = rng.random(through.shape) < 0.5, rng.random(len(through)) > 0.2
+    newest, delivered = np.zeros((2, through.shape[1]))
+    actions, births = np.zeros(len(through), int), np.zeros(through.shape)
+    for at, fresh in enumerate(arrivals):
+        newest[fresh] = at
+        for n in np.flatnonzero(fresh).tolist():
+            scheduler.arrive(n + 1)
+        if source := scheduler.decide():
+            if through[at, source - 1]:
+                delivered[source - 1] = newest[source - 1]
+            if heard[at]:
+                scheduler.hear(scheduler.slot - 1, through[at, source - 1])
+        actions[at], births[at] = source, delivered
+    return actions, np.arange(1, len(through) + 1)[:, None] - births
+
+
+def steady(name, scenario=BLIND, **options):
+    return Scheduler(aoi_baselines.make(name, scenario), start="steady", **options)
+
+
+@pytest.mark.parametrize(
+    "name", ["channel-aware", pytest.param("channel-rule", marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("dead", [0, 11])
+def test_a_dead_link_costs_no_more_than_under_dpp_and_is_served_when_it_returns(name, dead):
+    through = bursty(50_000)
+    through[:40_000, dead], through[40_000:, dead] = False, True
+    with pytest.warns(UserWarning, match=f"source {dead + 1} contradicts the law"):
+        dpp_actions, dpp_ages = drive(steady("dpp", "bursty"), through)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        actions, ages = drive(steady(name), through)
+    late, weights = slice(10_000, 40_000), np.delete(BLIND.weights, dead)
+    assert np.sum(actions[late] == dead + 1) <= np.sum(dpp_actions[late] == dead + 1)
+    ours, dpps = (np.delete(each[late].mean(axis=0), dead) @ weights for each in (ages, dpp_ages))
+    assert ours < dpps
+    sent = np.cumsum(np.append(0, actions > 0))
+    assert np.abs((sent[10_000:] - sent[:-10_000]) / 5000 - 1).max() <= 0.05
+    assert ages[42_000:44_000, dead].mean() < 1.3 * dpp_ages[42_000:44_000, dead].mean()
+
+
+def test_it_follows_a_link_that_changes():
+    scheduler, rng = steady("channel-aware"), np.random.default_rng(0)
+    for loss in (0.1, 0.6, 0.3):
+        drive(scheduler, rng.random((10_000, 12)) > loss)
+        np.testing.assert_allclose(np.median(scheduler.view.mean_loss), loss, atol=0.05)
+
+
+def test_a_saved_scheduler_keeps_what_it_has_learnt_and_who_is_suspended(tmp_path):
+    scheduler, through = steady("channel-aware"), bursty(6000)
+    drive(scheduler, through[:3000])
+    scheduler.suspend(2)
+    scheduler.save(tmp_path / "state.json")
+    loaded = Scheduler.load(tmp_path / "state.json", aoi_baselines.ChannelAware(BLIND))
+    assert loaded.suspended == (2,)
+    assert len(set(loaded.view.mean_loss)) == 12
+    np.testing.assert_equal(*(drive(each, through[3000:]) for each in (scheduler, loaded)))
+
+
+def test_the_scheduler_the_env_and_evaluate_agree_on_unknown_links():
+    policy = aoi_baselines.ChannelAware(BLIND)
+    shown = {"observation": "dict", "raw_feedback": True, "in_flight": True, **policy.env_options}
+    env = make(scenario="bursty", assumed="unknown", start="cold", **shown)
+    scheduler, seen, ages = Scheduler(policy), env.reset(seed=3)[0], []
+    for slot in range(1500):
+        for n in np.flatnonzero(seen["local_age"] == 0).tolist():
+            scheduler.arrive(n + 1)
+        for signal in seen["heard"][seen["heard"] != 0]:
+            scheduler.hear(slot - 11, signal > 0)
+        view = scheduler.view._asdict()
+        for name in seen.keys() - {"queue"} if slot % 10 == 0 else ():
+            np.testing.assert_allclose(view[name], seen[name], rtol=1e-9, err_msg=name)
+        view["belief"][:] = 0  # a copy
+        assert (action := scheduler.decide()) == policy.predict(seen)[0]
+        seen, *_, info = env.step(action)
+        ages.append(info["aoi"])
+    result = evaluate(
+        policy, "bursty", slots=1500, runs=1, seed=3, warmup=0, start="cold", warn=False
+    )
+    assert result.aoi == pytest.approx(np.mean(ages))
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario"), [("channel-aware", BLIND), ("dpp", "default"), ("round-robin", "default")]
+)
+def test_a_suspended_source_gets_nothing_until_it_is_resumed(name, scenario):
+    scheduler = steady(name, scenario)
+    through = np.random.default_rng(0).random((6000, 12)) > 0.2
+    scheduler.suspend(12)
+    actions = drive(scheduler, through)[0]
+    assert set(actions) == set(range(12))
+    assert np.mean(actions > 0) == pytest.approx(
+        0.5 if name != "round-robin" else 11 / 24, abs=0.02
+    )
+    assert scheduler.counts["sent"] == np.sum(actions > 0)
+    scheduler.resume(12)
+    assert scheduler.view.belief[11] > 6000
+    assert 12 in drive(scheduler, through[:24])[0]
+    with pytest.raises(AoIError, match="source is 13"):
+        scheduler.suspend(13)
+
+
+@pytest.mark.parametrize("feedback", ["ack_nack", "ack"])
+def test_only_a_wrong_law_is_said_to_be_contradicted(feedback):
+    through = bursty(20_000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        drive(steady("dpp", PRESETS["bursty"].replace(feedback=feedback)), through)
+    for wrong in (None, GilbertElliott(0.5, 0.95, 0.2, 200)):
+        with pytest.warns(UserWarning, match="contradicts the law") as caught:
+            drive(steady("dpp", Scenario(feedback=feedback, channel=wrong)), through)
+        assert len(caught) == 1
+
+
+def test_it_says_when_it_is_far_over_its_budget():
+    scheduler = Scheduler(lambda seen: seen["belief"].argmax(axis=1) + 1, observation="dict")
+    with pytest.warns(UserWarning, match="rate of 1 for 5,120 slots, far over its budget of 0.5"):
+        drive(scheduler, np.random.default_rng(0).random((5200, 12)) > 0.2)
+
+
+@pytest.mark.parametrize(
+    ("preset", "least"),
+    [
+        ("default", 0),
+        ("bursty", 8),
+        ("outages", 18),
+        ("blockage", 21),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [("drifting", 4), ("lorawan", 1.5)]
+        ),
+    ],
+)
+def test_told_nothing_it_beats_a_dpp_that_is_told_the_truth(preset, least):
+    runs = 256 if preset == "lorawan" else 16
+    lengths = {"slots": 40_000, "runs": runs, "warmup": 50_000, "seed": 900, "warn": False}
+    policy = aoi_baselines.ChannelAware(PRESETS[preset].replace(channel=UnknownChannel()))
+    result, dpp = (
+        evaluate(policy, preset, **lengths),
+        evaluate(aoi_baselines.DPP(preset), **lengths),
+    )
+    difference = result.versus(dpp, estimate=True)
+    assert difference.verdict == "better"
+    assert -difference.percent - difference.percent_ci > least
