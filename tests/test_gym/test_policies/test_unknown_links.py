@@ -24,7 +24,7 @@ def bursty(slots, seed=0):
 
 def drive(scheduler, through, seed=0):
     """The action and the true ages in each slot, under the default traffic and feedback."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, 1])  # apart from the draws of `through`
     arrivals, heard = rng.random(through.shape) < 0.5, rng.random(len(through)) > 0.2
     newest, delivered = np.zeros((2, through.shape[1]))
     actions, births = np.zeros(len(through), int), np.zeros(through.shape)
