@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import torch
 
+import aoi_bench
 import aoi_gym
 from aoi_baselines import DPP
 from support import ROOT, make_vec
@@ -87,6 +88,13 @@ def test_a_policy_in_one_file_comes_near_dpp(cli):
     whittle, dpp = (float(re.search(rf"{name}\s+(\d+\.\d+) ±", out)[1]) for name in ("make", "dpp"))
     assert dpp == pytest.approx(15.2, abs=0.1)
     assert whittle == pytest.approx(dpp, rel=0.015)
+
+
+@pytest.mark.slow
+def test_an_estimator_on_the_raw_feedback_beats_a_dpp_that_is_told_the_truth():
+    policy = f"{EXAMPLES / 'own_estimator.py'}:make"
+    report = aoi_bench.compare("blockage", {"ours": policy}, assumed="unknown", bound=False)
+    assert report["ours"]["estimate_verdict"] == "better"
 
 
 @pytest.mark.slow
