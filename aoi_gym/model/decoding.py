@@ -17,7 +17,7 @@ from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.types import Floats, Ints, Observation
+from aoi_gym.support.types import Bools, Floats, Ints, Observation
 
 _FLATTENERS = (gym.wrappers.FlattenObservation, gym.wrappers.vector.FlattenObservation)
 _CHANGERS = (
@@ -92,7 +92,12 @@ class Decoder:
         form = self._form or self._only_form(flat, options, np.asarray(observation).dtype)
         if form == "scaled":
             return self._unscaled(flat, options), options
-        return flat[..., _unsorted(self._count, options)] if form == "flattened" else flat, options
+        flat = flat[..., _unsorted(self._count, options)] if form == "flattened" else flat
+        # Such a size is more often that of a larger network, as 25 is for 4 sources and for 12.
+        is_rare = options.raw_feedback or options.learnt_law
+        if is_rare and self._options is None and not self._possible(flat, options):
+            raise self._wrong_shape(flat)
+        return flat, options
 
     def _layout(self, flat: Floats, needs: Collection[str]) -> Options:
         """`in_flight` and `raw_feedback` add equally many values, in the same place."""
@@ -103,10 +108,9 @@ class Decoder:
             return others[0] if self._options.raw_feedback else usual
         parts = sections_of(self._count, others[0])
         heard, awaited = flat[..., parts["heard"]], flat[..., parts["awaited"]]
-        could_be = (np.abs(heard) == (heard != 0) * awaited) & (awaited == (awaited != 0))
         # Nothing is at stake where no feedback is due, and none is due in the past.
         must_be = ((heard < 0) | (heard < awaited)).any()
-        is_feedback = could_be.all() and (must_be or "raw_feedback" in needs)
+        is_feedback = _is_feedback(heard, awaited).all() and (must_be or "raw_feedback" in needs)
         return others[0] if is_feedback else usual
 
     def _only_form(self, flat: Floats, options: Options, dtype: Any) -> str:
@@ -139,6 +143,8 @@ class Decoder:
             due = part["feedback_due"]
             holds &= (due == np.rint(due)) & (due <= self._scenario.feedback_delay)
             holds &= (due > 0) | (part["at_stake"] == 0)
+        if "heard" in part:
+            holds &= _is_feedback(part["heard"], part["awaited"])
         if "filtered_age" in part:
             gap = part["filtered_age"] * (1 + 1e-6) - age
             holds &= (part["success_chance"] <= 1) & (part["expected_drop"] <= gap)
@@ -175,14 +181,22 @@ class Decoder:
     def _checked(self, observation: Any) -> Floats:
         flat = np.array(observation, dtype=np.float64, order="C")
         if flat.ndim not in (1, 2) or flat.shape[-1] not in layouts(self._count):
-            size = 2 * self._count + 1
-            raise AoIError(
-                f"the observation has shape {flat.shape}, but this policy was made for "
-                f"{counted(self._count, 'source')} and needs ({size},) or (batch, {size})"
-            )
+            raise self._wrong_shape(flat)
         if not np.isfinite(flat).all():
             raise AoIError("the observation holds NaN or infinity, but must be finite")
         return flat
+
+    def _wrong_shape(self, flat: Floats) -> AoIError:
+        size = 2 * self._count + 1
+        return AoIError(
+            f"the observation has shape {flat.shape}, but this policy was made for "
+            f"{counted(self._count, 'source')} and needs ({size},) or (batch, {size})"
+        )
+
+
+def _is_feedback(heard: Floats, awaited: Floats) -> Bools:
+    possible: Bools = (np.abs(heard) == (heard != 0) * awaited) & (awaited == (awaited != 0))
+    return possible
 
 
 @functools.lru_cache(maxsize=16)

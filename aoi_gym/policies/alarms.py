@@ -1,13 +1,12 @@
 """What a `Scheduler` warns of, each once: forgotten arrivals, a wrong law, and overspending."""
 
-import warnings
-
 import numpy as np
 
 from aoi_gym.core.access_point.evidence import allocate_evidence, weigh
 from aoi_gym.core.batch import Batch
 from aoi_gym.model import scales
 from aoi_gym.policies.feedback import Inbox
+from aoi_gym.support.errors import warn_caller
 from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Bools
 
@@ -42,7 +41,7 @@ class Alarms:
         for kind, message in found.items():
             if message and kind not in self._raised:
                 self._raised.add(kind)
-                warnings.warn(message, stacklevel=3)
+                warn_caller(message)
 
     def _forgotten_arrivals(self, suspended: Bools) -> str:
         waits, chances = self._sim.local_age[0], self._arrival_prob

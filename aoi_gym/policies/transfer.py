@@ -1,11 +1,10 @@
 """Playing a policy on another scenario than the one that it was made for."""
 
-import warnings
-
 from aoi_gym.model.assumed import kept_unknown
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.support.errors import warn_caller
 
 
 def transferred(policy: Policy, scenario: Scenario, label: str | None) -> Policy:
@@ -21,19 +20,17 @@ def transferred(policy: Policy, scenario: Scenario, label: str | None) -> Policy
             and scenario.has_trace
             and own.laws() != scenario.laws()
         ):
-            warnings.warn(
+            warn_caller(
                 f"{label} was made for other recordings, and now gets a model that was fitted to "
-                "those that it is judged on; to keep its own, pass its scenario as `assumed`",
-                stacklevel=3,
+                "those that it is judged on; to keep its own, pass its scenario as `assumed`"
             )
         made: CompiledPolicy = policy.for_scenario(scenario)
         if hasattr(policy, "env_options"):  # which may have gained the user's, such as a limit
             made.env_options = policy.env_options | made.env_options
         return made
     if label is not None and own.num_sources == scenario.num_sources:
-        warnings.warn(
+        warn_caller(
             f"{label} was made for another scenario, and keeps that one's parameters and budget; "
-            "make it anew for this one, or give a comparison a function from scenario to policy",
-            stacklevel=3,
+            "make it anew for this one, or give a comparison a function from scenario to policy"
         )
     return policy

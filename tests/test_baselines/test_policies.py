@@ -105,6 +105,18 @@ def test_misuse_is_explained(ask, message):
         ask()
 
 
+@pytest.mark.parametrize("observation", ["raw", "scaled"])
+def test_a_larger_networks_observation_is_not_read_as_one_with_more_parts(observation):
+    """25 values are those of 12 sources, and of 4 with `in_flight` and `raw_feedback`."""
+    policy = aoi_baselines.DPP("gaw")
+    own = make(scenario="gaw", observation=observation, in_flight=True, raw_feedback=True)
+    larger = make(observation=observation)
+    for seed in range(10):
+        assert policy.predict(own.reset(seed=seed)[0])[0] in range(5)
+        with pytest.raises(AoIError, match=r"made for 4 sources|another scenario"):
+            policy.predict(larger.reset(seed=seed)[0])
+
+
 def test_index_keeps_a_budget_that_barely_binds():
     scenario = Scenario([1, 3], 0.15, max_rate=0.8)
     index, dpp = (evaluate(aoi_baselines.make(n, scenario), slots=50_000) for n in ("index", "dpp"))

@@ -11,7 +11,7 @@ import aoi_agents
 import aoi_baselines
 import aoi_bench
 from aoi_bench.comparing.protocol import Protocol
-from aoi_bench.suites.tracks import TRACKS, tasks_of
+from aoi_bench.suites.tracks import TRACKS, assumed_in, tasks_of
 from aoi_gym import PRESETS, AoIError, Scenario, Trace, UnknownChannel, evaluate
 
 SHORT = {"slots": 2000, "runs": 4, "warmup": 2000}
@@ -69,9 +69,8 @@ def test_what_is_assumed_holds_while_the_rest_is_varied():
 def test_the_command_line_takes_a_preset_fields_or_unknown(cli):
     texts = ("default", "channel_error=0.2", "unknown")
     for number, text in enumerate(texts):
-        cli(
-            f"benchmark lossy --set max_rate=0.3 -p dpp {FLAGS} --assumed {text} --json {number}.json"
-        )
+        flags = f"{FLAGS} --assumed {text} --json {number}.json"
+        cli(f"benchmark lossy --set max_rate=0.3 -p dpp {flags}")
     rows = [aoi_bench.load(f"{number}.json")["dpp-assumed"] for number in range(3)]
     assert rows[0] == rows[1]
     assert rows[2]["told"] == "nothing about the links"
@@ -84,9 +83,10 @@ def test_a_recorded_task_tells_only_the_model_of_the_other_half():
         halves = zip(first.scenario.channel, second.scenario.channel, strict=True)
         for link, parts in zip(PRESETS[preset].channel, halves, strict=True):
             np.testing.assert_equal(np.concatenate([p.delivered for p in parts]), link.delivered)
-        assert first.assumed.channel == second.scenario.laws()
-        assert second.assumed.channel == first.scenario.laws()
-    assert all(set(task.assumed.channel) == {UnknownChannel()} for task in tasks_of("unknown"))
+        assert assumed_in("recorded", first).channel == second.scenario.laws()
+        assert assumed_in("recorded", second).channel == first.scenario.laws()
+    for task in tasks_of("unknown"):
+        assert set(assumed_in("unknown", task).channel) == {UnknownChannel()}
 
 
 @pytest.mark.slow

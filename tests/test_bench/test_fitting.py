@@ -67,7 +67,7 @@ def test_the_plot_draws_each_links_own_autocorrelation(report):
         ([1, 0, 1], {}, "Trace takes a list"),
         ("bursty", {}, "no recorded links"),
         (OUTAGES, {"counter": "seq"}, "counter is for log files"),
-        (OUTAGES, {"channel_error": 0.1}, "unknown option 'channel_error'"),
+        (OUTAGES, {"channel_error": 0.1}, "channel_error cannot be set here"),
     ],
 )
 def test_what_would_be_ignored_is_refused(logs, options, message):

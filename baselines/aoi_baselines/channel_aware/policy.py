@@ -50,7 +50,7 @@ class ChannelAware(CompiledPolicy):
         tune: on channels whose memory is described, fit six of the index's `corrections` to the
             scenario in pilot runs. That takes a few seconds, once: the result is cached on disk.
         even_rate: on unknown links, always keep every 5000 / ρ slots within 5% of their budget. By
-            default it does so at the start and while a link seems dead, and else borrows for outages.
+            default it does so only at the start and while a link seems dead.
     """
 
     def __init__(

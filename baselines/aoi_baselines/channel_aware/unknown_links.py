@@ -5,7 +5,7 @@ so that it can borrow for an outage. The level follows the factor slowly, and so
 that spends the budget.
 
 At the start, and while a link seems dead, the price that is needed can be far from that level. The
-factor then also rises steeply as a window of slots comes near 5% over its budget, and falls likewise.
+factor then also rises steeply as a window of slots nears 5% over its budget, and falls likewise.
 """
 
 import math
@@ -27,7 +27,7 @@ _QUEUE, _E_FOLD = 3000.0, 1000.0  # the queue's usual length, and the rise that 
 _PATIENCE = 4000.0  # in which the level follows
 _WINDOW, _MOST = 5000.0, 215.0  # and the excess in one at which the factor is about 12
 _MARKS = 100  # how often in a window the queue is noted
-# Memory holds the level, how long windows are still watched, and a ring of the queue's past lengths.
+# Memory holds the level, how long windows are still watched, and a ring of past queue lengths.
 _LEVEL, _WATCHED, _PAST, _REST = 0, 1, 2, _MARKS + 3
 
 

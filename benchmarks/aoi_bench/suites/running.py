@@ -16,7 +16,7 @@ from aoi_bench.reports.rows import with_all_columns
 from aoi_bench.suites import scoring
 from aoi_bench.suites.entries import Entry, entry_of
 from aoi_bench.suites.report import SuiteReport
-from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, tasks_of
+from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, assumed_in, tasks_of
 from aoi_bench.sweeps.folder import DESCRIPTION
 from aoi_gym import AoIError
 from aoi_gym.support import checks
@@ -83,17 +83,18 @@ def score_each(
     entries = [entry_of(policy, label, track) for label, policy in policies]
     if assumed is not None:
         checks.choice("assumed", assumed, ("unknown",))
-    if assumed is not None and not TRACKS[track].is_unknown:
+    if assumed is not None and track != "unknown":
         entries = [entry.told_nothing() for entry in entries]
     entered = distinct([s for entry in entries for own in entry.sources.values() for s in own])
-    entered = (playing or Playing()).applied(entered, [t.assumed or t.scenario for t in tasks])
+    told = {task.name: assumed_in(track, task) for task in tasks}
+    entered = (playing or Playing()).applied(entered, [told[t.name] or t.scenario for t in tasks])
     entries = [entry.played_as(entered) for entry in entries]
     baselines = with_reference([hand_made])
     jobs, keys = {}, {}
     for task in tasks:
         sources = distinct([*baselines, *(s for e in entries for s in e.sources[task.name])])
-        key = keys[task.name] = point_key(task.scenario, task.protocol, task.assumed)
-        jobs[key] = Job(task.scenario, sources, task.protocol, True, task.name, task.assumed)
+        key = keys[task.name] = point_key(task.scenario, task.protocol, told[task.name])
+        jobs[key] = Job(task.scenario, sources, task.protocol, True, task.name, told[task.name])
 
     folder = None if out is None else Path(out)
     with contextlib.nullcontext() if folder is None else claimed(folder):

@@ -16,6 +16,7 @@ _PAPER = (
     *("lossy", "sparse", "mixed-traffic", "mixed-channels", "gaw"),
 )
 _LINKS = ("bursty", "outages", "blockage", "drifting", "lorawan")
+_UNKNOWN = ("default", *_LINKS)
 _HALVES = tuple(f"{name}-{half}" for name in ("lorawan", "lyon") for half in (1, 2))
 _RANDOM = tuple(f"random-{seed}" for seed in range(2000, 2030))
 _MARKOV = tuple(f"markov-{seed}" for seed in range(2000, 2030))
@@ -27,7 +28,6 @@ class Track(NamedTuple):
     tasks: tuple[str, ...]  # a preset, a half of a recorded one, "random-SEED" or "markov-SEED"
     hand_made: str
     protocol: Protocol  # of the first task
-    is_unknown: bool = False  # whether policies are told nothing about the links
 
 
 TRACKS = {
@@ -35,9 +35,7 @@ TRACKS = {
     "links": Track(_LINKS, "channel-aware", Protocol(40_000, 256, 2_000_000, 30_000)),
     "unseen": Track(_RANDOM, "index", Protocol(20_000, 32, 3_000_000)),
     "unseen-markov": Track(_MARKOV, "channel-aware", Protocol(40_000, 32, 4_000_000)),
-    "unknown": Track(
-        ("default", *_LINKS), "channel-aware", Protocol(40_000, 256, 5_000_000, 50_000), True
-    ),
+    "unknown": Track(_UNKNOWN, "channel-aware", Protocol(40_000, 256, 5_000_000, 50_000)),
     "recorded": Track(_HALVES, "channel-aware", Protocol(40_000, 256, 6_000_000, 50_000)),
 }
 
@@ -46,26 +44,32 @@ class Task(NamedTuple):
     name: str
     scenario: Scenario
     protocol: Protocol
-    assumed: Scenario | None = None
 
 
 def tasks_of(track: str, quick: bool = False) -> list[Task]:
     """`quick` plays a sixteenth of the runs."""
-    names, _, first, is_unknown = TRACKS[checks.choice("track", track, TRACKS)]
+    names, _, first = TRACKS[checks.choice("track", track, TRACKS)]
     runs = max(4, (first.runs or 0) // 16) if quick else first.runs
     tasks = []
     for number, name in enumerate(names):
         seed, warmup = first.seed + number * _SEEDS_APART, _LONGER_WARMUP.get(name, first.warmup)
         protocol = dataclasses.replace(first, runs=runs, seed=seed, warmup=warmup)
-        scenario, assumed = _half(name) if name in _HALVES else (_scenario(name), None)
-        assumed = scenario.replace(channel=UnknownChannel()) if is_unknown else assumed
-        tasks.append(Task(name, scenario, protocol, assumed))
+        tasks.append(Task(name, _scenario(name), protocol))
     return tasks
+
+
+def assumed_in(track: str, task: Task) -> Scenario | None:
+    """What policies are told in place of the truth."""
+    if track == "unknown":
+        return task.scenario.replace(channel=UnknownChannel())
+    return _half(task.name)[1] if task.name in _HALVES else None
 
 
 def _scenario(name: str) -> Scenario:
     if name in PRESETS:
         return PRESETS[name]
+    if name in _HALVES:
+        return _half(name)[0]
     family, _, seed = name.partition("-")
     return random_scenario(int(seed), markov=family == "markov")
 

@@ -121,7 +121,7 @@ def test_300_seeds_train_within_256_open_files(tmp_path, monkeypatch):
     resource = pytest.importorskip("resource")
     done = Checkpoint(10**9, {"weights/x": np.zeros(1)}, [])
     monkeypatch.setattr(trainer, "run_stage", lambda *_: done)
-    monkeypatch.setattr(trainer, "Agent", lambda *_: None)
+    monkeypatch.setattr(trainer.Agent, "trained", lambda *_: None)
     runs = [Run("gaw", tmp_path / str(seed), {"seed": seed}) for seed in range(300)]
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))

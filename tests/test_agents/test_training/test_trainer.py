@@ -53,11 +53,11 @@ def test_an_interrupted_run_resumes_to_the_same_agent_without_redoing_stages(
 ):
     starts, real = [], trainer.run_stage
 
-    def interrupted_once(scenario, settings, checkpoint):
+    def interrupted_once(scenario, settings, checkpoint, assumed):
         starts.append(checkpoint.steps)
         if len(starts) == 2:
             raise KeyboardInterrupt
-        return real(scenario, settings, checkpoint)
+        return real(scenario, settings, checkpoint, assumed)
 
     monkeypatch.setattr(trainer, "run_stage", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
@@ -102,8 +102,8 @@ def test_a_newer_or_damaged_run_is_explained(run, tmp_path):
     with pytest.raises(AoIError, match=r"agent\.safetensors is damaged"):
         aoi_agents.load(folder)
     content = json.loads((folder / "run.json").read_text())
-    (folder / "run.json").write_text(json.dumps(content | {"version": 3}))
-    with pytest.raises(AoIError, match="format version 3"):
+    (folder / "run.json").write_text(json.dumps(content | {"version": 4}))
+    with pytest.raises(AoIError, match="format version 4"):
         aoi_agents.load(folder)
 
 

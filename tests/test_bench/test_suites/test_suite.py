@@ -15,7 +15,7 @@ from aoi_bench.jobs import job, resuming
 from aoi_bench.jobs.points import point_key
 from aoi_bench.reports.files import digest_of
 from aoi_bench.suites.scoring import bootstrap_half_width
-from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, Track, tasks_of
+from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, Track, assumed_in, tasks_of
 from aoi_gym import AoIError, NotApplicableError, evaluate
 from aoi_gym.model import LINK_PRESETS, PAPER_PRESETS
 from support import RELEASED, ROOT
@@ -52,8 +52,14 @@ def test_the_tasks_seeds_and_lengths_are_those_of_this_version():
     assert len(set(seeds)) == len(seeds)
     # A random scenario's last digits depend on the machine's exp and log.
     presets = [point_key(task.scenario, task.protocol) for task in tasks[:16]]
-    others = [(t.scenario.num_sources, dataclasses.astuple(t.protocol)) for t in tasks[16:]]
+    others = [(t.scenario.num_sources, dataclasses.astuple(t.protocol)) for t in tasks[16:76]]
     assert (SUITE_VERSION, digest_of([presets, others])) == (1, "123609528951b77f")
+    not_told = [
+        point_key(task.scenario, task.protocol, assumed_in(track, task))
+        for track in ("unknown", "recorded")
+        for task in tasks_of(track)
+    ]
+    assert digest_of(not_told) == "100799c706c1bfc4"
 
 
 def test_the_score_is_the_mean_percent_below_dpp(small):

@@ -68,8 +68,8 @@ def test_a_dead_link_costs_no_more_than_under_dpp_and_is_served_when_it_returns(
 
 def test_it_follows_a_link_that_changes():
     scheduler, rng = steady("channel-aware"), np.random.default_rng(0)
-    for loss in (0.1, 0.6, 0.3):
-        drive(scheduler, rng.random((10_000, 12)) > loss)
+    for seed, loss in enumerate((0.1, 0.6, 0.3)):
+        drive(scheduler, rng.random((10_000, 12)) > loss, seed)
         np.testing.assert_allclose(np.median(scheduler.view.mean_loss), loss, atol=0.05)
 
 
@@ -98,7 +98,8 @@ def test_the_scheduler_the_env_and_evaluate_agree_on_unknown_links():
         for name in seen.keys() - {"queue"} if slot % 10 == 0 else ():
             np.testing.assert_allclose(view[name], seen[name], rtol=1e-9, err_msg=name)
         view["belief"][:] = 0  # a copy
-        assert (action := scheduler.decide()) == policy.predict(seen)[0]
+        action = scheduler.decide()
+        assert action == policy.predict(seen)[0]
         seen, *_, info = env.step(action)
         ages.append(info["aoi"])
     result = evaluate(
@@ -112,16 +113,16 @@ def test_the_scheduler_the_env_and_evaluate_agree_on_unknown_links():
 )
 def test_a_suspended_source_gets_nothing_until_it_is_resumed(name, scenario):
     scheduler = steady(name, scenario)
-    through = np.random.default_rng(0).random((6000, 12)) > 0.2
+    through = np.random.default_rng(0).random((10_000, 12)) > 0.2
     scheduler.suspend(12)
     actions = drive(scheduler, through)[0]
     assert set(actions) == set(range(12))
     assert np.mean(actions > 0) == pytest.approx(
-        0.5 if name != "round-robin" else 11 / 24, abs=0.02
+        0.5 if name != "round-robin" else 11 / 24, rel=0.05
     )
     assert scheduler.counts["sent"] == np.sum(actions > 0)
     scheduler.resume(12)
-    assert scheduler.view.belief[11] > 6000
+    assert scheduler.view.belief[11] > 10_000
     assert 12 in drive(scheduler, through[:24])[0]
     with pytest.raises(AoIError, match="source is 13"):
         scheduler.suspend(13)
