@@ -67,9 +67,13 @@ def test_a_dead_link_costs_no_more_than_under_dpp_and_is_served_when_it_returns(
 
 
 def test_it_follows_a_link_that_changes():
+    """The next packet's chance follows soon. The law waits until the change is no outage."""
     scheduler, rng = steady("channel-aware"), np.random.default_rng(0)
     for seed, loss in enumerate((0.1, 0.6, 0.3)):
         drive(scheduler, rng.random((10_000, 12)) > loss, seed)
+        np.testing.assert_allclose(np.median(scheduler.view.success_chance), 1 - loss, atol=0.05)
+        if seed > 0:
+            drive(scheduler, rng.random((40_000, 12)) > loss, seed + 3)
         np.testing.assert_allclose(np.median(scheduler.view.mean_loss), loss, atol=0.05)
 
 
