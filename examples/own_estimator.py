@@ -1,5 +1,7 @@
 """A scheduler that is told nothing about its links, and estimates them from the raw feedback.
 
+Its constants suit the short outages of `blockage`. On `bursty` it loses to DPP.
+
 Usage: aoi-gym benchmark blockage --assumed unknown --policy own_estimator.py:make
 """
 

@@ -62,12 +62,15 @@ def vector(
 
 
 def whole_runs(
-    name: str, runs: int, slots: int, threads: int | None = None, **fields: Any
+    name: str, runs: int, slots: int, threads: int | None = None, told: Any = None, **fields: Any
 ) -> Timed:
-    policy = _policy(name, aoi_gym.make_scenario(**fields))
+    """`told` is the scenario that the policy is made for, if it is not the true one."""
+    scenario = aoi_gym.make_scenario(**fields)
+    policy = _policy(name, told or scenario)
+    lengths: dict[str, Any] = {"runs": runs, "slots": slots, "warmup": 0, "threads": threads}
 
     def work() -> float:
-        aoi_gym.evaluate(policy, runs=runs, slots=slots, warmup=0, threads=threads, progress=False)
+        aoi_gym.evaluate(policy, scenario, progress=False, **lengths)
         return runs * slots
 
     return work
@@ -81,9 +84,9 @@ def in_python(runs: int, slots: int) -> Timed:
     return work
 
 
-def decisions(name: str, preset: str) -> Timed:
+def decisions(name: str, scenario: str | aoi_gym.Scenario) -> Timed:
     """A `Scheduler`'s slot: its arrivals, its decision and its feedback."""
-    scheduler = aoi_gym.Scheduler(_policy(name, aoi_gym.PRESETS[preset]), start="steady")
+    scheduler = aoi_gym.Scheduler(_policy(name, aoi_gym.make_scenario(scenario)), start="steady")
     draws = np.random.default_rng(0).random((20_000, 12))
     arrivals = [np.flatnonzero(row).tolist() for row in draws < 0.5]
 

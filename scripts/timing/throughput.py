@@ -1,6 +1,7 @@
 """Steps per second, beside peers and by size."""
 
 import statistics
+import warnings
 from functools import partial
 from importlib.util import find_spec
 
@@ -12,6 +13,8 @@ import aoi_baselines
 import aoi_gym
 from aoi_bench.reports.tables import markdown
 from timing.contenders import BURSTY, LANES, decisions, race, single, vector, whole_runs
+
+UNKNOWN = aoi_gym.Scenario(channel=aoi_gym.UnknownChannel())
 
 
 def against_peers() -> str:
@@ -56,7 +59,11 @@ def against_peers() -> str:
 
 def scheduler() -> str:
     cases = [("dpp", "default"), *((n, "bursty") for n in ("channel-aware", *aoi_agents.SHIPPED))]
-    speeds = race({f"`{name}`, on `{preset}`": decisions(name, preset) for name, preset in cases})
+    contenders = {f"`{name}`, on `{preset}`": decisions(name, preset) for name, preset in cases}
+    contenders["`channel-aware`, on unknown links"] = decisions("channel-aware", UNKNOWN)
+    with warnings.catch_warnings():  # every fifth packet is lost, whatever law was told
+        warnings.filterwarnings("ignore", ".*contradicts the law")
+        speeds = race(contenders)
     rows = [(name, f"{1e6 / statistics.median(values):.1f}") for name, values in speeds.items()]
     return markdown(("`Scheduler`, N = 12", "µs per slot"), rows)
 
@@ -74,7 +81,9 @@ def scaling() -> str:
         if name == "eus":
             contenders["eus, on `gaw`"] = run(name, slots=50_000, scenario="gaw")
         elif name.startswith("channel"):
-            contenders[f"{name}, on `bursty`"] = run(name, slots=20_000, scenario="bursty")
+            for label, told in (("", None), (", told nothing", UNKNOWN)):
+                work = run(name, slots=20_000, scenario="bursty", told=told)
+                contenders[f"{name}, on `bursty`{label}"] = work
         elif not name.startswith("dpp"):
             contenders[name] = run(name, slots=50_000)
     speeds = race(contenders, 5)

@@ -12,7 +12,16 @@ import pytest
 from scipy.stats import binom
 
 import aoi_baselines
-from aoi_gym import GilbertElliott, Scenario, Trace, evaluate, lower_bound, make_scenario, theory
+from aoi_gym import (
+    GilbertElliott,
+    Scenario,
+    Trace,
+    UnknownChannel,
+    evaluate,
+    lower_bound,
+    make_scenario,
+    theory,
+)
 from aoi_gym.evaluation import default_lengths
 from support import randomized_on_chains
 
@@ -63,19 +72,22 @@ CASES = {
     "outages": ("dpp", make_scenario("outages"), None, 40),
     "drifting": ("dpp", make_scenario("drifting"), None, 30),
     "lorawan": ("dpp", make_scenario("lorawan"), None, 30),
+    "a wrong law": ("randomized", OUTAGES, randomized_on_chains, 40),
+    "unknown links": ("channel-aware", make_scenario("blockage", weights=[1, 4]), None, 20),
 }
+ASSUMED = {"a wrong law": {"channel_error": 0.5}, "unknown links": "unknown"}
 
 
 @functools.cache
 def outcomes(case):
     """For each trial, whether each figure's interval missed, and whether a verdict was no tie."""
     name, scenario, exact, trials = CASES[case]
-    policy = aoi_baselines.make(name, scenario)
+    assumed = ASSUMED.get(case)
+    told = scenario.replace(channel=UnknownChannel()) if assumed == "unknown" else scenario
+    policy = aoi_baselines.make(name, told)
+    options = {"assumed": assumed, "brief": True, "threads": 1, "warn": False, "progress": False}
     apart = 1000 * math.ceil(default_lengths(scenario).runs / 1000)  # so that trials share no run
-    results = [
-        evaluate(policy, brief=True, seed=apart * trial, threads=1, warn=False, progress=False)
-        for trial in range(trials)
-    ]
+    results = [evaluate(policy, scenario, seed=apart * k, **options) for k in range(trials)]
     truth = exact(scenario) if exact else np.mean([result.estimate for result in results])
     # The true ages are unbiased by construction, so they check a truth that the estimates gave.
     errors = [result.aoi - truth for result in results]
