@@ -16,7 +16,7 @@ from aoi_gym import PRESETS, UnknownChannel, evaluate
 from aoi_gym.support.plotting import new_figure, save_figure, series_style
 
 DOCS = Path(__file__).parent.parent / "docs"
-EDGES = (0, 1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
+EDGES = (1000, 2000, 4000, 8000, 16_000, 32_000, 64_000)
 RUNS, SEED = 256, 7_000_000
 
 
@@ -37,7 +37,7 @@ def draw(rows: list[Row]) -> None:
     panels: Any = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     for number, (preset, group) in enumerate(itertools.groupby(rows, lambda row: row["preset"])):
         own, style = list(group), series_style(number) | {"markersize": 4}
-        slots = [math.sqrt(max(row["first_slot"], 500) * row["end_slot"]) for row in own]
+        slots = [math.sqrt(row["first_slot"] * row["end_slot"]) for row in own]
         gains, errors = ([row[key] for row in own] for key in ("percent_below_dpp", "percent_ci"))
         panels[0].errorbar(slots, gains, errors, label=preset, **style)
         panels[1].plot(slots, [row["rate"] for row in own], **style)
@@ -45,7 +45,7 @@ def draw(rows: list[Row]) -> None:
     panels[0].set(ylabel="AoI, % below a DPP that is told the truth")
     panels[1].axhline(0.5, color="grey", linewidth=1)
     panels[1].set(xscale="log", xlabel="slots since it started with no knowledge", ylabel="rate")
-    panels[1].set_xticks(EDGES[1:], [f"{edge:,}" for edge in EDGES[1:]])
+    panels[1].set_xticks(EDGES, [f"{edge:,}" for edge in EDGES])
     panels[1].minorticks_off()
     figure.legend(loc="outside right center", frameon=False)
     save_figure(figure, DOCS / "cold-start.png")

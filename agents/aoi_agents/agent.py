@@ -13,8 +13,9 @@ from aoi_agents.inference.layers import Arrays
 from aoi_agents.networks import PARTS, Params, policy_recipe
 from aoi_agents.settings import Settings
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
-from aoi_gym.model import Options, ScenarioLike, observation_space
+from aoi_gym.model import Options, ScenarioLike, kept_unknown, observation_space
 from aoi_gym.support.checks import counted
+from aoi_gym.support.errors import warn_caller
 from aoi_gym.support.types import Array, Observation
 
 if TYPE_CHECKING:
@@ -38,10 +39,10 @@ class Agent(CompiledPolicy):
         policy: the same network as a Stable-Baselines3 policy, built when it is first used.
             If you change its weights, the agent plays the new ones.
         env_options: what `gym.make` needs, beside the scenario, to give the right observations.
-        trained_on: the true scenario, if training had `assumed`. `scenario` is what it was told.
+        true_scenario: the truth, where `scenario` is only what the agent is told.
     """
 
-    trained_on: Scenario | None = None
+    true_scenario: Scenario | None = None
 
     def __init__(self, scenario: Scenario, settings: Settings, weights: Weights) -> None:
         scenario, self.settings = make_scenario(scenario), settings
@@ -56,7 +57,7 @@ class Agent(CompiledPolicy):
         cls, truth: Scenario, assumed: Scenario | None, settings: Settings, weights: Weights
     ) -> Self:
         agent = cls(assumed or truth, settings, weights)
-        agent.trained_on = assumed and truth
+        agent.true_scenario = assumed and truth
         return agent
 
     @cached_property
@@ -84,15 +85,23 @@ class Agent(CompiledPolicy):
         self._params = params
 
     def for_scenario(self, scenario: ScenarioLike) -> "Agent":
-        """The same weights, set up for another scenario."""
+        """The same weights, set up for another scenario. Links that were unknown stay so."""
         network, count = make_scenario(scenario), self.scenario.num_sources
         if self.settings.network == "mlp" and network.num_sources != count:
             raise NotApplicableError(
                 f"this 'mlp' agent fits {counted(count, 'source')}, but the scenario has "
                 f"{network.num_sources}; the other networks fit any number"
             )
+        told = kept_unknown(network, self.scenario)
+        if told == self.true_scenario:
+            warn_caller(
+                "this agent was trained with an assumed model, and is now told the truth; "
+                "pass the same `assumed` (--assumed) to play it as it was trained"
+            )
         self._follow_policy()
-        return Agent(network, self.settings, self._weights)
+        if told == network or network.has_unknown:
+            return Agent(told, self.settings, self._weights)
+        return Agent.trained(network, told, self.settings, self._weights)
 
     def sampling(self, seed: int | None = None) -> CompiledPolicy:
         """A policy that draws each action with the network's probabilities, as in training."""
@@ -144,10 +153,10 @@ class Agent(CompiledPolicy):
         """The weights alone, since `params` is laid out for this machine's vectors."""
         self._follow_policy()
         state = {"scenario": self.scenario, "settings": self.settings, "weights": self._weights}
-        return state | ({"trained_on": self.trained_on} if self.trained_on else {})
+        return state | ({"true_scenario": self.true_scenario} if self.true_scenario else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.trained_on = state.get("trained_on")
+        self.true_scenario = state.get("true_scenario")
         state = agent_state(state)
         Agent.__init__(self, state["scenario"], state["settings"], state["weights"])
 
@@ -160,6 +169,8 @@ class _Sampler(CompiledPolicy):
         params, options = agent._pack(weights, True), settings.env_options(scenario)
         super().__init__(scenario, agent.rule, params, seed=seed, **options)
         self._laid_out = PARTS[settings.network].rule, params  # for this machine's vectors
+        if agent.true_scenario:
+            self.true_scenario = agent.true_scenario
 
     def __reduce__(self) -> tuple[object, ...]:
         """What is laid out is made again from the weights. The generator and the rest are kept."""

@@ -8,7 +8,7 @@ from aoi_agents.agent import Agent
 from aoi_agents.extras import require_torch
 from aoi_agents.run_folder import RunFolder
 from aoi_gym import AoIError, make_scenario
-from aoi_gym.model import ScenarioLike, kept_unknown
+from aoi_gym.model import ScenarioLike
 from aoi_gym.support import checks
 
 # The trained agents in the package: each name, with its run folder.
@@ -44,8 +44,4 @@ def load(source: str | os.PathLike[str], scenario: ScenarioLike = None) -> Any:
         raise AoIError(
             f"{folder.agent} does not hold the network that run.json describes: {error}"
         ) from None
-    return (
-        agent
-        if scenario is None
-        else agent.for_scenario(kept_unknown(make_scenario(scenario), agent.scenario))
-    )
+    return agent if scenario is None else agent.for_scenario(scenario)

@@ -129,7 +129,7 @@ def _set_up(
 ) -> tuple[Policy, ScenarioLike, dict[str, Any]]:
     """The policy for what it is told, and the true scenario and options to play it in."""
     own = scenario_of(policy)
-    if scenario is None and isinstance(truth := getattr(policy, "trained_on", None), Scenario):
+    if scenario is None and isinstance(truth := getattr(policy, "true_scenario", None), Scenario):
         scenario, options = truth, {"assumed": own} | options
     if own is None or (scenario is None and not hasattr(policy, "scenario")):
         return policy, scenario, options
@@ -152,13 +152,16 @@ def _set_up(
 
 def _told(truth: Scenario, assumed: Scenario | None, policy: Policy) -> str:
     if assumed is None:
-        return "a model fitted to the recordings that it plays" if truth.has_trace else TRUTH
-    said = "an assumed model"
-    if assumed.has_unknown:
+        said = "a model fitted to the recordings that it plays" if truth.has_trace else TRUTH
+    elif assumed.has_unknown:
         is_all = len(set(assumed.channel or ())) == 1
         said = f"nothing about {'the links' if is_all else 'some links'}"
-    is_informed = isinstance(policy, CompiledPolicy) and policy.scenario == truth
-    return said + ", but its parameters are those for the truth" * is_informed
+    else:
+        said = "an assumed model"
+    if not isinstance(policy, CompiledPolicy) or policy.scenario == (assumed or truth):
+        return said
+    made_for = TRUTH if policy.scenario == truth else "another scenario"
+    return f"{said}, but its parameters are those for {made_for}"
 
 
 def measure(plan: Plan, report: Report) -> Result:

@@ -4,13 +4,15 @@
 the scenario is varied, and the scenario that it gives holds nothing else of the truth.
 """
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from aoi_gym.model.channel_field import CHANNEL_FIELDS, is_unknown
 from aoi_gym.model.channels import UnknownChannel
 from aoi_gym.model.per_source import one_or_all
-from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.presets import PRESETS, ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.scenario_file import parse_value
 from aoi_gym.model.text.decoding import errors_named
@@ -37,10 +39,17 @@ def assumed_changes(assumed: ScenarioLike, *truths: Scenario) -> Changes:
     In its other fields, a whole scenario must agree with one of `truths`: the scenario before and
     after any overrides.
     """
-    if assumed is None:
+    if assumed is None or (isinstance(assumed, str) and assumed == "none"):
         return {}
-    if is_unknown(assumed):
+    if is_unknown(assumed) or isinstance(assumed, UnknownChannel):
         return {"channel": UnknownChannel()}
+    names = ("unknown", "none", *PRESETS)
+    is_word = isinstance(assumed, str) and not (Path(assumed).suffix or os.path.exists(assumed))
+    if not isinstance(assumed, Scenario | Mapping | str | os.PathLike) or (
+        is_word and assumed not in names
+    ):
+        allowed = '"unknown", the fields that differ, a scenario file or a preset'
+        checks.refuse("assumed", assumed, allowed + checks.suggestion(assumed, names))
     with errors_named("assumed"):
         if isinstance(assumed, Mapping) and "version" not in assumed:
             given = by_field_name(assumed.items())

@@ -1,4 +1,4 @@
-"""What a `Scheduler` warns of, each once: forgotten arrivals, a wrong law, and overspending."""
+"""What a `Scheduler` warns of: forgotten arrivals, a wrong law, and overspending."""
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Alarms:
         self._weigh = specialise(weigh, self._evidence, inbox.actions, inbox.heard, 0, 0)
         self._working_queue = scales.working_queue(self._told, batch.options.queue_weight)
         self._raised: set[str] = set()
+        self._contradicting = 0  # the source that the last warning named
         self.begin(0)
 
     def begin(self, slot: int) -> None:
@@ -33,9 +34,12 @@ class Alarms:
         self._window_queue = float(self._sim.lanes["queue"][0])
 
     def check(self, slot: int, suspended: Bools) -> None:
+        """Each kind warns once, but a wrong law again once the source named is suspended."""
+        if suspended[self._contradicting]:
+            self._raised.discard("law")
         found = {
             "arrivals": self._forgotten_arrivals(suspended),
-            "law": self._wrong_law(slot),
+            "law": self._wrong_law(slot, suspended),
             "budget": self._overspending(slot),
         }
         for kind, message in found.items():
@@ -52,12 +56,13 @@ class Alarms:
             )
         return ""
 
-    def _wrong_law(self, slot: int) -> str:
+    def _wrong_law(self, slot: int, suspended: Bools) -> str:
         first, self._weighed = self._weighed, max(self._weighed, slot - self._delay)
         self._weigh(self._evidence, self._inbox.actions, self._inbox.heard, first, self._weighed)
-        evidence = self._evidence.links["evidence"]
-        if evidence[n := evidence.argmax()] < _CONTRADICTION:
+        evidence = self._evidence.links["evidence"] * ~suspended
+        if "law" in self._raised or evidence[n := int(evidence.argmax())] < _CONTRADICTION:
             return ""
+        self._contradicting = n
         return (
             f"the feedback of source {n + 1} contradicts the law that the scheduler was told, "
             f"whose mean loss is {self._told.channel_error[n]:.3g}. Make the policy for "

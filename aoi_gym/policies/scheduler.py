@@ -16,6 +16,7 @@ from aoi_gym.model.assumed import kept_unknown
 from aoi_gym.model.observations import PARTS
 from aoi_gym.model.options import PART_OPTIONS
 from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.scenario import FIELDS
 from aoi_gym.policies import scheduler_file
 from aoi_gym.policies.alarms import CHECK_EVERY, Alarms
 from aoi_gym.policies.asking import Asker
@@ -217,9 +218,13 @@ class Scheduler:
         given = {"start": "cold", "queue_limit": state["queue_limit"], **state.get("options", {})}
         scheduler = cls(policy, state["scenario"], **given)
         if state["policy"] != scheduler._policy_kind():
+            own, saved = scenario_of(policy) or scheduler._batch.told, scheduler._batch.told
+            fields = [name for name in FIELDS if getattr(own, name, 0) != getattr(saved, name, 0)]
             raise AoIError(
                 f"{path} holds the state of another policy: {state['policy']}, "
                 f"and not {scheduler._policy_kind()}"
+                + f". This one was made for another {' and '.join(fields)}"
+                * bool(fields)
             )
         scheduler_file.fill(Path(path), scheduler._arrays(), state["arrays"])
         scheduler._slot, scheduler._unfinished = state["slot"], state["unfinished"]

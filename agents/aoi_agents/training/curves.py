@@ -51,7 +51,7 @@ def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
     slots = 4000 if scenario.has_memory else 1000
     warmup = min(20_000, round(1500 / scenario.max_rate))  # Q settles in so many transmissions
     protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": warmup, "seed": _CURVE_SEED}
-    if getattr(policy, "trained_on", None):
+    if getattr(policy, "true_scenario", None):
         protocol |= {"assumed": policy.scenario, "warmup": 20_000}
     return evaluate(policy, scenario, threads=1, progress=False, warn=False, **protocol)
 

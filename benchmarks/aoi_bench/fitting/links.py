@@ -34,8 +34,8 @@ def fit(
 
     Args:
         logs: paths or `Trace`s: one, a list, or a dict by name. A preset stands for its links.
-        scenario: the rest of the network. One link serves all its sources, each from its own
-            offset. Several links are a source each.
+        scenario: the rest of the network, by default that of a preset that is the only log. One
+            link serves all its sources, each from its own offset. Several are a source each.
         by: a column, such as a device's name, that splits each log into links. They share its
             span, so a link that falls silent loses from there on.
         slots, runs, seed: as in `evaluate`.
@@ -50,6 +50,9 @@ def fit(
     checks.known_names("option", options, (*LOG_OPTIONS, *fields))
     reading = {key: options[key] for key in LOG_OPTIONS if options.get(key) is not None}
     overrides = {key: options[key] for key in fields if key in options}
+    named: list[Any] = list(logs) if checks.is_sequence(logs) else [logs]
+    if scenario is None and len(named) == 1 and isinstance(named[0], str) and named[0] in PRESETS:
+        scenario = named[0]
     with progress_bars(progress) as bars:
         update = bars.add("fitting")
         update(0, "reading")

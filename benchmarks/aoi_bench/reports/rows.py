@@ -1,5 +1,6 @@
 """A row holds one policy's figures in one scenario, under the column names of the files."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -103,14 +104,28 @@ def with_all_columns(rows: Sequence[Row]) -> list[Row]:
     return [blank | row for row in rows]
 
 
+def told_notes(rows: Iterable[Row]) -> list[str]:
+    """What each policy was told, unless all were told the truth."""
+    told: dict[str, dict[str, None]] = {}
+    for row in filter(lambda row: row.get("told"), rows):
+        told.setdefault(row["policy"], {})[row["told"]] = None
+    groups: dict[str, list[str]] = {}
+    for policy, own in told.items():
+        groups.setdefault(" or ".join(own) + ", by point" * (len(own) > 1), []).append(policy)
+    if len(groups) == 1:
+        return [f"Told {text}." for text in groups if text != TRUTH]
+    return [f"{', '.join(policies)}: told {text}." for text, policies in groups.items()]
+
+
+def plot_title(name: str, rows: Iterable[Row]) -> str:
+    return "\n".join([name, *(textwrap.fill(note, 60) for note in told_notes(rows))])
+
+
 def notes_of(rows: Iterable[Row]) -> list[str]:
     """What the policies were told, their env options and their notes: each once, after them."""
     about: dict[str, dict[str, None]] = {}
-    rows = list(rows)
-    is_all_true = all(row.get("told") in (None, TRUTH) for row in rows)
-    for row in rows:
+    for row in (rows := list(rows)):
         options = ", ".join(f"{k}={v!r}" for k, v in (row.get("env_options") or {}).items())
-        told = None if is_all_true or not row.get("told") else f"told {row['told']}."
-        for note in filter(None, [told, options and f"played with {options}.", row["note"]]):
+        for note in filter(None, [options and f"played with {options}.", row["note"]]):
             about.setdefault(note, {})[row["policy"]] = None
-    return [f"{', '.join(policies)}: {note}" for note, policies in about.items()]
+    return told_notes(rows) + [f"{', '.join(names)}: {note}" for note, names in about.items()]

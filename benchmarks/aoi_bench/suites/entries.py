@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from aoi_bench.entries.lookup import PolicyLike, policy_names, sources_of
+from aoi_bench.entries.lookup import ASSUMING, REFERENCE, PolicyLike, policy_names, sources_of
 from aoi_bench.entries.seed_folders import is_run
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.suites.tracks import TRACKS
@@ -37,6 +37,16 @@ class Entry(NamedTuple):
 
         sources = {task: list(map(changed, own)) for task, own in self.sources.items()}
         return self._replace(label=self.label + _UNTOLD, sources=sources)
+
+    def apart_from_reference(self) -> Self:
+        """DPP as an entry is told what other entries are, and the reference is told the truth."""
+        if self.label != REFERENCE:
+            return self
+        sources = {
+            task: [dataclasses.replace(source, label=ASSUMING) for source in own]
+            for task, own in self.sources.items()
+        }
+        return self._replace(label=ASSUMING, sources=sources)
 
 
 def entry_of(policy: PolicyLike, label: str | None, track: str) -> Entry:

@@ -78,8 +78,8 @@ class SuiteReport(Report):
         scored = (one.scored | {"policy": one.task} for one in self.standings())
         notes = notes_of(row for row in scored if row["aoi"] is not None)
         hand_made = self.standings()[0].hand_made["policy"]
-        key = f"'hand' is the best hand-made policy, {hand_made} or else DPP, and 'bound' the "
-        key += "lower bound, both in percent against DPP."
+        key = f"'hand' is {hand_made}, or DPP where that is no better or overspends, and 'bound' "
+        key += "the lower bound, both in percent against DPP."
         outcome = ": ".join(filter(None, [self.outcome(), "; ".join(self.problems), self.caveat()]))
         header = ("task", "AoI", "rate", "vs DPP, %", "hand", "bound", "verdict")
         return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", f"{outcome}."])

@@ -85,8 +85,10 @@ def score_each(
         checks.choice("assumed", assumed, ("unknown",))
     if assumed is not None and track != "unknown":
         entries = [entry.told_nothing() for entry in entries]
-    entered = distinct([s for entry in entries for own in entry.sources.values() for s in own])
     told = {task.name: assumed_in(track, task) for task in tasks}
+    if any(told.values()):
+        entries = [entry.apart_from_reference() for entry in entries]
+    entered = distinct([s for entry in entries for own in entry.sources.values() for s in own])
     entered = (playing or Playing()).applied(entered, [told[t.name] or t.scenario for t in tasks])
     entries = [entry.played_as(entered) for entry in entries]
     baselines = with_reference([hand_made])

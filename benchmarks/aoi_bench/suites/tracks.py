@@ -20,7 +20,7 @@ _UNKNOWN = ("default", *_LINKS)
 _HALVES = tuple(f"{name}-{half}" for name in ("lorawan", "lyon") for half in (1, 2))
 _RANDOM = tuple(f"random-{seed}" for seed in range(2000, 2030))
 _MARKOV = tuple(f"markov-{seed}" for seed in range(2000, 2030))
-_LONGER_WARMUP = {"tight-budget": 80_000}
+_LONGER_WARMUP = {"tight-budget": 80_000, "lyon-1": 125_000, "lyon-2": 125_000}  # lower budgets
 _SEEDS_APART = 1_000  # so that no two tasks share a run, and their errors are independent
 
 

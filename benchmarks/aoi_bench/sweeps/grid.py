@@ -92,8 +92,11 @@ def varies_assumed(fields: Iterable[str]) -> bool:
 def scenarios_on(grid: Grid, base: Scenario, assumed: Changes | None = None) -> list[Point]:
     """Every point's scenario. A log is read once, here, so that workers need no shared disk."""
     for field in filter(lambda field: field.startswith(_ASSUMED), grid):
-        if assumed and field.removeprefix(f"{_ASSUMED}.") in (*assumed, _ASSUMED):
-            raise AoIError(f"{field} is both set and varied; leave out one of the two")
+        own = _own(field)
+        replaces_losses = own in ("channel", "channel_error")
+        for name in assumed or ():
+            if own in (name, _ASSUMED) or (replaces_losses and name.startswith("channel")):
+                raise AoIError(f"{field} is both set and varied; leave out one of the two")
     read = {k: [_read(k, value, base) for value in values] for k, values in grid.items()}
     shown = shown_grid(grid)
     pairs = zip(points(shown), points(read), strict=True)
@@ -121,7 +124,7 @@ def _point(at: Json, values: Json, base: Scenario, assumed: Changes | None) -> P
 
 def _read(field: str, value: Any, base: Scenario) -> object:
     if field == _ASSUMED:
-        return assumed_changes(None if value == "none" else value, base)
+        return assumed_changes(value, base)
     return parse_value(_own(field), value)
 
 

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.report import INTERVALS, Page, Report
-from aoi_bench.reports.rows import RESULT_HEADER, Row, is_inconsistent, notes_of, result_cells
+from aoi_bench.reports.rows import (
+    RESULT_HEADER,
+    Row,
+    is_inconsistent,
+    notes_of,
+    plot_title,
+    result_cells,
+)
 from aoi_bench.reports.tables import paragraph, text_table
 from aoi_bench.sweeps.grid import point_text, value_text
 from aoi_gym.support.checks import counted
@@ -56,7 +63,8 @@ class SweepReport(Report):
     def _draw(self, kind: str) -> Figure:
         from aoi_bench.sweeps.plot import draw_sweep
 
-        return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows)
+        title = plot_title(self.about["scenario_name"], self.rows)
+        return draw_sweep(title, self.about["grid"], self.rows)
 
     def _csv_columns(self) -> Json:
         return {"version": self.VERSION}

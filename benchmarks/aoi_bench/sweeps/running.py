@@ -160,7 +160,8 @@ def _grow(folder: SweepFolder, asked: Grid, first: Point, places: dict[str, Json
     is_moved = any(keys.get(digest_of(at), key) != key for key, at in finished.items())
     if is_moved or not first.is_change_of(old):
         fields = [k for k, value in new.to_dict().items() if old.to_dict().get(k) != value]
-        _refuse(folder, f"scenario ({', '.join(k for k in fields if k not in asked) or 'a log'})")
+        files = "a log" + ", or a file that is assumed" * varies_assumed(asked)
+        _refuse(folder, f"scenario ({', '.join(k for k in fields if k not in asked) or files})")
     folder.places = finished | places
     return {field: _merged(stored[field], values) for field, values in asked.items()}
 

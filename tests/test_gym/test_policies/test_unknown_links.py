@@ -132,6 +132,27 @@ def test_a_suspended_source_gets_nothing_until_it_is_resumed(name, scenario):
         scheduler.suspend(13)
 
 
+@pytest.mark.parametrize("gone", [range(1, 13), range(4, 13)])
+def test_it_keeps_to_its_budget_when_sources_return(gone):
+    scheduler, rng = steady("channel-aware"), np.random.default_rng(0)
+    for source in gone:
+        scheduler.suspend(source)
+    drive(scheduler, rng.random((20_000, 12)) > 0.2)
+    for source in gone:
+        scheduler.resume(source)
+    sent = np.cumsum(np.append(0, drive(scheduler, rng.random((30_000, 12)) > 0.2, 1)[0] > 0))
+    assert np.abs((sent[10_000:] - sent[:-10_000]) / 5000 - 1).max() <= 0.05
+
+
+def test_a_second_dead_link_is_named_once_the_first_is_suspended():
+    scheduler, through = steady("dpp", "default"), np.random.default_rng(0).random((3000, 12)) > 0.2
+    for source in (12, 11):
+        through[:, source - 1] = False
+        with pytest.warns(UserWarning, match=f"source {source} contradicts"):
+            drive(scheduler, through)
+        scheduler.suspend(source)
+
+
 @pytest.mark.parametrize("feedback", ["ack_nack", "ack"])
 def test_only_a_wrong_law_is_said_to_be_contradicted(feedback):
     through = bursty(20_000)
