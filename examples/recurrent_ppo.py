@@ -22,5 +22,4 @@ model = RecurrentPPO(
     policy_kwargs={"lstm_hidden_size": 32},
     seed=0,
 ).learn(steps)
-lengths = {"slots": steps // 20, "runs": 64, "seed": 100}
-print(aoi_gym.evaluate(model, network, assumed="unknown", raw_feedback=True, **lengths))
+print(aoi_gym.evaluate(model, network, slots=steps // 20, runs=64, seed=100, assumed="unknown"))

@@ -11,7 +11,7 @@ import aoi_agents
 import aoi_baselines
 import aoi_bench
 from aoi_bench.comparing.protocol import Protocol
-from aoi_bench.suites.tracks import TRACKS, assumed_in, tasks_of
+from aoi_bench.suites.tracks import TRACKS, Track, assumed_in, tasks_of
 from aoi_gym import PRESETS, AoIError, Scenario, Trace, UnknownChannel, evaluate
 
 SHORT = {"slots": 2000, "runs": 4, "warmup": 2000}
@@ -35,6 +35,7 @@ def test_only_the_reference_is_told_the_truth_and_the_table_says_so(tmp_path):
     wrong = evaluate(aoi_baselines.DPP(), "lossy", assumed="default", **SHORT).aoi
     assert report["make"]["aoi"] == report["dpp-assumed"]["aoi"] == wrong
     assert "dpp: told the truth" in str(report)
+    assert "told an assumed model" in report.plot().axes[0].get_title()
     for name in ("a.json", "a.csv"):
         report.save(tmp_path / name)
         loaded = aoi_bench.load(tmp_path / name)
@@ -56,7 +57,11 @@ def test_the_cost_of_a_wrong_loss_is_one_sweep_which_grows(cli):
         == evaluate(aoi_baselines.DPP(), "lossy", assumed="default", **SHORT).aoi
     )
     assert "differs in what is assumed" in cli(f"{line} --assumed arrival_prob=0.9", fails=True)
-    assert "both set and varied" in cli(f"{line} --assumed default --out b", fails=True)
+    for assumed in ("default", "unknown"):
+        assert "both set and varied" in cli(f"{line} --assumed {assumed} --out b", fails=True)
+    assert "dpp-assumed: told an assumed model or the truth, by point" in str(
+        aoi_bench.load("sweep")
+    )
 
 
 def test_what_is_assumed_holds_while_the_rest_is_varied():
@@ -74,6 +79,7 @@ def test_the_command_line_takes_a_preset_fields_or_unknown(cli):
     rows = [aoi_bench.load(f"{number}.json")["dpp-assumed"] for number in range(3)]
     assert rows[0] == rows[1]
     assert rows[2]["told"] == "nothing about the links"
+    assert "did you mean 'unknown'" in cli("benchmark --assumed unknwon", fails=True)
 
 
 def test_a_recorded_task_tells_only_the_model_of_the_other_half():
@@ -107,6 +113,17 @@ def test_an_entry_may_choose_to_be_told_nothing(cli, monkeypatch):
         "nothing about the links",
     }
     assert "must be" in cli("suite --track recorded -p dpp --assumed default", fails=True)
+
+
+def test_dpp_as_an_entry_is_told_what_the_track_tells(monkeypatch):
+    monkeypatch.setitem(TRACKS, "unknown", Track(("lossy",), "dpp", Protocol(2000, 4, 0, 5000)))
+    (standing,) = aoi_bench.suite("dpp", "unknown", workers=1).standings()
+    assert standing.scored["told"] == "nothing about the links"
+    assert standing.scored["aoi"] != standing.reference["aoi"]
+
+
+def test_a_preset_that_is_fitted_keeps_its_network():
+    assert aoi_bench.fit("lyon", slots=500, runs=2).results["replay"].scenario == PRESETS["lyon"]
 
 
 def test_a_held_out_part_is_judged_but_never_fitted(cli):
@@ -148,9 +165,24 @@ def test_training_stores_what_was_assumed_and_the_agent_keeps_it(tmp_path, netwo
     aoi_agents.train(truth, out=tmp_path, assumed="unknown", network=network, **TINY)
     assert json.loads((tmp_path / "run.json").read_text())["version"] == 3
     agent = aoi_agents.train(out=tmp_path, resume=True, steps=512, progress=False)
-    for each in (agent, aoi_agents.load(tmp_path), pickle.loads(pickle.dumps(agent))):
+    for each in (
+        agent,
+        aoi_agents.load(tmp_path),
+        pickle.loads(pickle.dumps(agent)),
+        agent.sampling(),
+    ):
         result = evaluate(each, slots=9, runs=2, warmup=0)
         assert (each.scenario, result.scenario, result.assumed) == (blind, truth, blind)
-    assert aoi_agents.load(tmp_path, "bursty").scenario.has_unknown
+    other = truth.replace(channel_error=0.1)
+    for moved in (aoi_agents.load(tmp_path, other), agent.for_scenario(other)):
+        assert (moved.scenario, moved.true_scenario) == (blind, other)
     with pytest.raises(AoIError, match="what is assumed differs"):
         aoi_agents.train(out=tmp_path, resume=True, assumed={"channel_error": 0.1})
+
+
+def test_an_agent_that_was_trained_on_a_wrong_model_warns_when_it_is_told_the_truth():
+    agent = aoi_agents.train(
+        Scenario([1, 3]), assumed={"channel_error": 0.6}, network="shared", **TINY
+    )
+    with pytest.warns(UserWarning, match="is now told the truth"):
+        assert evaluate(agent, agent.true_scenario, slots=9, runs=2, warmup=0).told == "the truth"
