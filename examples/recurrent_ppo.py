@@ -22,4 +22,7 @@ model = RecurrentPPO(
     policy_kwargs={"lstm_hidden_size": 32},
     seed=0,
 ).learn(steps)
-print(aoi_gym.evaluate(model, network, slots=steps // 20, runs=64, seed=100, assumed="unknown"))
+result = aoi_gym.evaluate(
+    model, network, slots=steps // 20, runs=64, seed=100, assumed="unknown", raw_feedback=True
+)
+print(result)

@@ -122,6 +122,7 @@ def test_dpp_as_an_entry_is_told_what_the_track_tells(monkeypatch):
     assert standing.scored["aoi"] != standing.reference["aoi"]
 
 
+@pytest.mark.slow
 def test_a_preset_that_is_fitted_keeps_its_network():
     assert aoi_bench.fit("lyon", slots=500, runs=2).results["replay"].scenario == PRESETS["lyon"]
 

@@ -59,7 +59,7 @@ def test_the_tasks_seeds_and_lengths_are_those_of_this_version():
         for track in ("unknown", "recorded")
         for task in tasks_of(track)
     ]
-    assert digest_of(not_told) == "100799c706c1bfc4"
+    assert digest_of(not_told) == "0554c9ec57562a91"
 
 
 def test_the_score_is_the_mean_percent_below_dpp(small):

@@ -124,7 +124,7 @@ def test_what_is_assumed_follows_overrides_a_curriculum_and_a_pickle():
         ({"assumed": {"feedback_error": 0}}, "assumed: unknown field 'feedback_error'"),
         ({"assumed": {"channel_error": 2}}, "assumed: channel_error is 2"),
         ({"assumed": {"channel_error": [0.1, 0.2]}}, "assumed: channel_error has 2 values"),
-        ({"assumed": "unkown"}, "assumed: scenario is 'unkown'"),
+        ({"assumed": "unkown"}, "assumed is 'unkown'"),
         ({"channel": UnknownChannel()}, "cannot be simulated"),
         ({"learnt_law": True, "channel_belief": True}, 'pass assumed="unknown"'),
         ({"learnt_law": True, "assumed": "unknown"}, "channel_belief is False"),

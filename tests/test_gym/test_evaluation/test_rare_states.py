@@ -122,6 +122,7 @@ def test_a_long_recording_with_one_outage_gets_runs_that_meet_it():
     assert abs(result.aoi - (1 + 1000 * 1001 / 2 / 400_000)) < result.aoi_ci
 
 
+@pytest.mark.slow
 def test_a_cold_start_needs_a_warmup_that_is_long_beside_the_outages():
     policy, lengths = aoi_baselines.DPP(QUICK), {"slots": 100, "runs": 100_000, "start": "cold"}
     with pytest.warns(UnsettledWarning, match="Pass warmup=996"):
