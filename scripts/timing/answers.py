@@ -36,7 +36,7 @@ _WORK = {
     "`aoi-gym benchmark`, in a new process": "command('benchmark')",
 }
 _SERVE = """import sys; sys.path.append({!r})
-from timing.contenders import *
+from contenders import *
 work = {}
 for _ in sys.stdin: print(work(), flush=True)"""
 
@@ -72,7 +72,7 @@ def against_release() -> str:
 
 @contextlib.contextmanager
 def _served(work: str, environment: dict[str, str], folder: str) -> Iterator[Timed]:
-    command = [sys.executable, "-P", "-c", _SERVE.format(str(_SCRIPTS), work)]
+    command = [sys.executable, "-P", "-c", _SERVE.format(str(_SCRIPTS / "timing"), work)]
     with subprocess.Popen(
         command,
         stdin=subprocess.PIPE,
