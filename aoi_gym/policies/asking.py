@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -26,6 +26,7 @@ class Asker:
         self.state: Any = None
         self._has_asked = False
         self.starts = np.ones(batch.lanes, dtype=np.bool_)
+        self._no_starts = read_only(~self.starts)
         self._predict = getattr(policy, "predict", None)
         self._takes_masks = (
             self._predict and "action_masks" in inspect.signature(self._predict).parameters
@@ -47,7 +48,7 @@ class Asker:
             if hint := self._hint(error):
                 error.add_note(hint)
             raise
-        self.starts = np.zeros_like(self.starts)
+        self.starts = self._no_starts
         count = batch.scenario.num_sources
         return check_actions(actions, batch.lanes, count, "the policy's output")
 
@@ -64,7 +65,7 @@ class Asker:
         else:
             observation = read_only(observation)
         if self._predict is None:
-            return cast(Callable[[Observation], object], self._policy)(observation)
+            return cast(Any, self._policy)(observation)
         extra = {"action_masks": read_only(self._batch.action_masks())} if self._takes_masks else {}
         actions, self.state = self._predict(
             observation,

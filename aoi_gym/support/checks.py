@@ -79,6 +79,8 @@ def as_float(value: object) -> float:
 
 
 def whole(field: str, value: object, low: int, high: int = 2**62) -> int:
+    if type(value) is int and low <= value <= high:  # quickly, for a scheduler's every slot
+        return value
     number = int(cast(SupportsInt, value)) if as_float(value).is_integer() else None
     if number is None or not low <= number <= high:
         limit = f"of at least {low}" if high == 2**62 else f"from {low} to {high}"

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -87,6 +88,7 @@ def in_python(runs: int, slots: int) -> Timed:
 def decisions(name: str, scenario: str | aoi_gym.Scenario) -> Timed:
     """A `Scheduler`'s slot: its arrivals, its decision and its feedback."""
     scheduler = aoi_gym.Scheduler(_policy(name, aoi_gym.make_scenario(scenario)), start="steady")
+    warnings.filterwarnings("ignore", ".*contradicts the law")  # every fifth slot loses its packet
     draws = np.random.default_rng(0).random((20_000, 12))
     arrivals = [np.flatnonzero(row).tolist() for row in draws < 0.5]
 

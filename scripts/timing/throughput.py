@@ -1,7 +1,6 @@
 """Steps per second, beside peers and by size."""
 
 import statistics
-import warnings
 from functools import partial
 from importlib.util import find_spec
 
@@ -61,9 +60,7 @@ def scheduler() -> str:
     cases = [("dpp", "default"), *((n, "bursty") for n in ("channel-aware", *aoi_agents.SHIPPED))]
     contenders = {f"`{name}`, on `{preset}`": decisions(name, preset) for name, preset in cases}
     contenders["`channel-aware`, on unknown links"] = decisions("channel-aware", UNKNOWN)
-    with warnings.catch_warnings():  # every fifth packet is lost, whatever law was told
-        warnings.filterwarnings("ignore", ".*contradicts the law")
-        speeds = race(contenders)
+    speeds = race(contenders)
     rows = [(name, f"{1e6 / statistics.median(values):.1f}") for name, values in speeds.items()]
     return markdown(("`Scheduler`, N = 12", "µs per slot"), rows)
 
