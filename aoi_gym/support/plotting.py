@@ -30,9 +30,13 @@ def series_style(number: int) -> dict[str, Any]:
 
 def literal(name: object) -> str:
     """A user's name as a label: `$` starts no formula, and a leading `_` does not hide it."""
-    text = str(name)
-    text = text if len(text) <= 48 else f"{text[:16]}…{text[-31:]}"
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    lines = str(name).split("\n")
+    text = "\n".join(line if len(line) <= 48 else f"{line[:16]}…{line[-31:]}" for line in lines)
+    return " " * text.startswith("_") + without_formulas(text)
+
+
+def without_formulas(text: str) -> str:
+    return text.replace("$", r"\$")
 
 
 def figure_bytes(figure: Figure, suffix: str) -> bytes:

@@ -35,7 +35,11 @@ def test_only_the_reference_is_told_the_truth_and_the_table_says_so(tmp_path):
     wrong = evaluate(aoi_baselines.DPP(), "lossy", assumed="default", **SHORT).aoi
     assert report["make"]["aoi"] == report["dpp-assumed"]["aoi"] == wrong
     assert "dpp: told the truth" in str(report)
-    assert "told an assumed model" in report.plot().axes[0].get_title()
+    assert report.plot().axes[0].get_title().splitlines() == [
+        "lossy",
+        "dpp: told the truth.",
+        "dpp-assumed, make: told an assumed model.",
+    ]
     for name in ("a.json", "a.csv"):
         report.save(tmp_path / name)
         loaded = aoi_bench.load(tmp_path / name)
@@ -43,6 +47,16 @@ def test_only_the_reference_is_told_the_truth_and_the_table_says_so(tmp_path):
             0.2,
             "an assumed model",
         )
+
+
+def test_a_sweeps_plot_keeps_every_line_of_its_titles():
+    vary = {"max_rate": [0.5], "assumed.channel_error": [0.2], "assumed.arrival_prob": [0.4]}
+    figure = aoi_bench.sweep("lossy", vary, "dpp", workers=1, bound=False, **SHORT).plot()
+    assert figure.get_suptitle().splitlines()[1:] == [
+        "dpp: told the truth.",
+        "dpp-assumed: told an assumed model.",
+    ]
+    assert figure.axes[0].get_title() == "assumed.channel_error = 0.2\nassumed.arrival_prob = 0.4"
 
 
 def test_the_cost_of_a_wrong_loss_is_one_sweep_which_grows(cli):

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aoi_bench.reports.rows import Row, Shown, flaw_of, name_in, result_cells
+from aoi_bench.reports.titles import plot_title
 from aoi_gym.support.plotting import COLOURS, literal, new_figure, series_style
 
 _VERDICT_COLOURS = {"better": COLOURS[2], "worse": COLOURS[1]}
@@ -29,7 +30,7 @@ def policies(name: str, rows: list[Row]) -> Figure:
         axes.legend(loc="upper right")
     axes.set_yticks(range(len(rows)), [literal(name_in(row)) for row in rows])
     axes.set(xlabel="weighted AoI, with 95% interval", ylim=(-0.6, len(rows) - 0.4))
-    axes.set_title(literal(name))
+    axes.set_title(plot_title(name, reversed(rows)))
     axes.grid(axis="x", alpha=0.3)
     return figure
 
@@ -53,7 +54,7 @@ def sources(name: str, rows: list[Row]) -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
         axes.grid(alpha=0.3)
     panels[1].set_xlabel("source")
-    return _finished(figure, f"{literal(name)}: each source, with 95% intervals")
+    return _finished(figure, plot_title(name, rows, ": each source, with 95% intervals"))
 
 
 def tail(name: str, rows: list[Row]) -> Figure:
@@ -69,7 +70,7 @@ def tail(name: str, rows: list[Row]) -> Figure:
             axes.fill_between(x, low, y + ci, color=style["color"], alpha=0.2, lw=0)
     axes.set(xlabel="deadline, slots", ylabel="weighted chance that age exceeds it", yscale="log")
     axes.grid(alpha=0.3)
-    return _finished(figure, f"{literal(name)}: the age's tail, with 95% intervals")
+    return _finished(figure, plot_title(name, rows, ": the age's tail, with 95% intervals"))
 
 
 def _style(number: int, row: Row) -> dict[str, Any]:

@@ -12,7 +12,6 @@ from aoi_bench.reports.rows import (
     RESULT_HEADER,
     Row,
     notes_of,
-    plot_title,
     result_cells,
     with_interval,
 )
@@ -52,7 +51,7 @@ class BenchmarkReport(Report):
         if kind != "aoi" and not any(row.get("source_aoi") for row in self.rows):
             raise AoIError(f"the plot {kind!r} needs figures measured with details=True")
         draw = {"aoi": plot.policies, "sources": plot.sources, "tail": plot.tail}[kind]
-        return draw(plot_title(self.about["scenario_name"], self.rows), self.rows)
+        return draw(self.about["scenario_name"], self.rows)
 
     def _csv_columns(self) -> Json:
         return {name: _without_traces(value) for name, value in self._heading().items()}

@@ -1,6 +1,5 @@
 """A row holds one policy's figures in one scenario, under the column names of the files."""
 
-import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -115,10 +114,6 @@ def told_notes(rows: Iterable[Row]) -> list[str]:
     if len(groups) == 1:
         return [f"Told {text}." for text in groups if text != TRUTH]
     return [f"{', '.join(policies)}: told {text}." for text, policies in groups.items()]
-
-
-def plot_title(name: str, rows: Iterable[Row]) -> str:
-    return "\n".join([name, *(textwrap.fill(note, 60) for note in told_notes(rows))])
 
 
 def notes_of(rows: Iterable[Row]) -> list[str]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Row, Shown, flaw_of, name_in
+from aoi_bench.reports.titles import plot_title
 from aoi_bench.sweeps.grid import Grid, point_text, points, value_text
 from aoi_gym.support.plotting import literal, new_figure, series_style
 from aoi_gym.support.types import Floats
@@ -35,7 +36,7 @@ def draw_sweep(name: str, grid: Grid, rows: list[Row]) -> Figure:
             label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
     cut = f" (first {MAX_PANELS} of {len(settings)} panels)" * (len(settings) > MAX_PANELS)
-    figure.suptitle(literal(name) + cut)
+    figure.suptitle(plot_title(name, rows, cut))
     figure.legend(legend.values(), legend.keys(), loc="outside right center")
     return figure
 

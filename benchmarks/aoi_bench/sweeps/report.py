@@ -12,7 +12,6 @@ from aoi_bench.reports.rows import (
     Row,
     is_inconsistent,
     notes_of,
-    plot_title,
     result_cells,
 )
 from aoi_bench.reports.tables import paragraph, text_table
@@ -63,8 +62,7 @@ class SweepReport(Report):
     def _draw(self, kind: str) -> Figure:
         from aoi_bench.sweeps.plot import draw_sweep
 
-        title = plot_title(self.about["scenario_name"], self.rows)
-        return draw_sweep(title, self.about["grid"], self.rows)
+        return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows)
 
     def _csv_columns(self) -> Json:
         return {"version": self.VERSION}
