@@ -78,6 +78,16 @@ CASES = {
 ASSUMED = {"a wrong law": {"channel_error": 0.5}, "unknown links": "unknown"}
 
 
+def mean_of_the_precise(results):
+    """A stand-in for the exact AoI, which must be more precise than the intervals that it judges.
+
+    Under rare outages, a trial whose fit drops a control variate has an interval a hundred times
+    as wide as the others'. It is judged like them, but would move this mean out of their intervals.
+    """
+    usual = np.median([result.estimate_ci for result in results])
+    return np.mean([result.estimate for result in results if result.estimate_ci <= 5 * usual])
+
+
 @functools.cache
 def outcomes(case):
     """For each trial, whether each figure's interval missed, and whether a verdict was no tie."""
@@ -88,7 +98,7 @@ def outcomes(case):
     options = {"assumed": assumed, "brief": True, "threads": 1, "warn": False, "progress": False}
     apart = 1000 * math.ceil(default_lengths(scenario).runs / 1000)  # so that trials share no run
     results = [evaluate(policy, scenario, seed=apart * k, **options) for k in range(trials)]
-    truth = exact(scenario) if exact else np.mean([result.estimate for result in results])
+    truth = exact(scenario) if exact else mean_of_the_precise(results)
     # The true ages are unbiased by construction, so they check a truth that the estimates gave.
     errors = [result.aoi - truth for result in results]
     assert abs(np.mean(errors)) < 3.5 * np.std(errors) / np.sqrt(trials) + 1e-4 * truth
