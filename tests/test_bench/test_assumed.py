@@ -116,6 +116,7 @@ def test_the_fit_gives_the_halves_models_again():
         np.testing.assert_allclose(law.transitions, link.law.transitions, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_entry_may_choose_to_be_told_nothing(cli, monkeypatch):
     short = TRACKS["recorded"]._replace(tasks=("lorawan-2",), hand_made="dpp:queue_weight=2")
     monkeypatch.setitem(TRACKS, "recorded", short._replace(protocol=Protocol(2000, 4, 0, 5000)))
@@ -141,6 +142,7 @@ def test_a_preset_that_is_fitted_keeps_its_network():
     assert aoi_bench.fit("lyon", slots=500, runs=2).results["replay"].scenario == PRESETS["lyon"]
 
 
+@pytest.mark.slow
 def test_a_held_out_part_is_judged_but_never_fitted(cli):
     rng = np.random.default_rng(0)
     delivered = rng.random(4000) > np.repeat([0.1, 0.6], 2000)
