@@ -9,10 +9,12 @@ from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result
 from aoi_gym.model.channels import GilbertElliott, MarkovChannel, UnknownChannel
 from aoi_gym.model.options import EPISODE_STEPS
+from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.reading import read_trace
 from aoi_gym.model.traces.trace import Trace
+from aoi_gym.model.traffic import Traffic
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.scheduler import Scheduler
 from aoi_gym.support.errors import AoIError, NotApplicableError
@@ -30,10 +32,12 @@ __all__ = [
     "GilbertElliott",
     "MarkovChannel",
     "NotApplicableError",
+    "Penalty",
     "Result",
     "Scenario",
     "Scheduler",
     "Trace",
+    "Traffic",
     "UnknownChannel",
     "UnsettledWarning",
     "View",

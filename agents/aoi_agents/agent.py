@@ -11,7 +11,7 @@ import numpy as np
 from aoi_agents.compat.stored import agent_state
 from aoi_agents.inference.layers import Arrays
 from aoi_agents.networks import PARTS, Params, policy_recipe
-from aoi_agents.settings import Settings
+from aoi_agents.settings import Settings, check_trained_for
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import Options, ScenarioLike, kept_unknown, observation_space
 from aoi_gym.support.checks import counted
@@ -46,6 +46,7 @@ class Agent(CompiledPolicy):
 
     def __init__(self, scenario: Scenario, settings: Settings, weights: Weights) -> None:
         scenario, self.settings = make_scenario(scenario), settings
+        settings.check_scenario(scenario)
         self._weights = _arrays(weights)
         network, options = PARTS[settings.network], settings.env_options(scenario)
         params = network.params(scenario, settings, self._weights, False)
@@ -92,6 +93,7 @@ class Agent(CompiledPolicy):
                 f"this 'mlp' agent fits {counted(count, 'source')}, but the scenario has "
                 f"{network.num_sources}; the other networks fit any number"
             )
+        check_trained_for(self.scenario, network, "this agent")
         told = kept_unknown(network, self.scenario)
         if told == self.true_scenario:
             warn_caller(

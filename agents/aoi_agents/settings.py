@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
-from aoi_gym import AoIError, Scenario
-from aoi_gym.model import scales
+from aoi_gym import AoIError, NotApplicableError, Scenario
+from aoi_gym.model import refuse_fields, scales
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SOURCES
 
@@ -43,6 +43,16 @@ class EnvOptions(TypedDict):
 def queue_weight(scenario: Scenario) -> float:
     """The env's V with which an episode starts at `QUEUE_LEVEL`."""
     return scales.working_queue(scenario, QUEUE_LEVEL) or 1.0
+
+
+def check_trained_for(own: Scenario, other: Scenario, what: str) -> None:
+    """Refuse another penalty than the one that it learnt to lower, and a new kind of traffic."""
+    if set(own.penalties()) != set(other.penalties()):
+        raise NotApplicableError(
+            f"{what} was trained for another value of the scenario field penalty; train a new one"
+        )
+    if not own.traffic:
+        refuse_fields(other, f"{what} was trained on independent arrivals, so it", "traffic")
 
 
 @dataclass(frozen=True)
@@ -135,6 +145,16 @@ class Settings:
     @property
     def per_source(self) -> bool:
         return self.network == "per-source"
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        """Refuse what this network cannot learn or play."""
+        what = f"the network {self.network!r}"
+        advice = "Stable-Baselines3's own PPO and SAC train on it"
+        refuse_fields(scenario, what, "max_per_slot", advice=advice)
+        if self.per_source:
+            refuse_fields(scenario, what, "penalty", "traffic", advice="the network 'mlp' does")
+        if self.randomize:
+            refuse_fields(scenario, "randomize", "penalty", "traffic")
 
     def env_options(self, scenario: Scenario) -> EnvOptions:
         """What `gym.make` needs, beside the scenario, to give the network its observations."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.core.state import SOURCE, allocate
+from aoi_gym.core.state import SETTINGS, allocate
 from aoi_gym.envs.configured import Configured
 from aoi_gym.policies.compiled import CompiledPolicy
 
@@ -22,7 +22,7 @@ def install() -> None:
 def _restore_batch(batch: Batch, state: dict[str, Any]) -> None:
     """Records that have gained fields are made anew, and given the values of the old ones."""
     vars(batch).update(state)
-    if (old := batch.sim).sources.dtype == SOURCE:
+    if (old := batch.sim).settings.dtype == SETTINGS:
         return
     drawn = old.channels is not None and bool(old.channels.chains["filtered"].all())
     new = batch.sim = allocate(batch.scenario, batch.options, batch.lanes, drawn)

@@ -86,6 +86,8 @@ class Batch:
 
     def info(self) -> dict[str, Array]:
         info = {name: self.sim.lanes[name].copy() for name in ("aoi", "cost")}
+        if self.sim.penalties is not None:
+            info["penalty"] = self.sim.penalties.lanes["penalty"].copy()
         return info | self.full_info() if self.options.full_info else info
 
     def full_info(self) -> dict[str, Array]:
@@ -93,13 +95,13 @@ class Batch:
         sim = self.sim
         age = sim.lanes["slot"][:, None] - sim.links["delivered_birth"]
         delay = sim.sources["delay"]
-        due = self.logged(delay).T
+        due = self.logged(delay).reshape(len(delay), self.lanes, -1).T
         heard = (due["action"] == np.arange(1, len(delay) + 1)) & (delay != NEVER)
-        feedback = np.where(heard, due["signal"], 0)
+        feedback = np.where(heard, due["signal"], 0).sum(axis=0)
         return {"age": age.astype(np.int64), "feedback": feedback.astype(np.int64, order="C")}
 
     def logged(self, slots_ago: int | Ints) -> Array:
-        """Each lane's transmission record, that many slots before the last one played."""
+        """Each lane's `max_per_slot` records, that many slots before the last one played."""
         sim = self.sim
         records: Array = sim.log[(sim.settings["clock"][0] - 1 - slots_ago) % len(sim.log)]
         return records
@@ -109,11 +111,12 @@ class Batch:
         return self.sim.channels is None or bool(self.sim.channels.chains["filtered"].all())
 
     def action_masks(self) -> Bools:
-        settings = self.sim.settings[0]
-        after = self.sim.lanes["queue"] + 1 - settings["max_rate"]
-        masks = np.ones((self.lanes, self.scenario.num_sources + 1), dtype=np.bool_)
+        """Per lane, the masks of its `max_per_slot` places, end to end."""
+        settings, most = self.sim.settings[0], self.scenario.max_per_slot
+        after = self.sim.lanes["queue"][:, None] + np.arange(1, most + 1) - settings["max_rate"]
+        masks = np.ones((self.lanes, most, self.scenario.num_sources + 1), dtype=np.bool_)
         masks[after > settings["queue_limit"] + QUEUE_SLACK, 1:] = False
-        return masks
+        return masks.reshape(self.lanes, -1)
 
     @cached_property
     def step_single(self) -> Any:

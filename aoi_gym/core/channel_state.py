@@ -80,7 +80,7 @@ def allocate_channels(
     cells, count, told = (lanes, scenario.num_sources), states.shape[1], assumed or scenario
     check_memory(
         f"{counted(lanes, 'env')} with filters of {count} states for N = {scenario.num_sources:,}",
-        lanes * (scenario.num_sources * (256 + 64 * count) + 24 * ring),
+        lanes * (scenario.num_sources * (256 + 64 * count) + 24 * ring * scenario.max_per_slot),
     )
     learning = allocate_learning(told, lanes) if watched and told.has_unknown else None
     if learning is not None:
@@ -91,7 +91,7 @@ def allocate_channels(
         paths=np.zeros(cells, PATH),
         settled=np.zeros(cells, _filter_record(count)),
         current=np.zeros(cells, _filter_record(count)),
-        follows=np.zeros((ring, lanes), np.int32),
+        follows=np.zeros((ring, lanes * scenario.max_per_slot), np.int32),
         forecasts=np.zeros((3, scenario.num_sources)),
         scratch=np.zeros(1, _filter_record(count)),
         learning=learning,

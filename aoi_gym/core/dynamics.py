@@ -1,19 +1,21 @@
 """One slot of the downlink (Section II of arXiv:2512.02332), for all lanes. This is the only copy.
 
 Whether a lane transmits, or has feedback due, is a coin flip to the branch predictor. So those
-steps first list the lanes concerned, without branching, and then work through the list.
+steps first list the transmissions concerned, without branching, and then work through the list.
+Each lane has `max_per_slot` columns, side by side, in the actions and in the log.
 """
 
 from typing import Any
 
 from aoi_gym.core import rng
-from aoi_gym.core.access_point import belief, filtering
+from aoi_gym.core.access_point import age_law, belief, filtering
 from aoi_gym.core.channel_state import Channels
-from aoi_gym.core.measuring import rewards
+from aoi_gym.core.measuring import penalties, penalty_tallies, rewards
 from aoi_gym.core.measuring.tallies import Tallies, note_outcome
+from aoi_gym.core.model_state import Several, per_slot
 from aoi_gym.core.network import channel, traffic
 from aoi_gym.core.simd.rows import prefetch
-from aoi_gym.core.state import Sim, ring_position
+from aoi_gym.core.state import Sim, column, lane_of, ring_position
 from aoi_gym.support.jit import inline, unsigned
 
 _AHEAD = 8
@@ -27,9 +29,12 @@ def play_slot(sim: Sim, actions: Any, tallies: Tallies | None = None) -> None:
     count = spend_budget(sim, actions, log, tallies)
     for position in range(count):
         _fetch_ahead(sim, sim.channels, log, position, count, True)
-        lane = sim.listed[position]
-        _transmit(sim, lane, log[lane], tallies)
+        at = sim.listed[position]
+        _transmit(sim, lane_of(sim, at), log[at], tallies)
+    traffic.advance(sim, sim.arrivals)
     end_slot(sim)
+    if tallies is None:
+        penalties.reward_slot(sim, sim.penalties)
 
 
 @inline
@@ -41,23 +46,35 @@ def end_slot(sim: Sim) -> None:
 
 @inline
 def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = None) -> int:
-    """Log each lane's action and update its Q. Lists the lanes that transmit, and counts them."""
+    """Log each lane's action and update its Q. Lists the transmissions, and counts them."""
     settings, count = sim.settings[0], 0
     for lane in range(len(sim.lanes)):
-        now = sim.lanes[lane]
-        fits = now.queue + 1 - settings.max_rate <= settings.queue_limit + QUEUE_SLACK
-        action = actions[lane] * fits
-        transmits = action > 0
-        queue = max(now.queue + (transmits - settings.max_rate), 0.0)
+        now, sent = sim.lanes[lane], 0
+        for place in range(per_slot(sim.several)):
+            at = column(sim, lane, place)
+            fits = now.queue + (sent + 1) - settings.max_rate <= settings.queue_limit + QUEUE_SLACK
+            action = _once(sim, sim.several, lane, actions[at]) * fits
+            log[at].action = action
+            sim.listed[unsigned(count + sent)] = at
+            sent += action > 0
+        queue = max(now.queue + (sent - settings.max_rate), 0.0)
         if tallies is None:
             now.reward = rewards.before_delivery(settings, now, queue)
-            now.cost = transmits
+            now.cost = sent
         now.queue = queue
-        now.sent += transmits
-        log[lane].action = action
-        sim.listed[unsigned(count)] = lane
-        count += transmits
+        now.sent += sent
+        count += sent
     return count
+
+
+@inline
+def _once(sim: Sim, several: Several | None, lane: int, action: Any) -> Any:
+    """0 for a source that this lane has named before in this slot."""
+    if several is None:
+        return action
+    stamp = sim.settings[0].clock * len(sim.lanes) + lane
+    before, several.named[unsigned(action)] = several.named[unsigned(action)], stamp
+    return action * (before != stamp)
 
 
 @inline
@@ -85,6 +102,8 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
         # In an outage no drop is expected, however much is at stake.
         size = expected_drop if is_exact and not channel.has_memory(sim.channels, n) else stake
         note_outcome(sim, sim.channels, tallies, lane, sent, chance, size)
+        before = link.delivered_birth - drop
+        penalty_tallies.note_transmission(sim, tallies.penalties, lane, sent, chance, before)
 
 
 @inline
@@ -92,6 +111,7 @@ def note_transmission(sim: Sim, channels: Channels | None, lane: int, sent: Any)
     """The access point's side of a transmission. Returns the drop in age that it expects."""
     n = unsigned(sent.action - 1)
     sent.birth = sim.lanes[lane].slot - sim.local_age[lane, n]
+    age_law.expect_delivery(sim, sim.age_laws, lane, n, sent.birth)
     if channels is not None and channels.chains[n].filtered:
         drop = filtering.expect_delivery(sim, channels, lane, n, sent.birth)
         belief.expect_delivery(sim, lane, n)
@@ -103,13 +123,13 @@ def note_transmission(sim: Sim, channels: Channels | None, lane: int, sent: Any)
 def _hear_feedback(sim: Sim, delay: int) -> None:
     """Take in the feedback on what was sent `delay` slots ago to sources with that delay."""
     log, count = sim.log[ring_position(sim, delay)], 0
-    for lane in range(len(sim.lanes)):
-        sim.listed[unsigned(count)] = lane
-        count += sim.action_delay[unsigned(log[lane].action)] == delay
+    for at in range(len(log)):
+        sim.listed[unsigned(count)] = at
+        count += sim.action_delay[unsigned(log[at].action)] == delay
     for position in range(count):
         _fetch_ahead(sim, sim.channels, log, position, count, False)
-        lane = sim.listed[position]
-        _settle(sim, sim.channels, lane, log[lane])
+        at = sim.listed[position]
+        _settle(sim, sim.channels, lane_of(sim, at), log[at])
 
 
 @inline
@@ -118,8 +138,8 @@ def _fetch_ahead(
 ) -> None:
     """Large batches with filters outgrow the cache, and the list tells what is needed next."""
     if channels is not None and position + _AHEAD < count:
-        lane = sim.listed[unsigned(position + _AHEAD)]
-        n = log[lane].action - 1
+        at = sim.listed[unsigned(position + _AHEAD)]
+        lane, n = lane_of(sim, at), log[at].action - 1
         prefetch(sim.links, lane, n)
         prefetch(channels.current, lane, n)
         if sending:
@@ -132,6 +152,7 @@ def _fetch_ahead(
 def _settle(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> None:
     n = unsigned(sent.action - 1)
     rise = belief.settle(sim, lane, n, sent)
+    age_law.settle(sim, sim.age_laws, lane, n, sent)
     if channels is not None and channels.chains[n].filtered:
         rise = filtering.settle(sim, channels, lane, n, sent)
     if channel.is_believed_exactly(channels, n):

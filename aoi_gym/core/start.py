@@ -12,10 +12,12 @@ it had been told the truth, so that the channel takes the same path either way.
 from typing import Any
 
 from aoi_gym.core import rng
-from aoi_gym.core.access_point import filtering, learning
+from aoi_gym.core.access_point import age_law, filtering, learning
 from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.measuring import penalties
+from aoi_gym.core.model_state import per_slot
 from aoi_gym.core.network import hidden_states, traffic
-from aoi_gym.core.state import Sim
+from aoi_gym.core.state import Sim, column
 from aoi_gym.support.jit import inline, unsigned
 
 _MOST_FAILURES = 10**7
@@ -32,15 +34,19 @@ def restart(sim: Sim, lane: int, key: Any, forget: bool = True) -> None:
     now.reward = now.cost = now.aoi = 0.0
     now.queue = settings.start_queue
     for position in range(len(sim.log)):
-        sim.log[position, lane].action = 0
+        for place in range(per_slot(sim.several)):
+            sim.log[position, column(sim, lane, place)].action = 0
+    offset = rng.uniform(key, rng.OFFSET) if settings.aligned else -1.0
     for n in range(len(sim.sources)):
         source, link = sim.sources[n], sim.links[lane, n]
         counter = rng.first_counter(key, n)
+        waited = traffic.begin(sim, sim.arrivals, lane, n, counter, offset)
         local_age, age = 0.0, 1.0
         if settings.steady:
-            local_age = traffic.steady_local_age(counter, source.arrival_prob)
+            local_age = waited
             age = max(1.0, local_age + _steady_gap(counter, source))
-        age = _begin_channel(sim.channels, lane, n, counter, age, settings.steady, forget)
+        age = _begin_channel(sim.channels, lane, n, counter, age, settings.steady, forget, offset)
+        age_law.begin(sim.age_laws, lane, n, age)
         sim.counter[lane, n] = counter
         sim.local_age[lane, n] = local_age
         sim.belief[lane, n] = age
@@ -49,6 +55,7 @@ def restart(sim: Sim, lane: int, key: Any, forget: bool = True) -> None:
         link.in_flight = link.sent_at = 0
         now.aoi += source.weight * age
     now.expected_aoi = now.aoi
+    penalties.begin(sim, sim.penalties, lane)
 
 
 @inline
@@ -66,7 +73,8 @@ def _begin_channel(
     counter: Any,
     age: float,
     steady: bool,
-    forget: bool = True,
+    forget: bool,
+    offset: float,
 ) -> Any:
     """Returns the first age: `age`, and the outage that the source is in."""
     if channels is None:
@@ -74,7 +82,7 @@ def _begin_channel(
     chain, path, known = channels.chains[n], channels.paths[lane, n], channels.settled[lane, n]
     path.counter = rng.mix(counter ^ rng.PATH)
     place, draw = rng.uniform(path.counter, rng.NEXT_STATE), rng.uniform(counter, rng.START_OUTAGE)
-    path.state = int(place * chain.trace_length)
+    path.state = int((place if offset < 0 else offset) * chain.trace_length)
     row, outage = unsigned(n), 0
     for turn in range(1 + (chain.told != row)):  # the true chain, and then the told one
         row = chain.told if turn else row

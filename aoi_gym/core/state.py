@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_gym.core import model_state
 from aoi_gym.core.channel_state import Channels, allocate_channels, record
+from aoi_gym.core.model_state import AgeLaws, Arrivals, Penalties, Several, per_slot
 from aoi_gym.model import observations, scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario, lost_if_silent
@@ -33,6 +35,7 @@ SETTINGS = record(
     nacks="?",
     in_flight="?",  # whether these two are observed
     raw_feedback="?",
+    aligned="?",
 )
 # All but θ, which is the reward's, is what the access point is told.
 SOURCE = record(
@@ -53,7 +56,7 @@ LANE = record(
     aoi="f8",  # Σ αh, kept up to date by increments
     expected_aoi="f8",  # likewise, of the best estimate: ĥ, the filtered age, or else h
     reward="f8",  # of the last slot
-    cost="f8",  # 1 if the last slot had a transmission
+    cost="f8",  # the transmissions of the last slot
 )
 # What changes only when a source is served or heard from. A birth is a packet's generation slot.
 LINK = record(
@@ -78,19 +81,44 @@ class Sim(NamedTuple):
     shift: Floats
     lanes: Array  # LANE, per lane
     links: Array  # LINK, per lane and source
-    log: Array  # TRANSMISSION, per recent slot and lane: a ring whose length is a power of two
-    listed: Array  # scratch space for a list of lanes
+    log: Array  # TRANSMISSION, per recent slot and `column`: a ring of a power of two slots
+    listed: Array  # scratch space for a list of columns
     arrival_prob: Floats  # per lane and source, like the rest, so that one flat loop covers all
     counter: Array
     belief: Floats
     local_age: Floats
-    # None where all losses are independent, which compiles to code with no trace of the rest.
+    # In the paper's model these are None, which compiles to code with no trace of them.
     channels: Channels | None = None
+    several: Several | None = None
+    arrivals: Arrivals | None = None
+    penalties: Penalties | None = None
+    age_laws: AgeLaws | None = None
 
 
 @inline
 def ring_position(sim: Sim, slots_ago: int) -> int:
     return unsigned((sim.settings[0].clock - slots_ago) & (len(sim.log) - 1))
+
+
+@inline
+def column(sim: Sim, lane: int, place: int) -> int:
+    """Where a lane's transmission lies among a slot's actions, and in a row of the log."""
+    return unsigned(unsigned(lane) * unsigned(per_slot(sim.several)) + unsigned(place))
+
+
+@inline
+def lane_of(sim: Sim, column: Any) -> Any:
+    return np.uint32(np.uint32(column) // np.uint32(per_slot(sim.several)))
+
+
+@inline
+def column_of(sim: Sim, lane: int, n: int, slots_ago: int) -> int:
+    """That of a past slot's transmission to source n. If there was none, the lane's first."""
+    log = sim.log[ring_position(sim, slots_ago)]
+    for place in range(1, per_slot(sim.several)):
+        if log[column(sim, lane, place)].action == n + 1:
+            return column(sim, lane, place)
+    return column(sim, lane, 0)
 
 
 def isolated(initial: Array) -> Array:
@@ -109,11 +137,11 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
     sources["theta"] = scenario.weights * (scales.delivery_interval(scenario) - 1)
     delays = np.unique(sources["delay"][sources["delay"] != NEVER])
     ring = 1 << int(delays.max(initial=0)).bit_length()
-    cells = (lanes, scenario.num_sources)
+    cells, most = (lanes, scenario.num_sources), scenario.max_per_slot
     check_memory(
         f"{counted(lanes, 'env')} of {counted(scenario.num_sources, 'source')} with delays up to "
         f"{delays.max(initial=0):,}",
-        lanes * (128 * (scenario.num_sources + 8) + TRANSMISSION.itemsize * ring),
+        lanes * (128 * (scenario.num_sources + 8) + TRANSMISSION.itemsize * ring * most),
     )
     sim = Sim(
         _settings(scenario, options, math.fsum(sources["theta"])),
@@ -124,15 +152,15 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
         *observations.scaling(scenario, options),
         lanes=np.zeros(lanes, LANE),
         links=np.zeros(cells, LINK),
-        log=np.zeros((ring, lanes), TRANSMISSION),
-        listed=np.zeros(lanes, np.uint32),
+        log=np.zeros((ring, lanes * most), TRANSMISSION),
+        listed=np.zeros(lanes * most, np.uint32),
         arrival_prob=np.tile(scenario.arrival_prob, (lanes, 1)),
         counter=np.zeros(cells, np.uint64),
         belief=np.zeros(cells),
         local_age=np.zeros(cells),
     )
-    arrays: Any = sim[:-1]
-    sim = Sim._make([*map(isolated, arrays), None])
+    arrays: Any = [isolated(array) for array in sim if isinstance(array, np.ndarray)]
+    sim = _with_other_models(Sim(*arrays), scenario, options)
     if not (scenario.has_memory or options.channel_belief or options.assumed):
         return sim
     watched = options.channel_belief or drawn
@@ -144,6 +172,23 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
             weights=isolated(learning.weights), described=isolated(learning.described)
         )
     return sim._replace(channels=channels._replace(**own))
+
+
+def _with_other_models(sim: Sim, scenario: Scenario, options: Options) -> Sim:
+    lanes, told = len(sim.lanes), options.assumed or scenario
+    if scenario.max_per_slot > 1:
+        named = isolated(np.full(scenario.num_sources + 1, -1))
+        sim = sim._replace(several=Several(scenario.max_per_slot, named))
+    if scenario.traffic or told.traffic:
+        arrivals = model_state.allocate_arrivals(scenario, told, lanes)
+        sim = sim._replace(arrivals=arrivals._replace(states=isolated(arrivals.states)))
+    if scenario.penalty:
+        penalties = model_state.allocate_penalties(scenario, lanes)
+        sim = sim._replace(penalties=penalties._replace(lanes=isolated(penalties.lanes)))
+    if options.penalty_belief:
+        curves, *own = model_state.allocate_age_laws(told, lanes, len(sim.log))
+        sim = sim._replace(age_laws=AgeLaws(curves, *map(isolated, own)))
+    return sim
 
 
 def _powers(base: Floats) -> Floats:
@@ -175,16 +220,21 @@ def _settings(scenario: Scenario, options: Options, theta_sum: float) -> Array:
     limit = math.inf if options.queue_limit is None else float(options.queue_limit)
     steady, drift = options.start == "steady", options.reward == "dpp"
     level = scales.working_queue(options.assumed or scenario, options.queue_weight)
-    typical = scales.typical_aoi(scenario)
+    centre = typical = scales.typical_aoi(scenario)
+    if scenario.penalty:
+        centre, typical = (
+            scales.typical_penalty(scenario),
+            typical * scales.penalty_per_age(scenario),
+        )
     settings["max_rate"] = scenario.max_rate
     settings["queue_weight"] = options.queue_weight
     settings["queue_limit"] = limit
     settings["start_queue"] = min(level, limit) if steady else 0
     settings["drift_weight"] = drift
     settings["theta_sum"] = theta_sum
-    settings["reward_centre"] = typical if drift else 0
+    settings["reward_centre"] = centre if drift else 0
     settings["reward_scale"] = scenario.max_rate / typical if drift else 1
-    settings["steady"] = steady
+    settings["steady"], settings["aligned"] = steady, scenario.aligned
     settings["nacks"] = scenario.feedback == "ack_nack"
     settings["in_flight"], settings["raw_feedback"] = options.in_flight, options.raw_feedback
     return settings

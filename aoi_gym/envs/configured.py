@@ -77,9 +77,10 @@ class Configured:
         assumed: Any = overrides.pop("assumed", self._changes)
         base = make_scenario(latest.scenario if scenario is None else scenario)
         network = make_scenario(base, **overrides)
-        if network.num_sources != latest.scenario.num_sources:
-            allowed = f"{latest.scenario.num_sources}, since the spaces cannot change"
-            checks.refuse("the new scenario's num_sources", network.num_sources, allowed)
+        for name in ("num_sources", "max_per_slot"):
+            if getattr(network, name) != (size := getattr(latest.scenario, name)):
+                allowed = f"{size}, since the spaces cannot change"
+                checks.refuse(f"the new scenario's {name}", getattr(network, name), allowed)
         changes = assumed_changes(assumed, base, network)
         network, options = configure(network, vars(latest.options) | {"assumed": changes})
         self._next = Batch(network, options, latest.lanes, self._render_mode is not None)

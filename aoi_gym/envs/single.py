@@ -9,7 +9,7 @@ import numpy as np
 
 from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES, Configured
 from aoi_gym.envs.configured import make_viewer as make_viewer
-from aoi_gym.model.actions import check_action
+from aoi_gym.model.actions import action_space, check_action, read_actions
 from aoi_gym.model.observations import observation_space
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
@@ -20,7 +20,9 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
     """An access point keeps N users' information fresh, on a budget (arXiv:2512.02332).
 
     ## Actions
-    `Discrete(N + 1)`: 0 idles, n serves source n.
+    `Discrete(N + 1)`: 0 idles, n serves source n. With `max_per_slot` M > 1, it is a
+    `MultiDiscrete` of M such numbers, and a source that is named twice is served once. With
+    `actions="scores"`, it is a `Box` of N, and the M highest scores above 0 are served.
 
     ## Observations
     The belief ĥ about each user's age, each source's local age w, and the virtual queue Q, which
@@ -29,9 +31,11 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
     ## Reward
     By default the paper's drift-plus-penalty, negated, centred and scaled. Its long-run mean
     falls with the AoI of any policy that keeps Q bounded, and overspending costs without limit.
+    With a `penalty`, the true f(h) takes the place of the age.
 
     ## Info
-    `aoi` is the weighted true age after the step, and `cost` is 1.0 if the step transmitted.
+    `aoi` is the weighted true age after the step, and `cost` counts its transmissions. With a
+    `penalty`, `penalty` is Σ α f(h).
 
     ## Episodes
     They never terminate. `gym.make` truncates them at `max_episode_steps`, 2000 by default.
@@ -45,6 +49,9 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
       transmission is usable) and `at_stake` (the rise in ĥ if all that is in flight was lost).
     - `channel_belief`: adds, per source, what the channel's law lets one infer: `filtered_age`
       (E[h]), `success_chance` (of a transmission in this slot) and `expected_drop` (in its age).
+    - `penalty_belief`: adds, per source, `expected_penalty` (E[f(h)]) and `penalty_drop` (how much
+      a transmission now is expected to lower that in the next slot). Like ĥ, both are exact under
+      independent losses, and go by the mean loss on other channels.
     - `raw_feedback`: adds, per source, `heard` (1 for an ACK, -1 for a NACK, else 0) and `awaited`
       (1 where feedback fell due as the last slot ended, heard or not).
     - `assumed`: what the access point is told, if not the truth: a scenario with other losses or
@@ -53,6 +60,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
       and goes on learning from episode to episode until `reset` is given a seed.
     - `learnt_law`: adds, per source, what it has learnt: `mean_loss`, `good_loss`, `bad_loss`,
       `outage_length` (in slots) and `unanswered` (the losses since the last ACK).
+    - `actions`: "sources" or "scores", as above.
     - `curriculum`: allows `set_scenario`, and gives a space that is the same for all scenarios.
     - `reward`: "dpp", or "aoi" for minus the weighted ĥ, which leaves the budget to the learner.
     - `queue_weight`: the paper's V.
@@ -72,9 +80,10 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **options: object
     ) -> None:
         self._configure(scenario, options, 1, render_mode)
-        self.action_space = gym.spaces.Discrete(self.scenario.num_sources + 1)
+        self.action_space = action_space(self.scenario, self.options)
         self.observation_space = observation_space(self.scenario, self.options)
-        self._count = self.scenario.num_sources
+        # The highest action that takes the quick way.
+        self._count = self.scenario.num_sources if self.action_space.shape == () else -1
         self._started = False
 
     def reset(
@@ -91,6 +100,8 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         if type(action) is np.int64:
             action = action.__index__()
         if type(action) is not int or not 0 <= action <= self._count:
+            if self._count < 0:
+                return self._step_row(action)
             action = check_action(action, self._count)
         play, sim, width, dtype, is_plain = self._stepping or self._prepare_steps()
         flat = np.empty(width, dtype)
@@ -99,14 +110,21 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
             return flat, reward, False, False, {"aoi": aoi, "cost": cost}
         return self._batch.present(flat), reward, False, False, self._finish()
 
+    def _step_row(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        batch = self._batch
+        row = read_actions(action, (), batch.scenario, batch.options, "action")
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        flat, reward, *_ = batch.step(row)
+        return batch.present(flat[0]), reward.item(), False, False, self._finish()
+
     def _prepare_steps(self) -> tuple[Any, ...]:
         """All that a step needs, in one attribute: each look-up is a few percent of its time."""
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         batch = self._batch
-        is_plain = not (
-            self._viewers or self.options.full_info or self.options.observation == "dict"
-        )
+        adds_info = self.options.full_info or self.scenario.penalty
+        is_plain = not (self._viewers or adds_info or self.options.observation == "dict")
         self._stepping = (batch.step_single, batch.sim, batch.width, batch.dtype, is_plain)
         return self._stepping
 
@@ -118,7 +136,10 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         return vars(self) | {"_stepping": None}
 
     def action_masks(self) -> Bools:
-        """Which actions would be played as asked. All are, unless `queue_limit` is set."""
+        """Which actions would be played as asked. All are, unless `queue_limit` is set.
+
+        With several a slot, the masks of the M numbers lie end to end, as MaskablePPO takes them.
+        """
         masks: Bools = self._batch.action_masks()[0]
         return masks
 

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES, Configured
-from aoi_gym.model.actions import check_actions
+from aoi_gym.model.actions import action_space, read_actions
 from aoi_gym.model.observations import observation_space
 from aoi_gym.model.options import EPISODE_STEPS
 from aoi_gym.model.presets import ScenarioLike
@@ -54,7 +54,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._configure(scenario, options, self.num_envs, render_mode)
 
-        self.single_action_space = gym.spaces.Discrete(self.scenario.num_sources + 1)
+        self.single_action_space = action_space(self.scenario, self.options)
         self.single_observation_space = observation_space(self.scenario, self.options)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -87,7 +87,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
 
     def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         batch = self._batch
-        actions = check_actions(actions, batch.lanes, len(batch.scenario.weights))
+        actions = read_actions(actions, (batch.lanes,), batch.scenario, batch.options, "actions")
         if not self._rngs:
             raise gym.error.ResetNeeded("call reset() before step()")
         if self._ended is not None:
@@ -104,8 +104,8 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         else:
             truncated = terminated.copy()
             info = {"aoi": aoi, "_aoi": self._all.copy(), "cost": cost, "_cost": self._all.copy()}
-            if batch.options.full_info:
-                info |= _masked(batch.full_info(), self._all)
+            if batch.options.full_info or batch.scenario.penalty:
+                info = _masked(batch.info(), self._all)
         self._record(self._all)
         return batch.present(flat), reward, terminated, truncated, info
 

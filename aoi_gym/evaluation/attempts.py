@@ -63,6 +63,8 @@ def concluded(plan: Plan, last: Attempt, result: Result) -> Result:
         result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
     error = rare_state_error(result.scenario, result.slots, result.runs)
     error = max(error, start_error(result))
+    if result.measured_penalty:
+        error = max(error, result.measured_penalty.rare_error)
     if error > _SHARE_OF_INTERVAL * result.estimate_ci:
         result = dataclasses.replace(result, rare_state_error=error)
     could_sample = plan.task.deterministic and is_trained(plan.task.policy)

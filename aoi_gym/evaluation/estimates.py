@@ -80,17 +80,22 @@ def with_controls(sums: Floats, controls: Floats, lengths: Floats) -> Floats:
     return corrected
 
 
-def at_the_budget(aoi: Floats, rates: Floats, max_rate: float) -> Floats:
+def at_the_budget(
+    aoi: Floats, rates: Floats, max_rate: float, price: float | None = None
+) -> Floats:
     """Each run's AoI, moved to what it would be at exactly the budget, with the other runs' slope.
 
-    This is only for a policy whose queue is known to hold it to that rate in the long run.
+    This is only for a policy whose queue is known to hold it to that rate in the long run. `price`
+    is about the most that twice the budget would buy, if that is not the AoI itself.
     """
     shortfall = max_rate / rates - 1  # a threshold policy's AoI is about linear in this
     x, y = shortfall - shortfall.mean(), aoi - aoi.mean()
     own = len(x) / (len(x) - 1)
     slopes = (x @ y - own * x * y) / np.maximum(x @ x - own * x * x, 1e-24)
     # Whole transmissions can leave a fit nothing to go by. The slope is the price at most.
-    moved: Floats = aoi - np.clip(slopes, 0, 1.5 * aoi.mean()) * shortfall
+    moved: Floats = (
+        aoi - np.clip(slopes, 0, 1.5 * (aoi.mean() if price is None else price)) * shortfall
+    )
     return moved
 
 

@@ -14,6 +14,7 @@ from aoi_gym.core.measuring.tallies import relaxation_slots
 from aoi_gym.evaluation.rare_states import MOST_SKEWNESS, runs_to_meet
 from aoi_gym.model import scales
 from aoi_gym.model.channels import Channel
+from aoi_gym.model.kind_fields import recording_lengths
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.trace import Trace
 
@@ -143,8 +144,11 @@ def sample_marks(marks: list[int]) -> list[int]:
 
 
 def memory_slots(scenario: Scenario) -> float:
-    """The longest that any channel remembers."""
+    """The longest that any channel or traffic remembers."""
     channels = {channel for channel in scenario.channel or () if channel and channel.has_memory}
+    channels |= {
+        own.as_channel for own in set(scenario.traffic or ()) if own and own.kind != "periodic"
+    }
     return max(map(channel_memory, channels), default=0.0)
 
 
@@ -163,13 +167,13 @@ def channel_memory(channel: Channel) -> float:
 def _cycle(scenario: Scenario) -> float:
     """About the slots after which the ages have forgotten their past."""
     given = scenario.arrays()
-    cycles = scales.delivery_interval(scenario) + 1 / given.arrival_prob
+    cycles = scales.delivery_interval(scenario) + scales.longest_wait(scenario)
     # A source of little weight has a long cycle, and little effect on the figure.
     return float(min(cycles.max(), 10 * given.weights @ cycles)) + memory_slots(scenario)
 
 
 def _trace_slots(scenario: Scenario) -> int:
-    lengths = (len(c.delivered) for c in scenario.channel or () if isinstance(c, Trace))
+    lengths = recording_lengths(scenario.channel, scenario.traffic)
     return min(max(lengths, default=0), _LONG_SLOTS // 4)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from aoi_gym.evaluation.attempts import Plan, concluded, first_attempt, next_attempt
 from aoi_gym.evaluation.lengths import default_lengths, learning_slots
+from aoi_gym.evaluation.notes import remarks_on
 from aoi_gym.evaluation.precision import check_precision
 from aoi_gym.evaluation.queues import find_queues
 from aoi_gym.evaluation.results import TRUTH, Result
@@ -25,6 +26,7 @@ from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_RUNS
 from aoi_gym.support.progress import Report, reporter
+from aoi_gym.theory.assumptions import check_finite_mean
 
 _KEYWORDS = (
     *("slots", "runs", "seed", "warmup", "precision", "details", "brief"),
@@ -55,7 +57,7 @@ def evaluate(
     warn: bool = True,
     **options: object,
 ) -> Result:
-    """Measure a policy's AoI and rate. Policies given the same seed meet the same random draws.
+    """Measure a policy's AoI, penalty and rate. The same seed gives all the same random draws.
 
     Args:
         policy: a baseline or other `CompiledPolicy`, anything with Stable-Baselines3's `predict`,
@@ -65,7 +67,8 @@ def evaluate(
         scenario: as in `gym.make`. By default the policy's own, if it has one. An agent is set
             up for it. Any other policy keeps the parameters that it was made with.
         slots: measured slots per run, after the warm-up. By default they follow the scenario: on
-            the paper's, 1,000,000 for a compiled policy and 20,000 for any other. They grow if
+            the paper's, 1,000,000 for a compiled policy and 20,000 for any other, or with a penalty
+            or other traffic. They grow if
             the rate is too noisy to tell whether it keeps to the budget.
         runs: independent runs: by default 10, or up to 256 short ones, and more if a channel has
             rare states that matter. Run i is the episode of `env.reset(seed=seed + i)`.
@@ -97,7 +100,10 @@ def evaluate(
     seed, precision = checks.whole("seed", seed, 0), check_precision(precision, runs)
     threads = available_cores() if threads is None else checks.whole("threads", threads, 1)
     task = Task(policy, network, env_options, deterministic, threads, details)
-    brief = checks.flag("brief", brief) or (slots is None and bool(precision or not task.compiled))
+    check_finite_mean(network)
+    # Phases of traffic differ from run to run, and a penalty's tail shows only in many samples.
+    wants_runs = precision or network.traffic or network.penalty or not task.compiled
+    brief = checks.flag("brief", brief) or (slots is None and bool(wants_runs))
     weight = env_options.queue_weight
     lengths = default_lengths(network, weight, task.compiled, brief=brief, **given)
     if (
@@ -121,7 +127,10 @@ def evaluate(
         warnings.warn(result.note, UnsettledWarning, stacklevel=2)
     left_open |= {"queue_limit"} - options.keys()
     said = _told(network, env_options.assumed, policy)
-    return dataclasses.replace(result, left_open=left_open, assumed=env_options.assumed, told=said)
+    note = f"{result.note} {remarks_on(result)}".strip()
+    return dataclasses.replace(
+        result, left_open=left_open, assumed=env_options.assumed, told=said, note=note
+    )
 
 
 def _set_up(

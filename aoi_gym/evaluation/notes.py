@@ -15,7 +15,7 @@ _FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trus
 
 def runs_away(result: Result) -> bool:
     usual = scales.typical_aoi(result.scenario) + memory_slots(result.scenario)
-    return result.drift.age > 0 and result.aoi > _RUNAWAY * usual
+    return result.drift.age > 0 and not result.given_up and result.aoi > _RUNAWAY * usual
 
 
 def start_error(result: Result) -> float:
@@ -51,7 +51,18 @@ def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
             f"The rate is too noisy to tell whether it keeps to the budget: it is {excess:.2%} "
             f"± {noise:.2%} over. Pass {_enough(result)}."
         )
-    if result.rare_state_error:
+    measured = result.measured_penalty
+    if math.isinf(result.estimate_ci):
+        notes.append(
+            "There is no interval: the penalty grows so fast that rare high ages give it no "
+            "variance, and perhaps no mean. The figure may rise with longer runs."
+        )
+    elif measured and result.rare_state_error and result.rare_state_error == measured.rare_error:
+        notes.append(
+            "The runs met too few of the high ages that make up the penalty. Its long-run mean may "
+            f"lie {result.rare_state_error:.2g} or more outside the interval. Pass more slots."
+        )
+    elif result.rare_state_error:
         runs = runs_to_meet(result.scenario, result.slots)
         enough = (
             f"runs={runs}" if runs <= MAX_RUNS else f"slots={runs * result.slots // result.runs}"
@@ -60,13 +71,26 @@ def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
             enough = f'warmup={round(10 * memory)}, or start="steady"'
         notes.append(
             "The runs are too short to meet enough of the channel's rare states, such as long "
-            f"outages. The long-run AoI may lie {result.rare_state_error:.2g} slots or more "
-            f"outside the interval. Pass {enough}."
+            f"outages{' or silences' * bool(result.scenario.traffic)}. The long-run "
+            f"{'penalty' if measured else 'AoI'} may lie {result.rare_state_error:.2g}"
+            f"{' slots' * (not measured)} or more outside the interval. Pass {enough}."
         )
     elif result.runs * result.slots < _FEWEST_MEMORIES * memory:
         notes.append(
             f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
             "spells, and the intervals may be too narrow. Pass more slots."
+        )
+    if measured and measured.is_guessed:
+        known = min(penalty.known_ages for penalty in result.scenario.penalties())
+        notes.append(
+            f"Some ages were over {known:,}, past which the penalty's values go on in a straight "
+            "line and are not your function's. Pass a higher `ages` to Penalty.of."
+        )
+    if result.runs == 1 and any(
+        own and own.kind != "on_off" for own in result.scenario.traffic or ()
+    ):
+        notes.append(
+            "One run has one phase of the traffic, which its interval leaves out. Pass more runs."
         )
     if could_sample and (result.starved or result.aoi > _POOR * _randomized_aoi(result)):
         notes.append(
@@ -78,8 +102,26 @@ def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
 
 def _randomized_aoi(result: Result) -> float:
     given = result.scenario.arrays()
-    waits = float(given.weights @ (1 / given.arrival_prob - 1))
-    return age_spread(result.scenario, result.slots).mean + waits
+    waits = float(given.weights @ (1 / scales.fresh_chance(result.scenario) - 1))
+    return (
+        age_spread(result.scenario.replace(penalty=None, traffic=None), result.slots).mean + waits
+    )
+
+
+def remarks_on(result: Result) -> str:
+    """What explains a figure other than `estimate`, and so is no cause for a warning."""
+    remarks = []
+    if math.isinf(result.penalty_ci) and not math.isinf(result.estimate_ci):
+        remarks.append(
+            "The plain mean `penalty` has no interval, since rare runs of unheard losses give it "
+            "no variance. `estimate` averages over those losses, and has one."
+        )
+    if result.given_up:
+        remarks.append(
+            f"A source was given up in {result.given_up} of the runs. Its penalty is bounded, so "
+            "that may be best, but `aoi` then grows with the length of the runs."
+        )
+    return " ".join(remarks)
 
 
 def _enough(result: Result) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from aoi_gym.core.batch import Batch
 from aoi_gym.core.kernels.runs import run_kernel, step_measured
 from aoi_gym.core.measuring.details import DetailCounts, allocate_counts
+from aoi_gym.core.measuring.penalty_tallies import count_all
 from aoi_gym.core.measuring.tallies import Tallies, allocate_tallies
 from aoi_gym.core.state import isolated
 from aoi_gym.policies.asking import Asker
@@ -31,8 +32,14 @@ class Player:
         raise NotImplementedError
 
     def totals(self) -> Floats:
-        """The sums of Σ αh and of its estimate, and the number of transmissions, one row each."""
-        return np.vstack([self.tallies.ages, self.batch.sim.lanes["sent"]])
+        """The sums of Σ αh and of its estimate, the transmissions, and those of any penalty."""
+        sim, penalties = self.batch.sim, self.tallies.penalties
+        rows = [self.tallies.ages, sim.lanes["sent"]]
+        if penalties is not None:
+            arguments = (penalties, sim.links, int(sim.lanes["slot"][0]))
+            specialise(count_all, *arguments)(*arguments)
+            rows.append(penalties.sums.T)
+        return np.vstack(rows)
 
     def ages(self) -> Floats:
         """The true ages now, per source and lane."""
@@ -59,7 +66,7 @@ class CompiledPlayer(Player):
     def __init__(self, batch: Batch, policy: CompiledPolicy) -> None:
         super().__init__(batch)
         self._policy = policy
-        self._actions = isolated(np.zeros(batch.lanes, np.int64))
+        self._actions = isolated(np.zeros(batch.lanes * batch.scenario.max_per_slot, np.int64))
         self.memory = isolated(policy.initial_state(batch.lanes).memory)
         self._own = (policy.parts(), policy.params, self.memory, self._actions)
 

@@ -36,6 +36,8 @@ def runs_needed(result: Result, reference: Result | None, precision: float, roun
     With a reference, `precision` is that of the paired difference.
     """
     noise, whole = _widths(result, reference)
+    if not math.isfinite(whole):  # no number of runs gives an interval in percent
+        return 0 if rounds else result.runs
     # More runs do nothing for the error that all of them share.
     room = max(precision**2 - (whole**2 - noise**2), precision**2 / 4)
     wanted = max(PILOT_RUNS, math.ceil(_ROOM * result.runs * noise**2 / room))
@@ -66,6 +68,8 @@ def to_precision(measure: Callable[[int, int], Pair], precision: float, seed: in
 
 def _widths(result: Result, reference: Result | None) -> tuple[float, float]:
     """In percent: the part of the interval that is noise between runs, and all of it."""
+    if (reference or result).estimate <= 0:
+        return math.inf, math.inf
     if reference is None:
         percent = 100 / result.estimate
         return percent * half_width(result.estimate_samples), percent * result.estimate_ci

@@ -15,6 +15,7 @@ import numpy as np
 
 from aoi_gym.model import scales
 from aoi_gym.model.channels import Channel, MarkovChannel
+from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.ages import gaps
 from aoi_gym.model.traces.trace import Trace
@@ -56,22 +57,61 @@ def cold_start_error(scenario: Scenario, slots: int, warmup: int, memory: float)
 def runs_to_meet(scenario: Scenario, slots: int, skewness: float = AIMED_SKEWNESS) -> int:
     """The fewest runs whose mean is no more skewed than this, or is not moved by rare states."""
     mean, variance, third_moment, reach = age_spread(scenario, slots)
-    if reach < _NEGLIGIBLE * mean or variance < (1e-9 * mean) ** 2:
+    if reach < _NEGLIGIBLE * mean or variance <= (1e-9 * mean) ** 2:
         return 1
-    for_skewness = third_moment**2 / variance**3 / skewness**2
-    for_effect = abs(third_moment) / variance / 2 / (_NEGLIGIBLE * mean)
-    return max(1, math.ceil(min(for_skewness, for_effect)))
+    for_skewness = (third_moment / variance**1.5) ** 2 / skewness**2
+    for_effect = abs(third_moment) / variance / 2 / max(_NEGLIGIBLE * mean, 1e-300)
+    return max(1, math.ceil(min(for_skewness, for_effect, 1e18)))
 
 
 @functools.lru_cache(maxsize=64)
 def age_spread(scenario: Scenario, slots: int) -> Spread:
-    """Of the AoI, under about the best randomized policy and with a fresh packet in every slot."""
+    """Of the AoI, under about the best randomized policy and with a fresh packet in every slot.
+
+    The silences of on-off and recorded traffic add to it. With a penalty, it is roughly of that.
+    """
     channels = scenario.channel or (None,) * scenario.num_sources
     sources = zip(channels, scenario.channel_error, scales.randomized_rates(scenario), strict=True)
     # Rates are rounded, so that many sources share the work.
     each = [source_spread(c, error, float(f"{rate:.2g}"), slots) for c, error, rate in sources]
-    weights = scenario.arrays().weights[:, None] ** [1, 2, 3, 1]
-    return Spread(*(weights * each).sum(axis=0).tolist())
+    hidden = list(zip(range(len(each)), channels, each, strict=True))
+    for n, traffic in enumerate(scenario.traffic or ()):
+        if traffic and traffic.kind != "periodic":
+            spread = source_spread(traffic.as_channel, 1 - traffic.mean_rate, 1.0, slots)
+            hidden.append((n, traffic.as_channel, spread._replace(mean=spread.mean - 1)))
+    if scenario.penalty:
+        penalties, ages = scenario.penalties(), scales.typical_age(scenario).round().tolist()
+        hidden = [(n, c, _in_penalty(spread, c, penalties[n], ages[n])) for n, c, spread in hidden]
+    weights = scenario.arrays().weights[[n for n, _, _ in hidden], None] ** [1, 2, 3, 1]
+    parts = weights * [spread for _, _, spread in hidden]
+    if scenario.aligned:  # at worst, all recordings have their outages together
+        together = [isinstance(channel, Trace) for _, channel, _ in hidden]
+        for order in (2, 3):
+            share = np.sum(np.abs(parts[together, order - 1]) ** (1 / order)) ** order / sum(
+                together
+            )
+            parts[together, order - 1] = share
+    return Spread(*parts.sum(axis=0).tolist())
+
+
+@functools.lru_cache(maxsize=1024)
+def _in_penalty(spread: Spread, channel: Channel | None, penalty: Penalty, age: float) -> Spread:
+    """Each moment is scaled as that of one outage's cost is, which starts at this usual age."""
+    if channel is None or not spread.variance:
+        return Spread(float(penalty(age)), 0.0, 0.0, 0.0)
+    if isinstance(channel, Trace):
+        lengths, chances = np.unique(gaps(channel.delivered), return_counts=True)
+    else:
+        mean = max(channel.law.memory_slots, channel.law.longest_wait)
+        lengths = mean * np.arange(0.05, 40, 0.1)
+        chances = np.exp(-lengths / mean)
+    rises = penalty(age + np.outer(lengths, (np.arange(16) + 0.5) / 16)) - penalty(age)
+    costs, linear = lengths * rises.mean(axis=1), lengths**2 / 2
+    first, second, third = (float(chances @ costs**k / (chances @ linear**k)) for k in (1, 2, 3))
+    reach = first * spread.reach
+    return Spread(
+        penalty(age) + reach, second * spread.variance, third * spread.third_moment, reach
+    )
 
 
 @functools.lru_cache(maxsize=1024)

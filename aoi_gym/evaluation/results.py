@@ -27,12 +27,22 @@ _DOUBTFUL_ERRORS = 4  # a rate within so many standard errors of the budget may 
 
 
 class WindowErrors(NamedTuple):
-    """Each figure's `window_error`."""
+    """Each figure's `window_error`. It is infinite for a figure that has no variance."""
 
     aoi: float = 0.0
     expected_aoi: float = 0.0
     rate: float = 0.0
     estimate: float = 0.0
+    penalty: float = 0.0
+    expected_penalty: float = 0.0
+
+
+class MeasuredPenalty(NamedTuple):
+    samples: Floats
+    expected_samples: Floats
+    slope: float  # 1% more transmissions lower the penalty by about 1% of this at most
+    rare_error: float  # see `tails.rare_penalty_error`
+    is_guessed: bool  # whether some age lay past a function's stored values
 
 
 def format_rate(rate: float) -> str:
@@ -44,7 +54,8 @@ def format_rate(rate: float) -> str:
 class Result(DetailedFigures):
     """What `evaluate` measured. Every `_ci` is the half-width of a 95% interval.
 
-    There is one sample per run. A single run is cut into consecutive stretches instead.
+    There is one sample per run. A single run is cut into consecutive stretches instead. An
+    interval is infinite where an exponential penalty has no variance, and `note` then says so.
     """
 
     scenario: Scenario
@@ -69,10 +80,12 @@ class Result(DetailedFigures):
     rare_state_error: float = 0.0
     assumed: Scenario | None = None  # what the policy was told, if not `scenario`
     told: str = TRUTH  # the same in words
+    measured_penalty: MeasuredPenalty | None = field(default=None, repr=False)
+    given_up: int = 0  # the runs in which a source with a bounded penalty was left unserved
 
     @property
     def estimate(self) -> float:
-        """The mean AoI, with its noise reduced by control variates. It is the figure to report."""
+        """The figure to report: the mean AoI, or penalty, with less noise by control variates."""
         return float(self.estimate_samples.mean())
 
     @property
@@ -104,8 +117,35 @@ class Result(DetailedFigures):
         return self._ci("expected_aoi")
 
     @property
+    def penalty(self) -> float:
+        """The mean of Σ α f(h) over the true ages. Without a penalty, it is `aoi`."""
+        return float(self.penalty_samples.mean())
+
+    @property
+    def penalty_samples(self) -> Floats:
+        return self.measured_penalty.samples if self.measured_penalty else self.aoi_samples
+
+    @property
+    def penalty_ci(self) -> float:
+        return self._ci("penalty" if self.measured_penalty else "aoi")
+
+    @property
+    def expected_penalty(self) -> float:
+        """The same mean with less noise, averaged over the outcomes that were never heard of."""
+        return float(self.expected_penalty_samples.mean())
+
+    @property
+    def expected_penalty_samples(self) -> Floats:
+        measured = self.measured_penalty
+        return measured.expected_samples if measured else self.expected_aoi_samples
+
+    @property
+    def expected_penalty_ci(self) -> float:
+        return self._ci("expected_penalty" if self.measured_penalty else "expected_aoi")
+
+    @property
     def rate(self) -> float:
-        """The share of slots with a transmission."""
+        """The transmissions per slot."""
         return float(self.rate_samples.mean())
 
     @property
@@ -114,12 +154,15 @@ class Result(DetailedFigures):
 
     @property
     def settled(self) -> bool:
-        """False if the runs still drifted, starved a source, or met too few rare channel states."""
-        return not (self.drift.size or self.starved or self.rare_state_error)
+        """False if the runs still drifted, starved a source, or met too few rare events."""
+        lacks_interval = math.isinf(self.window_errors.estimate)
+        return not (self.drift.size or self.starved or self.rare_state_error or lacks_interval)
 
     @property
     def consistent(self) -> bool:
         """False if `estimate` and `aoi`, which have one mean, differ beyond all chance."""
+        if self.measured_penalty:  # which is worked out from nothing that a policy can reach
+            return True
         # The two rise and fall together, drifting or not, so they are compared run by run.
         noise = half_width(self.estimate_samples - self.aoi_samples, _CERTAIN)
         if self.runs == 1:  # whose stretches may all share one error
@@ -162,13 +205,16 @@ class Result(DetailedFigures):
 
     @property
     def charge(self) -> float:
-        """What the transmissions over the budget cost, in slots of AoI."""
+        """What the transmissions over the budget cost, in the units of `estimate`."""
         return max(0.0, float(self._side("estimate").charges.mean()))
 
     def versus(
         self, reference: "Result", expected: bool = False, *, estimate: bool = False
     ) -> Difference:
-        """The paired difference in `aoi`, `expected_aoi` or `estimate`, with a verdict."""
+        """The paired difference in `aoi`, `expected_aoi` or `estimate`, with a verdict.
+
+        With a penalty, the first two are `penalty` and `expected_penalty`.
+        """
         if expected and estimate:
             raise AoIError("expected and estimate each name the figure to compare: give only one")
         for name in ("scenario", "slots", "runs", "seed", "warmup", "start", "queue_limit"):
@@ -176,11 +222,14 @@ class Result(DetailedFigures):
             if differs and name not in self.left_open & reference.left_open:
                 raise AoIError(f"these results are not paired: they differ in {name}")
         figure = "estimate" if estimate else "expected_aoi" if expected else "aoi"
+        figure = figure.replace("aoi", "penalty") if self.measured_penalty else figure
         ours = self._side(figure)
         return judge(ours, ours if reference is self else reference._side(figure))
 
     def figures(self) -> dict[str, float | bool]:
-        names = ("aoi", "aoi_ci", "expected_aoi", "expected_aoi_ci", "rate", "rate_ci", "feasible")
+        names = ["aoi", "aoi_ci", "expected_aoi", "expected_aoi_ci", "rate", "rate_ci", "feasible"]
+        if self.measured_penalty:
+            names += ["penalty", "penalty_ci"]
         return {
             name: getattr(self, name) for name in (*names, "estimate", "estimate_ci", "settled")
         }
@@ -211,16 +260,23 @@ class Result(DetailedFigures):
             rates = self.luckless_samples[1]
         # The price of a transmission: 1% more of them buys about 1% of the AoI at most, on any
         # channel. Where it buys less, as under a slack budget, this errs on the side of a tie.
-        charges = samples.mean() * (rates / self.scenario.max_rate - 1)
+        # Under a penalty, it buys what ages that are 1% lower would.
+        price = self.measured_penalty.slope if self.measured_penalty else samples.mean()
+        charges = price * (rates / self.scenario.max_rate - 1)
         doubt = self.drift.size * float(samples.mean())
+        doubt = max(doubt, max(abs(self.drift.queue), abs(self.drift.rate)) * float(price))
         error, remedy = getattr(self.window_errors, figure), "" if self.feasible else self._remedy()
         flaws = (self.starved > 0, remedy, self.rare_state_error, self.consistent)
         return Side(samples, charges, error, doubt, self.feasible, *flaws)
 
     def __repr__(self) -> str:
+        penalty, estimate = "", f"{self.estimate:.3f} ± {self.estimate_ci:.3f}"
+        if self.measured_penalty:
+            penalty = f"penalty={self.penalty:.5g} ± {self.penalty_ci:.2g}, "
+            estimate = f"{self.estimate:.5g} ± {self.estimate_ci:.2g}"
         return (
-            f"Result(aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}, rate={format_rate(self.rate)}, "
-            f"feasible={self.feasible}, estimate={self.estimate:.3f} ± {self.estimate_ci:.3f}"
+            f"Result({penalty}aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}, "
+            f"rate={format_rate(self.rate)}, feasible={self.feasible}, estimate={estimate}"
             f"{'' if self.settled else ', settled=False'}"
             f"{'' if self.consistent else ', consistent=False'}"
             f"{'' if self.told == TRUTH else f', told={self.told!r}'})"

@@ -72,6 +72,8 @@ def _queue_gain(gains: Floats) -> float:
 
 def _trend(sums: Floats, lengths: Floats, level: float, grain: float) -> float:
     """The rise in a figure as a share of `level`, if beyond chance and a timetable's swing."""
+    if level <= 0:  # a penalty that never occurred
+        return 0.0
     sums, lengths = _coarse(sums), _coarse(lengths)
     early, late = slice(STRETCHES // 4), slice(STRETCHES // 2, None)
     first, last = (sums[part].sum(axis=0) / lengths[part].sum() for part in (early, late))

@@ -19,14 +19,19 @@ _WAITS = 30  # a wait of this many means has a chance of about 10⁻¹³
 _SHARE_OF_RUN = 0.25  # a source that is served seldom, yet many times in a run, does not starve
 
 
-def starved_runs(ages: Floats, scenario: Scenario, slots: int) -> int:
-    """How many runs end with an age, given per source and run, that chance does not explain."""
+def starved_runs(ages: Floats, scenario: Scenario, slots: int, bounded: bool = False) -> int:
+    """How many runs end with an age, given per source and run, that chance does not explain.
+
+    Under a bounded penalty, giving up a source can be optimal. `bounded` counts those sources
+    alone, and otherwise they are left out.
+    """
     given = scenario.arrays()
     in_turn = scenario.num_sources / scenario.max_rate / (1 - given.channel_error)
-    usual = np.maximum(scales.delivery_interval(scenario), in_turn) + 1 / given.arrival_prob
+    usual = np.maximum(scales.delivery_interval(scenario), in_turn) + scales.longest_wait(scenario)
     outages = [_longest_outage(channel) for channel in scenario.channel or (None,)]
     limits = np.maximum(_WAITS * usual + outages, _SHARE_OF_RUN * slots)
-    return int((ages > limits[:, None]).any(axis=0).sum())
+    counted = [penalty.is_bounded == bounded for penalty in scenario.penalties()]
+    return int((ages > limits[:, None])[counted].any(axis=0).sum())
 
 
 @functools.lru_cache(maxsize=64)

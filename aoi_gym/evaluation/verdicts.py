@@ -12,7 +12,7 @@ _ROUNDING = 1e-9  # as a share of the AoI
 
 @dataclass(frozen=True)
 class Difference:
-    """One policy's AoI minus another's on the same draws. Negative is better.
+    """One policy's AoI, or penalty, minus another's on the same draws. Negative is better.
 
     The verdict is "better" or "worse" only if it survives charging the winner for any overspending.
     Otherwise it is a "tie", or one of these, which are no verdict:
@@ -21,7 +21,7 @@ class Difference:
     - "infeasible": it is over its budget;
     - "undecided": one of those two holds for the reference;
     - "unsettled": drift, or rare channel states that the runs met too seldom, could make up the
-      difference. A policy that starves a source can only lose.
+      difference. A policy that starves a source can only lose. Or a penalty has no interval.
     """
 
     mean: float
@@ -49,7 +49,8 @@ class Side(NamedTuple):
 def judge(ours: Side, theirs: Side) -> Difference:
     shared = 0.0 if ours is theirs else math.hypot(ours.window_error, theirs.window_error)
     mean, noise = gap(ours.samples, theirs.samples)
-    ci, percent = math.hypot(noise, shared), 100 / float(theirs.samples.mean())
+    ci, base = math.hypot(noise, shared), float(theirs.samples.mean())
+    percent = 100 / base if base > 0 else math.nan
     verdict, note = _verdict(ours, theirs, mean, ci, shared)
     return Difference(mean, ci, mean * percent, ci * percent, verdict, note)
 
@@ -73,13 +74,18 @@ def _verdict(ours: Side, theirs: Side, mean: float, ci: float, shared: float) ->
             "undecided",
             f"The reference is over its budget, so there is no verdict. {theirs.remedy}",
         )
+    if math.isinf(ci):
+        return "unsettled", "The penalty has no interval, so there is no verdict."
     margin = abs(mean) - ci - _ROUNDING * theirs.samples.mean()
     drift = 0.0 if ours is theirs else ours.drift + theirs.drift
     if drift and margin <= drift:
         return "unsettled", "The runs still drifted by more than the difference."
     unmet = 0.0 if ours is theirs else max(ours.rare_state_error, theirs.rare_state_error)
     if unmet and margin <= drift + unmet:
-        return "unsettled", "The channel's rare states could make up the difference."
+        return (
+            "unsettled",
+            "Rare states of the channel, or rare high ages, could make up the difference.",
+        )
     winner, loser = (ours, theirs) if mean < 0 else (theirs, ours)
     if winner.starved or (loser.starved and margin <= 0):
         return "unsettled", "An age that keeps growing has no long-run mean to compare."

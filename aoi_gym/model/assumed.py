@@ -22,7 +22,14 @@ from aoi_gym.support.errors import AoIError
 
 Changes: TypeAlias = dict[str, Any]
 
-ASSUMABLE = ("channel_error", "arrival_prob", "channel", *CHANNEL_FIELDS)
+ASSUMABLE = (
+    "channel_error",
+    "arrival_prob",
+    "channel",
+    *CHANNEL_FIELDS,
+    "traffic",
+    "traffic.periodic",
+)
 _ALWAYS_TOLD = (
     "num_sources",
     "weights",
@@ -30,6 +37,8 @@ _ALWAYS_TOLD = (
     "feedback_error",
     "feedback_delay",
     "max_rate",
+    "max_per_slot",
+    "penalty",
 )
 
 
@@ -61,12 +70,16 @@ def assumed_changes(assumed: ScenarioLike, *truths: Scenario) -> Changes:
             own, true = (_shown(getattr(each, name)) for each in (whole, truths[-1]))
             raise AoIError(
                 f"assumed has {name} {own}, and the scenario {true}, but the two may differ only "
-                f"in channel, channel_error and arrival_prob. Set {name} for both, or give those "
+                f"in their losses and traffic. Set {name} for both, or give those "
                 'fields alone, as in assumed={"channel_error": 0.2} (--assumed channel_error=0.2)'
             )
     changes: Changes = {"arrival_prob": whole.arrival_prob, "channel": whole.channel}
     if not all(whole.channel or [None]):
         changes["channel_error"] = whole.channel_error
+    if whole.traffic:
+        changes["traffic"] = whole.traffic
+        if all(whole.traffic):
+            del changes["arrival_prob"]
     return {name: value and one_or_all(value) for name, value in changes.items()}
 
 
@@ -76,8 +89,12 @@ def told(truth: Scenario, changes: Changes) -> Scenario:
         return truth
     if "channel_error" in changes and not any(name.startswith("channel.") for name in changes):
         changes = {"channel": None} | changes  # a loss chance alone means independent losses
+    if "arrival_prob" in changes and "traffic.periodic" not in changes and truth.traffic:
+        changes = {"traffic": None} | changes  # and likewise for packets
+    same: Changes = {"weights": truth.weights, "num_sources": truth.num_sources, "aligned": False}
     with errors_named("assumed"):
-        return truth.replace(**changes, weights=truth.weights, num_sources=truth.num_sources)
+        believed = truth.replace(**changes, **same)
+    return truth if truth.aligned and believed == truth.replace(**same) else believed
 
 
 def stored_changes(changes: Changes) -> Changes | None:

@@ -61,16 +61,16 @@ def _from_text(field: str, text: Any, folder: Path) -> Any:
         return _from_table(field, table, folder)
     if not math.isnan(as_number(text)):
         return as_number(text)
-    if not is_path(str(_located(text, folder))) or not text.strip():
+    if not is_path(str(located(text, folder))) or not text.strip():
         checks.refuse(field, text, "none, unknown, a loss chance such as 0.2, or the path of a log")
-    return as_channel(field, _located(text, folder))
+    return as_channel(field, located(text, folder))
 
 
 def _from_table(field: str, table: Any, folder: Path) -> Any:
     with errors_named(field):
         parsed = _parse_table(table)
         if isinstance(parsed.get("file"), str):
-            parsed["file"] = _located(parsed["file"], folder)
+            parsed["file"] = located(parsed["file"], folder)
         if field == "channel" and "file" in parsed:
             checks.known_names("key", parsed, ("file", *LOG_OPTIONS))
             links = list(read_traces(parsed.pop("file"), parsed.pop("by", None), **parsed).values())
@@ -90,6 +90,6 @@ def _parse_table(table: Mapping[str, Any]) -> dict[str, Any]:
     return parsed
 
 
-def _located(text: str, folder: Path) -> Path:
+def located(text: str, folder: Path) -> Path:
     """A file that was written on Windows works elsewhere too."""
     return folder / os.path.expanduser(text.strip().replace("\\", "/"))

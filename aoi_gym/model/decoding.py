@@ -76,6 +76,11 @@ class Decoder:
         decoder._changing, decoder._options = changing, layout.options
         return decoder
 
+    @property
+    def takes_scores(self) -> bool:
+        """Whether the env, if it is known, has `actions="scores"`."""
+        return self._options is not None and self._options.actions == "scores"
+
     def __call__(self, observation: Observation) -> Floats:
         """A flat float64 observation in slots, or a batch of them if given a batch."""
         return self.read(observation)[0]
@@ -94,24 +99,41 @@ class Decoder:
             return self._unscaled(flat, options), options
         flat = flat[..., _unsorted(self._count, options)] if form == "flattened" else flat
         # Such a size is more often that of a larger network, as 25 is for 4 sources and for 12.
-        is_rare = options.raw_feedback or options.learnt_law
+        is_rare = options.raw_feedback or options.learnt_law or options.penalty_belief
         if is_rare and self._options is None and not self._possible(flat, options):
             raise self._wrong_shape(flat)
         return flat, options
 
     def _layout(self, flat: Floats, needs: Collection[str]) -> Options:
-        """`in_flight` and `raw_feedback` add equally many values, in the same place."""
-        usual, *others = layouts(self._count)[flat.shape[-1]]
+        """`in_flight`, `raw_feedback` and `penalty_belief` each add equally many values."""
+        size, known = flat.shape[-1], self._options
+        plain, with_penalty = (layouts(self._count, flag).get(size, []) for flag in (False, True))
+        for options in plain + with_penalty if known else ():
+            if known and options.parts == known.parts:
+                return options
+        if plain and with_penalty and self._has_penalty_parts(flat, with_penalty[0], needs):
+            plain = []
+        usual, *others = plain or with_penalty
         if not others:
             return usual
-        if self._options is not None:
-            return others[0] if self._options.raw_feedback else usual
         parts = sections_of(self._count, others[0])
         heard, awaited = flat[..., parts["heard"]], flat[..., parts["awaited"]]
         # Nothing is at stake where no feedback is due, and none is due in the past.
         must_be = ((heard < 0) | (heard < awaited)).any()
         is_feedback = _is_feedback(heard, awaited).all() and (must_be or "raw_feedback" in needs)
         return others[0] if is_feedback else usual
+
+    def _has_penalty_parts(self, flat: Floats, options: Options, needs: Collection[str]) -> bool:
+        """Those come last. No drop exceeds the next slot's penalty, nor is negative."""
+        parts = sections_of(self._count, options)
+        if "penalty_belief" in needs:
+            return bool((flat[..., parts["expected_penalty"].start :] >= 0).all())
+        if needs and self._scenario.penalty:
+            raise AoIError(
+                "an observation of this size may or may not hold the parts of penalty_belief: "
+                "call policy.attach(env) first"
+            )
+        return False
 
     def _only_form(self, flat: Floats, options: Options, dtype: Any) -> str:
         heard = sections_of(self._count, options).get("heard")
@@ -180,7 +202,8 @@ class Decoder:
 
     def _checked(self, observation: Any) -> Floats:
         flat = np.array(observation, dtype=np.float64, order="C")
-        if flat.ndim not in (1, 2) or flat.shape[-1] not in layouts(self._count):
+        sizes = layouts(self._count).keys() | layouts(self._count, True).keys()
+        if flat.ndim not in (1, 2) or flat.shape[-1] not in sizes:
             raise self._wrong_shape(flat)
         if not np.isfinite(flat).all():
             raise AoIError("the observation holds NaN or infinity, but must be finite")

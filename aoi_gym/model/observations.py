@@ -19,11 +19,15 @@ FLIGHT_PARTS = ("feedback_due", "at_stake")
 CHANNEL_PARTS = ("filtered_age", "success_chance", "expected_drop")
 FEEDBACK_PARTS = ("heard", "awaited")
 LAW_PARTS = ("mean_loss", "good_loss", "bad_loss", "outage_length", "unanswered")
-PARTS = dict(
-    zip(PART_OPTIONS, (FLIGHT_PARTS, FEEDBACK_PARTS, CHANNEL_PARTS, LAW_PARTS), strict=True)
+PENALTY_PARTS = ("expected_penalty", "penalty_drop")
+_ALL_PARTS = (FLIGHT_PARTS, FEEDBACK_PARTS, CHANNEL_PARTS, LAW_PARTS, PENALTY_PARTS)
+PARTS = dict(zip(PART_OPTIONS, _ALL_PARTS, strict=True))
+LAYOUT_OPTIONS = (
+    *("observation", "queue_weight", "curriculum", "queue_limit"),
+    *(*PART_OPTIONS, "actions"),
 )
-LAYOUT_OPTIONS = ("observation", "queue_weight", "curriculum", "queue_limit", *PART_OPTIONS)
-_FIRST_OPTIONS = [name for name in LAYOUT_OPTIONS if name not in ("raw_feedback", "learnt_law")]
+# By version of the label, the options that it adds.
+_ADDED_OPTIONS = {2: ("raw_feedback", "learnt_law"), 3: ("penalty_belief", "actions")}
 _LABEL = "aoi_gym_layout"
 
 
@@ -50,10 +54,11 @@ def sections(
     channel_belief: bool = False,
     raw_feedback: bool = False,
     learnt_law: bool = False,
+    penalty_belief: bool = False,
 ) -> dict[str, slice]:
     """Where each named part lies in a flat observation of `count` sources."""
     sizes = {"belief": count, "local_age": count, "queue": 1}
-    flags = (in_flight, raw_feedback, channel_belief, learnt_law)
+    flags = (in_flight, raw_feedback, channel_belief, learnt_law, penalty_belief)
     for names in itertools.compress(PARTS.values(), flags):
         sizes |= dict.fromkeys(names, count)
     ends = itertools.accumulate(sizes.values())
@@ -65,11 +70,11 @@ def sections_of(count: int, options: Options) -> dict[str, slice]:
 
 
 @functools.lru_cache(maxsize=16)
-def layouts(count: int) -> dict[int, list[Options]]:
+def layouts(count: int, penalty_belief: bool = False) -> dict[int, list[Options]]:
     """The parts behind each size of a flat observation. `in_flight` is before `raw_feedback`."""
     found: dict[int, list[Options]] = {}
-    for flags in itertools.product((False, True), repeat=len(PART_OPTIONS)):
-        given: dict[str, Any] = dict(zip(PART_OPTIONS, flags, strict=True))
+    for flags in itertools.product((False, True), repeat=len(PART_OPTIONS) - 1):
+        given: dict[str, Any] = dict(zip(PART_OPTIONS, (*flags, penalty_belief), strict=True))
         if given["channel_belief"] or not given["learnt_law"]:
             size = max(part.stop for part in sections(count, **given).values())
             found.setdefault(size, []).insert(0, Options(**given))
@@ -93,7 +98,7 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
     level = scales.working_queue(scenario, options.queue_weight)
     parts = {
         "belief": (1 / age, -1.0),
-        "local_age": (sources.arrival_prob / 2, -scales.LOCAL_AGE_SHIFT / 2),
+        "local_age": (scales.fresh_chance(scenario) / 2, -scales.LOCAL_AGE_SHIFT / 2),
         "queue": (np.array([1 / scales.QUEUE_SCALE]), -level / scales.QUEUE_SCALE),
         "feedback_due": (1 / np.where(sources.heard, sources.feedback_delay + 1, 1), 0.0),
         "at_stake": (1 / age, 0.0),
@@ -103,6 +108,9 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
         "outage_length": (0.01 / age, 0.0),
         "unanswered": (np.full(len(age), 0.1), 0.0),
     }
+    if options.penalty_belief:
+        per_penalty = 1 / (scales.penalty_slopes(scenario) * age)
+        parts |= dict.fromkeys(PENALTY_PARTS, (per_penalty, 0.0))
     as_it_is = (np.ones(len(age)), 0.0)
     used = [parts.get(name, as_it_is) for name in sections_of(scenario.num_sources, options)]
     scale = np.concatenate([part for part, _ in used])
@@ -130,14 +138,14 @@ def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]
         if options.raw_feedback:
             low[parts["heard"]] = -1
         space = spaces.Box(low, np.full_like(low, LARGEST), dtype=np.float32)
-    label = vars(space)[_LABEL] = {
-        "version": 1,
+    version = 2 if options.assumed or options.raw_feedback else 1
+    version = 3 if options.penalty_belief or options.actions == "scores" else version
+    later = [name for since, names in _ADDED_OPTIONS.items() if since > version for name in names]
+    vars(space)[_LABEL] = {
+        "version": version,
         "scenario": None if options.curriculum else (options.assumed or scenario).to_dict(),
-        "options": {name: getattr(options, name) for name in _FIRST_OPTIONS},
-    }
-    if options.assumed or options.raw_feedback:
-        later = {name: getattr(options, name) for name in LAYOUT_OPTIONS}
-        label.update(version=2, options=later, is_assumed=options.assumed is not None)
+        "options": {name: getattr(options, name) for name in LAYOUT_OPTIONS if name not in later},
+    } | ({"is_assumed": options.assumed is not None} if version > 1 else {})
     return space
 
 
@@ -146,9 +154,9 @@ def layout_of(space: object) -> Layout | None:
     label = getattr(space, _LABEL, None)
     if label is None:
         return None
-    if label["version"] not in (1, 2):
+    if label["version"] not in (1, 2, 3):
         checks.refuse(
-            "the observation space's version", label["version"], "1 or 2: upgrade aoi-gym"
+            "the observation space's version", label["version"], "1, 2 or 3: upgrade aoi-gym"
         )
     scenario = None if label["scenario"] is None else make_scenario(label["scenario"])
     assumed = scenario if label.get("is_assumed") else None

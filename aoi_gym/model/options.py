@@ -12,7 +12,7 @@ from aoi_gym.support.errors import AoIError
 
 EPISODE_STEPS = 2000
 # Each adds parts to the observation, in this order.
-PART_OPTIONS = ("in_flight", "raw_feedback", "channel_belief", "learnt_law")
+PART_OPTIONS = ("in_flight", "raw_feedback", "channel_belief", "learnt_law", "penalty_belief")
 QUEUE_WEIGHTS = checks.Range(1e-9, 1e12)
 
 
@@ -32,11 +32,14 @@ class Options:
     raw_feedback: bool = False
     learnt_law: bool = False
     assumed: Scenario | None = None  # None if the access point is told the truth
+    penalty_belief: bool = False
+    actions: str = "sources"
 
     def __post_init__(self) -> None:
         checks.choice("observation", self.observation, ("scaled", "raw", "dict"))
         checks.choice("reward", self.reward, ("dpp", "aoi"))
         checks.choice("start", self.start, ("steady", "cold"))
+        checks.choice("actions", self.actions, ("sources", "scores"))
         for name in ("full_info", "curriculum", *PART_OPTIONS):
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         weight = QUEUE_WEIGHTS.check("queue_weight", self.queue_weight)
@@ -74,7 +77,7 @@ def configure(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenari
         raise AoIError('learnt_law needs links that are not described: pass assumed="unknown"')
     if options.queue_limit is not None:
         # Below 1 - ρ, even an empty queue would have no room for one transmission.
-        lowest = round(1 - network.max_rate, 12)
+        lowest = max(0, round(1 - network.max_rate, 12))
         checks.Range(lowest, 1e18).check("queue_limit", options.queue_limit)
     return network, options
 

@@ -30,23 +30,40 @@ def count_sources(fields: Mapping[str, object], num_sources: object) -> int:
 
 
 class MeanErrors(tuple[float, ...]):
-    """A `channel_error` that was read back, and so gives way to a new channel without complaint."""
+    """Means that were read back, and so give way to a new channel or traffic without complaint."""
 
 
 def mean_errors(values: dict[str, Any], stated: object) -> MeanErrors:
-    """`channel_error`, with each channel's mean loss in place. A stated one must have an effect."""
-    pairs = zip(values["channel"], values["channel_error"], strict=True)
-    means = MeanErrors(channel.mean_error if channel else error for channel, error in pairs)
-    differs = not np.allclose(means, values["channel_error"], rtol=0, atol=1e-9)
-    is_ignored = differs and (all(values["channel"]) or checks.is_sequence(stated))
+    """`channel_error`, with each channel's mean loss in place."""
+    means = [channel and channel.mean_error for channel in values["channel"]]
+    allowed = (
+        "left out for a source that has a channel, which sets its losses; give independent "
+        "losses as numbers in the list of channels, or set channel to none"
+    )
+    return _with_means("channel_error", values, means, stated, allowed)
+
+
+def mean_rates(values: dict[str, Any], stated: object) -> MeanErrors:
+    """`arrival_prob`, with the mean rate of each source's traffic in place."""
+    means = [getattr(traffic, "mean_rate", traffic) for traffic in values["traffic"]]
+    allowed = (
+        "left out for a source that has traffic, which sets its packets; give independent "
+        "arrivals as numbers in the list of traffic, or set traffic to none"
+    )
+    return _with_means("arrival_prob", values, means, stated, allowed)
+
+
+def _with_means(
+    field: str, values: dict[str, Any], means: list[float | None], stated: object, allowed: str
+) -> MeanErrors:
+    """A stated value must have an effect."""
+    pairs = zip(means, values[field], strict=True)
+    filled = MeanErrors(given if mean is None else mean for mean, given in pairs)
+    differs = not np.allclose(filled, values[field], rtol=0, atol=1e-9)
+    is_ignored = differs and (None not in means or checks.is_sequence(stated))
     if is_ignored and not (stated is None or isinstance(stated, MeanErrors)):
-        checks.refuse(
-            "channel_error",
-            stated,
-            "left out for a source that has a channel, which sets its losses; give independent "
-            "losses as numbers in the list of channels, or set channel to none",
-        )
-    return means
+        checks.refuse(field, stated, allowed)
+    return filled
 
 
 def spread(

@@ -9,10 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from aoi_gym.model.channels import GilbertElliott, MarkovChannel
+from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.random_scenarios import random_scenario as random_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.scenario_file import read_scenario, scenario_from_dict
 from aoi_gym.model.traces.recordings import recorded_links
+from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any] | None
@@ -49,8 +51,19 @@ LINK_PRESETS: Mapping[str, Scenario] = MappingProxyType(
         "lorawan": Scenario(channel=list(recorded_links("lorawan").values())),
     }
 )
+MODEL_PRESETS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "quadratic": Scenario(penalty=Penalty.power(2)),
+        "deadline": Scenario(penalty=Penalty.deadline(40)),
+        "control": Scenario(penalty=Penalty.estimation(1.02, 1)),
+        "periodic": Scenario(traffic=Traffic.periodic(20)),
+        "wide": Scenario(np.repeat([1, 4, 7, 10], 12), max_per_slot=4, max_rate=2),
+    }
+)
 _LYON = Scenario(channel=list(recorded_links("lyon").values()), max_rate=0.2)
-PRESETS: Mapping[str, Scenario] = MappingProxyType({**PAPER_PRESETS, **LINK_PRESETS, "lyon": _LYON})
+PRESETS: Mapping[str, Scenario] = MappingProxyType(
+    {**PAPER_PRESETS, **LINK_PRESETS, "lyon": _LYON, **MODEL_PRESETS}
+)
 
 
 def make_scenario(scenario: ScenarioLike = None, **overrides: object) -> Scenario:

@@ -19,19 +19,38 @@ from aoi_gym.model.channel_field import (
     with_parts,
 )
 from aoi_gym.model.channels import MarkovChannel, UnknownChannel
+from aoi_gym.model.kind_fields import (
+    KIND_FIELDS,
+    PenaltyLike,
+    TrafficLike,
+    check_aligned,
+    parse_kinds,
+    recording_lengths,
+    with_kinds,
+)
+from aoi_gym.model.penalties import AGE, Penalty
 from aoi_gym.model.traces.trace import Trace
+from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
+from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.support.limits import MAX_PER_SLOT
 from aoi_gym.support.types import Array, Bools, Floats
 
 PerSource: TypeAlias = float | Sequence[float] | Array
 
 MECHANISMS = ("ack_nack", "ack", "none")
 PER_SOURCE_FIELDS = ("weights", "arrival_prob", "channel_error", "feedback_error", "feedback_delay")
-FIELDS = (*PER_SOURCE_FIELDS, "feedback", "max_rate", "num_sources", "channel", *CHANNEL_FIELDS)
+# Each is left out of a file at this value, which is the paper's model.
+MODEL_FIELDS = {"penalty": None, "traffic": None, "max_per_slot": 1, "aligned": False}
+FIELDS = (
+    *(*PER_SOURCE_FIELDS, "feedback", "max_rate", "num_sources", "channel", *CHANNEL_FIELDS),
+    *(*MODEL_FIELDS, *KIND_FIELDS),
+)
+_LISTS = (*PER_SOURCE_FIELDS, "channel", "penalty", "traffic")
+_MEANS = {"channel": "channel_error", "traffic": "arrival_prob"}
 
-_LISTS = (*PER_SOURCE_FIELDS, "channel")
-_DEFAULT_ERROR = 0.2
+_DEFAULT_ERROR, _DEFAULT_ARRIVALS = 0.2, 0.5
 _SMALLEST = 1e-6  # keeps every age and scale far inside floating-point range
 
 
@@ -55,18 +74,26 @@ class Scenario:
 
     Args:
         weights: α, each source's priority; normalised to sum to 1.
-        arrival_prob: λ, the chance of a new packet in a slot. 1 is generate-at-will.
+        arrival_prob: λ, the chance of a new packet in a slot; 0.5 by default. 1 is
+            generate-at-will. For a source with `traffic`, it reads back as the mean rate of that.
         channel_error: ε, the chance that a transmission is lost; 0.2 by default. For a source
             with a `channel`, it reads back as that channel's mean loss.
         feedback_error: σ, the chance that its feedback is lost.
         feedback_delay: D, in slots. Feedback on slot t is first usable in slot t + D + 1.
             Infinity means no feedback for that source.
         feedback: "ack_nack", "ack" or "none".
-        max_rate: ρ, the cap on the long-run share of slots with a transmission.
+        max_rate: ρ, the cap on the long-run transmissions per slot, up to `max_per_slot`.
         num_sources: N. Without `weights`, it gives equal weights.
         channel: a `GilbertElliott`, `MarkovChannel` or `Trace`, for all sources or one each. In a
             list, a number is an independent loss chance, and None leaves it to `channel_error`.
             An `UnknownChannel` is for what a policy is told.
+        penalty: a `Penalty`, for all sources or one each. The goal is then the lowest Σ α f(h).
+            In a list, None is the age itself.
+        traffic: a `Traffic`, for all sources or one each. In a list, a number is an independent
+            chance of a packet, and None leaves it to `arrival_prob`.
+        max_per_slot: M, the most sources that can be served in one slot.
+        aligned: all traces and recorded traffic play from one offset, so that they keep their
+            dependence on each other. They must be equally long.
     """
 
     weights: tuple[float, ...]
@@ -77,11 +104,15 @@ class Scenario:
     feedback: str
     max_rate: float
     channel: Channels | None = None
+    penalty: tuple[Penalty | None, ...] | None = None
+    traffic: tuple[Traffic | None, ...] | None = None
+    max_per_slot: int = 1
+    aligned: bool = False
 
     def __init__(
         self,
         weights: PerSource | None = None,
-        arrival_prob: PerSource = 0.5,
+        arrival_prob: PerSource | None = None,
         channel_error: PerSource | None = None,
         feedback_error: PerSource = 0.2,
         feedback_delay: PerSource = 10,
@@ -89,23 +120,41 @@ class Scenario:
         max_rate: float = 0.5,
         num_sources: int | None = None,
         channel: ChannelLike | Sequence[ChannelLike] = None,
+        penalty: PenaltyLike | Sequence[PenaltyLike] = None,
+        traffic: TrafficLike | Sequence[TrafficLike] = None,
+        max_per_slot: int = 1,
+        aligned: bool = False,
         **unknown: object,
     ) -> None:
         checks.known_names("scenario field", unknown, FIELDS)
-        if unknown:
-            channel = with_parts(channel, unknown)
+        parts = with_kinds({"penalty": penalty, "traffic": traffic} | unknown)
+        penalty, traffic = (parse_kinds(name, parts.pop(name)) for name in ("penalty", "traffic"))
+        if parts:
+            channel = with_parts(channel, parts)
+        arrivals = _DEFAULT_ARRIVALS if arrival_prob is None else arrival_prob
         error = _DEFAULT_ERROR if channel_error is None else channel_error
-        lists = (weights, arrival_prob, error, feedback_error, feedback_delay, channel)
+        lists = (
+            weights,
+            arrivals,
+            error,
+            feedback_error,
+            feedback_delay,
+            channel,
+            penalty,
+            traffic,
+        )
         count = per_source.count_sources(dict(zip(_LISTS, lists, strict=True)), num_sources)
         if weights is None:
             weights = per_source.DEFAULT_WEIGHTS if num_sources is None and count == 12 else 1.0
         given: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
             "weights": (weights, checks.Range(1e-30, 1e30).check),
-            "arrival_prob": (arrival_prob, checks.Range(_SMALLEST, 1).check),
+            "arrival_prob": (arrivals, checks.Range(_SMALLEST, 1).check),
             "channel_error": (error, checks.Range(0, 1 - _SMALLEST).check),
             "feedback_error": (feedback_error, checks.Range(0, 1).check),
             "feedback_delay": (feedback_delay, per_source.check_delay),
             "channel": (channel, as_channel),
+            "penalty": (penalty, lambda _, parsed: parsed),
+            "traffic": (traffic, lambda _, parsed: parsed),
         }
         values: dict[str, Any] = {
             name: per_source.spread(name, value, count, check)
@@ -113,11 +162,24 @@ class Scenario:
         }
         if any(values["channel"]):
             values["channel_error"] = per_source.mean_errors(values, channel_error)
-        else:
-            values["channel"] = None
+        if any(values["traffic"]):
+            values["arrival_prob"] = per_source.mean_rates(values, arrival_prob)
+            checks.Range(_SMALLEST, 1).check("the rarest traffic", min(values["arrival_prob"]))
+            values["traffic"] = tuple(
+                t if isinstance(t, Traffic) else None for t in values["traffic"]
+            )
+        values |= {
+            name: None for name in ("channel", "penalty", "traffic") if not any(values[name])
+        }
         values["weights"] = per_source.normalise(values["weights"])
         values["feedback"] = checks.choice("feedback", feedback, MECHANISMS)
-        values["max_rate"] = checks.Range(_SMALLEST, 1).check("max_rate", max_rate)
+        most = checks.whole("max_per_slot", max_per_slot, 1, min(count, MAX_PER_SLOT))
+        if not _SMALLEST <= checks.as_float(max_rate) <= most:
+            why = ", which is max_per_slot" * (checks.as_float(max_rate) > most)
+            checks.refuse("max_rate", max_rate, f"a number from {_SMALLEST:g} to {most}{why}")
+        values |= {"max_per_slot": most, "max_rate": checks.as_float(max_rate)}
+        recordings = recording_lengths(values["channel"], values["traffic"])
+        values["aligned"] = check_aligned(aligned, recordings)
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
@@ -147,6 +209,15 @@ class Scenario:
         """Whether any source's channel is left for the filter to learn."""
         return UnknownChannel() in (self.channel or ())
 
+    @property
+    def is_full_rate(self) -> bool:
+        """Whether the budget allows all that the slots do, so that Q never leaves 0."""
+        return self.max_rate == self.max_per_slot
+
+    def penalties(self) -> tuple[Penalty, ...]:
+        """Each source's penalty, which is its age if it has none."""
+        return tuple(penalty or AGE for penalty in self.penalty or (None,) * self.num_sources)
+
     def laws(self) -> tuple[MarkovChannel, ...]:
         """Each source's Markov chain: of one state if independent, and fitted for a trace."""
         plain = {error: MarkovChannel.independent(error) for error in set(self.channel_error)}
@@ -157,18 +228,17 @@ class Scenario:
     def replace(self, **changes: object) -> Scenario:
         """A copy with some fields changed. `channel=None` keeps only the channels' mean losses.
 
-        A change of N without new `weights` gives equal weights.
+        Likewise, `traffic=None` keeps only the mean rates. A change of N without new `weights`
+        gives equal weights. `aligned` ends with the last recording.
         """
-        fields = self._compact()
-        if "channel" in changes:
-            new = changes["channel"]
+        fields, changes = self._compact(), with_kinds(changes)
+        for name in _MEANS.keys() & changes.keys():
+            new, means = changes[name], per_source.MeanErrors(getattr(self, _MEANS[name]))
+            if name == "traffic":
+                new = changes[name] = parse_kinds(name, new)
             keeps_some = any(c is None for c in new) if checks.is_sequence(new) else new is None
-            fields["channel_error"] = (
-                per_source.one_or_all(per_source.MeanErrors(self.channel_error))
-                if keeps_some
-                else None
-            )
-        elif self.channel is None and changes.keys() & CHANNEL_FIELDS:
+            fields[_MEANS[name]] = per_source.one_or_all(means) if keeps_some else None
+        if self.channel is None and "channel" not in changes and changes.keys() & CHANNEL_FIELDS:
             fields["channel_error"] = None
         lists = {name: changes.get(name) for name in _LISTS}
         stated = changes.get("num_sources")
@@ -178,6 +248,9 @@ class Scenario:
         if "weights" not in changes and (count != self.num_sources or (is_default and stated)):
             fields["weights"] = 1.0
         fields |= changes | {"num_sources": count}
+        if self.aligned and "aligned" not in changes:
+            loose = Scenario(**{name: value for name, value in fields.items() if name != "aligned"})
+            fields["aligned"] = bool(recording_lengths(loose.channel, loose.traffic))
         changed = Scenario(**fields)
         lost_weights = "weights" not in changes and count != self.num_sources
         if lost_weights and not is_default and len(set(self.weights)) > 1:
@@ -199,6 +272,7 @@ class Scenario:
             return "inf" if value == math.inf else value
 
         version = 1 if self.channel is None else 3 if self.has_unknown else 2
+        version = 4 if other_models(self) else version
         return {"version": version} | {name: plain(v) for name, v in self._compact().items()}
 
     def _compact(self) -> dict[str, Any]:
@@ -207,14 +281,27 @@ class Scenario:
             name: getattr(self, name) for name in (*PER_SOURCE_FIELDS, "feedback", "max_rate")
         }
         fields |= {name: per_source.one_or_all(fields[name]) for name in PER_SOURCE_FIELDS[1:]}
-        if self.channel is not None:
-            fields["channel"] = per_source.one_or_all(self.channel)
-            if all(self.channel):
-                del fields["channel_error"]
+        for name in ["channel"] * (self.channel is not None) + other_models(self):
+            value = getattr(self, name)
+            fields[name] = per_source.one_or_all(value) if name in _LISTS else value
+            if name in _MEANS and all(value):
+                del fields[_MEANS[name]]
         return fields
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self._compact().items())})"
+
+
+def other_models(scenario: Scenario) -> list[str]:
+    """Those of `MODEL_FIELDS` in which it differs from the paper's model."""
+    return [name for name, usual in MODEL_FIELDS.items() if getattr(scenario, name) != usual]
+
+
+def refuse_fields(scenario: Scenario, what: str, *fields: str, advice: str = "") -> None:
+    """Raise `NotApplicableError` if the scenario sets any of these `MODEL_FIELDS`."""
+    for name in filter(fields.__contains__, other_models(scenario)):
+        reason = f"{what} does not support the scenario field {name}"
+        raise NotApplicableError("; ".join(filter(None, [reason, advice])))
 
 
 def lost_if_silent(scenario: Scenario) -> Floats:

@@ -8,17 +8,18 @@ from typing import Any
 
 from aoi_gym.model.channel_field import as_channel
 from aoi_gym.model.channel_text import parse_channel
+from aoi_gym.model.kind_fields import KINDS, parse_kinds
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS, Scenario
 from aoi_gym.model.scenario_table import table_fields
 from aoi_gym.model.text.decoding import errors_named, read_blocks
 from aoi_gym.model.text.documents import parse_document
-from aoi_gym.model.text.words import as_number, by_field_name, parse_numbers
+from aoi_gym.model.text.words import as_number, as_truth, by_field_name, parse_numbers
 from aoi_gym.model.text.words import field_name as field_name
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_EXPANDED_BYTES, MAX_FILE_BYTES, MAX_STORED_BYTES
 
-_STORED = re.compile(r'packed"?\s*[:=]|"format":\s*"aoi-gym ')
+_STORED = re.compile(r'(packed|sampled)"?\s*[:=]|"format":\s*"aoi-gym ')
 _MECHANISM_SPELLINGS = {"acknack": "ack_nack", "acks": "ack", "acks_nacks": "ack_nack"}
 
 
@@ -41,6 +42,10 @@ def parse_value(field: str, value: Any) -> Any:
     """Turn what a person typed for a field (`ACK/NACK`, `"1/6"`, `log.csv`) into its value."""
     if field == "channel":
         return parse_channel(value, Path())
+    if field in KINDS:
+        return parse_kinds(field, value)
+    if field == "aligned":
+        return value if (truth := as_truth(str(value).strip())) is None else truth
     if value is None:
         checks.refuse(field, value, 'a value; leave the key out for the default, or write "inf"')
     if field == "feedback" and isinstance(value, str):
@@ -52,9 +57,10 @@ def _from_fields(raw: Mapping[str, Any], folder: Path) -> Scenario:
     fields = by_field_name(_stored_scenario(raw).items())
     checks.known_names("key", fields, (*FIELDS, "version"))
     version = fields.pop("version", 1)
-    if parse_value("version", version) not in (1, 2, 3):
-        checks.refuse("version", version, "1, 2 or 3, the formats that this release reads")
+    if parse_value("version", version) not in (1, 2, 3, 4):
+        checks.refuse("version", version, "1, 2, 3 or 4, the formats that this release reads")
     channel = parse_channel(fields.pop("channel", None), folder)
+    fields |= {name: parse_kinds(name, fields[name], folder) for name in KINDS.keys() & fields}
     return Scenario(channel=channel, **{k: parse_value(k, value) for k, value in fields.items()})
 
 
@@ -74,6 +80,8 @@ def _from_table(text: str, folder: Path) -> Scenario:
     try:
         if "channel" in fields:
             fields["channel"] = parse_channel(fields["channel"], folder)
+        if "traffic" in fields:
+            fields["traffic"] = parse_kinds("traffic", fields["traffic"], folder)
         _fill_gaps(fields)
         return _from_fields(fields, folder)
     except AoIError as error:
@@ -85,24 +93,28 @@ def _from_table(text: str, folder: Path) -> Scenario:
 
 
 def _fill_gaps(fields: dict[str, Any]) -> None:
-    """Only a source with a channel may leave a cell empty: that of `channel_error`.
+    """A row may leave `channel_error` empty if it has a channel, and `arrival_prob` with traffic.
 
-    If that cell is filled, it must agree with the channel, which sets the losses.
+    If that cell is filled, it must agree with the mean of what sets it.
     """
     for name in PER_SOURCE_FIELDS:
         for at, text in enumerate(fields.get(name, ())):
-            given = (
-                fields["channel"][at] if name == "channel_error" and "channel" in fields else None
-            )
-            channel = as_channel(f"channel[{at}]", given)
-            if channel is None:
+            mean, setter = None, ""
+            if name == "channel_error" and "channel" in fields:
+                channel = as_channel(f"channel[{at}]", fields["channel"][at])
+                mean, setter = channel.mean_error if channel else None, "channel sets its loss"
+            elif name == "arrival_prob" and "traffic" in fields:
+                traffic = fields["traffic"][at]
+                mean, setter = getattr(traffic, "mean_rate", traffic), "traffic sets its rate"
+            if mean is None:
                 if text is None:
                     raise AoIError(f"{name}[{at}] is empty; fill it, or leave the whole column out")
-            elif text is None or abs(as_number(text) - channel.mean_error) < 1e-9:
-                fields[name][at] = channel.mean_error
+            elif text is None or abs(as_number(text) - mean) < 1e-9:
+                fields[name][at] = mean
             else:
-                allowed = f"empty, since the row's channel sets its loss, to {channel.mean_error:g}"
-                checks.refuse(f"{name}[{at}]", text, allowed)
+                checks.refuse(
+                    f"{name}[{at}]", text, f"empty, since the row's {setter}, to {mean:g}"
+                )
 
 
 def _record_in(folder: Path) -> Path:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from aoi_gym.model.kind_fields import KIND_FIELDS, KINDS
 from aoi_gym.model.scenario import FIELDS, PER_SOURCE_FIELDS
 from aoi_gym.model.text.tables import Table, is_value, read_table
 from aoi_gym.model.text.words import by_field_name, field_name
@@ -16,10 +17,11 @@ from aoi_gym.support.limits import MAX_SOURCES, check_limit
 
 # For the reader alone, even where they hold numbers.
 _LABELS = ("source", "name", "id", "label", "notes", "comment", "remarks", "description", "#")
-_SHARED = ("feedback", "max_rate", "num_sources", "version")
+_SHARED = ("feedback", "max_rate", "num_sources", "version", "max_per_slot", "aligned")
 _FIELDS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS))
 _SETTING = re.compile(
-    r"(?i)(ack|nack|none|[\W_])+|[\d.,]+ ?(m?s|slots?)|.*\.(csv|tsv|txt|log|\w*jsonl?|gz)"
+    r"(?i)(ack|nack|none|[\W_])+|[\d.,]+ ?(m?s|slots?)|\w+\([\d.,/ ]+\)"
+    r"|.*\.(csv|tsv|txt|log|\w*jsonl?|gz)"
 )
 
 
@@ -47,9 +49,10 @@ def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
             fields[name] = _shared(name, texts)
         elif name in PER_SOURCE_FIELDS and any(texts):
             fields[name] = texts
-    channels = [_channel(source) for source in sources]
-    if any(channels):
-        fields["channel"] = channels
+    described = {"channel": [_channel(source) for source in sources]}
+    for name in KINDS:
+        described[name] = [_kind(name, row[0], own) for row, own in zip(rows, sources, strict=True)]
+    fields |= {name: values for name, values in described.items() if any(values)}
     if "weights" not in fields:
         fields["weights"] = ["1"] * len(rows)
     return fields, [line for line, _ in rows]
@@ -133,6 +136,16 @@ def _shared(name: str, texts: list[str | None]) -> str:
     if len(distinct) > 1:
         checks.refuse(name, distinct, "the same in every row that has it: all sources share it")
     return distinct[0]
+
+
+def _kind(field: str, line: int, source: dict[str, str]) -> Any:
+    """From a cell such as `deadline(40)`, or from a column such as `penalty.deadline`."""
+    named = [name for name in (field, *KIND_FIELDS) if name.startswith(field) and name in source]
+    if len(named) > 1:
+        raise AoIError(f"line {line} has both {' and '.join(named)}; keep one")
+    if not named or named == [field]:
+        return source.get(field)
+    return {named[0].partition(".")[2]: source[named[0]]}
 
 
 def _channel(source: dict[str, str]) -> Any:

@@ -20,6 +20,7 @@ class Alarms:
     def __init__(self, batch: Batch, inbox: Inbox) -> None:
         self._sim, self._told, self._inbox = batch.sim, batch.told, inbox
         self._arrival_prob = self._told.arrays().arrival_prob
+        self._usual_waits = scales.longest_wait(self._told)
         self._delay = int(self._sim.delays.max(initial=0))
         self._evidence = allocate_evidence(self._told)
         self._weigh = specialise(weigh, self._evidence, inbox.actions, inbox.heard, 0, 0)
@@ -49,7 +50,7 @@ class Alarms:
 
     def _forgotten_arrivals(self, suspended: Bools) -> str:
         waits, chances = self._sim.local_age[0], self._arrival_prob
-        for n in np.flatnonzero((waits * chances > _OVERDUE) & ~suspended):
+        for n in np.flatnonzero((waits > _OVERDUE * self._usual_waits) & ~suspended):
             return (
                 f"source {n + 1} has had no new packet for {waits[n]:,.0f} slots, though its "
                 f"arrival_prob is {chances[n]:g}; call arrive({n + 1}) for each of its packets"

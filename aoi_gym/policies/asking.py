@@ -12,7 +12,9 @@ import numpy as np
 from gymnasium import Space
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.model.actions import check_actions
+from aoi_gym.model.actions import read_actions
+from aoi_gym.model.options import Options
+from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array, Ints, Observation, read_only
@@ -49,8 +51,10 @@ class Asker:
                 error.add_note(hint)
             raise
         self.starts = self._no_starts
-        count = batch.scenario.num_sources
-        return check_actions(actions, batch.lanes, count, "the policy's output")
+        lanes, options = (batch.lanes,), batch.options
+        if isinstance(self._policy, CompiledPolicy):  # which gives sources, whatever the env takes
+            options = Options()
+        return read_actions(actions, lanes, batch.scenario, options, "the policy's output")
 
     def _ask_first(self, observation: Observation) -> object:
         """Torch warns once that it could write to a read-only array. Ours are copies, so it may."""

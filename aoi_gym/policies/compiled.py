@@ -8,7 +8,7 @@ from numba.core.errors import TypingError
 from numpy.typing import ArrayLike
 
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Parts, Rule, View, decide_kernel
-from aoi_gym.model.actions import check_actions
+from aoi_gym.model.actions import check_actions, count_served, shown_actions
 from aoi_gym.model.decoding import Decoder
 from aoi_gym.model.observations import PARTS, split
 from aoi_gym.model.options import OPTION_NAMES, PART_OPTIONS, QUEUE_WEIGHTS
@@ -45,7 +45,8 @@ class CompiledPolicy:
 
     Args:
         scenario: the network that the policy is for, as far as it is told.
-        rule: `rule(view, params, memory) -> action`, decorated with `aoi_gym.compiled`.
+        rule: `rule(view, params, memory) -> action`, decorated with `aoi_gym.compiled`. To serve
+            several sources in a slot, it passes each to `aoi_gym.policies.offer`.
         params: numbers and arrays for the rule, alone or in a (named) tuple.
         memory: the starting value of a float array that the rule may change, one per env.
         queue_weight: the env's V, which sets where Q starts and how it is scaled.
@@ -54,8 +55,8 @@ class CompiledPolicy:
             transmission, and falls by the budget in each slot. It is kept in front of the rest in
             the attribute `memory`, where the rule does not see it.
         seed: of `view.coin` in `predict`. In `evaluate`, each run's seed sets it.
-        in_flight, channel_belief, raw_feedback, learnt_law: the rule also sees those parts of the
-            observation.
+        in_flight, channel_belief, raw_feedback, learnt_law, penalty_belief: the rule also sees
+            those parts of the observation.
 
     The globals that the rule reads keep the values that they have when the policy is made.
     """
@@ -74,6 +75,7 @@ class CompiledPolicy:
         channel_belief: bool = False,
         raw_feedback: bool = False,
         learnt_law: bool = False,
+        penalty_belief: bool = False,
     ) -> None:
         self.scenario = make_scenario(scenario)
         self.rule = rule
@@ -86,7 +88,7 @@ class CompiledPolicy:
         self.env_options: dict[str, Any] = {
             "queue_weight": QUEUE_WEIGHTS.check("queue_weight", queue_weight)
         }
-        flags = (in_flight, raw_feedback, channel_belief, learnt_law)
+        flags = (in_flight, raw_feedback, channel_belief, learnt_law, penalty_belief)
         for name, wanted in zip(PART_OPTIONS, flags, strict=True):
             if checks.flag(name, wanted):
                 self.env_options[name] = True
@@ -168,7 +170,8 @@ class CompiledPolicy:
         """The action for one observation or a batch, in any observation mode, and the next state.
 
         Pass the state back in, or never do, and the policy keeps it for you. `episode_start`
-        marks the envs that have just been reset. `deterministic` has no effect.
+        marks the envs that have just been reset. `deterministic` has no effect. For an env with
+        `actions="scores"`, call `attach` first.
         """
         flat, layout = self._decoder().read(observation, self.needs)
         seen: Any = split(np.atleast_2d(flat), self.scenario.num_sources, layout)
@@ -176,19 +179,23 @@ class CompiledPolicy:
         slot, sent, memory = self._resume(state, episode_start, lanes)
         known: Any = (seen["queue"].ravel(), slot, sent, self._rng.random(lanes))
         views = View(seen["belief"], seen["local_age"], *known, **self._optional(seen))
-        views = views._replace(max_rate=self.scenario.max_rate)
-        actions = np.empty(lanes, np.int64)
+        most = self.scenario.max_per_slot
+        ranking = self.parts().ranking if most > 1 else None
+        views = views._replace(max_rate=self.scenario.max_rate, ranking=ranking)
+        actions = np.empty(lanes * most, np.int64)
         if "_decide" not in vars(self):
             arguments = (views, self.params, memory, actions)
             self._decide = self.specialise(decide_kernel(self.rule), *arguments)
         self._decide(views, self.params, memory, actions)
         self.check(actions)
-        after = PolicyState(slot + 1, sent + (actions > 0), memory)
+        rows = actions.reshape(*flat.shape[:-1], most)
+        sent = sent + (count_served(rows) if most > 1 else actions > 0)
+        after = PolicyState(slot + 1, sent, memory)
         if state is None:
             self._kept_before, self._kept = self._kept, after
         elif self._kept is not None and state[0] is self._kept.slot:
             self._kept = self._kept_before  # that call began a loop that keeps its own state
-        return actions.reshape(flat.shape[:-1]), after
+        return shown_actions(rows, self.scenario, self._decoder().takes_scores), after
 
     def _optional(self, seen: dict[str, Array]) -> dict[str, Any]:
         parts: dict[str, Any] = {}

@@ -15,32 +15,49 @@ class Inbox:
     """Hands feedback to the belief if the scenario's model has a place for it, and counts it."""
 
     def __init__(self, batch: Batch) -> None:
-        self._signals = batch.sim.log["signal"][:, 0]
+        self._signals = batch.sim.log["signal"].reshape(-1)
         self._delays = batch.sim.sources["delay"].tolist()
         self._nacks = batch.scenario.feedback == "ack_nack"
-        size = max(0, *self._delays) + _EXTRA_HISTORY
-        self.actions = np.zeros(size, np.int32)  # rings, by slot
-        self.heard = np.zeros(size, np.int8)
+        self._most = batch.scenario.max_per_slot
+        self._slots = max(0, *self._delays) + _EXTRA_HISTORY
+        # Rings, with `max_per_slot` places for each slot.
+        self.actions = np.zeros(self._slots * self._most, np.int32)
+        self.heard = np.zeros(self._slots * self._most, np.int8)
         self.counts = dict.fromkeys(FATES, 0)
 
-    def expect(self, slot: int, action: int) -> None:
-        at = slot % len(self.actions)
+    def expect(self, slot: int, action: int, place: int = 0) -> None:
+        at = slot % self._slots * self._most + place
         self.actions[at], self.heard[at] = action, SILENCE
 
-    def receive(self, slot: int, delivered: bool, next_slot: int, open_slot: int) -> str:
+    def receive(
+        self, slot: int, delivered: bool, next_slot: int, open_slot: int, source: int | None = None
+    ) -> str:
         """`open_slot` is the first whose end the belief has not yet taken in."""
         if next_slot == 0:
             raise AoIError(f"there is feedback on slot {slot!r}, but decide() has not been called")
         slot = checks.whole("slot", slot, 0, next_slot - 1)
         if not (isinstance(delivered, int | np.integer | np.bool_) and delivered in (0, 1)):
             checks.refuse("delivered", delivered, "True or False")
-        is_remembered = next_slot - slot <= len(self.actions)
-        fate = self._place(slot, ACK if delivered else NACK, open_slot) if is_remembered else "late"
+        if source is not None or self._most > 1:
+            source = checks.whole("source", source, 1, len(self._delays))
+        fate, signal = "late", ACK if delivered else NACK
+        if next_slot - slot <= self._slots:
+            place = 0 if source is None else self._place_of(slot, source)
+            fate = self._take(slot, place, signal, open_slot)
         self.counts[fate] += 1
         return fate
 
-    def _place(self, slot: int, signal: int, open_slot: int) -> str:
-        at = slot % len(self.actions)
+    def _place_of(self, slot: int, source: int) -> int:
+        first = slot % self._slots * self._most
+        sent: list[int] = self.actions[first : first + self._most].tolist()
+        if source not in sent:
+            raise AoIError(
+                f"there is feedback on slot {slot}, but source {source} was not served in it"
+            )
+        return sent.index(source)
+
+    def _take(self, slot: int, place: int, signal: int, open_slot: int) -> str:
+        at = slot % self._slots * self._most + place
         if self.actions[at] == 0:
             raise AoIError(f"there is feedback on slot {slot}, but nothing was sent in that slot")
         if self.heard[at] != SILENCE:
@@ -51,5 +68,5 @@ class Inbox:
             return "unexpected"
         if slot + delay < open_slot:
             return "late"
-        self._signals[slot % len(self._signals)] = signal
+        self._signals[(slot * self._most + place) % len(self._signals)] = signal
         return "used"

@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
+from aoi_gym.model.actions import action_space
 from aoi_gym.model.observations import (
     LARGEST,
     LAYOUT_OPTIONS,
@@ -61,16 +63,20 @@ def options_of(policy: Policy, observation: str | None = None) -> dict[str, Any]
     if hasattr(policy, "env_options"):
         return dict(policy.env_options)
     space = getattr(policy, "observation_space", None)
-    actions = getattr(getattr(policy, "action_space", None), "n", None)
-    if space is None or actions is None:
+    actions: Any = getattr(policy, "action_space", None)
+    if space is None or not isinstance(actions, Discrete | MultiDiscrete | Box):
         return {}
     if layout := layout_of(space):
         own = {name: getattr(layout.options, name) for name in LAYOUT_OPTIONS}
-        return {name: value for name, value in own.items() if value is not None}
+        unused = (("queue_limit", None), ("penalty_belief", False), ("actions", "sources"))
+        return dict(pair for pair in own.items() if pair not in unused)
+    scores = {"actions": "scores"} if isinstance(actions, Box) else {}
     if hasattr(space, "spaces"):
-        return {"observation": "dict"} | {k: names[0] in space.spaces for k, names in PARTS.items()}
+        parts = {name: names[0] in space.spaces for name, names in PARTS.items()}
+        return {"observation": "dict"} | parts | scores
     size = space.shape[0] if len(space.shape) == 1 else 0
-    in_flight, channel_belief = widths(int(actions) - 1).get(size, (False, False))
+    count = _sources_in(actions)
+    in_flight, channel_belief = widths(count).get(size, (False, False))
     # A flattened dict is float64, and in our order only without the optional parts.
     in_order = space.dtype == np.float32 or not (in_flight or channel_belief)
     if _is_an_envs(space) and in_order:
@@ -80,7 +86,14 @@ def options_of(policy: Policy, observation: str | None = None) -> dict[str, Any]
             "the model was trained behind a wrapper that changes the observations. Evaluate a "
             "function that applies the same change, or pass `observation` if there was none"
         )
-    return {"observation": observation, "in_flight": in_flight, "channel_belief": channel_belief}
+    parts = {"in_flight": in_flight, "channel_belief": channel_belief}
+    return {"observation": observation} | parts | scores
+
+
+def _sources_in(actions: Any) -> int:
+    if isinstance(actions, Box):
+        return actions.low.size
+    return int(actions.n if isinstance(actions, Discrete) else actions.nvec.max()) - 1
 
 
 def _is_an_envs(space: Any) -> bool:
@@ -100,6 +113,11 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
             f"the policy was made for {counted(own.num_sources, 'source')}, "
             f"but the scenario has {scenario.num_sources}"
         )
+    if isinstance(own, Scenario) and own.max_per_slot != scenario.max_per_slot:
+        raise NotApplicableError(
+            f"the policy was made for a max_per_slot of {own.max_per_slot}, "
+            f"but the scenario's is {scenario.max_per_slot}"
+        )
     for name in policy.needs if isinstance(policy, CompiledPolicy) else ():
         if not getattr(options, name):
             checks.refuse(name, False, "True, since the policy sees those parts")
@@ -107,11 +125,12 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
     if space is None:
         return
     shown = observation_space(scenario, options)
-    actions = getattr(getattr(policy, "action_space", None), "n", scenario.num_sources + 1)
-    if space.shape != shown.shape or actions != scenario.num_sources + 1:
+    taken = action_space(scenario, options)
+    actions = getattr(policy, "action_space", None) or taken
+    if space.shape != shown.shape or str(actions) != str(taken):
         raise NotApplicableError(
-            f"the model takes observations of shape {space.shape} and has {actions} actions, but "
-            f"this scenario gives {shown.shape} and has {scenario.num_sources + 1}"
+            f"the model takes observations of shape {space.shape} and has the actions {actions}, "
+            f"but this scenario gives {shown.shape} and has {taken}"
         )
     if getattr(getattr(policy, "policy", policy), "only_scenario", None) not in (
         None,

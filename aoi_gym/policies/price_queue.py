@@ -8,6 +8,7 @@ policy says. A long one, with a small weight in the price, keeps the price stead
 import functools
 from typing import Any
 
+from aoi_gym.core.access_point.ranking import count_served
 from aoi_gym.core.access_point.rules import Rule, View
 from aoi_gym.support.jit import inline
 from aoi_gym.support.types import Floats
@@ -23,7 +24,7 @@ def with_price_queue(rule: Rule) -> Rule:
         queue = memory[QUEUE]
         own = View(view.belief, view.local_age, queue, *view[3:])
         action = rule(own, params, memory[QUEUE + 1 :])
-        memory[QUEUE] = max(queue + (action > 0) - view.max_rate, 0.0)
+        memory[QUEUE] = max(queue + count_served(view.ranking, action) - view.max_rate, 0.0)
         return action
 
     # Machine code is linked by name, so each rule's needs its own.

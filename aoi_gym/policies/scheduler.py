@@ -43,6 +43,8 @@ class Scheduler:
     `arrival_prob` is 1 has a packet in every slot without that. Call `hear` whenever feedback
     comes. Sources count from 1, like actions, and slots from 0. It is not thread-safe.
 
+    With a `max_per_slot` above 1, `decide` gives a tuple of sources, and `hear` needs the source.
+
     It learns the links that its scenario leaves unknown. It warns once if the feedback contradicts
     a law that it was told, and once if it runs far over its budget.
 
@@ -67,7 +69,7 @@ class Scheduler:
         queue_limit: float | None = None,
         **options: object,
     ) -> None:
-        checks.known_keywords("option", options, ("observation", *PART_OPTIONS))
+        checks.known_keywords("option", options, ("observation", "actions", *PART_OPTIONS))
         self._options = options
         if scenario is not None:
             policy = transferred(policy, make_scenario(scenario), "the policy")
@@ -105,7 +107,11 @@ class Scheduler:
         self._slot = 0
         self._unfinished = False  # the belief has yet to take in the end of the last slot
         self._begin = specialise(kernels.begin_slot, sim, True, self._at_will)
-        self._commit = specialise(kernels.commit, sim, 0)
+        self._row = np.zeros(network.max_per_slot, np.int64)
+        if len(self._row) == 1:
+            self._commit = specialise(kernels.commit, sim, 0)
+        else:
+            self._commit_row = specialise(kernels.commit_row, sim, self._row)
         self._asker, self._memory = None, np.zeros(0)
         if isinstance(policy, CompiledPolicy):
             self._memory, self._check = policy.memory.copy(), policy.check
@@ -121,27 +127,36 @@ class Scheduler:
             source = checks.whole("source", source, 1, self._count)
         self._arrived[source - 1] = 1.0
 
-    def decide(self) -> int:
-        """Play the coming slot: the source whose freshest packet to send now, or 0 to idle."""
+    def decide(self) -> Any:
+        """Play the coming slot: the source whose freshest packet to send now, or 0 to idle.
+
+        With several a slot, it is a tuple of those sources, which may be empty.
+        """
         self._begin(self._sim, self._unfinished, self._at_will)
         self._unfinished = False
         if self._slot % CHECK_EVERY == 0:
             self._alarms.check(self._slot, self._suspended)
-        action = self._ask_without_suspended() if len(self._hidden) else self._ask()
-        action = int(self._commit(self._sim, action))
-        self._inbox.expect(self._slot, action)
+        action: Any
+        if self._sim.several is not None:
+            action = self._decide_row()
+        else:
+            action = self._ask_without_suspended()[0] if len(self._hidden) else self._ask()
+            action = int(self._commit(self._sim, action))
+            self._inbox.expect(self._slot, action)
         self._slot += 1
         self._unfinished = True
         return action
 
-    def hear(self, slot: int, delivered: bool) -> str:
+    def hear(self, slot: int, delivered: bool, source: int | None = None) -> str:
         """Feedback on what was sent in `slot`. Returns its fate, which `counts` adds up.
 
         It is "used" if it comes before `decide` is called for slot + D + 1, and then takes effect
         in that slot. It is dropped if "late", "repeated", "conflicting" with earlier feedback, or
         "unexpected" under the scenario's mechanism. If none is used, the slot counts as silent.
         """
-        return self._inbox.receive(slot, delivered, self._slot, self._slot - self._unfinished)
+        return self._inbox.receive(
+            slot, delivered, self._slot, self._slot - self._unfinished, source
+        )
 
     def suspend(self, source: int) -> None:
         """Send nothing to this source until it is resumed. The others get its budget.
@@ -168,12 +183,14 @@ class Scheduler:
         self._begin(sim, self._unfinished, self._at_will)
         has_filter = sim.channels is not None and self._batch.can_be_drawn
         told = self._batch.told
-        parts = Parts.allocate(told, True, has_filter, True, told.has_unknown)
+        parts = Parts.allocate(
+            told, True, has_filter, True, told.has_unknown, sim.age_laws is not None
+        )
         with shown_as_fresh(sim, self._hidden):
             kernels.fill_parts(sim, parts)
             belief, local_age = sim.belief[0].copy(), sim.local_age[0].copy()
         more: dict[str, Any] = {"max_rate": told.max_rate}
-        for names, rows in zip(PARTS.values(), parts[:-1], strict=True):
+        for names, rows in zip(PARTS.values(), (*parts[:4], parts.penalty), strict=True):
             more |= {} if rows is None else dict(zip(names, rows, strict=True))
         now = sim.lanes[0]
         is_own = isinstance(self._policy, CompiledPolicy) and self._policy.has_price_queue
@@ -244,15 +261,32 @@ class Scheduler:
             self._check(np.array([action]))
         return int(action)
 
-    def _ask_without_suspended(self) -> int:
+    def _ask_row(self) -> list[int]:
+        if self._sim.several is None:
+            return [self._ask()]
+        if self._asker is not None:
+            return list(self._asker(self._batch.observe()).tolist())
+        first, ranking = self._choose(*self._arguments), self._arguments[1].ranking
+        self._row[:] = ranking.actions if ranking and first else 0
+        self._row[0] = first
+        self._check(self._row)
+        return list(self._row.tolist())
+
+    def _ask_without_suspended(self) -> list[int]:
         with shown_as_fresh(self._sim, self._hidden):
-            action = self._ask()
-        if action and self._suspended[action - 1]:
-            # Its turn counts as taken, or a policy that goes round the sources would wait for ever.
-            self._sim.lanes["sent"] += 1
-            self._passed += 1
-            return 0
-        return action
+            actions = self._ask_row()
+        passed = {action for action in actions if action and self._suspended[action - 1]}
+        # Their turns count as taken, or a policy that goes round the sources would wait for ever.
+        self._sim.lanes["sent"] += len(passed)
+        self._passed += len(passed)
+        return [0 if action in passed else action for action in actions]
+
+    def _decide_row(self) -> tuple[int, ...]:
+        self._row[:] = self._ask_without_suspended() if len(self._hidden) else self._ask_row()
+        self._commit_row(self._sim, self._row)
+        for place, action in enumerate(row := self._row.tolist()):
+            self._inbox.expect(self._slot, action, place)
+        return tuple(filter(None, row))
 
     def _set_suspended(self, source: int, is_suspended: bool) -> None:
         self._suspended[checks.whole("source", source, 1, self._count) - 1] = is_suspended

@@ -12,7 +12,7 @@ from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import read_versioned, write_atomically
 from aoi_gym.support.types import Array
 
-FORMAT, VERSION = "aoi-gym scheduler", 2
+FORMAT, VERSION = "aoi-gym scheduler", 3
 
 
 def known_arrays(sim: Sim) -> dict[str, Array]:
@@ -33,6 +33,10 @@ def known_arrays(sim: Sim) -> dict[str, Array]:
             arrays["weights"] = learning.weights
             records["learnt"] = learning.links, learning.links.dtype.names or ()
             records["states"] = sim.channels.states[-len(learning.links) :], ("error", "share")
+    if sim.age_laws is not None:
+        arrays["pending"] = sim.age_laws.pending
+        for name, table in (("history", sim.age_laws.links), ("outcomes", sim.age_laws.outcomes)):
+            records[name] = table, table.dtype.names or ()
     for group, (table, fields) in records.items():
         arrays |= {f"{group}.{field}": table[field] for field in fields}
     return arrays
@@ -40,7 +44,17 @@ def known_arrays(sim: Sim) -> dict[str, Array]:
 
 def copy_of(state: Any) -> Any:
     """Of a `Sim`. Tables that no slot changes are shared."""
-    shared = ("exits", "powers", "successes", "retries", "entries", "laws", "mixing", "fades")
+    shared: tuple[str, ...] = (
+        "exits",
+        "powers",
+        "successes",
+        "retries",
+        "entries",
+        "laws",
+        "mixing",
+        "fades",
+    )
+    shared += ("curves",)
     if isinstance(state, tuple):
         own = {k: copy_of(v) for k, v in cast(Any, state)._asdict().items() if k not in shared}
         return cast(Any, state)._replace(**own)
@@ -49,7 +63,8 @@ def copy_of(state: Any) -> Any:
 
 def write_state(path: Path, about: dict[str, Any], arrays: dict[str, Array]) -> None:
     state = about | {"arrays": {name: _plain(array) for name, array in arrays.items()}}
-    version = VERSION if "suspended" in about else 1
+    version = 2 if "suspended" in about else 1
+    version = VERSION if about["scenario"]["version"] > 3 or "pending" in arrays else version
     content = {"format": FORMAT, "version": version, "checksum": _checksum(state), "state": state}
     write_atomically(path, json.dumps(content, separators=(",", ":"), allow_nan=False))
 

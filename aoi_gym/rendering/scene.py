@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,8 @@ MAX_ROWS = 32
 
 
 class Slot(NamedTuple):
-    action: int
-    delivered: bool
+    action: Any  # one for each transmission that the slot allows
+    delivered: Any
     queue: float  # after the slot
     channels: Floats | None = None  # as `Scene.channels` was before the slot
 
@@ -54,8 +54,8 @@ class Scene:
         if now["slot"] == 0:
             self.slots.clear()
         else:
-            sent = self._batch.logged(0)[self._lane]
-            outcome = int(sent["action"]), bool(sent["delivered"])
+            sent = self._batch.logged(0).reshape(self._batch.lanes, -1)[self._lane]
+            outcome = sent["action"].tolist(), sent["delivered"].tolist()
             self.slots.append(Slot(*outcome, now["queue"], self.channels))
         if self.channels is not None and (hidden := self._batch.sim.channels) is not None:
             self.channels = np.empty_like(self.channels)
@@ -69,15 +69,21 @@ class Scene:
 
     def marks(self) -> Iterator[Mark]:
         for ago, slot in enumerate(reversed(self.slots)):
-            if 0 < slot.action <= self.rows:
-                delay = self.delays[slot.action - 1]
-                pending = delay != NEVER and ago < delay
-                yield Mark(slot.action - 1, HISTORY - 1 - ago, slot.delivered, pending)
+            for action, delivered in np.column_stack([slot.action, slot.delivered]).tolist():
+                if 0 < action <= self.rows:
+                    delay = self.delays[action - 1]
+                    pending = delay != NEVER and ago < delay
+                    yield Mark(action - 1, HISTORY - 1 - ago, bool(delivered), pending)
 
     def headline(self) -> str:
         now, scenario = self._batch.sim.lanes[self._lane], self._batch.scenario
+        penalty = ""
+        if scenario.penalty:
+            ages = now["slot"] - self._batch.sim.links["delivered_birth"][self._lane]
+            groups, weights = scales.by_penalty(scenario).items(), scenario.arrays().weights
+            penalty = f"penalty {sum(weights[own] @ f(ages[own]) for f, own in groups):.3g}   "
         text = (
-            f"slot {now['slot']}   AoI {now['aoi']:.1f}   "
+            f"slot {now['slot']}   AoI {now['aoi']:.1f}   {penalty}"
             f"rate {now['sent'] / max(now['slot'], 1):.2f} of budget {scenario.max_rate:.2f}   "
             f"Q {now['queue']:.1f}"
         )

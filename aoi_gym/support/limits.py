@@ -5,7 +5,11 @@ from aoi_gym.support.errors import AoIError
 MAX_SOURCES = 10_000
 MAX_DELAY = 100_000
 MAX_STATES = 16  # of a channel
-MAX_STAY = 1_000_000  # the longest bad_length
+MAX_STAY = 1_000_000  # the longest bad_length, period, burst, silence or deadline
+MAX_PER_SLOT = 1024
+MAX_PENALTY = 1e30  # which single precision still holds
+MAX_PENALTY_VALUES = 100_000
+MAX_PLANT_STATES = 32
 MAX_TRACE_SLOTS = 10_000_000
 MAX_ALL_SLOTS = 200_000_000  # of the links of one log, or of the logs of one scenario file
 MAX_FILE_BYTES = 2**20

@@ -3,7 +3,8 @@
 A function asked for a scenario outside its assumptions raises `NotApplicableError`.
 """
 
-from aoi_gym.theory.bound import Bound, lower_bound, relaxation_bound
+from aoi_gym.theory.assumptions import check_finite_mean
+from aoi_gym.theory.bound import Bound, freshest_cost, lower_bound, relaxation_bound
 from aoi_gym.theory.cache import cached
 from aoi_gym.theory.closed_form import (
     ceran_bound,
@@ -23,6 +24,7 @@ from aoi_gym.theory.finite_horizon import (
 from aoi_gym.theory.optimum import exact_optimum
 from aoi_gym.theory.relaxation import Relaxation, SourceSolver
 from aoi_gym.theory.sweep import largest_gain, pending_cell
+from aoi_gym.theory.whittle import penalty_at_delivery, table_ages, whittle_index, whittle_price
 
 __all__ = [
     "Bound",
@@ -30,19 +32,25 @@ __all__ = [
     "SourceSolver",
     "cached",
     "ceran_bound",
+    "check_finite_mean",
     "cyclic_aoi",
     "dpp_upper_bound",
     "exact_optimum",
     "finite_horizon_bound",
     "finite_horizon_rates",
+    "freshest_cost",
     "kadota_modiano_bound",
     "largest_gain",
     "lower_bound",
     "optimal_intervals",
+    "penalty_at_delivery",
     "pending_cell",
     "randomized_aoi",
     "randomized_rates",
     "relaxation_bound",
+    "table_ages",
+    "whittle_index",
+    "whittle_price",
     "zero_feedback_bound",
     "zero_feedback_rates",
 ]

@@ -8,8 +8,13 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
+import numpy as np
+
+from aoi_gym.model.channels import Channel
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.traces.trace import Trace
+from aoi_gym.model.traffic import Traffic
 from aoi_gym.support.errors import NotApplicableError
 
 # Gives the rest of the sentence "... assumes", or None if the scenario meets it.
@@ -61,7 +66,9 @@ PAPER_MODEL: Mapping[str, Condition] = {
 }
 GENERATE_AT_WILL = {**PAPER_MODEL, "arrival_prob": _at_will}
 ZERO_FEEDBACK = {**GENERATE_AT_WILL, "feedback": _unheard}  # Section III's setting
-MARKOV_CHANNELS = {**PAPER_MODEL, "channel": _markov}
+SEVERAL_A_SLOT = {**PAPER_MODEL, "max_per_slot": _any_value}
+MARKOV_CHANNELS = {**SEVERAL_A_SLOT, "channel": _markov}
+OTHER_MODELS = {**MARKOV_CHANNELS, **dict.fromkeys(("penalty", "traffic", "aligned"), _any_value)}
 
 
 def admit(scenario: ScenarioLike, what: str, supported: Mapping[str, Condition]) -> Scenario:
@@ -74,3 +81,45 @@ def admit(scenario: ScenarioLike, what: str, supported: Mapping[str, Condition])
         if assumed := condition(scenario):
             raise NotApplicableError(f"{what} assumes {assumed}")
     return scenario
+
+
+def check_finite_mean(scenario: Scenario) -> None:
+    for n, growth, decay in _tails(scenario):
+        if growth * decay >= 1:
+            raise NotApplicableError(
+                f"the penalty of source {n + 1} has no mean under any policy: it grows by a factor "
+                f"{growth:.4g} in each slot, and the chance of one more slot without a new packet "
+                f"is {decay:.4g} or more. Their product must be below 1"
+            )
+
+
+def has_finite_moment(scenario: Scenario, order: int) -> bool:
+    """False if no policy gives the penalty such a moment. Some may not, even if this is True."""
+    return all(growth**order * decay < 1 for _, growth, decay in _tails(scenario))
+
+
+def _tails(scenario: Scenario) -> list[tuple[int, float, float]]:
+    """The sources with an exponential penalty, its growth, and `age_decay`."""
+    growths = {penalty: penalty.growth for penalty in set(scenario.penalty or ()) if penalty}
+    listed = ((n, growths.get(penalty, 1.0)) for n, penalty in enumerate(scenario.penalties()))
+    return [(n, growth, age_decay(scenario, n)) for n, growth in listed if growth > 1]
+
+
+def age_decay(scenario: Scenario, n: int) -> float:
+    """The factor by which the chance of a high age falls per slot, if every slot is tried."""
+    channel, traffic = (own and own[n] for own in (scenario.channel, scenario.traffic))
+    losses = _longest_streak(channel) if isinstance(channel, Channel) else scenario.channel_error[n]
+    silences = 1 - scenario.arrival_prob[n]
+    if isinstance(traffic, Traffic):
+        silences = _longest_streak(traffic.as_channel) if traffic.kind == "on_off" else 0.0
+    return max(losses, silences)
+
+
+def _longest_streak(channel: Channel) -> float:
+    if isinstance(channel, Trace):
+        return 0.0
+    errors, moves = np.array(channel.law.errors), np.array(channel.law.transitions)
+    visited = np.array(channel.law.stationary) > 0
+    return float(
+        np.abs(np.linalg.eigvals((errors[:, None] * moves)[np.ix_(visited, visited)])).max()
+    )

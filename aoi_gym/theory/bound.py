@@ -3,19 +3,26 @@
 import contextlib
 import functools
 
+import numpy as np
+
+from aoi_gym.model import scales
+from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.traces.ages import gaps
+from aoi_gym.model.traffic import Traffic
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import reporter
 from aoi_gym.theory import closed_form
-from aoi_gym.theory.assumptions import MARKOV_CHANNELS, admit
+from aoi_gym.theory.assumptions import MARKOV_CHANNELS, OTHER_MODELS, admit, check_finite_mean
 from aoi_gym.theory.cache import cached
 from aoi_gym.theory.markov.relaxation import MarkovRelaxation
 from aoi_gym.theory.relaxation import Relaxation
+from aoi_gym.theory.revealed import revealed_bound
 
 
 class Bound(float):
-    """A lower bound on the AoI of every policy inside the budget. `method` says which it is."""
+    """A lower bound on the AoI, or penalty, of all policies in the budget. `method` names it."""
 
     method: str
 
@@ -47,20 +54,57 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
     return Bound(float(value), str(method)), float(price)
 
 
+@functools.lru_cache(maxsize=256)
+def _revealed_bound(scenario: Scenario) -> Bound:
+    def solve() -> list[float | str]:
+        with reporter(True, "solving the bound") as report:
+            return list(revealed_bound(scenario, report))
+
+    value, method = cached(scenario, solve)
+    return Bound(float(value), str(method))
+
+
+def freshest_cost(scenario: Scenario) -> float:
+    """Σ α E[f(w + 1)], which is the cost if every packet were delivered at once."""
+    if not scenario.penalty:
+        return float((scenario.arrays().weights / scales.fresh_chance(scenario)).sum())
+    traffic = scenario.traffic or (None,) * scenario.num_sources
+    each = zip(scenario.penalties(), scenario.arrival_prob, traffic, strict=True)
+    return float(scenario.arrays().weights @ [_freshest(*source) for source in each])
+
+
+@functools.lru_cache(maxsize=256)
+def _freshest(penalty: Penalty, arrival_prob: float, traffic: Traffic | None) -> float:
+    if traffic and (pattern := traffic.pattern) is not None:
+        waits = gaps(pattern)
+        return float(
+            np.cumsum(penalty(np.arange(1, waits.max() + 1)))[waits - 1].sum() / len(pattern)
+        )
+    # The chances that w is at least 0, 1, 2, ... The sum is cut off, which can only lower it.
+    count = min(round(30 * (traffic.longest_wait if traffic else 1 / arrival_prob)), 2**20)
+    older = (1 - arrival_prob) ** np.arange(count)
+    if traffic:
+        law = traffic.as_channel.law
+        rows, step = np.array([law.stationary]), np.array(law.errors)[:, None] * law.transitions
+        while len(rows) < count:
+            rows, step = np.concatenate([rows, rows @ step]), step @ step
+        older = rows[:count].sum(axis=1)
+    return float(older @ np.diff(penalty(np.arange(1, count + 1)), prepend=0))
+
+
 def lower_bound(scenario: ScenarioLike = None, **overrides: object) -> Bound:
     """A number that no policy inside the budget can beat, however it uses its feedback.
 
     It is the largest of the price relaxation, which knows of delay, feedback loss, mechanism and
     Markov channels, and the closed forms that apply. It is a float with the attribute `method`.
+    With a penalty it bounds that, and then, as for other traffic, it takes feedback to be perfect.
 
     Raises:
-        NotApplicableError: a channel is a recorded trace.
+        NotApplicableError: a channel is a recorded trace, or the penalty has no mean.
     """
-    scenario = admit(make_scenario(scenario, **overrides), "the lower bound", MARKOV_CHANNELS)
-    sources = scenario.arrays()
-    bounds = [
-        Bound(float((sources.weights / sources.arrival_prob).sum()), "local age plus one slot"),
-    ]
+    scenario = admit(make_scenario(scenario, **overrides), "the lower bound", OTHER_MODELS)
+    check_finite_mean(scenario)
+    bounds = [Bound(freshest_cost(scenario), "local age plus one slot")]
     for method, formula in (
         ("Kadota and Modiano", closed_form.kadota_modiano_bound),
         ("Ceran", closed_form.ceran_bound),
@@ -69,6 +113,8 @@ def lower_bound(scenario: ScenarioLike = None, **overrides: object) -> Bound:
         with contextlib.suppress(NotApplicableError):
             bounds.append(Bound(formula(scenario), method))
     try:
+        if scenario.penalty or scenario.traffic:
+            return max(*bounds, _revealed_bound(scenario))
         return max(*bounds, relaxation_bound(scenario)[0])
     except NotApplicableError as reason:
         best = max(bounds)

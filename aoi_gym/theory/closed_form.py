@@ -6,7 +6,13 @@ from aoi_gym.model import scales
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.support import checks
 from aoi_gym.support.types import Floats
-from aoi_gym.theory.assumptions import GENERATE_AT_WILL, PAPER_MODEL, ZERO_FEEDBACK, admit
+from aoi_gym.theory.assumptions import (
+    GENERATE_AT_WILL,
+    PAPER_MODEL,
+    SEVERAL_A_SLOT,
+    ZERO_FEEDBACK,
+    admit,
+)
 
 
 def zero_feedback_rates(scenario: ScenarioLike) -> Floats:
@@ -35,7 +41,7 @@ def kadota_modiano_bound(scenario: ScenarioLike) -> float:
     Kadota and Modiano's bound for perfect feedback. Less feedback cannot help, so it holds for
     any feedback.
     """
-    scenario = admit(scenario, "Kadota and Modiano's bound", PAPER_MODEL)
+    scenario = admit(scenario, "Kadota and Modiano's bound", SEVERAL_A_SLOT)
     sources = scenario.arrays()
     success = 1 - sources.channel_error
     slope = np.sqrt(sources.weights * success)
@@ -62,12 +68,12 @@ def ceran_bound(scenario: ScenarioLike) -> float:
 
 def randomized_rates(scenario: ScenarioLike) -> Floats:
     """η*, the best stationary randomized policy's chance of serving each source in a slot."""
-    return scales.randomized_rates(admit(scenario, "the best randomized policy", PAPER_MODEL))
+    return scales.randomized_rates(admit(scenario, "the best randomized policy", SEVERAL_A_SLOT))
 
 
 def randomized_aoi(scenario: ScenarioLike) -> float:
     """Σ α(1/((1 - ε)η*) + (1 - λ)/λ), the exact AoI of the best stationary randomized policy."""
-    scenario = admit(scenario, "the randomized policy's AoI", PAPER_MODEL)
+    scenario = admit(scenario, "the randomized policy's AoI", SEVERAL_A_SLOT)
     sources = scenario.arrays()
     ages = scales.delivery_interval(scenario) + 1 / sources.arrival_prob - 1
     return float(sources.weights @ ages)

@@ -18,7 +18,7 @@ from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.jit import specialise
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Array, Floats
-from aoi_gym.theory.assumptions import PAPER_MODEL, admit
+from aoi_gym.theory.assumptions import SEVERAL_A_SLOT, admit
 from aoi_gym.theory.pricing import Solution, Steps, best_price
 from aoi_gym.theory.source_model import Grid, Source, cycle_length, make_grid, sources_of
 from aoi_gym.theory.sweep import Tables, sweep
@@ -118,7 +118,7 @@ class Relaxation:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario = admit(scenario, "the price relaxation", PAPER_MODEL)
+        self.scenario = scenario = admit(scenario, "the price relaxation", SEVERAL_A_SLOT)
         self.sources = sources_of(scenario)
         self._counts = Counter(self.sources)
         # Half as much again as the zero-feedback bound's slope in ρ.

@@ -13,10 +13,13 @@ from aoi_baselines.eus import EUS
 from aoi_baselines.eus.offsets import NoScheduleError, SearchGaveUpError, find_offsets
 from aoi_baselines.index import Index
 from aoi_baselines.lagrange_greedy import LagrangeGreedy
+from aoi_baselines.max_age import MaxAge
 from aoi_baselines.max_weight import MaxWeight
+from aoi_baselines.penalty_aware import PenaltyAware
 from aoi_baselines.randomized import Randomized
 from aoi_baselines.round_robin import RoundRobin
 from aoi_baselines.scoring import ScoringPolicy
+from aoi_baselines.whittle import Whittle
 from aoi_gym import CompiledPolicy
 from aoi_gym.model import ScenarioLike
 from aoi_gym.support import checks
@@ -30,13 +33,16 @@ __all__ = [
     "Cyclic",
     "Index",
     "LagrangeGreedy",
+    "MaxAge",
     "MaxWeight",
     "NoScheduleError",
+    "PenaltyAware",
     "Randomized",
     "RoundRobin",
     "ScoringPolicy",
     "SearchGaveUpError",
     "TunedDPP",
+    "Whittle",
     "find_offsets",
     "make",
 ]
@@ -49,7 +55,10 @@ BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
     "index": Index,
     "channel-aware": ChannelAware,
     "channel-rule": ChannelRule,
+    "penalty-aware": PenaltyAware,
+    "whittle": Whittle,
     "cyclic": Cyclic,
+    "max-age": MaxAge,
     "max-weight": MaxWeight,
     "randomized": Randomized,
     "round-robin": RoundRobin,

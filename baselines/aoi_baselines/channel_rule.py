@@ -1,10 +1,12 @@
 """DPP's threshold on the channel filter: the simplest rule that uses a channel's memory."""
 
+import math
 from typing import NamedTuple
 
 from aoi_baselines.selection import is_resting
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import ScenarioLike, scales
+from aoi_gym.policies import NOBODY, offer, places, served
 from aoi_gym.support import checks
 from aoi_gym.support.types import Floats
 
@@ -17,17 +19,17 @@ class Powers(NamedTuple):
 
 @compiled
 def channel_rule(view: View, params: Powers, memory: Floats) -> int:
-    action, best = 0, -1.0
+    best = NOBODY
     for n in range(len(params.priority)):
         gap = max(view.filtered_age[n] - view.local_age[n], 0.0)
         score = params.priority[n] * view.expected_drop[n] * gap**params.extra_power
         score = 0.0 if _rests(view, params.rates, memory, n) else score
-        action = n + 1 if score > best else action
-        best = score if score > best else best
-    action = action if view.queue <= best else 0
-    if len(memory) and action > 0:
-        memory[action - 1] = view.slot
-    return action
+        best = offer(view.ranking, best, n + 1, score if score >= view.queue else -math.inf)
+    for place in range(places(view.ranking) if len(memory) else 0):
+        action = served(view.ranking, best[0], place)
+        if action > 0:
+            memory[action - 1] = view.slot
+    return best[0]
 
 
 @compiled

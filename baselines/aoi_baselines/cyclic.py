@@ -4,7 +4,7 @@ import numpy as np
 
 from aoi_baselines.selection import Pattern, gated_pattern_rule
 from aoi_gym import CompiledPolicy, Scenario, make_scenario, theory
-from aoi_gym.model import ScenarioLike
+from aoi_gym.model import ScenarioLike, refuse_fields
 from aoi_gym.support.types import Floats, Ints
 
 _LONGEST_PATTERN = 100_000
@@ -25,7 +25,7 @@ def spread(counts: Ints) -> Ints:
 
 def best_pattern(scenario: Scenario) -> Ints:
     """Among roundings of the optimal rates, the pattern with the lowest exact AoI at full rate."""
-    scenario = scenario.replace(channel=None)
+    scenario = scenario.replace(channel=None, traffic=None)
     shares: Floats = theory.zero_feedback_rates(scenario) / scenario.max_rate
     longest = min(_LONGEST_PATTERN, max(64.0, 4 / shares.min()))
     tries = int(max(2, min(128, _SEARCH_EFFORT / longest)))
@@ -47,5 +47,6 @@ class Cyclic(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike = None) -> None:
         scenario = make_scenario(scenario)
+        refuse_fields(scenario, "cyclic", "penalty", "max_per_slot")
         self.pattern = best_pattern(scenario)
         super().__init__(scenario, gated_pattern_rule, Pattern(self.pattern, scenario.max_rate))

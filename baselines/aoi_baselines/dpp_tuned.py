@@ -14,15 +14,15 @@ _EFFORT = 24_000_000  # slots times sources, per run
 
 @functools.lru_cache(maxsize=64)
 def best_queue_weight(scenario: Scenario) -> float:
-    """The V with the lowest AoI on pilot seeds, among 1 and those that put Q at 12 to 400."""
-    if scenario.max_rate == 1:  # Q stays at 0, so V has no effect
+    """The V with the lowest cost on pilot seeds, among 1 and those that put Q at 12 to 400."""
+    if scenario.is_full_rate:  # Q stays at 0, so V has no effect
         return 1.0
     slots = min(2_000_000, math.ceil(_EFFORT / scenario.num_sources))
     played = scenario.replace(channel=scenario.laws()) if scenario.has_unknown else scenario
 
     def aoi(weight: float) -> float:
         result = evaluate(DPP(played, weight), slots=slots, runs=8, seed=PILOT_SEED, warn=False)
-        return result.expected_aoi * max(1.0, result.rate / scenario.max_rate)
+        return result.expected_penalty * max(1.0, result.rate / scenario.max_rate)
 
     price = scales.fluid_price(scenario)
     return min([1.0, *(float(f"{price / level:.2g}") for level in _QUEUE_LEVELS)], key=aoi)

@@ -8,7 +8,7 @@ from aoi_gym.model import ScenarioLike, randomized_rates
 class MaxWeight(CompiledPolicy):
     """Whenever the rate so far allows, serve the source with the largest α(ĥ - w) / η*.
 
-    At rate 1 this is DPP.
+    At full rate this is DPP.
     """
 
     def __init__(self, scenario: ScenarioLike = None) -> None:

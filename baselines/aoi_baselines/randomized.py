@@ -4,14 +4,23 @@ import numpy as np
 
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import ScenarioLike, randomized_rates
+from aoi_gym.policies import places, put
 from aoi_gym.support.types import Floats
 
 
 @compiled
 def randomized_rule(view: View, cumulative: Floats, memory: Floats) -> int:
+    """Lay the chances end to end, and serve the sources at the coin, at the coin plus 1, ..."""
+    for place in range(1, places(view.ranking)):
+        put(view.ranking, place, _source_at(cumulative, view.coin + place))
+    return _source_at(cumulative, view.coin)
+
+
+@compiled
+def _source_at(cumulative: Floats, point: float) -> int:
     passed = 0
     for n in range(len(cumulative)):
-        passed += view.coin >= cumulative[n]
+        passed += point >= cumulative[n]
     return passed + 1 if passed < len(cumulative) else 0
 
 

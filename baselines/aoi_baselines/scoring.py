@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_baselines.selection import within_budget
+from aoi_baselines.selection import gated
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import PER_SOURCE_FIELDS, QUEUE_WEIGHTS, ScenarioLike, randomized_rates
-from aoi_gym.policies import NOT_WHOLE, Rule
+from aoi_gym.policies import NOBODY, NOT_WHOLE, Rule, offer
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array, Floats
 
@@ -47,22 +47,21 @@ def _rule_for(function: Score, channel_belief: bool) -> Rule:
 
     @compiled
     def scoring_rule(view: View, params: Scoring, memory: Floats) -> int:
-        action, best = 0, -math.inf
+        best, least = NOBODY, -math.inf if params.gated else params.queue_weight * view.queue
         for n in range(len(params.sources)):
             value = score_of(view, n, params.sources[n])
             if math.isnan(value):
                 return NOT_WHOLE
-            action = n + 1 if value > best else action
-            best = value if value > best else best
-        if params.gated:
-            return action if within_budget(view, params.max_rate) else 0
-        return action if best >= params.queue_weight * view.queue else 0
+            best = offer(view.ranking, best, n + 1, value if value >= least else -math.inf)
+        return gated(view, params.max_rate, best[0]) if params.gated else best[0]
 
     return scoring_rule
 
 
 class ScoringPolicy(CompiledPolicy):
     """Serve the source with the highest `score(belief, local_age, source)`, inside the budget.
+
+    With several transmissions a slot, it serves the highest scores in the same way.
 
     Args:
         score: a function that Numba can compile. `source` has the fields `weight`,
@@ -96,9 +95,9 @@ class ScoringPolicy(CompiledPolicy):
             if np.shape(column) not in ((), (count,)):
                 checks.refuse(f"extra[{name!r}]", column, f"one number, or {count} of them")
             sources[name] = column
-        gated = checks.choice("budget", budget, ("queue", "gate")) == "gate"
+        is_gated = checks.choice("budget", budget, ("queue", "gate")) == "gate"
         weight = QUEUE_WEIGHTS.check("queue_weight", queue_weight)
-        params = Scoring(sources, weight, scenario.max_rate, gated)
+        params = Scoring(sources, weight, scenario.max_rate, is_gated)
         _check_arguments(score, checks.flag("channel_belief", channel_belief))
         rule = _rule_for(score, channel_belief)
         super().__init__(scenario, rule, params, queue_weight=weight, channel_belief=channel_belief)

@@ -1,15 +1,21 @@
 """What several baselines share."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
-from aoi_gym.policies import largest_gap
+from aoi_gym.policies import NOBODY, Ranking, largest_gap, offer, places, put
 from aoi_gym.support.jit import unsigned
+from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
+TRY_INSTEAD = "penalty-aware does"  # for a baseline that refuses a penalty or other traffic
 SEEMS_DEAD = 512  # losses in a row
+_SPAN = np.dtype([("start", "i8"), ("last", "i8")])
 
 
 def price_per_queued(scenario: Scenario, price: float, length: float) -> float:
@@ -26,6 +32,26 @@ def interpolate(values: Array, start: int, stride: int, position: float) -> Any:
     return below + (position - low) * (values[unsigned(start + (low + 1) * stride)] - below)
 
 
+def packed_tables(
+    kinds: Sequence[tuple[Any, ...]], make: Callable[..., Floats]
+) -> tuple[Array, Floats]:
+    """For each source, the span of its table `make(*kind)`, and the distinct tables end to end."""
+    spans, tables, used = {}, [], 0
+    for kind in dict.fromkeys(kinds):
+        tables.append(make(*kind))
+        spans[kind], used = (used, len(tables[-1]) - 1), used + len(tables[-1])
+        check_memory("the tables of these sources' indices", 32 * used)
+    return np.array([spans[kind] for kind in kinds], _SPAN), np.concatenate(tables)
+
+
+@compiled
+def read_table(tables: Floats, span: Any, position: float) -> Any:
+    """Linearly between the entries of one of `packed_tables`, and on in a line past its end."""
+    low = min(int(position), span.last - 1)
+    below = tables[unsigned(span.start + low)]
+    return below + (position - low) * (tables[unsigned(span.start + low + 1)] - below)
+
+
 @compiled
 def largest_weighted_gap(view: View, priority: Floats) -> tuple[int, float]:
     """The action with the largest priority · (ĥ - w), and that score. Ties go to the first."""
@@ -33,9 +59,32 @@ def largest_weighted_gap(view: View, priority: Floats) -> tuple[int, float]:
 
 
 @compiled
-def within_budget(view: View, max_rate: float) -> bool:
+def largest_gaps(view: View, ranking: Ranking | None, priority: Floats, least: float) -> int:
+    """Serve the sources with the largest priority · (ĥ - w), of those that reach `least`."""
+    if ranking is None:
+        action, score = largest_weighted_gap(view, priority)
+        return action if least <= score else 0
+    best = NOBODY
+    for n in range(unsigned(len(priority))):
+        score = priority[n] * (view.belief[n] - view.local_age[n])
+        if score >= least:
+            best = offer(ranking, best, int(n) + 1, score)
+    return best[0]
+
+
+@compiled
+def gated(view: View, max_rate: float, action: int) -> int:
+    """Keep as many of the slot's transmissions, best first, as the running-rate gate lets by."""
+    for place in range(1, places(view.ranking)):
+        if not within_budget(view, max_rate, place):
+            put(view.ranking, place, 0)
+    return action if within_budget(view, max_rate) else 0
+
+
+@compiled
+def within_budget(view: View, max_rate: float, place: int = 0) -> bool:
     """The running-rate gate: whether one more transmission keeps the rate so far within ρ."""
-    return view.sent + 1 <= max_rate * (view.slot + 1) * (1 + 1e-15)  # for rounding in ρ
+    return view.sent + place + 1 <= max_rate * (view.slot + 1) * (1 + 1e-15)  # for rounding in ρ
 
 
 @compiled
@@ -58,7 +107,7 @@ class Greedy(NamedTuple):
 def gated_greedy_rule(view: View, params: Greedy, memory: Floats) -> int:
     if not within_budget(view, params.max_rate):
         return 0
-    return largest_weighted_gap(view, params.priority)[0]
+    return gated(view, params.max_rate, largest_gaps(view, view.ranking, params.priority, -1.0))
 
 
 class Pattern(NamedTuple):
@@ -70,5 +119,6 @@ class Pattern(NamedTuple):
 def gated_pattern_rule(view: View, params: Pattern, memory: Floats) -> int:
     if not within_budget(view, params.max_rate):
         return 0
-    action: int = params.actions[view.sent % len(params.actions)]
-    return action
+    for place in range(1, places(view.ranking)):
+        put(view.ranking, place, params.actions[(view.sent + place) % len(params.actions)])
+    return gated(view, params.max_rate, params.actions[view.sent % len(params.actions)])

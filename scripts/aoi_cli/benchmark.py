@@ -44,7 +44,8 @@ def benchmark(
     """Compare policies with DPP on the same random draws.
 
     With no --policy: those of eus, lagrange-greedy and index that apply, and channel-aware if the
-    channels have memory.
+    channels have memory. A penalty, other traffic or several a slot add max-age, whittle and
+    penalty-aware.
     """
     network = arguments.scenario_from(scenario, overrides)
     plots = _plot_files(plot, details)

@@ -25,7 +25,7 @@ def bounds(
         str | None, typer.Option(help="Actions to repeat, as in 1,2,0: adds their exact AoI.")
     ] = None,
     exact: Annotated[
-        bool, typer.Option("--exact", help="Add the exact optimum of one or two sources.")
+        bool, typer.Option("--exact", help="Add the exact optimum of up to three sources.")
     ] = False,
 ) -> None:
     """Print the bounds and exact results that hold for a scenario."""
@@ -74,10 +74,10 @@ def bounds(
             update(len(rows) / len(entries), name)
             try:
                 value, note = compute()
-                rows.append((name, f"{value:.4f}", note))
+                rows.append((name, f"{value:.4f}" if value >= 1 else f"{value:.5g}", note))
             except NotApplicableError as reason:
                 rows.append((name, "", f"does not apply: {reason}"))
-    print(text_table(("result", "AoI", "note"), rows))
+    print(text_table(("result", "penalty" if network.penalty else "AoI", "note"), rows))
 
 
 def _rates(rates: Floats) -> str:

@@ -129,6 +129,8 @@ def _exportable(agent: Model) -> Any:
     if not is_plain or not isinstance(getattr(policy, "observation_space", None), spaces.Box):
         allowed = "an Agent, or a PPO or A2C model of Stable-Baselines3 on flat observations"
         checks.refuse("agent", agent, allowed)
+    if not isinstance(policy.action_space, spaces.Discrete):  # type: ignore[union-attr]
+        checks.refuse("agent", agent, "a model that picks one source in a slot")
     if getattr(agent, "get_vec_normalize_env", lambda: None)() is not None:
         checks.refuse("agent", agent, "a model without VecNormalize, which the file would lack")
     return policy

@@ -9,7 +9,15 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from aoi_gym import PRESETS, AoIError, Scenario, make_scenario
-from aoi_gym.model import Options, ScenarioLike, layout_of, scaling, sections, sections_of
+from aoi_gym.model import (
+    Options,
+    ScenarioLike,
+    layout_of,
+    refuse_fields,
+    scaling,
+    sections,
+    sections_of,
+)
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array
 
@@ -28,6 +36,10 @@ def read_space(space: object, scenario: ScenarioLike, reader: str) -> tuple[Scen
         raise AoIError(f"{reader} needs an env with observation='scaled'")
     if layout.options.raw_feedback or layout.options.learnt_law:
         raise AoIError(f"{reader} reads neither raw_feedback nor learnt_law: use MlpPolicy")
+    if layout.options.penalty_belief or layout.options.actions == "scores":
+        raise AoIError(f"{reader} supports neither penalty_belief nor scores: use MlpPolicy")
+    if layout.scenario is not None:
+        refuse_fields(layout.scenario, reader, "max_per_slot", advice="use MlpPolicy")
     if layout.scenario is None:
         raise AoIError(f"{reader} needs one scenario, but this env has curriculum=True")
     if not (scenario is None or _is_gone(scenario) or make_scenario(scenario) == layout.scenario):

@@ -88,7 +88,7 @@ class DownlinkVecEnv(VecEnv):
         self.native.set_scenario(scenario, **overrides)
 
     def _per_env(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        if self.native.options.full_info:
+        if self.native.options.full_info or "penalty" in info:
             lanes = range(self.num_envs)
             return [lane_info(info, lane) | {"TimeLimit.truncated": False} for lane in lanes]
         return [

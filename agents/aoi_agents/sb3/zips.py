@@ -18,8 +18,16 @@ from aoi_agents.networks.scorer_policy import ScorerPolicy
 from aoi_agents.networks.shared import PaddedReader
 from aoi_agents.sb3.fields import FOR_PLAY, LAST_SEEN, read_fields
 from aoi_agents.sb3.seeding import drawing_from
+from aoi_agents.settings import check_trained_for
 from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario
-from aoi_gym.model import Decoder, Options, kept_unknown, layout_of, observation_space
+from aoi_gym.model import (
+    Decoder,
+    Options,
+    kept_unknown,
+    layout_of,
+    observation_space,
+    refuse_fields,
+)
 from aoi_gym.policies import check_fit, options_of, scenario_of
 
 # A zip does not name its algorithm. The first of these whose mark is in its data has saved it.
@@ -29,6 +37,8 @@ _ALGORITHMS = (
     ("sb3_contrib.qrdqn", "sb3_contrib", "QRDQN"),
     ("cg_max_steps", "sb3_contrib", "TRPO"),
     ("exploration_fraction", "stable_baselines3", "DQN"),
+    ("target_entropy", "stable_baselines3", "SAC"),
+    ("target_policy_noise", "stable_baselines3", "TD3"),
     ("clip_range", "stable_baselines3", "PPO"),
     ("vf_coef", "stable_baselines3", "A2C"),
 )
@@ -49,7 +59,9 @@ def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
     saved = SimpleNamespace(**{name: fields[name] for name in FOR_PLAY}, predict=algorithm.predict)
     scenario = scenario or _own_scenario(path, saved)
     if scenario is not None:
-        scenario = kept_unknown(scenario, scenario_of(saved))
+        if (own := scenario_of(saved)) is not None:
+            check_trained_for(own, scenario, str(path))
+        scenario = kept_unknown(scenario, own)
         fields |= _set_up_for(scenario, saved)
     # With a seed, SB3 would reseed the global generators. New layers would draw from torch's.
     with drawing_from(torch.Generator()):
@@ -125,6 +137,7 @@ def _set_up_for(scenario: Scenario, saved: SimpleNamespace) -> dict[str, Any]:
     """The saved fields to replace, so that the model reads this scenario's observations."""
     space, changes = saved.observation_space, dict[str, Any]()
     if _is_scorer(saved):  # its weights fit any number of sources
+        refuse_fields(scenario, saved.policy_class.__name__, "max_per_slot")
         changes["policy_kwargs"] = saved.policy_kwargs | {"scenario": scenario}
         changes["action_space"] = Discrete(scenario.num_sources + 1)
         options = _scorer_options(saved)

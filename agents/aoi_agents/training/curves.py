@@ -1,6 +1,7 @@
 """The learning curve, as a table, a plot and TensorBoard logs."""
 
 import io
+import math
 import time
 from typing import Any, NamedTuple
 
@@ -31,6 +32,7 @@ class References(NamedTuple):
     dpp: float
     bound: float | None  # there is none for traces
     max_rate: float
+    figure: str = "AoI"
 
     @classmethod
     def of(cls, scenario: Scenario) -> "References":
@@ -38,12 +40,11 @@ class References(NamedTuple):
             bound = float(lower_bound(scenario))
         except NotApplicableError:
             bound = None
-        return cls(
-            float(quick_evaluation(DPP(scenario), scenario).estimate), bound, scenario.max_rate
-        )
+        dpp = float(quick_evaluation(DPP(scenario), scenario).estimate)
+        return cls(dpp, bound, scenario.max_rate, "penalty" if scenario.penalty else "AoI")
 
     def percent_over_dpp(self, point: Point) -> float:
-        return 100 * (shown(point)[0] / self.dpp - 1)
+        return 100 * (shown(point)[0] / self.dpp - 1) if self.dpp else math.nan
 
 
 def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
@@ -75,6 +76,7 @@ def write_curve(folder: RunFolder, curve: Curve, references: References) -> None
 
 def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     steps, aoi, ci, rate = np.array([(p["steps"], *shown(p), p["rate"]) for p in curve]).T
+    ci = np.where(np.isfinite(ci), ci, 0)  # an exponential penalty may have no interval
     figure = new_figure(7, 5)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     upper.plot(steps, aoi, ".-", color=COLOURS[0], label="PPO, with 95% interval")
@@ -86,7 +88,9 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     top = (aoi + ci)[(len(aoi) + 2) // 4 :].max(initial=references.dpp)
     bottom = min(references.bound or references.dpp, aoi.min(), (aoi - ci)[-1])
     margin = max(top - bottom, 0.01 * top)
-    upper.set(ylabel="weighted AoI", ylim=(bottom - 0.1 * margin, top + 0.6 * margin))
+    upper.set(
+        ylabel=f"weighted {references.figure}", ylim=(bottom - 0.1 * margin, top + 0.6 * margin)
+    )
     upper.legend()
     lower.plot(steps, rate, ".-", color=COLOURS[0])
     lower.axhline(references.max_rate, color="black", linestyle="--", label="budget")

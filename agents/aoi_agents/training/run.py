@@ -11,7 +11,7 @@ from aoi_agents.compat.stored import shown
 from aoi_agents.run_folder import Checkpoint, RunFolder
 from aoi_agents.settings import Given, Settings
 from aoi_agents.training.curves import References, write_curve
-from aoi_gym import AoIError, Scenario, make_scenario
+from aoi_gym import AoIError, Scenario, make_scenario, theory
 from aoi_gym.model import ScenarioLike, assumed_changes, check_described, told
 from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
@@ -88,7 +88,10 @@ class Run:
         last = self.checkpoint.curve[-1]
         aoi, interval = shown(last)
         percent = references.percent_over_dpp(last)
-        return f"AoI {aoi:.2f} ± {interval:.2f}, {percent:+.1f}% on DPP, rate {last['rate']:.3f}"
+        figure = f"AoI {aoi:.2f} ± {interval:.2f}"
+        if self.scenario.penalty:
+            figure = f"penalty {aoi:.4g} ± {interval:.2g}"
+        return f"{figure}, {percent:+.1f}% on DPP, rate {last['rate']:.3f}"
 
 
 def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings]:
@@ -96,6 +99,8 @@ def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings
     check_described(scenario)
     assumed, rest = _apart(scenario, given)
     settings = Settings.given(rest, assumed or scenario)
+    settings.check_scenario(scenario)
+    theory.check_finite_mean(scenario)
     if assumed and settings.randomize:
         raise AoIError("randomize draws its own scenarios and tells their truth: leave out assumed")
     return assumed, settings

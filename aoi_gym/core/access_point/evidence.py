@@ -38,6 +38,7 @@ class Evidence(NamedTuple):
     errors: Floats  # [law, state]
     moves: Floats  # [law, k, from, to]: over 2^k slots
     nacks: bool
+    per_slot: int = 1
 
 
 def allocate_evidence(told: Scenario) -> Evidence:
@@ -52,15 +53,21 @@ def allocate_evidence(told: Scenario) -> Evidence:
     links = np.zeros(len(own), LINK)
     links["law"] = np.where(given.heard & is_told, numbers, -1)
     links["answers"] = 1 if nacks else 1 - given.feedback_error
-    return Evidence(links, shares[[*numbers, 0]], errors, np.stack(doublings, axis=1), nacks)
+    return Evidence(
+        links, shares[[*numbers, 0]], errors, np.stack(doublings, axis=1), nacks, told.max_per_slot
+    )
 
 
 @kernel
 def weigh(state: Evidence, actions: Array, heard: Array, first: int, end: int) -> None:
-    """Take in the slots from `first` to before `end`. `actions` and `heard` are rings, by slot."""
+    """Take in the slots from `first` to before `end`. `actions` and `heard` are `Inbox`'s rings."""
     moved = state.chances[len(state.links)]
-    for slot in range(first, end):
-        n, signal = actions[slot % len(actions)] - 1, heard[slot % len(heard)]
+    for at in range(first * state.per_slot, end * state.per_slot):
+        slot, n, signal = (
+            at // state.per_slot,
+            actions[at % len(actions)] - 1,
+            heard[at % len(heard)],
+        )
         if n < 0 or state.links[n].law < 0 or (state.nacks and signal == SILENCE):
             continue
         link, chances, acked = state.links[n], state.chances[n], int(signal == ACK)

@@ -15,7 +15,7 @@ from typing import Any
 from aoi_gym.core.access_point import learning as learner
 from aoi_gym.core.channel_state import STRIDE, Channels
 from aoi_gym.core.learning_state import Learning
-from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, ring_position
+from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, column_of, ring_position
 from aoi_gym.support.jit import inline, unsigned
 
 
@@ -26,7 +26,7 @@ def expect_delivery(sim: Sim, channels: Channels, lane: int, n: int, birth: floa
     if link.in_flight > 0:
         since = (slot - link.sent_at) % 2**32
         if since <= sim.sources[n].delay:
-            channels.follows[ring_position(sim, since), lane] = since
+            channels.follows[ring_position(sim, since), column_of(sim, lane, n, since)] = since
     return _send(channels, channels.current[lane, n], slot, birth, 1.0, 1.0)
 
 
@@ -47,8 +47,8 @@ def settle(sim: Sim, channels: Channels, lane: int, n: int, sent: Any) -> Any:
     before = current.lag
     copy(settled, current)
     for _ in range(sim.links[lane, n].in_flight):
-        ago -= channels.follows[ring_position(sim, ago), lane]
-        birth = sim.log[ring_position(sim, ago), lane].birth
+        ago -= channels.follows[ring_position(sim, ago), column_of(sim, lane, n, ago)]
+        birth = sim.log[ring_position(sim, ago), column_of(sim, lane, n, ago)].birth
         _send(channels, current, slot - ago, birth, 1.0, 1.0)
     return current.lag - before
 

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from aoi_gym.core.access_point import filtering, learning
+from aoi_gym.core.access_point import age_law, filtering, learning
 from aoi_gym.core.channel_state import Channels
 from aoi_gym.core.learning_state import Learning
+from aoi_gym.core.model_state import AgeLaws
 from aoi_gym.core.simd.rows import WIDTH, affine
-from aoi_gym.core.state import NEVER, Sim, ring_position
+from aoi_gym.core.state import NEVER, Sim, column_of, ring_position
+from aoi_gym.model.observations import LARGEST
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array
 
@@ -37,14 +39,29 @@ def observe(sim: Sim, lane: int, out: Array) -> None:
         for n in range(count):
             out[first + n], out[first + count + n] = last_feedback(sim, lane, n)
         first += 2 * count
-    _observe_channels(sim, sim.channels, lane, out, first)
+    end = _observe_penalties(sim, sim.age_laws, lane, out)
+    _observe_channels(sim, sim.channels, lane, out[:end], first)
+
+
+@inline
+def _observe_penalties(sim: Sim, laws: AgeLaws | None, lane: int, out: Array) -> int:
+    """These parts come last. Returns where they begin."""
+    if laws is None:
+        return len(out)
+    count = len(sim.sources)
+    first = len(out) - 2 * count
+    for n in range(count):
+        penalty, drop = age_law.expected_penalty(sim, laws, lane, n)
+        out[first + n] = min(penalty * sim.scale[first + n], LARGEST)
+        out[first + count + n] = min(drop * sim.scale[first + count + n], LARGEST)
+    return first
 
 
 @inline
 def last_feedback(sim: Sim, lane: int, n: int) -> tuple[Any, Any]:
     """A source's `heard` and `awaited`, of the feedback that fell due as the last slot ended."""
     delay = sim.sources[n].delay
-    sent = sim.log[ring_position(sim, delay + 1), lane]
+    sent = sim.log[ring_position(sim, delay + 1), column_of(sim, lane, n, delay + 1)]
     awaited = 1.0 * ((delay != NEVER) & (sent.action == n + 1))
     return awaited * sent.signal + 0.0, awaited
 

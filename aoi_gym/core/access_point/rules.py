@@ -9,8 +9,9 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from aoi_gym.core import rng
-from aoi_gym.core.access_point import filtering, learning
+from aoi_gym.core.access_point import age_law, filtering, learning
 from aoi_gym.core.access_point.observe import in_flight, last_feedback
+from aoi_gym.core.access_point.ranking import Ranking, clear, write_row
 from aoi_gym.core.state import Sim, isolated
 from aoi_gym.model.observations import PARTS
 from aoi_gym.model.scenario import Scenario
@@ -47,6 +48,10 @@ class View(NamedTuple):
     bad_loss: Floats = _UNSEEN
     outage_length: Floats = _UNSEEN
     unanswered: Floats = _UNSEEN
+    # For a policy made with penalty_belief=True:
+    expected_penalty: Floats = _UNSEEN
+    penalty_drop: Floats = _UNSEEN
+    ranking: Ranking | None = None  # with several transmissions a slot, the room for `offer`
 
 
 Rule: TypeAlias = Callable[[View, Any, Floats], int]
@@ -64,6 +69,8 @@ class Parts(NamedTuple):
     channel: Floats | None
     law: Floats | None
     max_rate: float
+    penalty: Floats | None = None
+    ranking: Ranking | None = None
 
     @classmethod
     def allocate(
@@ -73,20 +80,25 @@ class Parts(NamedTuple):
         channel_belief: bool = False,
         raw_feedback: bool = False,
         learnt_law: bool = False,
+        penalty_belief: bool = False,
     ) -> "Parts":
-        flags = (in_flight, raw_feedback, channel_belief, learnt_law)
-        flight, feedback, channel, law = (
+        flags = (in_flight, raw_feedback, channel_belief, learnt_law, penalty_belief)
+        flight, feedback, channel, law, penalty = (
             isolated(np.zeros((len(names), scenario.num_sources))) if is_used else None
             for is_used, names in zip(flags, PARTS.values(), strict=True)
         )
-        return cls(flight, feedback, channel, law, scenario.max_rate)
+        ranking, most = None, scenario.max_per_slot
+        if most > 1:
+            ranking = Ranking(isolated(np.zeros(most, np.int64)), isolated(np.zeros(most)))
+        return cls(flight, feedback, channel, law, scenario.max_rate, penalty, ranking)
 
 
 @inline
 def look(sim: Sim, lane: int, parts: Parts) -> View:
     """One lane's view. It holds until the next call."""
-    flight, feedback, channel, law, max_rate = parts
-    fill(sim, lane, flight, feedback, channel, law)
+    flight, feedback, channel, law, max_rate, penalty, ranking = parts
+    fill(sim, lane, flight, feedback, channel, law, penalty)
+    clear(ranking)
     now = sim.lanes[lane]
     return View(
         _row(sim.belief, lane)[0],
@@ -108,12 +120,18 @@ def look(sim: Sim, lane: int, parts: Parts) -> View:
         _row(law, 2)[0],
         _row(law, 3)[0],
         _row(law, 4)[0],
+        _row(penalty, 0)[0],
+        _row(penalty, 1)[0],
+        ranking,
     )
 
 
 @inline
-def fill(sim: Sim, lane: int, flight: Any, feedback: Any, channel: Any, law: Any) -> None:
+def fill(
+    sim: Sim, lane: int, flight: Any, feedback: Any, channel: Any, law: Any, penalty: Any
+) -> None:
     channels: Any = sim.channels
+    age_laws: Any = sim.age_laws
     if flight is not None:
         for n in range(unsigned(len(sim.sources))):
             flight[0, n], flight[1, n] = in_flight(sim, lane, n)
@@ -124,6 +142,9 @@ def fill(sim: Sim, lane: int, flight: Any, feedback: Any, channel: Any, law: Any
         filtering.forecast(sim, channels, lane, channel)
     if law is not None:
         learning.describe(channels.learning, lane, law)
+    if penalty is not None:
+        for n in range(len(sim.sources)):
+            penalty[0, n], penalty[1, n] = age_law.expected_penalty(sim, age_laws, lane, n)
 
 
 def _row(table: Any, row: int) -> Any:
@@ -155,7 +176,8 @@ def whole(action: Any) -> int:
 
 def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
     """Apply the rule to a `View` whose fields have a leading batch axis."""
-    for lane in range(len(actions)):
+    for lane in range(len(memory)):
+        clear(views.ranking)
         view = View(
             _row(views.belief, lane)[0],
             _row(views.local_age, lane)[0],
@@ -176,8 +198,12 @@ def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
             _row(views.bad_loss, lane)[0],
             _row(views.outage_length, lane)[0],
             _row(views.unanswered, lane)[0],
+            _row(views.expected_penalty, lane)[0],
+            _row(views.penalty_drop, lane)[0],
+            views.ranking,
         )
-        actions[lane] = whole(rule(view, params, memory[lane]))  # noqa: F821
+        action = whole(rule(view, params, memory[lane]))  # noqa: F821
+        write_row(views.ranking, action, len(view.belief), actions, lane)
 
 
 _kernels: dict[tuple[object, str], Any] = {}

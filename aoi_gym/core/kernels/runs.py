@@ -3,6 +3,7 @@
 from typing import Any
 
 from aoi_gym.core.access_point.observe import observe
+from aoi_gym.core.access_point.ranking import write_row
 from aoi_gym.core.access_point.rules import Parts, Rule, kernel_for, look, whole
 from aoi_gym.core.dynamics import play_slot
 from aoi_gym.core.measuring.details import DetailCounts, count_slot
@@ -38,8 +39,7 @@ def _run(
     for _ in range(slots):
         for lane in range(len(sim.lanes)):
             action = whole(rule(look(sim, lane, parts), params, memory[lane]))  # noqa: F821
-            actions[lane] = action
-            if not 0 <= action <= len(sim.sources):
+            if not write_row(parts.ranking, action, len(sim.sources), actions, lane):
                 return False
         _measure_slot(sim, tallies, details, actions)
     return True

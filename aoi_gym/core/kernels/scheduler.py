@@ -9,8 +9,8 @@ from typing import Any
 from aoi_gym.core.access_point.rules import Parts, Rule, fill, kernel_for, look, whole
 from aoi_gym.core.dynamics import end_slot, note_transmission, spend_budget
 from aoi_gym.core.state import SILENCE, Sim, ring_position
-from aoi_gym.support.jit import kernel
-from aoi_gym.support.types import Bools, Floats
+from aoi_gym.support.jit import inline, kernel
+from aoi_gym.support.types import Bools, Floats, Ints
 
 rule: Rule  # `kernel_for` binds this name anew for each policy
 
@@ -36,14 +36,29 @@ def choose_kernel(compiled_rule: Rule) -> Any:
 
 @kernel
 def fill_parts(sim: Sim, parts: Parts) -> None:
-    fill(sim, 0, parts.flight, parts.feedback, parts.channel, parts.law)
+    fill(sim, 0, parts.flight, parts.feedback, parts.channel, parts.law, parts.penalty)
 
 
 @kernel
 def commit(sim: Sim, action: int) -> Any:
     """Spend the slot on a checked action. Returns it, or 0 if the queue's limit forbids it."""
+    return _commit(sim, (action,))[0][0].action
+
+
+@kernel
+def commit_row(sim: Sim, actions: Ints) -> None:
+    """The same for several a slot. Those that are not sent become 0."""
+    log = _commit(sim, actions)[0]
+    for place in range(len(actions)):
+        actions[place] = log[place].action
+
+
+@inline
+def _commit(sim: Sim, actions: Any) -> Any:
+    """The slot's row of the log, in a tuple."""
     log = sim.log[ring_position(sim, 0)]
-    if spend_budget(sim, (action,), log):
-        log[0].signal = SILENCE
-        note_transmission(sim, sim.channels, 0, log[0])
-    return log[0].action
+    for position in range(spend_budget(sim, actions, log)):
+        sent = log[sim.listed[position]]
+        sent.signal = SILENCE
+        note_transmission(sim, sim.channels, 0, sent)
+    return (log,)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.channel_state import record
-from aoi_gym.core.state import Sim, isolated, ring_position
+from aoi_gym.core.model_state import per_slot
+from aoi_gym.core.state import Sim, column, isolated, ring_position
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
@@ -51,8 +52,11 @@ def count_slot(sim: Sim, details: DetailCounts | None) -> None:
             age = slot - sim.links[lane, n].delivered_birth
             counts[n].ages += age
             details.histogram[lane, _bin(age)] += sim.sources[n].weight
-        if log[lane].action > 0:
-            served = unsigned(log[lane].action - 1)
+        for place in range(per_slot(sim.several)):
+            action = log[column(sim, lane, place)].action
+            if action == 0:
+                continue
+            served = unsigned(action - 1)
             before, after = details.births[lane, served], sim.links[lane, served].delivered_birth
             details.births[lane, served] = after
             counts[served].sent += 1

@@ -4,6 +4,8 @@
 the source that was served. The "aoi" reward keeps the last sum alone. On a channel with memory, ĥ
 stands for the filtered age, and for the true age where that filter is not exact: on a trace, or
 under `assumed`.
+
+With a penalty, the true f(h') stands for ĥ', and the queue's term is turned into its units.
 """
 
 from typing import Any
@@ -14,8 +16,8 @@ from aoi_gym.support.jit import inline
 @inline
 def before_delivery(settings: Any, now: Any, next_queue: float) -> Any:
     """The reward if every ĥ grew by 1."""
-    queue_drift = settings.queue_weight / 2 * (next_queue - now.queue) * (next_queue + now.queue)
-    cost = settings.drift_weight * (queue_drift + settings.theta_sum) + now.expected_aoi + 1
+    drift = queue_drift(settings, now.queue, next_queue)
+    cost = settings.drift_weight * (drift + settings.theta_sum) + now.expected_aoi + 1
     return (settings.reward_centre - cost) * settings.reward_scale
 
 
@@ -23,3 +25,14 @@ def before_delivery(settings: Any, now: Any, next_queue: float) -> Any:
 def for_delivery(settings: Any, source: Any, drop: float) -> Any:
     """What a drop in one source's ĥ adds to that."""
     return (settings.drift_weight * source.theta + source.weight) * drop * settings.reward_scale
+
+
+@inline
+def for_penalty(settings: Any, drift: float, penalty: float) -> Any:
+    cost = settings.drift_weight * drift + penalty
+    return (settings.reward_centre - cost) * settings.reward_scale
+
+
+@inline
+def queue_drift(settings: Any, queue: float, next_queue: float) -> Any:
+    return settings.queue_weight / 2 * (next_queue - queue) * (next_queue + queue)

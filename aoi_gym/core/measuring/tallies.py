@@ -4,7 +4,7 @@ A control variate is a sum with mean zero under every policy, so a run's AoI can
 
 - a transmission's NACK and its ACK, each less its chance, times θ·stake, α·stake and α·stake²,
   since a loss costs the stake for a cycle, for a delay, or for as long as it took to grow;
-- the local ages, less their mean;
+- with independent arrivals, the local ages, less their mean;
 - on Markov channels, the ages of `outage_controls`, less their mean.
 
 A queue responds slowly, and so carries some of their effect into the measured slots and some out of
@@ -17,11 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.channel_state import Channels, record
+from aoi_gym.core.measuring import penalty_tallies
 from aoi_gym.core.measuring.outage_controls import (
     OutageControls,
     allocate_outage_controls,
     note_outages,
 )
+from aoi_gym.core.measuring.penalty_tallies import PenaltyTallies, allocate_penalty_tallies
 from aoi_gym.core.simd.rows import add_scaled
 from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, isolated
 from aoi_gym.model import scales
@@ -53,6 +55,7 @@ class Tallies(NamedTuple):
     terms: Floats  # per source, signal and column, at the mean loss and a stake of 1
     waits: Array  # WAIT, per source; empty if arrivals are quick
     outages: OutageControls | None
+    penalties: PenaltyTallies | None = None
 
 
 @inline
@@ -85,6 +88,7 @@ def note_slot(sim: Sim, tallies: Tallies) -> None:
     for lane in range(len(sim.lanes)):
         aoi[lane] += sim.lanes[lane].aoi
         expected_aoi[lane] += sim.lanes[lane].expected_aoi
+    penalty_tallies.note_slot(sim, tallies.penalties)
     if unsigned(sim.lanes[0].slot) % unsigned(LOOK_EVERY) == unsigned(LOOK_EVERY - 1):
         if len(tallies.waits):
             _note_waits(sim, tallies)
@@ -120,6 +124,7 @@ def allocate_tallies(sim: Sim, scenario: Scenario, options: Options) -> Tallies:
         isolated(_terms(sim)),
         isolated(_waits(scenario.arrays().arrival_prob, sim)),
         outages,
+        allocate_penalty_tallies(sim),
     )
 
 
@@ -147,4 +152,4 @@ def _waits(arrival_prob: Floats, sim: Sim) -> Array:
     if sim.settings["steady"][0]:  # which draws w as if the traffic were as told
         excess = 1 / sim.sources["arrival_prob"] - 1 / arrival_prob
         waits["expected"] = waits["steady"] + excess / np.maximum(1 - arrival_prob, 1e-9)
-    return waits if arrival_prob.min() < _QUICK_ARRIVALS else waits[:0]
+    return waits if arrival_prob.min() < _QUICK_ARRIVALS and sim.arrivals is None else waits[:0]

@@ -32,6 +32,17 @@ def by_field_name(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
     return fields
 
 
+def split_list(text: str) -> list[str]:
+    """Split at the commas outside brackets of any kind."""
+    items, depth, start = [], 0, 0
+    for mark in re.finditer(r"[][(){},]", text):
+        depth = max(0, depth + (mark[0] in "[({") - (mark[0] in "])}"))
+        if mark[0] == "," and not depth:
+            items.append(text[start : mark.start()].strip())
+            start = mark.end()
+    return [*items, text[start:].strip()]
+
+
 def as_number(text: str) -> float:
     """From `0.25`, `1/4`, `25%` or `inf`. Anything else is NaN."""
     text = text.strip().replace("∞", "inf")

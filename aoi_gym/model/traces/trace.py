@@ -51,7 +51,7 @@ class Trace(Channel):
                 f"the keys are {', '.join(table)}, but a trace has delivered, or packed and slots, "
                 "and perhaps a model"
             )
-        return cls(_unpacked(table["packed"], table["slots"]), table.get("model"))
+        return cls(unpacked(table["packed"], table["slots"]), table.get("model"))
 
     @property
     def delivered(self) -> Bools:
@@ -81,13 +81,7 @@ class Trace(Channel):
         return first, rest
 
     def to_dict(self) -> dict[str, Any]:
-        entries: dict[str, Any]
-        if len(self._entries) <= _READABLE_SLOTS:
-            entries = {"delivered": "".join(map(str, self._entries))}
-        else:
-            bits = base64.b64encode(np.packbits(self.delivered).tobytes()).decode()
-            entries = {"slots": len(self._entries), "packed": bits}
-        return entries | {"model": self.law.to_dict()}
+        return packed(self.delivered) | {"model": self.law.to_dict()}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trace) or self._entries != other._entries:
@@ -111,16 +105,7 @@ class Trace(Channel):
 
 
 def _checked_entries(delivered: Any) -> Bools:
-    entries = _as_array(delivered)
-    checks.whole("the length of delivered", len(entries), 1, MAX_TRACE_SLOTS)
-    ones: Bools = entries == 1
-    wrong = np.flatnonzero(~ones & (entries != 0))
-    if len(wrong):
-        checks.refuse(
-            f"delivered[{wrong[0]}]",
-            entries[wrong[0]],
-            "0 or 1; read_trace reads sequence numbers",
-        )
+    ones = as_entries("delivered", delivered)
     if np.count_nonzero(ones) * 10**6 <= len(ones):
         raise AoIError(
             f"the trace delivers in {np.count_nonzero(ones)} of its {len(ones):,} slots, but must "
@@ -129,7 +114,18 @@ def _checked_entries(delivered: Any) -> Bools:
     return ones
 
 
-def _as_array(delivered: Any) -> Array:
+def as_entries(field: str, given: Any) -> Bools:
+    """One boolean for each slot of a recording."""
+    entries = _as_array(field, given)
+    checks.whole(f"the length of {field}", len(entries), 1, MAX_TRACE_SLOTS)
+    ones: Bools = entries == 1
+    if len(wrong := np.flatnonzero(~ones & (entries != 0))):
+        allowed = "0 or 1; read_trace reads sequence numbers"
+        checks.refuse(f"{field}[{wrong[0]}]", entries[wrong[0]], allowed)
+    return ones
+
+
+def _as_array(field: str, delivered: Any) -> Array:
     entries = np.array(None)
     if isinstance(delivered, str):
         digits = "".join(delivered.split()).encode(errors="replace")
@@ -143,12 +139,19 @@ def _as_array(delivered: Any) -> Array:
             entries = np.array(None)
     if entries.ndim != 1 or entries.dtype.kind not in "biuf":
         checks.refuse(
-            "delivered", delivered, "a flat list or a string of 0 and 1; read_trace reads a file"
+            field, delivered, "a flat list or a string of 0 and 1; read_trace reads a file"
         )
     return entries
 
 
-def _unpacked(packed: Any, slots: Any) -> Array:
+def packed(entries: Bools) -> dict[str, Any]:
+    if len(entries) <= _READABLE_SLOTS:
+        return {"delivered": "".join(map(str, entries.tobytes()))}
+    bits = base64.b64encode(np.packbits(entries).tobytes()).decode()
+    return {"slots": len(entries), "packed": bits}
+
+
+def unpacked(packed: Any, slots: Any) -> Array:
     count = checks.whole("slots", slots, 1, MAX_TRACE_SLOTS)
     try:
         data = base64.b64decode("".join(str.split(packed)), validate=True)

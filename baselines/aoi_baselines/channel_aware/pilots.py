@@ -32,7 +32,7 @@ def working_price(
     scenario: Scenario, corrections: Corrections, queue: float, runs: int, price: float = 0.0
 ) -> float:
     """The price that spends the budget. Short queues get near it, and `queue` itself ends there."""
-    if scenario.max_rate == 1:
+    if scenario.is_full_rate:
         return 0.0
     price = price or scales.fluid_price(scenario) / 2
     for stage, (length, count) in enumerate([(30, 1), (100, 1), (queue, runs)]):

@@ -7,8 +7,9 @@ from aoi_baselines.channel_aware.pilots import tuned_corrections, working_price
 from aoi_baselines.channel_aware.rule import channel_policy
 from aoi_baselines.channel_aware.unknown_links import learning_policy
 from aoi_baselines.channel_aware.worth import Corrections
+from aoi_baselines.selection import TRY_INSTEAD
 from aoi_gym import CompiledPolicy, Scenario, make_scenario
-from aoi_gym.model import ScenarioLike
+from aoi_gym.model import ScenarioLike, refuse_fields
 from aoi_gym.support import checks
 from aoi_gym.support.progress import reporter
 from aoi_gym.support.provenance import source_digest
@@ -57,6 +58,7 @@ class ChannelAware(CompiledPolicy):
         self, scenario: ScenarioLike = None, tune: bool = True, even_rate: bool = False
     ) -> None:
         scenario, tune = make_scenario(scenario), checks.flag("tune", tune)
+        refuse_fields(scenario, "channel-aware", "penalty", "traffic", advice=TRY_INSTEAD)
         if checks.flag("even_rate", even_rate) and not scenario.has_unknown:
             checks.refuse("even_rate", even_rate, "False, unless the links are unknown")
         if scenario.has_unknown:

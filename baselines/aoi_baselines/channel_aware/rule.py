@@ -1,6 +1,5 @@
 """The channel index, played inside the budget."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from aoi_baselines.channel_aware.worth import Corrections, Links, describe, worth
 from aoi_baselines.selection import is_resting, price_per_queued
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
+from aoi_gym.policies import NOBODY, offer, places, served
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Floats
 
@@ -33,7 +33,7 @@ def most_urgent_rule(view: View, params: Params, memory: Floats) -> int:
 def most_urgent(view: View, params: Params, memory: Floats, price: float) -> int:
     """Serve the source that loses most by waiting a slot, if any is worth the price."""
     k, sources = params.corrections, params.links.sources
-    action, most_urgent, first, second, ages = 0, -math.inf, 0.0, 0.0, 0.0
+    best, first, second, ages = NOBODY, 0.0, 0.0, 0.0
     flight = memory[_FLIGHT:]
     for n in range(len(sources)):
         due = flight[unsigned(2 * n)] - view.slot
@@ -44,16 +44,17 @@ def most_urgent(view: View, params: Params, memory: Floats, price: float) -> int
         if is_resting(view.unanswered, unsigned(n), (source.delay + 1 - due) * source.rate):
             value = 0.0
         urgency = (value - price) / (params.interval + 2 * k.patience * lasts)
-        action = n + 1 if urgency > most_urgent else action
-        most_urgent = max(most_urgent, urgency)
+        if places(view.ranking) == 1 or urgency >= 0:
+            best = offer(view.ranking, best, n + 1, urgency)
         first, second = max(first, value), max(second, min(first, value))
         ages += sources[unsigned(n)].weight * view.filtered_age[unsigned(n)]
-    if first + k.crowd * max(second - _CLOSE * price, 0.0) < price:
-        action = 0
+    action = 0 if first + k.crowd * max(second - _CLOSE * price, 0.0) < price else best[0]
 
     memory[_AGES] += ages
-    if action > 0:
-        n = action - 1
+    for place in range(places(view.ranking)):
+        n = served(view.ranking, action, place) - 1
+        if n < 0:
+            break
         memory[_SENT] += 1
         flight[2 * n] = view.slot + sources[n].delay + 1
         flight[2 * n + 1] += (1 - flight[2 * n + 1]) * view.success_chance[n]

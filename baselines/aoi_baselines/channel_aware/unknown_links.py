@@ -82,7 +82,7 @@ def _window_push(view: View, params: Steering, memory: Floats) -> float:
 
 def learning_policy(scenario: Scenario, even_rate: bool) -> CompiledPolicy:
     ranking, memory = set_up(scenario, Corrections(), 0.0)
-    price = scales.fluid_price(scenario) * (scenario.max_rate < 1)
+    price = scales.fluid_price(scenario) * (not scenario.is_full_rate)
     own = [_FIRST_LEVEL * price, 2 * _WINDOW, 0, *[_QUEUE] * (_MARKS + 1)]
     return CompiledPolicy(
         scenario,

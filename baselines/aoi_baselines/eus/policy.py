@@ -6,7 +6,7 @@ import numpy as np
 
 from aoi_baselines.eus.offsets import NoScheduleError, find_offsets
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario, theory
-from aoi_gym.model import ScenarioLike
+from aoi_gym.model import ScenarioLike, refuse_fields
 from aoi_gym.support.types import Floats, Ints
 
 
@@ -36,7 +36,8 @@ class EUS(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike = None) -> None:
         scenario = make_scenario(scenario)
-        exact = 1 / theory.zero_feedback_rates(scenario.replace(channel=None))
+        refuse_fields(scenario, "eus", "penalty", "max_per_slot")
+        exact = 1 / theory.zero_feedback_rates(scenario.replace(channel=None, traffic=None))
         for n, period in enumerate(exact):
             if abs(period - round(period)) > 1e-6 * period:
                 raise NoScheduleError(

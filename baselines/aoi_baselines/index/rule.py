@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from aoi_baselines.index.tables import Advantages, advantage, price_rung
 from aoi_gym import View, compiled
+from aoi_gym.policies import NOBODY, offer, places, served
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Floats
 
@@ -31,10 +32,28 @@ def most_surplus_rule(view: View, params: Params, memory: Floats) -> int:
                 now = _advantage_now(tables, n, _state(view, memory, n)) - price
                 action, best = (int(n) + 1, now) if now > best else (action, best)
 
+    _remember(view, memory, action)
+    return int(action)
+
+
+@compiled
+def several_surplus_rule(view: View, params: Params, memory: Floats) -> int:
+    """With several a slot, serve those with the most surplus now."""
+    tables, price, best = params.advantages, params.queue_weight * view.queue, NOBODY
+    for n in range(unsigned(len(view.belief))):
+        surplus = _advantage_now(tables, n, _state(view, memory, n)) - price
+        if surplus > 0:
+            best = offer(view.ranking, best, int(n) + 1, surplus)
+    for place in range(places(view.ranking)):
+        _remember(view, memory, served(view.ranking, best[0], place))
+    return best[0]
+
+
+@compiled
+def _remember(view: View, memory: Floats, action: int) -> None:
     if action > 0:
         memory[2 * action - 2] = view.slot
         memory[2 * action - 1] = view.slot - view.local_age[action - 1]
-    return int(action)
 
 
 @compiled
@@ -54,20 +73,20 @@ def _best_for_two_slots(view: View, params: Params, memory: Floats, price: float
         if view.belief[n] < tables.quiet[0, n]:
             continue
         gap, age, _, _ = state = _state(view, memory, n)
-        now, waiting, served = _advantage_now(tables, n, state) - price, 0.0, 0.0
+        now, waiting, left = _advantage_now(tables, n, state) - price, 0.0, 0.0
         if params.look_ahead:
             waiting = _next_surplus(tables, n, later_price, state)
             sent = (tables.sources[n].channel_error * gap, age, 0.0, 0.0)
-            served = min(waiting, _next_surplus(tables, n, later_price, sent))
+            left = min(waiting, _next_surplus(tables, n, later_price, sent))
         candidate = int(n) + 1
         if waiting > leader_waiting:
             candidate, leader = leader, candidate
             now, leader_now = leader_now, now
             waiting, leader_waiting = leader_waiting, waiting
-            served, leader_served = leader_served, served
+            left, leader_served = leader_served, left
         runner_up = max(runner_up, waiting)
-        if now + waiting - served > best:
-            action, best = candidate, now + waiting - served
+        if now + waiting - left > best:
+            action, best = candidate, now + waiting - left
     leader_now += max(runner_up - leader_served, 0.0)
     return (leader, leader_now) if leader_now > best else (action, best)
 

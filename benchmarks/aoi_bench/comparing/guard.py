@@ -6,13 +6,14 @@ chance, by the overspending that the budget's tolerance allows, and because a ru
 
 import contextlib
 
-from aoi_bench.reports.rows import Row, Shown
+from aoi_bench.reports.rows import Row, Shown, figure_name
 from aoi_gym import NotApplicableError, Scenario, theory
 from aoi_gym.model import scales
 
 _RARELY = 5e-5  # the chance that noise alone trips the guard, for a policy that meets the bound
 _FEWEST_INTERVALS = 3
 _SAMPLES_OF_ONE_RUN = 20
+_STEEPNESS = 4  # of a penalty at the end of a cycle, against its mean slope
 _CYCLES = 3  # about one is lost at each end of a run
 _VERDICTS = ("better", "tie", "worse", "unsettled")
 
@@ -26,8 +27,8 @@ def guarded(row: Row, scenario: Scenario, reference: Row | None) -> Row:
             verdict = "unsettled"
         row = row | {"consistent": False} | dict.fromkeys(names, verdict)
         note = (
-            f"The AoI, {Shown.of(row).aoi:.4g}, is clearly below the lower bound, {bound:.4g}, so "
-            "it cannot be right and gets no verdict."
+            f"The {figure_name([row])}, {Shown.of(row).aoi:.4g}, is clearly below the lower "
+            f"bound, {bound:.4g}, so it cannot be right and gets no verdict."
         )
     elif reference and reference.get("consistent") is False and row["verdict"] in _VERDICTS:
         row = row | dict.fromkeys(names, "undecided")
@@ -51,9 +52,11 @@ def bound_broken(row: Row, scenario: Scenario) -> float | None:
     lowest = bound / max(1, row["rate"] / scenario.max_rate)
     # A run may begin with low ages and end with high ones, which moves about a cycle's ages out.
     given = scenario.arrays()
-    moved = float(
-        given.weights @ (scales.delivery_interval(scenario) + 1 / given.arrival_prob) ** 2
-    )
+    cycles = scales.delivery_interval(scenario) + scales.longest_wait(scenario)
+    moved = float(given.weights @ cycles**2)
+    if scenario.penalty:  # where 1% more transmissions can buy far more
+        lowest -= 2 * (row["charge"] + row["rare_state_error"])
+        moved *= _STEEPNESS * scales.penalty_per_age(scenario)
     if row["bound"] and scenario.has_memory and not row.get("rare_state_error"):
         # Runs no longer than the channel's memory may all find it good.
         moved += bound * max(law.memory_slots for law in set(scenario.laws()))
@@ -65,8 +68,7 @@ def closed_form_bound(scenario: Scenario) -> float:
     """It takes no solver, and holds on any channel, since no channel beats one without losses."""
     if scenario.has_memory:
         scenario = scenario.replace(channel=None).replace(channel_error=0)
-    given = scenario.arrays()
-    bounds = [float(given.weights @ (1 / given.arrival_prob))]
+    bounds = [theory.freshest_cost(scenario)]
     for formula in (theory.kadota_modiano_bound, theory.zero_feedback_bound):
         with contextlib.suppress(NotApplicableError):
             bounds.append(formula(scenario))

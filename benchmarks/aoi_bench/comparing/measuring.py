@@ -15,7 +15,7 @@ from aoi_bench.entries.playing import how_played
 from aoi_bench.entries.python_policies import dict_advice
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.reports.files import Json
-from aoi_bench.reports.rows import SETTINGS, Row
+from aoi_bench.reports.rows import PENALTY_COLUMNS, SETTINGS, Row
 from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
 from aoi_gym.evaluation import to_precision
 from aoi_gym.model import check_described, kept_unknown
@@ -51,7 +51,8 @@ def measure(
     policies = [_unless_inapplicable(s.build, own) for s, own in zip(sources, told, strict=True)]
     solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
     bound = solved if isinstance(solved, Bound) else None
-    blank = dict.fromkeys(protocol.columns) | protocol.resolved(scenario)
+    blank = dict.fromkeys(protocol.columns + PENALTY_COLUMNS * bool(scenario.penalty))
+    blank |= protocol.resolved(scenario)
     if solved is not None:
         blank |= {
             "bound": bound and float(bound),
@@ -125,6 +126,6 @@ def _pair(
 
 def _figures(result: Result, reference: Result, protocol: Protocol, bound: float | None) -> Row:
     row: Row = {name: getattr(result, name) for name in SETTINGS}
-    for prefix, figure in (("", result.aoi), ("estimate_", result.estimate)):
-        row[f"{prefix}gap_percent"] = None if bound is None else 100 * (figure / bound - 1)
+    for prefix, figure in (("", result.penalty), ("estimate_", result.estimate)):
+        row[f"{prefix}gap_percent"] = 100 * (figure / bound - 1) if bound else None
     return row | protocol.figures(result, reference)

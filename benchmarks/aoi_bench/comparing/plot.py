@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoi_bench.reports.rows import Row, Shown, flaw_of, name_in, result_cells
+from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, name_in, result_cells
 from aoi_bench.reports.titles import plot_title
 from aoi_gym.support.plotting import COLOURS, literal, new_figure, series_style
 
@@ -29,7 +29,9 @@ def policies(name: str, rows: list[Row]) -> Figure:
         axes.axvline(rows[0]["bound"], color="black", linestyle=":", label="lower bound")
         axes.legend(loc="upper right")
     axes.set_yticks(range(len(rows)), [literal(name_in(row)) for row in rows])
-    axes.set(xlabel="weighted AoI, with 95% interval", ylim=(-0.6, len(rows) - 0.4))
+    axes.set(
+        xlabel=f"weighted {figure_name(rows)}, with 95% interval", ylim=(-0.6, len(rows) - 0.4)
+    )
     axes.set_title(plot_title(name, reversed(rows)))
     axes.grid(axis="x", alpha=0.3)
     return figure

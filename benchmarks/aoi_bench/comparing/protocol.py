@@ -1,6 +1,7 @@
 """How a comparison is measured, and which figures its rows get."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 
 from aoi_bench.reports.files import Json
@@ -80,4 +81,6 @@ class Protocol:
                 f"{prefix}verdict": "reference" if is_reference else difference.verdict,
             }
         row["note"] = f"{result.note} {difference.note}".strip() or None
+        row |= {f"mean_{name}": row.pop(name) for name in ("penalty", "penalty_ci") if name in row}
+        row |= {k: None for k, v in row.items() if isinstance(v, float) and not math.isfinite(v)}
         return row | result.detailed_figures() if self.details else row

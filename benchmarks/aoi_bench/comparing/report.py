@@ -9,10 +9,10 @@ from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.report import INTERVALS, Page, Report
 from aoi_bench.reports.rows import (
     LENGTHS,
-    RESULT_HEADER,
     Row,
     notes_of,
     result_cells,
+    result_header,
     with_interval,
 )
 from aoi_gym import AoIError
@@ -33,9 +33,10 @@ class BenchmarkReport(Report):
 
     def _page(self) -> Page:
         about, network = self.about, self.about["scenario"]
+        several = f", up to {network['max_per_slot']} a slot" if "max_per_slot" in network else ""
         title = (
             f"{about['scenario_name']}: {counted(len(network['weights']), 'source')}, budget "
-            f"{network['max_rate']:g}; {_lengths(about)}, seed {about['seed']}"
+            f"{network['max_rate']:g}{several}; {_lengths(about)}, seed {about['seed']}"
         )
         notes = [INTERVALS, *bound_note(self[REFERENCE]), *notes_of(self.rows)]
         for row in self.rows:
@@ -43,7 +44,9 @@ class BenchmarkReport(Report):
                 notes.append(f"{row['policy']} took {_lengths(row)}.")
         if detailed := [row for row in self.rows if row.get("source_aoi")]:
             notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
-        return Page(title, RESULT_HEADER, [result_cells(row) for row in self.rows], notes)
+        return Page(
+            title, result_header(self.rows), [result_cells(row) for row in self.rows], notes
+        )
 
     def _draw(self, kind: str) -> Figure:
         from aoi_bench.comparing import plot
@@ -69,7 +72,8 @@ def _peak(row: Row) -> str:
 
 def bound_note(row: Row) -> list[str]:
     if row["bound"] is not None:
-        return [f"The gap is to the lower bound, {row['bound']:.3f} ({row['bound_method']})."]
+        bound = f"{row['bound']:{'.3f' if 1 <= row['bound'] < 1e7 else '.4g'}}"
+        return [f"The gap is to the lower bound, {bound} ({row['bound_method']})."]
     return [f"No gap is shown: {row['bound_method']}."] if row["bound_method"] else []
 
 
@@ -81,4 +85,6 @@ def _without_traces(value: object) -> object:
         return value
     if "packed" in value:
         return {"trace_slots": value["slots"], "trace_digest": digest_of(value)}
+    if "sampled" in value:
+        return {"sampled_ages": len(value["sampled"]), "digest": digest_of(value)}
     return {key: _without_traces(item) for key, item in value.items()}

@@ -11,8 +11,15 @@ from aoi_bench.entries.playing import Playing, apart
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
 from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
-from aoi_gym import Scenario
-from aoi_gym.model import FIELDS, ScenarioLike, stored_changes, told, truth_and_changes
+from aoi_gym import Scenario, theory
+from aoi_gym.model import (
+    FIELDS,
+    ScenarioLike,
+    other_models,
+    stored_changes,
+    told,
+    truth_and_changes,
+)
 from aoi_gym.support import checks
 from aoi_gym.support.progress import progress_bars
 from aoi_gym.support.provenance import versions
@@ -65,6 +72,7 @@ def compare(
     overrides, options = apart(overrides)
     checks.known_names("scenario field", overrides, FIELDS)
     network, changes = truth_and_changes(scenario, overrides | {"assumed": assumed})
+    theory.check_finite_mean(network)
     believed = told(network, changes)
     sources = with_reference(
         default_policies(believed) if policies is None else policies, bool(changes)
@@ -91,7 +99,8 @@ def compare(
 
 
 def default_policies(scenario: Scenario) -> list[str]:
-    return DEFAULT_POLICIES + ["channel-aware"] * scenario.has_memory
+    others = ["max-age", "whittle", "penalty-aware"] * bool({*other_models(scenario)} - {"aligned"})
+    return DEFAULT_POLICIES + ["channel-aware"] * scenario.has_memory + others
 
 
 def scenario_name(scenario: ScenarioLike, overrides: Mapping[str, object]) -> str:

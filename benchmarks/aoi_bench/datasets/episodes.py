@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_gym import Scenario
 from aoi_gym.evaluation import half_width, slot_by_slot
-from aoi_gym.model import Options, scaling
+from aoi_gym.model import Options, scaling, shown_actions
 from aoi_gym.policies import Policy
 from aoi_gym.support.checks import counted
 from aoi_gym.support.limits import check_memory
@@ -61,18 +61,20 @@ def play_episodes(
 def _play_group(policy: Policy, recipe: Recipe, deterministic: bool) -> list[Episode]:
     columns: dict[str, Array] = {}  # each by episode, then by slot
     for slot, batch in enumerate(slot_by_slot(policy, *recipe, deterministic)):
-        played = {"action": batch.logged(0)["action"], "reward": batch.sim.lanes["reward"]}
+        rows = batch.logged(0)["action"].reshape(batch.lanes, -1)
+        played = {"action": rows, "reward": batch.sim.lanes["reward"]}
         for name, now in (batch.info() | played | {"flat": batch.observe()}).items():
             if slot == 0:
                 columns[name] = np.empty((len(now), recipe.slots + 1, *now.shape[1:]), now.dtype)
             columns[name][:, slot] = now
     flat, actions, rewards = (columns.pop(name) for name in ("flat", "action", "reward"))
+    as_scores = recipe.options.actions == "scores"
     last = np.arange(recipe.slots) == recipe.slots - 1
     return [
         Episode(
             seed,
             batch.present(flat[number]),
-            actions[number, 1:].astype(np.int64),
+            shown_actions(actions[number, 1:].astype(np.int64), recipe.scenario, as_scores),
             rewards[number, 1:],
             np.zeros_like(last),
             last,

@@ -85,8 +85,8 @@ def record(
         "dataset_id": dataset_id,
         "minari_version": minari.__version__,
         "algorithm_name": label,
-        "description": f"{label} on {ENV_ID} (arXiv:2512.02332). infos['cost'] is 1 for a "
-        f"transmission, and its mean has the budget {recipe.scenario.max_rate:g}.",
+        "description": f"{label} on {ENV_ID} (arXiv:2512.02332). infos['cost'] counts the "
+        f"transmissions, and its mean has the budget {recipe.scenario.max_rate:g}.",
     }
     with (
         tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch,

@@ -1,9 +1,9 @@
 """Settings and lists written as text, as in `dpp:queue_weight=0.5`."""
 
-import re
 from typing import Any
 
 from aoi_gym.model import field_name, parse_value
+from aoi_gym.model import split_list as split_list
 from aoi_gym.support import checks
 
 
@@ -18,16 +18,11 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
     return pairs
 
 
-def split_list(text: str) -> list[str]:
-    """Split at the commas outside square brackets."""
-    return [item.strip() for item in re.split(r",(?![^\[]*\])", text)]
-
-
 def field_value(field: str, text: str) -> Any:
     """One value, or a list of them in square brackets. Weights need no brackets."""
     text = text.strip()
     if (text.startswith("[") and text.endswith("]")) or (field == "weights" and "," in text):
-        return parse_value(field, [item.strip() for item in text.strip("[]").split(",")])
+        return parse_value(field, split_list(text.strip("[]")))
     return parse_value(field, text)
 
 

@@ -67,5 +67,8 @@ def _verdict(prefix: str, mean: Row, rows: Sequence[Row]) -> str:
     if lacking := [verdict for verdict in _NO_VERDICT if verdict in verdicts]:
         return lacking[0]
     percent, ci = mean[f"{prefix}vs_dpp_percent"], mean[f"{prefix}vs_dpp_percent_ci"]
-    charged = percent + 100 * (mean.get("charge") or 0) / (mean["aoi"] - mean["vs_dpp"])
+    if percent is None or ci is None:
+        return "unsettled"
+    reference = mean.get("mean_penalty") or mean["aoi"]
+    charged = percent + 100 * (mean.get("charge") or 0) / (reference - mean["vs_dpp"])
     return "better" if charged < -ci else "worse" if percent > ci else "tie"

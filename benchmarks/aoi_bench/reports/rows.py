@@ -1,5 +1,6 @@
 """A row holds one policy's figures in one scenario, under the column names of the files."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,6 +22,9 @@ ESTIMATE_COLUMNS = (
     *("estimate_gap_percent", "charge", "settled", "hastened", "consistent", "rare_state_error"),
     "told",
 )
+# For a scenario with a penalty, which its estimates and differences are then of. A sweep that
+# varies the field `penalty` has a column of that name.
+PENALTY_COLUMNS = ("mean_penalty", "mean_penalty_ci")
 DETAIL_COLUMNS = (
     *("source_aoi", "source_aoi_ci", "source_rate", "source_rate_ci", "peak_aoi", "peak_aoi_ci"),
     *("deadlines", "violation", "violation_ci"),
@@ -45,8 +49,25 @@ class Shown(NamedTuple):
         """The estimate's figures, or those of the true ages in a row that has no estimate."""
         if row.get("estimate") is None:
             return cls(*(row[name] for name in cls._fields))
-        others = (row[f"estimate_{name}"] for name in cls._fields[2:])
-        return cls(row["estimate"], row["estimate_ci"], *others)
+        # A penalty may have no interval, and one of 0 leaves nothing to give a percentage of.
+        names = ("ci", "vs_dpp_percent", "vs_dpp_percent_ci")
+        ci, percent, percent_ci = (nan_if_none(row[f"estimate_{name}"]) for name in names)
+        gap, verdict = row["estimate_gap_percent"], row["estimate_verdict"]
+        return cls(row["estimate"], ci, percent, percent_ci, gap, verdict)
+
+
+def nan_if_none(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def figure_name(rows: Iterable[Row]) -> str:
+    """What the rows' estimates are of."""
+    kinds = {row.get("mean_penalty") is not None for row in rows if row["aoi"] is not None}
+    return "AoI or penalty" if len(kinds) == 2 else "penalty" if True in kinds else "AoI"
+
+
+def result_header(rows: Iterable[Row]) -> tuple[str, ...]:
+    return (RESULT_HEADER[0], figure_name(rows), *RESULT_HEADER[2:])
 
 
 def is_inconsistent(row: Row) -> bool:
@@ -68,8 +89,23 @@ def name_in(row: Row) -> str:
 
 def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str:
     """With one more decimal where the interval would show as 0, and none where it is wide."""
+    if math.isnan(value):
+        return ""
+    if abs(value) >= 1e7 or 0 < abs(value) < 1e-4 * (not sign):
+        return f"{value:{sign}.3g}" + f" ± {ci:.2g}" * math.isfinite(ci)
+    if not math.isfinite(ci):
+        return f"{value:{sign}.{decimals}f}"
     decimals = 0 if ci >= 20 else decimals + (0.05 <= ci * 10**decimals < 0.95)
     return f"{value:{sign}.{decimals}f} ± {ci:.{decimals}f}"
+
+
+def decimals_for(value: float) -> int:
+    """A penalty may be far below 1."""
+    return 2 if value >= 100 else 3 - math.floor(math.log10(value)) if 0 < value < 1 else 3
+
+
+def _gap_text(percent: float) -> str:
+    return f"{percent:.2f}" if percent < 1000 else "> 1000"
 
 
 def result_cells(row: Row) -> list[str]:
@@ -80,10 +116,10 @@ def result_cells(row: Row) -> list[str]:
     paired = with_interval(shown.vs_dpp_percent, shown.vs_dpp_percent_ci, 2, "+")
     return [
         name_in(row),
-        with_interval(shown.aoi, shown.aoi_ci, 3 if shown.aoi < 100 else 2),
+        with_interval(shown.aoi, shown.aoi_ci, decimals_for(shown.aoi)),
         format_rate(row["rate"]),
         "" if shown.verdict == "reference" or is_inconsistent(row) else paired,
-        "" if shown.gap_percent is None or flaw_of(row) else f"{shown.gap_percent:.2f}",
+        "" if shown.gap_percent is None or flaw_of(row) else _gap_text(shown.gap_percent),
         shown.verdict,
     ]
 
@@ -92,7 +128,7 @@ def ranked(rows: list[Row]) -> list[Row]:
     """Best first. A policy over its budget, or whose figures cannot be right, comes last."""
 
     def place(row: Row) -> tuple[bool, bool, float]:
-        return row["aoi"] is None, bool(flaw_of(row)), row.get("estimate") or row["aoi"] or 0
+        return row["aoi"] is None, bool(flaw_of(row)), Shown.of(row).aoi or 0
 
     return sorted(rows, key=place)
 

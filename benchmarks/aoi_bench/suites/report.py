@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.report import INTERVALS, Page, Report
-from aoi_bench.reports.rows import Shown, name_in, notes_of, result_cells, with_interval
+from aoi_bench.reports.rows import (
+    Shown,
+    figure_name,
+    name_in,
+    notes_of,
+    result_cells,
+    with_interval,
+)
 from aoi_bench.suites.scoring import Standing, standings_of
 from aoi_gym.support.checks import counted
 
@@ -81,7 +88,15 @@ class SuiteReport(Report):
         key = f"'hand' is {hand_made}, or DPP where that is no better or overspends, and 'bound' "
         key += "the lower bound, both in percent against DPP."
         outcome = ": ".join(filter(None, [self.outcome(), "; ".join(self.problems), self.caveat()]))
-        header = ("task", "AoI", "rate", "vs DPP, %", "hand", "bound", "verdict")
+        header = (
+            "task",
+            figure_name(self.rows).replace("AoI or penalty", "cost"),
+            "rate",
+            "vs DPP, %",
+            "hand",
+            "bound",
+            "verdict",
+        )
         return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", f"{outcome}."])
 
     def _draw(self, kind: str) -> Figure:

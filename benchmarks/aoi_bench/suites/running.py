@@ -47,8 +47,9 @@ def suite(
     Args:
         policy: one policy as in `compare`, a function from a scenario to a policy, or a folder
             with runs in TASK/seed-N.
-        track: "paper" or "links"; "unknown", where nothing is told about the links; "recorded",
-            where a model of other data is; or "unseen" or "unseen-markov", of random scenarios.
+        track: "paper", "links" or "models"; "unknown", where nothing is told about the links;
+            "recorded", where a model of other data is; or "unseen" or "unseen-markov", of random
+            scenarios.
         assumed: "unknown" tells this policy nothing about the links, on any track.
         out: a folder for the result file and its picture. It keeps every finished task, so a
             stopped suite resumes, and the next policy reuses the baselines' figures.

@@ -105,6 +105,8 @@ def _problem(row: Row, reference: Row) -> str | None:
         return f"{who}overspends on {row['task']}, at a rate of {format_rate(row['rate'])}"
     if is_inconsistent(row):
         return f"{who}has figures on {row['task']} that cannot be right"
+    if math.isnan(Shown.of(row).vs_dpp_percent_ci):
+        return f"{who}has a penalty on {row['task']} with no interval"
     if flaw_of(reference):
         fault = "cannot be right" if is_inconsistent(reference) else "overspends"
         return f"DPP {fault} on {row['task']}, so nothing can be set against it"

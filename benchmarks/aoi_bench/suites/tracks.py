@@ -16,6 +16,7 @@ _PAPER = (
     *("lossy", "sparse", "mixed-traffic", "mixed-channels", "gaw"),
 )
 _LINKS = ("bursty", "outages", "blockage", "drifting", "lorawan")
+_MODELS = ("quadratic", "deadline", "control", "periodic", "wide")
 _UNKNOWN = ("default", *_LINKS)
 _HALVES = tuple(f"{name}-{half}" for name in ("lorawan", "lyon") for half in (1, 2))
 _RANDOM = tuple(f"random-{seed}" for seed in range(2000, 2030))
@@ -37,6 +38,7 @@ TRACKS = {
     "unseen-markov": Track(_MARKOV, "channel-aware", Protocol(40_000, 32, 4_000_000)),
     "unknown": Track(_UNKNOWN, "channel-aware", Protocol(40_000, 256, 5_000_000, 50_000)),
     "recorded": Track(_HALVES, "channel-aware", Protocol(40_000, 256, 6_000_000, 50_000)),
+    "models": Track(_MODELS, "penalty-aware", Protocol(20_000, 256, 7_000_000, 10_000)),
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from aoi_bench.entries import parsing
 from aoi_bench.reports.files import Json, as_stored, digest_of
-from aoi_gym import AoIError, Scenario, Trace, make_scenario
+from aoi_gym import AoIError, Penalty, Scenario, Trace, Traffic, make_scenario
 from aoi_gym.model import (
     ASSUMABLE,
     FIELDS,
@@ -18,6 +18,7 @@ from aoi_gym.model import (
     Channel,
     ScenarioLike,
     assumed_changes,
+    other_models,
     parse_value,
     told,
 )
@@ -28,7 +29,15 @@ Grid: TypeAlias = dict[str, list[object]]  # each varied field's values
 
 _ASSUMED = "assumed"
 _VARIED = (*FIELDS, _ASSUMED, *(f"{_ASSUMED}.{name}" for name in ASSUMABLE))
-_AS_TYPED = ("channel", _ASSUMED, f"{_ASSUMED}.channel")  # so that a table names a log by its path
+# These are kept as they were typed, so that a table names a log by its path.
+_AS_TYPED = (
+    "channel",
+    "penalty",
+    "traffic",
+    _ASSUMED,
+    f"{_ASSUMED}.channel",
+    f"{_ASSUMED}.traffic",
+)
 
 
 class Point(NamedTuple):
@@ -159,6 +168,7 @@ def _behaviour(scenario: Scenario) -> object:
         tuple(channels) if any(channels) else None,
         scenario.feedback if given.heard.any() else "none",
         scenario.max_rate,
+        *(getattr(scenario, name) for name in other_models(scenario)),
     )
 
 
@@ -217,6 +227,9 @@ def _shown(value: Any) -> object:
         return f"{value!r} {digest_of(value.to_dict())[:6]}"
     if isinstance(value, Scenario):
         return f"Scenario {digest_of(value.to_dict())[:6]}"
+    if isinstance(value, Penalty | Traffic):
+        is_cut = value.kind in ("values", "sampled", "recorded")
+        return f"{value}" + f" {digest_of(value.to_dict())[:6]}" * is_cut
     if isinstance(value, Channel | Mapping):
         return repr(value)
     if isinstance(value, os.PathLike):

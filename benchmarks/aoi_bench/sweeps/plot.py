@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Row, Shown, flaw_of, name_in
+from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Row, Shown, figure_name, flaw_of, name_in
 from aoi_bench.reports.titles import plot_title
 from aoi_bench.sweeps.grid import Grid, point_text, points, value_text
 from aoi_gym.support.plotting import literal, new_figure, series_style
@@ -60,7 +60,7 @@ def _draw(
         bounds = {at[repr(row[along])]: row["bound"] for row in rows if row["bound_method"]}
         heights = np.array(list(bounds.values()), dtype=float)
         axes.plot(list(bounds), heights, "k_:", ms=10, label="lower bound")
-    axes.set(xlabel=along, ylabel="weighted AoI, with 95% interval")
+    axes.set(xlabel=along, ylabel=f"weighted {figure_name(rows)}, with 95% interval")
     axes.grid(alpha=0.3)
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.report import INTERVALS, Page, Report
 from aoi_bench.reports.rows import (
-    RESULT_HEADER,
     Row,
     is_inconsistent,
     notes_of,
     result_cells,
+    result_header,
 )
 from aoi_bench.reports.tables import paragraph, text_table
 from aoi_bench.sweeps.grid import point_text, value_text
@@ -35,7 +35,9 @@ class SweepReport(Report):
         parts = [paragraph(title)]
         for rows in self._by_point()[:_SHOWN_POINTS]:
             at = point_text({field: rows[0][field] for field in self.about["grid"]})
-            parts.append(f"{paragraph(at)}\n{text_table(RESULT_HEADER, map(result_cells, rows))}")
+            parts.append(
+                f"{paragraph(at)}\n{text_table(result_header(rows), map(result_cells, rows))}"
+            )
         return "\n\n".join([*parts, "\n".join(map(paragraph, notes))])
 
     def _by_point(self) -> list[list[Row]]:
@@ -57,7 +59,7 @@ class SweepReport(Report):
             at = point_text({field: first[field] for field in fields})
             count = counted(len(own), "more note")
             notes.append(f"{policy} has {count} in the column `note`. At {at}: {first['note']}")
-        return Page(title, [*fields, *RESULT_HEADER], cells, notes)
+        return Page(title, [*fields, *result_header(rows)], cells, notes)
 
     def _draw(self, kind: str) -> Figure:
         from aoi_bench.sweeps.plot import draw_sweep

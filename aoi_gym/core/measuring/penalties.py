@@ -1,0 +1,35 @@
+"""The true penalty Σ α f(h), and the reward that follows it."""
+
+from aoi_gym.core.measuring import rewards
+from aoi_gym.core.model_state import Penalties, penalty_at
+from aoi_gym.core.state import Sim
+from aoi_gym.support.jit import inline, unsigned
+
+
+@inline
+def begin(sim: Sim, penalties: Penalties | None, lane: int) -> None:
+    if penalties is not None:
+        _reward(sim, penalties, lane)
+        sim.lanes[lane].reward = 0.0
+
+
+@inline
+def reward_slot(sim: Sim, penalties: Penalties | None) -> None:
+    """Once the ages have moved on, put each lane's reward in place of that for the age."""
+    if penalties is not None:
+        for lane in range(len(sim.lanes)):
+            _reward(sim, penalties, lane)
+
+
+@inline
+def _reward(sim: Sim, penalties: Penalties, lane: int) -> None:
+    now, costs, penalty, potential = sim.lanes[lane], penalties.lanes[lane], 0.0, 0.0
+    for n in range(unsigned(len(sim.sources))):
+        value = penalty_at(penalties.curves, n, now.slot - sim.links[lane, n].delivered_birth)
+        penalty += sim.sources[n].weight * value
+        potential += sim.sources[n].theta * value
+    drift = penalties.per_age * rewards.queue_drift(sim.settings[0], costs.queue, now.queue)
+    now.reward = rewards.for_penalty(
+        sim.settings[0], drift + (potential - costs.potential), penalty
+    )
+    costs.penalty, costs.potential, costs.queue = penalty, potential, now.queue

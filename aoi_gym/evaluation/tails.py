@@ -1,0 +1,54 @@
+"""Whether a penalty's mean rests on a few events, or has no variance at all.
+
+Student's interval needs many events of similar size. A deadline that is seldom missed gives too
+few. An exponential penalty can have a tail so heavy that no number of them is enough, and whether
+it has depends on how quickly the policy retries.
+"""
+
+import math
+
+import numpy as np
+
+from aoi_gym.evaluation.rare_states import MOST_SKEWNESS
+from aoi_gym.model import scales
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.types import Floats
+from aoi_gym.theory.assumptions import has_finite_moment
+
+_TAIL_SHARE, _FEWEST_IN_TAIL = 0.02, 6
+_UNSEEN_EVENTS = 3  # the most that are likely where none was seen
+
+
+def lacks_variance(sums: Floats, lengths: Floats, scenario: Scenario) -> bool:
+    """By the scenario's law, or by Hill's estimate of the tail of the sums per stretch and run."""
+    if all(penalty.growth == 1 for penalty in scales.by_penalty(scenario)):
+        return False
+    if not has_finite_moment(scenario, 2):
+        return True
+    excess = np.sort(_excess(sums, lengths))
+    count = max(_FEWEST_IN_TAIL, round(_TAIL_SHARE * len(excess)))
+    if len(excess) < 4 * count or excess[-count - 1] <= 1e-9 * sums.mean():
+        return False
+    return bool(np.log(excess[-count:] / excess[-count - 1]).mean() > 1 / 2)
+
+
+def rare_penalty_error(sums: Floats, lengths: Floats, scenario: Scenario) -> float:
+    """About what one event more or less does to the mean, if the runs met too few. Else 0."""
+    slots, excess = lengths.sum() * sums.shape[1], _excess(sums, lengths)
+    least = math.fsum(w * f(1) for w, f in zip(scenario.weights, scenario.penalties(), strict=True))
+    if sums.sum() <= least * slots * (1 + 1e-12):
+        if not (max(scenario.channel_error) > 0 or min(scenario.arrival_prob) < 1):
+            return 0.0
+        cycle = scales.penalty_per_age(scenario) * scales.typical_aoi(scenario) ** 2
+        return float(_UNSEEN_EVENTS * cycle / slots)
+    centred = excess - excess.mean()
+    if centred.std() <= 1e-9 * sums.mean():
+        return 0.0
+    skewness = np.mean((centred / centred.std()) ** 3) / math.sqrt(len(centred))
+    return float(excess.max() / slots) if skewness > MOST_SKEWNESS else 0.0
+
+
+def _excess(sums: Floats, lengths: Floats) -> Floats:
+    """Over what a usual stretch of that length has."""
+    excess: Floats = sums - np.median(sums / lengths[:, None]) * lengths[:, None]
+    return excess.ravel()

@@ -1,0 +1,208 @@
+"""A lower bound for any penalty: reveal every outcome at once, and price the transmissions.
+
+Each source is then alone, and knows its user's age h, its local age w, and its channel's state in
+the last slot. Its least mean of penalty plus charges comes from policy iteration over the cycles
+between deliveries. More knowledge and no limit per slot can only help, so the bound is valid. It
+is loose by what late and lost feedback cost.
+"""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.penalties import Penalty
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.support.jit import kernel, specialise
+from aoi_gym.support.progress import Report
+from aoi_gym.support.types import Floats
+from aoi_gym.theory.pricing import Steps
+from aoi_gym.theory.whittle import table_ages, whittle_price
+
+_MOST_KINDS = 500
+_MOST_WORK = 4e8  # multiplications in one pass over all distinct sources
+_MOST_LOCAL_AGES = 200
+_TAIL, _ROUNDS, _PRICES = 1e-6, 30, 25
+_LARGEST = 1e9  # times the usual penalty. Higher values would swamp the bound with rounding
+
+
+class Source(NamedTuple):
+    penalty: Penalty
+    weight: float
+    law: MarkovChannel
+    arrival_prob: float
+    period: int  # 0 for independent arrivals
+    ages: int
+
+
+class Problem(NamedTuple):
+    costs: (
+        Floats  # by age, up to the oldest. From there on, a delivery is granted at its least price
+    )
+    arrives: Floats  # by w, the chance of a packet in the next slot. The last w does not age
+    outcomes: Floats  # [last state, state, lost or delivered]: the chance of both
+
+
+def revealed_bound(scenario: Scenario, report: Report | None = None) -> tuple[float, str]:
+    from scipy.optimize import minimize_scalar
+
+    counts = Counter(_sources(scenario))
+    if len(counts) > _MOST_KINDS:
+        raise NotApplicableError(
+            f"the price relaxation takes up to {_MOST_KINDS} different sources"
+        )
+    solvers = {source: _Solver(source, _MOST_WORK / len(counts)) for source in counts}
+    usual, done = whittle_price(scenario), Steps(report, _PRICES * len(counts))
+
+    def bound_at(power: float) -> float:
+        price = usual * 10.0**power
+        total = -price * scenario.max_rate
+        for source, solver in solvers.items():
+            total += counts[source] * source.weight * solver.least_cost(price / source.weight)
+            done()
+        return float(total)
+
+    found = minimize_scalar(
+        lambda x: -bound_at(x), bounds=(-5, 3), method="bounded", options={"xatol": 1e-4}
+    )
+    method = "price relaxation, with every outcome revealed at once"
+    kept = (own is None or own.kind == "periodic" for own in scenario.traffic or ())
+    if not all(kept) or any(solver.has_gift_of_packets for solver in solvers.values()):
+        method += ", and fresher packets than there are"
+    return -float(found.fun), method
+
+
+def _sources(scenario: Scenario) -> list[Source]:
+    """On-off and recorded traffic is replaced by a fresh packet in every slot."""
+    traffic, laws = scenario.traffic or (None,) * scenario.num_sources, scenario.laws()
+    each = zip(
+        scenario.penalties(),
+        scenario.weights,
+        laws,
+        scenario.arrival_prob,
+        traffic,
+        table_ages(scenario),
+        strict=True,
+    )
+    return [
+        Source(
+            f,
+            weight,
+            law,
+            1.0 if own else chance,
+            own.arguments[0] if own and own.kind == "periodic" else 0,
+            ages,
+        )
+        for f, weight, law, chance, own, ages in each
+    ]
+
+
+class _Solver:
+    """Each solve starts from the one before."""
+
+    def __init__(self, source: Source, most_work: float) -> None:
+        law = (
+            source.law
+            if source.law.has_memory
+            else MarkovChannel.independent(source.law.mean_error)
+        )
+        errors, moves = np.array(law.errors), np.array(law.transitions)
+        ages = source.ages + min(math.ceil(14 * max(law.longest_wait, law.memory_slots)), 200_000)
+        costs = source.penalty(np.arange(ages + 1))
+        usual = max(float(costs[source.ages // 16]), float(costs[np.argmax(costs > costs[1])]))
+        costs = costs[: max(3, int(np.searchsorted(costs, _LARGEST * usual)))]
+        room = int(
+            min(
+                _MOST_LOCAL_AGES,
+                math.sqrt(most_work / len(costs) / len(errors) ** 3),
+                len(costs) - 2,
+            )
+        )
+        wanted = source.period or 1 + math.ceil(
+            math.log(_TAIL) / math.log(max(1 - source.arrival_prob, 1e-300))
+        )
+        wanted = 1 if source.arrival_prob == 1 and not source.period else wanted
+        if source.period:
+            arrives = np.arange(wanted) == wanted - 1 if wanted <= room else np.ones(1)
+        else:
+            arrives = np.full(max(1, min(wanted, room)), source.arrival_prob)
+        self.has_gift_of_packets = len(arrives) < (wanted if source.period else wanted / 2)
+        outcomes = np.stack([moves * errors, moves * (1 - errors)], axis=2)
+        self._problem = Problem(costs, arrives.astype(np.float64), outcomes)
+        # The value after a delivery at each w and state, and then the mean cost and 1.
+        self._unknowns = np.append(np.zeros(len(arrives) * len(errors)), [usual, 1.0])
+        self._layers = np.zeros((2, len(arrives), len(errors), len(self._unknowns)))
+        self._after = np.zeros(self._layers.shape[1:])
+        self._pass = specialise(
+            _backward, self._problem, 0.0, self._unknowns, self._layers, self._after
+        )
+
+    def least_cost(self, price: float) -> float:
+        """A lower bound on it, wherever the iteration stops."""
+        unknowns, costs, best = self._unknowns, self._problem.costs, self._problem.costs[1]
+        size = len(unknowns) - 2
+        for _ in range(_ROUNDS):
+            self._pass(self._problem, price, unknowns, self._layers, self._after)
+            rows = self._after.reshape(size, -1)
+            change = rows @ unknowns - unknowns[:size]
+            # For any values v, the least mean cost is at least the smallest entry of Tv - v.
+            best = max(best, unknowns[size] + min(0.0, change.min()))
+            if np.abs(change).max() <= 1e-9 * unknowns[size] or best >= costs[-1]:
+                break
+            system = rows[:, 1 : size + 1] - np.eye(size, size + 1)[:, 1:]
+            unknowns[1 : size + 1] = np.linalg.lstsq(system, -rows[:, -1], rcond=None)[0]
+            unknowns[size] = min(unknowns[size], costs[-1])  # the cost of never sending
+        return float(best)
+
+
+@kernel
+def _backward(
+    problem: Problem, price: float, unknowns: Floats, layers: Floats, after: Floats
+) -> None:
+    """From the oldest age down, the best policy's values as linear functions of the unknowns."""
+    costs, arrives, outcomes = problem
+    ages, states, size = len(arrives), len(outcomes), len(unknowns)
+    values, ahead = layers[0], layers[1]
+    best, success = 0, 0.0
+    for k in range(size - 2):
+        best = k if unknowns[k] < unknowns[best] else best
+    for s in range(states):
+        delivered = 0.0
+        for to in range(states):
+            delivered += outcomes[s, to, 1]
+        success = max(success, delivered)
+    for cell in range(values.size):
+        k = cell % size
+        values.flat[cell] = price / success if k == size - 1 else k == best
+    for age in range(len(costs) - 1, 0, -1):
+        # `values` holds this age's. Average them over the next packet's arrival.
+        for w in range(min(ages, age)):
+            older = min(w + 1, ages - 1)
+            for s in range(states):
+                for k in range(size):
+                    ahead[w, s, k] = (
+                        arrives[w] * values[0, s, k] + (1 - arrives[w]) * values[older, s, k]
+                    )
+                    if w == age - 1:
+                        after[w, s, k] = ahead[w, s, k]
+        for w in range(min(ages, age)):
+            for s in range(states):
+                gain = -price
+                for to in range(states):
+                    waiting = 0.0
+                    for k in range(size):
+                        waiting += ahead[w, to, k] * unknowns[k]
+                    gain += outcomes[s, to, 1] * (waiting - unknowns[w * states + to])
+                row = values[w, s]
+                for k in range(size):
+                    row[k] = 0.0
+                for to in range(states):
+                    kept = outcomes[s, to, 0] + outcomes[s, to, 1] * (gain <= 0)
+                    for k in range(size):
+                        row[k] += kept * ahead[w, to, k]
+                    row[w * states + to] += outcomes[s, to, 1] * (gain > 0)
+                row[size - 2] -= 1
+                row[size - 1] += costs[age - 1] + price * (gain > 0)

@@ -1,0 +1,29 @@
+"""The field's simplest rule: maximum age first."""
+
+from aoi_baselines.selection import gated, within_budget
+from aoi_gym import CompiledPolicy, View, compiled, make_scenario
+from aoi_gym.model import ScenarioLike
+from aoi_gym.policies import NOBODY, offer
+from aoi_gym.support.types import Floats
+
+_ROUNDING = 1e-3  # in a scaled observation's ĥ
+
+
+@compiled
+def max_age_rule(view: View, params: tuple[()], memory: Floats) -> int:
+    best = NOBODY
+    for n in range(len(view.belief) if within_budget(view, view.max_rate) else 0):
+        if view.belief[n] > view.local_age[n] + _ROUNDING:
+            best = offer(view.ranking, best, n + 1, view.belief[n])
+    return gated(view, view.max_rate, best[0])
+
+
+class MaxAge(CompiledPolicy):
+    """Whenever the rate so far allows, serve the largest ĥ of the sources with something newer.
+
+    It ignores weights and penalties. It is the greedy policy that is optimal in the symmetric
+    networks of Kadota and others (arXiv:1801.01803).
+    """
+
+    def __init__(self, scenario: ScenarioLike = None) -> None:
+        super().__init__(make_scenario(scenario), max_age_rule)
