@@ -14,6 +14,7 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support.checks import counted
 from aoi_gym.support.limits import check_memory
+from aoi_gym.support.linking import passed_whole
 from aoi_gym.support.types import Array, Bools, Floats
 
 _UNUSED = MarkovChannel.independent(0)
@@ -53,6 +54,7 @@ def _filter_record(count: int) -> np.dtype[np.void]:
     )
 
 
+@passed_whole
 class Channels(NamedTuple):
     """All chains have K states: 2, 4, 8 or 16. A smaller one is padded with unreachable states."""
 

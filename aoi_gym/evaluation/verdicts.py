@@ -84,7 +84,7 @@ def _verdict(ours: Side, theirs: Side, mean: float, ci: float, shared: float) ->
     if unmet and margin <= drift + unmet:
         return (
             "unsettled",
-            "Rare states of the channel, or rare high ages, could make up the difference.",
+            "The channel's rare states, or rare high ages, could make up the difference.",
         )
     winner, loser = (ours, theirs) if mean < 0 else (theirs, ours)
     if winner.starved or (loser.starved and margin <= 0):

@@ -129,8 +129,8 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
     actions = getattr(policy, "action_space", None) or taken
     if space.shape != shown.shape or str(actions) != str(taken):
         raise NotApplicableError(
-            f"the model takes observations of shape {space.shape} and has the actions {actions}, "
-            f"but this scenario gives {shown.shape} and has {taken}"
+            f"the model takes observations of shape {space.shape} and has {getattr(actions, 'n', actions)} "
+            f"actions, but this scenario gives {shown.shape} and has {getattr(taken, 'n', taken)}"
         )
     if getattr(getattr(policy, "policy", policy), "only_scenario", None) not in (
         None,

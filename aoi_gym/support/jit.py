@@ -2,9 +2,10 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -14,6 +15,8 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from aoi_gym.support.fingerprint import fingerprint
+from aoi_gym.support.linking import HELPER_COMPILER, KERNEL_COMPILER, tuple_type
+from aoi_gym.support.progress import waiting
 from aoi_gym.support.provenance import source_digest
 from aoi_gym.support.snapshot import is_ours
 
@@ -38,10 +41,11 @@ def inline(function: F) -> F:
     if DISABLED:
         vars(function)["py_func"] = function
         return function
+    flags: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
     if is_ours(cast(FunctionType, function)):
         source_digest(Path(inspect.getfile(function)).parent)  # likewise taken on import
-    flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**flags, **_FLAGS)(function))
+        flags["pipeline_class"] = HELPER_COMPILER
+    return cast(F, numba.njit(no_cfunc_wrapper=True, **flags, **_FLAGS)(function))
 
 
 def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
@@ -55,7 +59,9 @@ def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
         function.__qualname__ = f"{function.__name__}_{rule.__name__}_{fingerprint(rule)}"
     if DISABLED:
         return cast(F, _interpreted(function))
-    compiled = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_FLAGS)(function)
+    compiled = numba.njit(
+        nogil=nogil, no_cfunc_wrapper=True, pipeline_class=KERNEL_COMPILER, **_FLAGS
+    )(function)
     if rule is None or is_ours(rule.py_func):
         with contextlib.suppress(RuntimeError):  # raised when no folder is writable
             compiled._cache = _Cache(function)
@@ -70,7 +76,23 @@ def specialise(compiled: F, *arguments: object) -> F:
     if DISABLED:
         return compiled
     dispatcher: Any = compiled
-    return cast(F, dispatcher.compile(tuple(map(_type_of, arguments))))
+    signature = tuple(map(_type_of, arguments))
+    if signature in dispatcher.overloads:
+        return cast(F, dispatcher.overloads[signature].entry_point)
+    with _no_collections(), waiting("compiling, which is done once for each kind of scenario"):
+        return cast(F, dispatcher.compile(signature))
+
+
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """Compiling makes millions of objects that live on, and each collection looks at them all."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 _array_types: dict[tuple[Any, ...], Any] = {}
@@ -79,7 +101,7 @@ _array_types: dict[tuple[Any, ...], Any] = {}
 def _type_of(value: Any) -> Any:
     """`numba.typeof`, which would build the type of an array of records anew each time."""
     if isinstance(value, tuple):
-        return numba.types.BaseTuple.from_types(list(map(_type_of, value)), type(value))
+        return tuple_type(type(value), list(map(_type_of, value)))
     if type(value) is not np.ndarray:
         return numba.typeof(value)
     key = (value.dtype, value.dtype.isalignedstruct, value.ndim, value.flags.num)

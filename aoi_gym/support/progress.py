@@ -6,6 +6,7 @@ Work that will take long says so once, as soon as its pace is known.
 import contextlib
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -29,6 +30,8 @@ class Bars:
         self._display, self._logged, self._notebook = display, logged, notebook
         self._last_line = time.monotonic()
         self._cell: Any = None
+        self._threads: dict[int, int] = {}  # that added each bar
+        self._announced: set[str] = set()
 
     @classmethod
     def hidden(cls) -> "Bars":
@@ -39,6 +42,7 @@ class Bars:
     def add(self, label: str) -> Callable[..., None]:
         """A new bar, as a function of the share that is done and an optional note."""
         task, pace = self._display.add_task(label, total=1, note=""), _Pace()
+        self._threads[task] = threading.get_ident()
 
         def update(share: float, note: str = "") -> None:
             self._display.update(task, completed=share, note=note)
@@ -52,6 +56,12 @@ class Bars:
                 self._draw(f"{label} {bar} {share:.0%} {note}".strip())
 
         return update
+
+    def announce(self, label: str) -> None:
+        """Say in a log, once, what a wait is for. A bar says so by itself."""
+        if self._logged and label not in self._announced:
+            self._announced.add(label)
+            self._say(f"{label} ...")
 
     def _say(self, line: str) -> None:
         self._last_line = time.monotonic()
@@ -100,13 +110,14 @@ def progress_bars(show: bool = True) -> Iterator[Bars]:
     if not show:
         yield Bars.hidden()
     elif _showing:
-        bars = _showing[0]
+        bars, thread = _showing[0], threading.get_ident()
         before = set(bars._display.task_ids)
         try:
             yield bars
         finally:
             for task in set(bars._display.task_ids) - before:
-                bars._display.remove_task(task)
+                if bars._threads.get(task) == thread:
+                    bars._display.remove_task(task)
     else:
         with _new_bars() as bars:
             _showing.append(bars)
@@ -156,8 +167,35 @@ def reporter(progress: bool | Report, label: str) -> Iterator[Report]:
 
         def report(share: float) -> None:
             if not updates and time.monotonic() - began > _QUIET_SECONDS:
-                updates.append(stack.enter_context(progress_bars()).add(label))
+                bars = stack.enter_context(progress_bars())
+                bars.announce(label)
+                updates.append(bars.add(label))
             for update in updates:
                 update(share)
 
         yield report
+
+
+@contextlib.contextmanager
+def waiting(label: str) -> Iterator[None]:
+    """Name a wait of unknown length, if progress is being shown and the wait is long."""
+    if not _showing:
+        yield
+        return
+    bars = _showing[0]
+    task = bars._display.add_task(label, total=None, note="", visible=False)
+
+    def show() -> None:
+        bars._display.update(task, visible=True)
+        bars.announce(label)
+        if bars._notebook:
+            bars._draw(f"{label} ...")
+
+    timer = threading.Timer(_QUIET_SECONDS, show)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        bars._display.remove_task(task)

@@ -30,6 +30,7 @@ from aoi_gym.model import scales
 from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.linking import passed_whole
 from aoi_gym.support.types import Array, Floats
 
 LOOK_EVERY = 8  # slots between looks at arrivals and hidden states, which matter only if slow
@@ -47,6 +48,7 @@ WAIT = record(
 )
 
 
+@passed_whole
 class Tallies(NamedTuple):
     ages: Floats  # Σ αh and its estimate, a row each
     controls: Floats  # per lane and column

@@ -5,6 +5,7 @@ multiplied by the signal's chance. Packet i is a newer one of about age `ages[i]
 `len(ages)` is the one that was sent.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 from aoi_gym.support.jit import inline, kernel, unsigned
@@ -35,7 +36,7 @@ class Improved(NamedTuple):
     moves: Floats  # [stake, age, next stake, next age, next belief, belief]
 
 
-@kernel
+@functools.partial(kernel, nogil=True)
 def improve(c: Cycle, price: float, mean_cost: float, ahead: Floats, out: Improved) -> None:
     """`ahead[k, stake, age, state]` is the value just after sending in slot k."""
     for i in range(len(c.anchors.stakes)):

@@ -1,6 +1,8 @@
 """Pilot runs, on seeds of their own, that fit the channel index to one scenario."""
 
+import functools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from aoi_baselines.channel_aware.rule import channel_policy
 from aoi_baselines.channel_aware.worth import Corrections
 from aoi_baselines.selection import PILOT_SEED
 from aoi_gym import Scenario
-from aoi_gym.evaluation import memory_over_time
+from aoi_gym.evaluation import available_cores, memory_over_time
 from aoi_gym.model import scales
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
@@ -18,7 +20,7 @@ _TUNED = ("recovery", "stale", "lasting", "bad", "soon", "pending_bad")
 _ROUNDS, _PAIRS, _STEP = 3, 24, 0.7
 _EFFORT = 1_200_000  # of one run, in slots times (sources + 4)
 _TUNING_QUEUE = 400
-_STRETCHES = 10
+_STRETCHES, _MOST_THREADS = 10, 4
 _CURVATURE = 0.012  # of the log of the AoI in the log of a correction, typically
 
 
@@ -58,12 +60,13 @@ def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
     price = 0.0
     for turn in range(_ROUNDS):
         price = working_price(scenario, _shifted(shifts), _TUNING_QUEUE, 1, price)
-        changes = np.empty(_PAIRS)
-        for pair, delta in enumerate(perturbations):
-            seed = PILOT_SEED + 1000 * (turn + 1) + pair
-            up, down = (_cost(scenario, _shifted(shifts + d), price, seed) for d in (delta, -delta))
-            changes[pair] = (up - down) / 2
-            report((turn * _PAIRS + pair + 1) / (_ROUNDS * _PAIRS))
+        changes, seed = np.empty(_PAIRS), PILOT_SEED + 1000 * (turn + 1)
+        change_of = functools.partial(_change, scenario, shifts, price)
+        with ThreadPoolExecutor(min(available_cores(), _MOST_THREADS)) as pool:
+            found = pool.map(change_of, perturbations, range(seed, seed + _PAIRS))
+            for pair, change in enumerate(found):
+                changes[pair] = change
+                report((turn * _PAIRS + pair + 1) / (_ROUNDS * _PAIRS))
         slopes = perturbations.T @ changes / (_PAIRS * _STEP**2)
         residual = np.sum((changes - perturbations @ slopes) ** 2) / (_PAIRS - len(_TUNED))
         signal, noise = float(np.mean(slopes**2)), 2 * residual / (_PAIRS * _STEP**2)
@@ -72,6 +75,11 @@ def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
         shrinkage = 1 - noise / signal
         shifts -= np.clip(shrinkage * slopes / _CURVATURE / (1 + turn / 2), -_STEP, _STEP)
     return _shifted(shifts)
+
+
+def _change(scenario: Scenario, shifts: Floats, price: float, delta: Floats, seed: int) -> float:
+    up, down = (_cost(scenario, _shifted(shifts + d), price, seed) for d in (delta, -delta))
+    return (up - down) / 2
 
 
 def _shifted(shifts: Floats) -> Corrections:

@@ -38,6 +38,7 @@ class Corrections(NamedTuple):
     pending: float = 1.0  # of what a transmission gains while feedback is under way
     unheard: float = 1.0  # of the chance that a loss is never heard of
     recovery: float = 1.0  # of the rate at which a bad channel's chance of success returns
+    lasting: float = 1.0  # of the slots for which a delivery lowers the age
     crowd: float = 0.3  # a close runner-up is a reason to go early
     blur: float = 1.0  # of the slots for which a source may have to wait its turn
 
@@ -128,6 +129,13 @@ def index_of(tables: Tables, n: int, level: float) -> Any:
 
 
 @compiled
+def _sum(tables: Tables, n: int, age: float, slots: float) -> Any:
+    """Of the penalties in so many slots from this age on."""
+    span = tables.spans[n]
+    return read_table(tables.sums, span, age + slots) - read_table(tables.sums, span, age)
+
+
+@compiled
 def worth(
     tables: Tables, k: Corrections, n: int, ages: Any, lost: float, due: float, chance: float
 ) -> Any:
@@ -152,5 +160,9 @@ def worth(
         needed = index_of(tables, n, (if_delivered + spent) / (1 + stale))
         value = min(value, needed + gained / (1 - lost * source.heard + _TINY) / source.heard)
     gap = newer + lost * (older - newer) - w
+    # It is worth no more than the penalty that it removes while it lasts.
+    lasts = k.lasting * (wait + gap)
+    removed = (1 - lost) * _sum(tables, n, newer, lasts) + lost * _sum(tables, n, older, lasts)
+    value = min(value, removed - _sum(tables, n, w, lasts))
     recovery = k.recovery * gap * max(source.success - chance, 0.0) / source.memory
-    return source.weight * chance * value * chance / (chance + recovery + _TINY) * (gap > 1e-3)
+    return source.weight * chance * value * chance / (chance + recovery + _TINY)

@@ -5,7 +5,9 @@ A row depends on its own policy and the reference, and never on the other polici
 
 import dataclasses
 import functools
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from typing import NamedTuple, TypeVar
 
 from aoi_agents.extras import one_torch_thread
@@ -17,7 +19,7 @@ from aoi_bench.entries.sources import PolicySource
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.rows import PENALTY_COLUMNS, SETTINGS, Row
 from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
-from aoi_gym.evaluation import to_precision
+from aoi_gym.evaluation import available_cores, to_precision
 from aoi_gym.model import check_described, kept_unknown
 from aoi_gym.policies import Policy, scenario_of
 from aoi_gym.support.progress import Bars
@@ -48,8 +50,12 @@ def measure(
     check_described(scenario)
     bars = bars or Bars.hidden()
     told = [scenario, *(source.told(assumed or scenario) for source in sources[1:])]
+    solve: Callable[[], Bound | NotApplicableError]
+    solve = functools.partial(_unless_inapplicable, lower_bound, scenario)
+    if with_bound and scenario.has_memory and (threads or available_cores()) > 1:
+        solve = _begun_aside(solve)  # it takes seconds, as making the policies may
     policies = [_unless_inapplicable(s.build, own) for s, own in zip(sources, told, strict=True)]
-    solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
+    solved = solve() if with_bound else None
     bound = solved if isinstance(solved, Bound) else None
     blank = dict.fromkeys(protocol.columns + PENALTY_COLUMNS * bool(scenario.penalty))
     blank |= protocol.resolved(scenario)
@@ -89,6 +95,20 @@ def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | 
         return function(*arguments)
     except NotApplicableError as reason:
         return reason
+
+
+def _begun_aside(work: Callable[[], T]) -> Callable[[], T]:
+    """A function that waits for the result. An interrupt does not wait for the thread."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future.result
 
 
 def _player(

@@ -57,7 +57,9 @@ def test_windows_gets_at_most_61_processes(monkeypatch):
 
 def test_a_worker_with_an_edited_baseline_is_refused(tmp_path, start_worker):
     copy = shutil.copytree(ROOT / "baselines/aoi_baselines", tmp_path / "home" / "aoi_baselines")
-    (copy / "dpp.py").write_text((copy / "dpp.py").read_text().replace("<= score", "> score"))
+    (copy / "dpp.py").write_text(
+        (copy / "dpp.py").read_text().replace("* view.queue", "/ view.queue")
+    )
     with LocalCluster(**LOOPBACK) as cluster:
         start_worker(address := cluster.scheduler_address)
         with pytest.raises(AoIError, match="differs in aoi_baselines;"):

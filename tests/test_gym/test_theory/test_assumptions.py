@@ -14,7 +14,9 @@ NAMES = [
     for name in theory.__all__
     if "scenario" in inspect.signature(vars(theory)[name]).parameters
 ]
-NAMES.remove("cached")  # which states no result
+# These hold for any scenario, or are only starting points for a search.
+for name in ("cached", "check_finite_mean", "freshest_cost", "table_ages", "whittle_price"):
+    NAMES.remove(name)
 
 
 def ask(name, scenario):

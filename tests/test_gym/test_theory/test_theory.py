@@ -131,7 +131,7 @@ def test_a_schedule_that_skips_a_source_has_infinite_aoi():
         (lambda: theory.finite_horizon_bound("default", 10), "assumes no feedback"),
         (lambda: theory.ceran_bound("default"), "arrival_prob is 0.5"),
         (lambda: theory.cyclic_aoi("default", [1]), "assumes generate-at-will"),
-        (lambda: theory.exact_optimum("instant-feedback"), "one or two sources"),
+        (lambda: theory.exact_optimum("instant-feedback"), "up to three sources"),
         (lambda: theory.exact_optimum(Scenario([1], feedback_delay=1)), "delays up to 1"),
         (lambda: theory.exact_optimum(Scenario([1], feedback_delay=3)), "delays up to 3"),
         (lambda: theory.ceran_bound(BLIND.replace(arrival_prob=[1, 0.9, 1])), "is 0.9"),
