@@ -16,6 +16,7 @@ TABLES = {
     "release": answers.against_release,
     "noise": answers.noise,
     "scaling": throughput.scaling,
+    "models": throughput.other_models,
     "scheduler": throughput.scheduler,
     "costs": costs.other_costs,
 }

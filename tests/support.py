@@ -22,6 +22,7 @@ RELEASED = STORED / "626f948"
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 # DPP on the presets with memory, from an independent simulator.
 LINKS = json.loads((ROOT / "tests" / "reference_channels.json").read_text())["presets"]
+MODELS = json.loads((ROOT / "tests" / "reference_models.json").read_text())
 TABLE = REFERENCE["paper_table"]
 
 
@@ -138,3 +139,67 @@ def scenarios(draw, max_sources=4, lowest_arrival=0.05, highest_error=0.9):
         feedback=draw(st.sampled_from(["ack_nack", "ack", "none"])),
         max_rate=draw(st.just(1.0) | st.floats(0.15, 1)),
     )
+
+
+PENALTIES = st.sampled_from(
+    [
+        aoi_gym.Penalty.power(2),
+        aoi_gym.Penalty.power(0.5),
+        aoi_gym.Penalty.deadline(4),
+        aoi_gym.Penalty.exponential(1.01),
+        aoi_gym.Penalty.estimation([[1, 1], [0, 0.9]], np.eye(2)),
+        aoi_gym.Penalty.of([0, 0, 3, 4]),
+    ]
+)
+TRAFFIC = st.sampled_from(
+    [
+        aoi_gym.Traffic.periodic(1),
+        aoi_gym.Traffic.periodic(7),
+        aoi_gym.Traffic.on_off(3, 9, 0.7),
+        aoi_gym.Traffic.recorded("1100010"),
+    ]
+)
+
+
+@st.composite
+def with_models(draw, scenario, fields=("penalty", "traffic", "max_per_slot")):
+    """The scenario with a draw of each of these fields. Several a slot need two sources."""
+    count, changes = scenario.num_sources, {}
+    for name, kinds in (("penalty", PENALTIES), ("traffic", TRAFFIC)):
+        if name in fields:
+            changes[name] = [draw(kinds), *(draw(st.none() | kinds) for _ in range(count - 1))]
+    if "max_per_slot" in fields:
+        most = changes["max_per_slot"] = draw(st.integers(2, count))
+        changes["max_rate"] = most * scenario.max_rate
+    return scenario.replace(**changes)
+
+
+def model_scenarios(fields=("penalty", "traffic", "max_per_slot"), memory=False):
+    plain = markov_scenarios() if memory else scenarios()
+    fitting = plain.filter(lambda s: s.num_sources > 1 and s.has_memory == memory)
+    return fitting.flatmap(lambda scenario: with_models(scenario, fields))
+
+
+def small_case(case):
+    """One of the reference's cases of two and three sources."""
+    functions = (eval(f"lambda h: {text}", {"log": math.log}) for text in case["penalties"])
+    errors = [1 - success for success in case["success"]]
+    penalty = [aoi_gym.Penalty.of(function) for function in functions]
+    return aoi_gym.Scenario(None, 1, errors, 0, 0, max_rate=1, penalty=penalty)
+
+
+def randomized_penalty(scenario):
+    """Its exact penalty at will, where each age is geometric."""
+    ages, rates = np.arange(1, 20_000), aoi_gym.model.randomized_rates(scenario)
+    each = zip(scenario.weights, scenario.penalties(), rates, scenario.channel_error, strict=True)
+    return sum(
+        weight * rate * (1 - error) * f(ages) @ (1 - rate * (1 - error)) ** (ages - 1)
+        for weight, f, rate, error in each
+    )
+
+
+def randomized_on_traffic(scenario):
+    """Its exact AoI: a delivered packet was as old as at any time, and then ages geometrically."""
+    scales = aoi_gym.model.scales
+    waits = [traffic.mean_local_age for traffic in scenario.traffic]
+    return float(np.dot(scenario.weights, scales.delivery_interval(scenario) + waits))

@@ -128,9 +128,10 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
     taken = action_space(scenario, options)
     actions = getattr(policy, "action_space", None) or taken
     if space.shape != shown.shape or str(actions) != str(taken):
+        own, wanted = (getattr(each, "n", each) for each in (actions, taken))
         raise NotApplicableError(
-            f"the model takes observations of shape {space.shape} and has {getattr(actions, 'n', actions)} "
-            f"actions, but this scenario gives {shown.shape} and has {getattr(taken, 'n', taken)}"
+            f"the model takes observations of shape {space.shape} and has {own} actions, but "
+            f"this scenario gives {shown.shape} and has {wanted}"
         )
     if getattr(getattr(policy, "policy", policy), "only_scenario", None) not in (
         None,

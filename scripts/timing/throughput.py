@@ -11,6 +11,7 @@ import aoi_agents
 import aoi_baselines
 import aoi_gym
 from aoi_bench.reports.tables import markdown
+from aoi_gym.model import MODEL_PRESETS
 from timing.contenders import BURSTY, LANES, decisions, race, single, vector, whole_runs
 
 UNKNOWN = aoi_gym.Scenario(channel=aoi_gym.UnknownChannel())
@@ -63,6 +64,19 @@ def scheduler() -> str:
     speeds = race(contenders)
     rows = [(name, f"{1e6 / statistics.median(values):.1f}") for name, values in speeds.items()]
     return markdown(("`Scheduler`, N = 12", "µs per slot"), rows)
+
+
+def other_models() -> str:
+    """DPP's time per slot and source, against that of `default`."""
+    sizes = {name: aoi_gym.PRESETS[name].num_sources for name in ("default", *MODEL_PRESETS)}
+    run = partial(whole_runs, "dpp", 32, threads=1)
+    contenders = {f"`{name}`": run(2_400_000 // n, scenario=name) for name, n in sizes.items()}
+    contenders["`wide`, one a slot"] = run(50_000, scenario="wide", max_per_slot=1, max_rate=0.5)
+    speeds, rows = race(contenders), []
+    for (name, values), count in zip(speeds.items(), [*sizes.values(), sizes["wide"]], strict=True):
+        ratio = np.median(np.divide(speeds["`default`"], values)) * sizes["default"] / count
+        rows.append((name, f"{1e9 / statistics.median(values):.0f}", f"{ratio:.2f}"))
+    return markdown(("DPP, 32 runs on one thread", "ns per slot", "cost per source"), rows)
 
 
 def scaling() -> str:

@@ -23,11 +23,12 @@ from aoi_gym import (
     theory,
 )
 from aoi_gym.evaluation import default_lengths
-from support import randomized_on_chains
+from support import randomized_on_chains, randomized_on_traffic, randomized_penalty
 
 pytestmark = pytest.mark.slow
 
-FIGURES = ("aoi", "expected_aoi", "estimate")
+FIGURES = ("penalty", "expected_penalty", "estimate")  # of the age, where there is no penalty
+AT_WILL = Scenario([1, 4], 1)
 
 
 OUTAGES = Scenario([1, 4], 1, channel=GilbertElliott(0.05, 0.99, 0.1, 2000))
@@ -74,6 +75,51 @@ CASES = {
     "lorawan": ("dpp", make_scenario("lorawan"), None, 30),
     "a wrong law": ("randomized", OUTAGES, randomized_on_chains, 40),
     "unknown links": ("channel-aware", make_scenario("blockage", weights=[1, 4]), None, 20),
+    "a square": ("randomized", AT_WILL.replace(penalty="power(2)"), randomized_penalty, 40),
+    "a rare deadline": (
+        "randomized",
+        AT_WILL.replace(penalty="deadline(70)"),
+        randomized_penalty,
+        40,
+    ),
+    "an exponential": (
+        "randomized",
+        AT_WILL.replace(penalty="exponential(1.03)"),
+        randomized_penalty,
+        40,
+    ),
+    "deadline": (
+        "penalty-aware",
+        make_scenario("deadline", weights=[1, 4, 9], max_rate=0.12),
+        None,
+        30,
+    ),
+    "control": ("dpp", make_scenario("control"), None, 30),
+    "a square in outages": (
+        "dpp",
+        make_scenario("bursty", weights=[1, 4], penalty="power(2)"),
+        None,
+        30,
+    ),
+    "periodic": ("dpp", make_scenario("periodic"), None, 40),
+    "on and off": (
+        "randomized",
+        Scenario([1, 4], traffic="on_off(200, 300)"),
+        randomized_on_traffic,
+        40,
+    ),
+    "aligned": (
+        "randomized",
+        Scenario([1, 4], 1, channel=LOG, aligned=True),
+        randomized_on_chains,
+        30,
+    ),
+    "several a slot": (
+        "randomized",
+        Scenario([1, 4, 90], max_per_slot=2, max_rate=1.8),
+        theory.randomized_aoi,
+        40,
+    ),
 }
 ASSUMED = {"a wrong law": {"channel_error": 0.5}, "unknown links": "unknown"}
 
@@ -100,7 +146,7 @@ def outcomes(case):
     results = [evaluate(policy, scenario, seed=apart * k, **options) for k in range(trials)]
     truth = exact(scenario) if exact else mean_of_the_precise(results)
     # The true ages are unbiased by construction, so they check a truth that the estimates gave.
-    errors = [result.aoi - truth for result in results]
+    errors = [result.penalty - truth for result in results]
     assert abs(np.mean(errors)) < 3.5 * np.std(errors) / np.sqrt(trials) + 1e-4 * truth
     missed = [
         [abs(getattr(r, figure) - truth) > getattr(r, f"{figure}_ci") for figure in FIGURES]
@@ -110,7 +156,8 @@ def outcomes(case):
     pairs = [(r, dataclasses.replace(results[i - 1], seed=r.seed)) for i, r in enumerate(results)]
     untied = [
         [
-            one.versus(other, f == "expected_aoi", estimate=f == "estimate").verdict != "tie"
+            one.versus(other, f == "expected_penalty", estimate=f == "estimate").verdict != "tie"
+            and math.isfinite(getattr(one, f"{f}_ci") + getattr(other, f"{f}_ci"))
             for f in FIGURES
         ]
         for one, other in pairs
