@@ -3,17 +3,18 @@
 import sys
 from collections.abc import Mapping
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
-import gymnasium as gym
 import numpy as np
 
 from aoi_agents.compat.stored import agent_state
 from aoi_agents.inference.layers import Arrays
-from aoi_agents.networks import PARTS, Params, policy_recipe
-from aoi_agents.settings import Settings, check_trained_for
+from aoi_agents.inference.per_source_2 import Price, per_source_2_params
+from aoi_agents.inference.pilots import working_level
+from aoi_agents.networks import Params, parts_of, policy_recipe
+from aoi_agents.settings import Settings, check_trained_for, queue_weight
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
-from aoi_gym.model import Options, ScenarioLike, kept_unknown, observation_space
+from aoi_gym.model import Options, ScenarioLike, action_space, kept_unknown, observation_space
 from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import warn_caller
 from aoi_gym.support.types import Array, Observation
@@ -43,15 +44,17 @@ class Agent(CompiledPolicy):
     """
 
     true_scenario: Scenario | None = None
+    _limit: float | None = None  # of the queue, if the price allows for one
 
     def __init__(self, scenario: Scenario, settings: Settings, weights: Weights) -> None:
         scenario, self.settings = make_scenario(scenario), settings
         settings.check_scenario(scenario)
         self._weights = _arrays(weights)
-        network, options = PARTS[settings.network], settings.env_options(scenario)
+        network, options = parts_of(settings), settings.env_options(scenario)
         params = network.params(scenario, settings, self._weights, False)
         super().__init__(scenario, network.rule, params, **options)
         self.env_options = dict(options)
+        self._is_priced = settings.revision == 1
 
     @classmethod
     def trained(
@@ -64,13 +67,14 @@ class Agent(CompiledPolicy):
     @cached_property
     def policy(self) -> "ActorCriticPolicy":
         policy_class, keywords = policy_recipe(self.scenario, self.settings)
+        keywords |= {"price": self._price} if self.settings.revision == 2 else {}
         import torch
 
         from aoi_agents.sb3.seeding import drawing_from
 
         space = observation_space(self.scenario, Options(**self.env_options))
         with drawing_from(torch.Generator()):
-            actions = gym.spaces.Discrete(self.scenario.num_sources + 1)
+            actions = action_space(self.scenario, Options())
             policy = policy_class(space, actions, lambda _: 0.0, **keywords)
         policy.load_state_dict({name: torch.tensor(v) for name, v in self._weights.items()})
         policy.set_training_mode(False)
@@ -79,11 +83,13 @@ class Agent(CompiledPolicy):
     @property
     def params(self) -> Params:
         self._follow_policy()
+        if not self._is_priced:
+            self.params = self._pack(self._weights, False)
         return self._params
 
     @params.setter
     def params(self, params: Params) -> None:
-        self._params = params
+        self._params, self._is_priced = params, True
 
     def for_scenario(self, scenario: ScenarioLike) -> "Agent":
         """The same weights, set up for another scenario. Links that were unknown stay so."""
@@ -93,7 +99,8 @@ class Agent(CompiledPolicy):
                 f"this 'mlp' agent fits {counted(count, 'source')}, but the scenario has "
                 f"{network.num_sources}; the other networks fit any number"
             )
-        check_trained_for(self.scenario, network, "this agent")
+        if not self.settings.models_share:
+            check_trained_for(self.scenario, network, "this agent")
         told = kept_unknown(network, self.scenario)
         if told == self.true_scenario:
             warn_caller(
@@ -104,6 +111,22 @@ class Agent(CompiledPolicy):
         if told == network or network.has_unknown:
             return Agent(told, self.settings, self._weights)
         return Agent.trained(network, told, self.settings, self._weights)
+
+    def within(self, queue_limit: float) -> "Agent":
+        """The same agent, with a price that keeps Q well under a hard limit.
+
+        `evaluate` and `Scheduler` call this when they are given one. The first revision's price
+        stays as it is.
+        """
+        limit = Options(queue_limit=queue_limit).queue_limit
+        if self.settings.revision == 1 or self.scenario.is_full_rate:
+            return self
+        self._follow_policy()
+        agent = Agent(self.scenario, self.settings, self._weights)
+        agent.true_scenario, agent._limit = self.true_scenario, limit
+        weight = queue_weight(self.scenario, agent._price_queue()[0])
+        agent.env_options |= {"queue_limit": limit, "queue_weight": weight}
+        return agent
 
     def sampling(self, seed: int | None = None) -> CompiledPolicy:
         """A policy that draws each action with the network's probabilities, as in training."""
@@ -138,7 +161,31 @@ class Agent(CompiledPolicy):
         return self.sampling()
 
     def _pack(self, weights: Arrays, sample: bool) -> Params:
-        return PARTS[self.settings.network].params(self.scenario, self.settings, weights, sample)
+        params: Any = parts_of(self.settings).params(self.scenario, self.settings, weights, sample)
+        return cast(
+            Params, params if self.settings.revision == 1 else params._replace(price=self._price)
+        )
+
+    def _price_queue(self) -> tuple[float, float]:
+        start, length = self.settings.price_queue(self.scenario)
+        if self._limit is None or 2 * start <= self._limit:
+            return start, length
+        return max(self._limit / 2, 1e-3), max(self._limit / 2, 1e-3)
+
+    @cached_property
+    def _price(self) -> Price:
+        """The pilots play each channel's law: for an unknown one, the filter's first guess."""
+        if self.scenario.is_full_rate:
+            return Price()
+        played = (
+            self.scenario.replace(channel=self.scenario.laws())
+            if self.scenario.channel
+            else self.scenario
+        )
+        params = per_source_2_params(played, self.settings, self._weights, False)
+        return Price(
+            working_level(played, params, self.settings.env_options(played)), *self._price_queue()
+        )
 
     def _follow_policy(self) -> None:
         if "policy" not in vars(self):
@@ -155,12 +202,15 @@ class Agent(CompiledPolicy):
         """The weights alone, since `params` is laid out for this machine's vectors."""
         self._follow_policy()
         state = {"scenario": self.scenario, "settings": self.settings, "weights": self._weights}
+        state |= {"limit": self._limit} if self._limit is not None else {}
         return state | ({"true_scenario": self.true_scenario} if self.true_scenario else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.true_scenario = state.get("true_scenario")
         state = agent_state(state)
         Agent.__init__(self, state["scenario"], state["settings"], state["weights"])
+        if "limit" in state:
+            vars(self).update(vars(self.within(state["limit"])))
 
 
 # It goes by its base's name, by which saved schedulers and sweep folders know it.
@@ -170,7 +220,9 @@ class _Sampler(CompiledPolicy):
         scenario, settings, weights = self._agent = agent.scenario, agent.settings, agent._weights
         params, options = agent._pack(weights, True), settings.env_options(scenario)
         super().__init__(scenario, agent.rule, params, seed=seed, **options)
-        self._laid_out = PARTS[settings.network].rule, params  # for this machine's vectors
+        if agent._limit is not None:
+            self.env_options = dict(agent.env_options)
+        self._laid_out = parts_of(settings).rule, params  # for this machine's vectors
         if agent.true_scenario:
             self.true_scenario = agent.true_scenario
 

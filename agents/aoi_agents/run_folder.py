@@ -1,7 +1,6 @@
 """A training run on disk: JSON and safetensors, and never a pickle."""
 
 import csv
-import dataclasses
 import hashlib
 import json
 import shutil
@@ -21,7 +20,10 @@ from aoi_gym.support.types import Array
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT, VERSION = "aoi-gym run", 3  # and 2 if the agent was told the truth
+FORMAT, VERSION = (
+    "aoi-gym run",
+    4,
+)  # and without revision 2, 3, or 2 if the agent was told the truth
 CURVE_COLUMNS = ("steps", "aoi", "aoi_ci", "rate", "estimate", "estimate_ci")
 
 Point = dict[str, float]  # of the learning curve: `CURVE_COLUMNS`, and PPO's losses
@@ -76,9 +78,9 @@ class RunFolder:
             shutil.rmtree(self.tensorboard, ignore_errors=True)
         content = {
             "format": FORMAT,
-            "version": VERSION if assumed else 2,
+            "version": VERSION if settings.revision == 2 else 3 if assumed else 2,
             "scenario": scenario.to_dict(),
-            "settings": dataclasses.asdict(settings),
+            "settings": settings.stored(),
             "versions": versions(),
         }
         write_json(self.description, content | ({"assumed": assumed.to_dict()} if assumed else {}))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
 from aoi_gym import AoIError, NotApplicableError, Scenario
-from aoi_gym.model import refuse_fields, scales
+from aoi_gym.model import other_models, refuse_fields, scales
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SOURCES
 
@@ -16,6 +16,9 @@ NETWORKS = ("shared", "mlp", "per-source")
 # The Q at which "per-source" pays the nominal price for a transmission. Q settles in about this
 # many transmissions: fewer make the price jitter, and more make short runs miss the budget.
 QUEUE_LEVEL = 300.0
+
+# The same for revision 2. With memory it is long enough to pay for an outage with a steady price.
+_SLOW_QUEUE, _SLOW_QUEUE_WITH_MEMORY = 1000.0, 4000.0
 
 Given = dict[str, object]  # a user's keywords for `Settings`, before they are checked
 
@@ -29,8 +32,9 @@ _WHOLE = {
     "n_steps": (1, STAGE_SLOTS),
     "batch_size": (2, 2**25),
     "n_epochs": (1, 100),
+    "revision": (1, 2),
 }
-_FRACTIONS = ("gamma", "gae_lambda", "learning_rate", "ent_coef", "markov_share")
+_FRACTIONS = ("gamma", "gae_lambda", "learning_rate", "ent_coef", "markov_share", "models_share")
 _SPANS = ("horizon", "lookahead")
 
 
@@ -38,11 +42,13 @@ class EnvOptions(TypedDict):
     in_flight: bool
     channel_belief: NotRequired[bool]
     queue_weight: NotRequired[float]
+    learnt_law: NotRequired[bool]
+    penalty_belief: NotRequired[bool]
 
 
-def queue_weight(scenario: Scenario) -> float:
-    """The env's V with which an episode starts at `QUEUE_LEVEL`."""
-    return scales.working_queue(scenario, QUEUE_LEVEL) or 1.0
+def queue_weight(scenario: Scenario, level: float = QUEUE_LEVEL) -> float:
+    """The env's V with which an episode starts with Q at this level."""
+    return scales.working_queue(scenario, level) or 1.0
 
 
 def check_trained_for(own: Scenario, other: Scenario, what: str) -> None:
@@ -73,6 +79,9 @@ class Settings:
         markov_share: of the random scenarios, the share whose channels have memory.
         horizon, lookahead: for "per-source". Beside `gamma` and `gae_lambda`, a source's rewards
             and its advantage's terms decay by a factor e in this many of its delivery intervals G.
+        revision: of "per-source". `train` uses 2, which knows penalties, other traffic, several a
+            slot and learnt laws, has a slower price, and collects its rollouts in compiled code.
+        models_share: of the random scenarios, the share with one of those first three.
     """
 
     steps: int = 6_000_000
@@ -95,6 +104,8 @@ class Settings:
     markov_share: float = 0.0
     horizon: float | None = None
     lookahead: float | None = None
+    revision: int = 1
+    models_share: float = 0.0
 
     def __post_init__(self) -> None:
         for name, (low, high) in _WHOLE.items():
@@ -114,6 +125,10 @@ class Settings:
             raise AoIError("channel_belief needs network 'per-source' or 'mlp'")
         if self.markov_share and not (self.randomize and self.per_source):
             raise AoIError("markov_share needs randomize and network 'per-source'")
+        if self.revision == 2 and not self.per_source:
+            raise AoIError("revision 2 needs network 'per-source'")
+        if self.models_share and not (self.randomize and self.revision == 2):
+            raise AoIError("models_share needs randomize and revision 2 of network 'per-source'")
         for name in _SPANS:
             if self.per_source:
                 span = checks.Range(1e-3, 1e6).check(name, getattr(self, name))
@@ -136,7 +151,27 @@ class Settings:
         elif network == "per-source":
             own = _GENERALIST_DEFAULTS if values.get("randomize") else {"channel_belief": memory}
             defaults = _PER_SOURCE_DEFAULTS | own
+            if values.get("revision") == 2:
+                defaults |= (
+                    _RANDOM_REVISION_2_DEFAULTS if values.get("randomize") else _REVISION_2_DEFAULTS
+                )
         return cls(**defaults | values)  # type: ignore[arg-type]  # `__post_init__` checks them
+
+    @classmethod
+    def for_training(cls, values: Given, scenario: Scenario) -> "Settings":
+        """As `given`, but "per-source" is the default network, and has its latest revision.
+
+        Where no network is named, an agent for the paper's model needs no env option, and so does
+        one for random scenarios, which is "shared".
+        """
+        named = values.get("network", "shared" if values.get("randomize") else "per-source")
+        if named != "per-source":
+            return cls.given(values, scenario)
+        is_plain = not ("network" in values or scenario.has_memory or other_models(scenario))
+        chosen: Given = {"network": named, "revision": 2} | (
+            {"in_flight": False} if is_plain else {}
+        )
+        return cls.given(chosen | values, scenario)
 
     @classmethod
     def check_names(cls, values: Given) -> None:
@@ -148,22 +183,47 @@ class Settings:
 
     def check_scenario(self, scenario: Scenario) -> None:
         """Refuse what this network cannot learn or play."""
-        what = f"the network {self.network!r}"
-        advice = "Stable-Baselines3's own PPO and SAC train on it"
+        if self.revision == 2:
+            if self.randomize and not self.models_share:
+                refuse_fields(scenario, "this agent's training", "penalty", "traffic")
+            return
+        what, advice = f"the network {self.network!r}", "generalist-3 and the default training do"
         refuse_fields(scenario, what, "max_per_slot", advice=advice)
         if self.per_source:
-            refuse_fields(scenario, what, "penalty", "traffic", advice="the network 'mlp' does")
+            refuse_fields(scenario, what, "penalty", "traffic", advice=advice)
         if self.randomize:
             refuse_fields(scenario, "randomize", "penalty", "traffic")
 
     def env_options(self, scenario: Scenario) -> EnvOptions:
         """What `gym.make` needs, beside the scenario, to give the network its observations."""
         options: EnvOptions = {"in_flight": self.in_flight}
-        if self.channel_belief:
+        if self.channel_belief and (self.revision == 1 or scenario.has_memory):
             options["channel_belief"] = True
-        if self.per_source:
+        if self.revision == 2:
+            if self.channel_belief and scenario.has_unknown:
+                options["learnt_law"] = True
+            if scenario.penalty:
+                options["penalty_belief"] = True
+            if self.in_flight or self.channel_belief:
+                options["queue_weight"] = queue_weight(scenario, self.price_queue(scenario)[0])
+        elif self.per_source:
             options["queue_weight"] = queue_weight(scenario)
         return options
+
+    def price_queue(self, scenario: Scenario) -> tuple[float, float]:
+        """For revision 2: where Q starts, and the rise in Q that doubles the root of the price."""
+        if scenario.is_full_rate:
+            return 0.0, math.inf
+        length = _SLOW_QUEUE_WITH_MEMORY if scenario.has_memory else _SLOW_QUEUE
+        if self.in_flight or self.channel_belief:
+            return length, length
+        start = scales.working_queue(scenario, 1.0)  # of the plain env
+        return start, min(length, 5 * start)
+
+    def stored(self) -> Given:
+        """As in a run folder, where revision 1 has the settings that it was released with."""
+        later = ("revision", "models_share") if self.revision == 1 else ()
+        return {k: value for k, value in dataclasses.asdict(self).items() if k not in later}
 
     @property
     def rollout_steps(self) -> int:
@@ -180,7 +240,7 @@ class Settings:
     @property
     def stage_steps(self) -> int:
         """Steps between checkpoints."""
-        slots = _PER_SOURCE_STAGE_SLOTS if self.per_source else STAGE_SLOTS
+        slots = _PER_SOURCE_STAGE_SLOTS * self.revision if self.per_source else STAGE_SLOTS
         return self.rollout_steps * (slots // self.n_steps)
 
 
@@ -216,4 +276,21 @@ _GENERALIST_DEFAULTS: Given = {
     "learning_rate": 4e-3,
     "horizon": 6.0,
     "lookahead": 1.5,
+}
+_REVISION_2_DEFAULTS: Given = {
+    "steps": 8_000_000,
+    "num_envs": 128,
+    "n_steps": 128,
+    "batch_size": 2048,
+    "learning_rate": 6e-3,
+    "horizon": 8.0,
+    "lookahead": 1.5,
+}
+_RANDOM_REVISION_2_DEFAULTS: Given = {
+    "steps": 200_000_000,
+    "width": 64,
+    "batch_size": 4096,
+    "markov_share": 0.5,
+    "models_share": 0.3,
+    "horizon": 8.0,
 }

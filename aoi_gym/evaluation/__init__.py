@@ -3,7 +3,7 @@
 from aoi_gym.evaluation.intervals import half_width, standard_error
 from aoi_gym.evaluation.lengths import default_lengths, default_warmup, learning_slots
 from aoi_gym.evaluation.measure import available_cores, evaluate
-from aoi_gym.evaluation.playback import frames, memory_over_time, slot_by_slot
+from aoi_gym.evaluation.playback import frames, memory_over_time, queue_over_time, slot_by_slot
 from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import TRUTH, format_rate
 from aoi_gym.evaluation.settling import UnsettledWarning
@@ -22,6 +22,7 @@ __all__ = [
     "half_width",
     "learning_slots",
     "memory_over_time",
+    "queue_over_time",
     "slot_by_slot",
     "standard_error",
     "to_precision",

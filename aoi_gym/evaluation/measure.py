@@ -21,7 +21,7 @@ from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import env_for, scenario_of
 from aoi_gym.policies.protocols import Policy, as_played
-from aoi_gym.policies.transfer import transferred
+from aoi_gym.policies.transfer import transferred, within_limit
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_RUNS
@@ -90,7 +90,8 @@ def evaluate(
     checks.known_names("option", options, (*_KEYWORDS, *FIELDS, *OPTION_NAMES))
     details, warn = checks.flag("details", details), checks.flag("warn", warn)
     policy, scenario, options = _set_up(policy, scenario, options, "the policy" if warn else None)
-    policy = as_played(policy, deterministic)
+    limit = options.get("queue_limit", getattr(policy, "env_options", {}).get("queue_limit"))
+    policy = as_played(within_limit(policy, limit), deterministic)
     network, env_options = env_for(policy, scenario, options)
     given = {
         "slots": None if slots is None else checks.whole("slots", slots, 1),

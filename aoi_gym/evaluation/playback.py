@@ -19,11 +19,25 @@ def memory_over_time(
     policy: CompiledPolicy, seeds: Sequence[int], slots: int, looks: int
 ) -> Iterator[Floats]:
     """The rule's memory, with one row per seed, after each of `looks` stretches of `slots`."""
+    return (player.memory.copy() for player in _in_stretches(policy, seeds, slots, looks))
+
+
+def queue_over_time(
+    policy: CompiledPolicy, seeds: Sequence[int], slots: int, looks: int
+) -> Iterator[Floats]:
+    """The same for the env's Q."""
+    players = _in_stretches(policy, seeds, slots, looks)
+    return (player.batch.sim.lanes["queue"].copy() for player in players)
+
+
+def _in_stretches(
+    policy: CompiledPolicy, seeds: Sequence[int], slots: int, looks: int
+) -> Iterator[CompiledPlayer]:
     batch = Batch.seeded(policy.scenario, Options(**options_of(policy)), seeds)
     player = CompiledPlayer(batch, policy)
     for _ in range(looks):
         player.play(slots)
-        yield player.memory.copy()
+        yield player
 
 
 def slot_by_slot(

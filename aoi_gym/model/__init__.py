@@ -22,7 +22,13 @@ from aoi_gym.model.observations import (
     widths,
 )
 from aoi_gym.model.options import EPISODE_STEPS, QUEUE_WEIGHTS, Options, truth_and_changes
-from aoi_gym.model.presets import LINK_PRESETS, MODEL_PRESETS, PAPER_PRESETS, ScenarioLike
+from aoi_gym.model.presets import (
+    LINK_PRESETS,
+    MODEL_PRESETS,
+    PAPER_PRESETS,
+    ScenarioLike,
+    recorded_half,
+)
 from aoi_gym.model.scales import randomized_rates
 from aoi_gym.model.scenario import (
     FIELDS,
@@ -64,6 +70,7 @@ __all__ = [
     "parse_value",
     "randomized_rates",
     "read_traces",
+    "recorded_half",
     "refuse_fields",
     "scales",
     "scaling",

@@ -1,5 +1,6 @@
 """Named scenarios, and the one place that turns any description into a `Scenario`."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from aoi_gym.model.random_scenarios import random_scenario as random_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.scenario_file import read_scenario, scenario_from_dict
 from aoi_gym.model.traces.recordings import recorded_links
+from aoi_gym.model.traces.trace import Trace
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 
@@ -89,3 +91,20 @@ def _resolve(scenario: object) -> Scenario:
         f"a TOML, JSON, YAML or CSV file or a preset{checks.suggestion(scenario, PRESETS)}: "
         + ", ".join(PRESETS),
     )
+
+
+def recorded_half(name: str) -> tuple[Scenario, Scenario]:
+    """For a name such as "lyon-1": that half of each link, and the models of the other halves.
+
+    The models are stored, so they stay the same whatever later releases fit.
+    """
+    preset, half = name[:-2], int(name[-1]) - 1
+    whole = PRESETS[preset]
+    models = json.loads((Path(__file__).parent / "traces" / "halves.json").read_bytes())[preset]
+    links = (link for link in whole.channel or () if isinstance(link, Trace))
+    played = [
+        Trace(link.split(0.5)[half].delivered, own[half])
+        for link, own in zip(links, models, strict=True)
+    ]
+    fitted = [MarkovChannel(**own[1 - half]) for own in models]
+    return whole.replace(channel=played), whole.replace(channel=fitted)

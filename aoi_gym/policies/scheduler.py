@@ -26,7 +26,7 @@ from aoi_gym.policies.matching import env_for, scenario_of
 from aoi_gym.policies.price_queue import QUEUE
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.policies.suspending import shown_as_fresh
-from aoi_gym.policies.transfer import transferred
+from aoi_gym.policies.transfer import transferred, within_limit
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import check_output
@@ -73,6 +73,7 @@ class Scheduler:
         self._options = options
         if scenario is not None:
             policy = transferred(policy, make_scenario(scenario), "the policy")
+        policy = within_limit(policy, queue_limit)
         if hasattr(policy, "start_runs"):  # it may play elsewhere meanwhile
             policy = copy.copy(policy)
         self._policy = policy

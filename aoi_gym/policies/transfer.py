@@ -7,6 +7,13 @@ from aoi_gym.policies.protocols import Policy
 from aoi_gym.support.errors import warn_caller
 
 
+def within_limit(policy: Policy, queue_limit: object) -> Policy:
+    """A policy with a method `within` adapts its price to a hard budget."""
+    if queue_limit is not None and hasattr(policy, "within"):
+        policy = policy.within(queue_limit)
+    return policy
+
+
 def transferred(policy: Policy, scenario: Scenario, label: str | None) -> Policy:
     """The policy, set up for `scenario` if it can be. If not, a warning names any `label`."""
     own = getattr(policy, "scenario", None)

@@ -56,22 +56,22 @@ def _inputs(start: int, view: View, constants: Array, pressure: Any) -> Any:
     """A part that the agent does not see is what `inputs.completed` puts in its place."""
     columns = load(constants[start // VECTOR_WIDTH])
     usual_success, local_age = columns[0], load_doubles(view.local_age, start)
-    age = _part(view.filtered_age, start, load_doubles(view.belief, start))
+    age = part_or(view.filtered_age, start, load_doubles(view.belief, start))
     gap = maximum(age - local_age, 0)
     return _changing(
         gap,
         local_age,
-        _part(view.feedback_due, start, splat(0)),
-        _part(view.at_stake, start, splat(0)),
-        _part(view.success_chance, start, usual_success),
-        _part(view.expected_drop, start, usual_success * gap),
+        part_or(view.feedback_due, start, splat(0)),
+        part_or(view.at_stake, start, splat(0)),
+        part_or(view.success_chance, start, usual_success),
+        part_or(view.expected_drop, start, usual_success * gap),
         pressure,
         *columns[1:],
     )
 
 
 @compiled
-def _part(values: Floats | None, start: int, otherwise: Any) -> Any:
+def part_or(values: Floats | None, start: int, otherwise: Any) -> Any:
     if values is None:
         return otherwise
     return load_doubles(values, start)

@@ -35,6 +35,7 @@ from aoi_agents.inference.simd.vectors import (
     total,
 )
 from aoi_gym import compiled
+from aoi_gym.policies import NOBODY, offer
 from aoi_gym.support.jit import unsigned
 from aoi_gym.support.types import Array
 
@@ -85,8 +86,13 @@ def make_scorer(
 
 
 @compiled
-def best_action(net: Scorer, choice: Choice, inputs_of: Any, arguments: Any) -> int:
-    """`inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on."""
+def best_action(
+    net: Scorer, choice: Choice, inputs_of: Any, arguments: Any, ranking: Any = None
+) -> int:
+    """`inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on.
+
+    With a `ranking`, all sources that beat `choice` are offered to that.
+    """
     hidden, count = scratch(net.output, _HIDDEN_VALUES), len(net.first_bias)
     for start in range(0, count, VECTOR_WIDTH):
         vectors = inputs_of(start, *arguments)
@@ -99,11 +105,21 @@ def best_action(net: Scorer, choice: Choice, inputs_of: Any, arguments: Any) -> 
             picked, waiting = _take_four(waiting)
             _first_layer(net, inputs, start, picked, hidden)
             scores = _second_layer(net, hidden)
-            choice = consider(choice, start + picked[0] + 1, scores[0], net.sharpness)
+            choice = _consider(ranking, choice, start + picked[0] + 1, scores[0], net.sharpness)
             for row in range(1, ROWS):
                 if picked[row] != picked[0]:
-                    choice = consider(choice, start + picked[row] + 1, scores[row], net.sharpness)
+                    action = start + picked[row] + 1
+                    choice = _consider(ranking, choice, action, scores[row], net.sharpness)
     return choice.action
+
+
+@compiled
+def _consider(ranking: Any, choice: Choice, action: int, score: float, sharpness: float) -> Choice:
+    if ranking is None:
+        return consider(choice, action, score, sharpness)
+    if score > choice.best:
+        offer(ranking, NOBODY, action, np.float64(score))
+    return Choice(ranking.actions[0], choice.best, choice.mass, choice.coin)
 
 
 @compiled

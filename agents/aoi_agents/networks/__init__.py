@@ -11,6 +11,7 @@ from aoi_agents.extras import require_torch
 from aoi_agents.inference.layers import Arrays
 from aoi_agents.inference.mlp import mlp_params, mlp_rule
 from aoi_agents.inference.per_source import per_source_params, per_source_rule
+from aoi_agents.inference.per_source_2 import per_source_2_params, per_source_2_rule
 from aoi_agents.inference.shared import shared_params, shared_rule
 from aoi_agents.settings import Settings
 from aoi_gym import Scenario
@@ -37,12 +38,21 @@ PARTS = {
 }
 
 
+_REVISION_2 = Parts(
+    per_source_2_rule, per_source_2_params, "aoi_agents.networks.per_source_2:PerSourcePolicy2"
+)
+
+
+def parts_of(settings: Settings) -> Parts:
+    return _REVISION_2 if settings.revision == 2 else PARTS[settings.network]
+
+
 def policy_recipe(
     scenario: Scenario, settings: Settings
 ) -> tuple[type["ActorCriticPolicy"], dict[str, Any]]:
     """The SB3 policy class for these settings, and its `policy_kwargs`."""
     require_torch()
-    policy_class = pkgutil.resolve_name(PARTS[settings.network].policy)
+    policy_class = pkgutil.resolve_name(parts_of(settings).policy)
     if settings.network == "mlp":
         return policy_class, {"net_arch": [settings.width] * 2}
     return policy_class, {"scenario": scenario, "width": settings.width}

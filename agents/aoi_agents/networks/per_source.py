@@ -13,18 +13,21 @@ from aoi_agents.networks.scorer_policy import ScorerPolicy, perceptron
 # an eighth of its interval. By the end, the policy that is trained must be close to the
 # deterministic one that is played.
 _FIRST_SHARPNESS, _LAST_SHARPNESS = 8.0, 32.0
-_VALUE_GAIN = 2.0
+VALUE_GAIN = 2.0
 
 
 class SourceScorer(nn.Module):
     """The actor's score is compared with `inputs.idle_score`. The critic values one source."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(
+        self,
+        width: int,
+        columns: int = inputs.CHANGING + inputs.FIXED,
+        coefficients: int = inputs.VALUE_TERMS + inputs.CONTROL_VARIATES,
+    ) -> None:
         super().__init__()
-        self.actor = perceptron(inputs.CHANGING + inputs.FIXED, width)
-        self.critic = perceptron(
-            inputs.CHANGING + inputs.FIXED, width, inputs.VALUE_TERMS + inputs.CONTROL_VARIATES
-        )
+        self.actor = perceptron(columns, width)
+        self.critic = perceptron(columns, width, coefficients)
         self.log_sharpness = nn.Parameter(torch.tensor(math.log(_FIRST_SHARPNESS)))
 
     def sharpen(self, remaining: float) -> None:
@@ -39,7 +42,7 @@ class SourceScorer(nn.Module):
 
     def coefficients(self, rows: Tensor) -> Tensor:
         """Of each row's `inputs.value_terms`, then of its control variates."""
-        coefficients: Tensor = _VALUE_GAIN * self.critic(rows)
+        coefficients: Tensor = VALUE_GAIN * self.critic(rows)
         return coefficients
 
 

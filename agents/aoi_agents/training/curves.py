@@ -54,7 +54,7 @@ def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
     protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": warmup, "seed": _CURVE_SEED}
     if getattr(policy, "true_scenario", None):
         protocol |= {"assumed": policy.scenario, "warmup": 20_000}
-    return evaluate(policy, scenario, threads=1, progress=False, warn=False, **protocol)
+    return evaluate(policy, scenario, progress=False, warn=False, **protocol)
 
 
 def curve_point(policy: CompiledPolicy, scenario: Scenario, steps: int) -> Point:

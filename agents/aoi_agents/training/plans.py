@@ -9,10 +9,12 @@ from aoi_agents.run_folder import RunFolder
 from aoi_agents.settings import Given
 from aoi_agents.training.run import Run, planned, resumed
 from aoi_gym import AoIError, Scenario, UnknownChannel, make_scenario
-from aoi_gym.model import LINK_PRESETS, PAPER_PRESETS, ScenarioLike
+from aoi_gym.model import LINK_PRESETS, MODEL_PRESETS, PAPER_PRESETS, ScenarioLike, recorded_half
 from aoi_gym.support import checks
 
-TRACKS = {"paper": PAPER_PRESETS, "links": LINK_PRESETS}
+TRACKS = {"paper": PAPER_PRESETS, "links": LINK_PRESETS, "models": MODEL_PRESETS}
+# Each task of the track `recorded` is trained on the other half of its recording.
+_OTHER_HALVES = {f"{name}-{n}": f"{name}-{3 - n}" for name in ("lorawan", "lyon") for n in (1, 2)}
 _MAX_SEEDS = 1000
 
 
@@ -31,7 +33,9 @@ def plan_runs(
         raise AoIError(f"{out} holds a single run; resume it without --seeds or --suite")
     if suite is None:
         return _seed_runs(scenario, out, given, count, resume, overwrite)
-    tasks = TRACKS[checks.choice("suite", suite, tuple(TRACKS))]
+    tasks = TRACKS.get(checks.choice("suite", suite, (*TRACKS, "recorded"))) or {
+        task: recorded_half(other)[0] for task, other in _OTHER_HALVES.items()
+    }
     if scenario is not None or given.get("randomize"):
         raise AoIError("a suite has its own scenarios, so it takes no other, and no randomize")
     begun = [task for task in tasks if resume and _stored_seeds(out / task)]

@@ -98,7 +98,7 @@ def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings
     """What a new run's agent is told, if not the truth, and its settings."""
     check_described(scenario)
     assumed, rest = _apart(scenario, given)
-    settings = Settings.given(rest, assumed or scenario)
+    settings = Settings.for_training(rest, assumed or scenario)
     settings.check_scenario(scenario)
     theory.check_finite_mean(scenario)
     if assumed and settings.randomize:

@@ -5,12 +5,15 @@ it is resumed or not, wherever its stages are computed, and whatever other threa
 """
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
+from torch.optim import Optimizer
 
 from aoi_agents.agent import Agent
 from aoi_agents.extras import one_torch_thread
@@ -20,9 +23,11 @@ from aoi_agents.sb3.random_env import RandomScenarioVecEnv
 from aoi_agents.sb3.seeding import private_ppo
 from aoi_agents.sb3.vec_env import make_vec_env
 from aoi_agents.settings import STAGE_SLOTS, Settings
+from aoi_agents.training.compiled.ppo import Learner
 from aoi_agents.training.curves import curve_point
 from aoi_agents.training.per_source.ppo import PerSourcePPO
 from aoi_gym import AoIError, Scenario
+from aoi_gym.evaluation import available_cores
 
 # Torch's thread count belongs to the process, so one process runs one stage at a time.
 _THREAD_COUNT = threading.Lock()
@@ -39,20 +44,25 @@ def run_stage(
     curve = list(before.curve)
 
     def add_point(done: int) -> None:
-        agent = Agent.trained(scenario, assumed, settings, model.policy.state_dict())
-        losses = {name: float(value) for name, value in model.logger.name_to_value.items()}
-        curve.append(curve_point(agent, scenario, done) | losses)
+        agent = Agent.trained(scenario, assumed, settings, model.network.state_dict())
+        curve.append(curve_point(agent, scenario, done) | model.losses)
 
-    with _THREAD_COUNT, one_torch_thread():
-        model = _restore(_new_model(scenario, settings, seed, assumed), before)
+    with _THREAD_COUNT, one_torch_thread(), ThreadPoolExecutor(available_cores()) as pool:
+        model: Learner | _Sb3Learner
+        if settings.revision == 2:
+            model = Learner(scenario, assumed, settings, seed, pool)
+        else:
+            model = _Sb3Learner(_new_model(scenario, settings, seed, assumed), settings)
+        _restore(model.network, model.optimizer, before)
         if not curve:
             add_point(before.steps)
         for done in range(before.steps, steps, rollout):
-            _train_one_rollout(model, settings, remaining=1 - done / total)
+            model.train_one_rollout(remaining=1 - done / total)
             if _point_is_due(settings, curve[-1]["steps"], done + rollout, steps):
                 add_point(done + rollout)
-    tensors = {f"weights/{name}": value for name, value in model.policy.state_dict().items()}
-    for parameter, state in model.policy.optimizer.state_dict()["state"].items():
+
+    tensors = {f"weights/{name}": value for name, value in model.network.state_dict().items()}
+    for parameter, state in model.optimizer.state_dict()["state"].items():
         tensors |= {f"adam/{parameter}/{name}": value for name, value in state.items()}
     return Checkpoint(steps, {name: value.numpy() for name, value in tensors.items()}, curve)
 
@@ -62,15 +72,29 @@ def _point_is_due(settings: Settings, last: float, done: int, stage_end: int) ->
     total = settings.total_steps
     if done * _CURVE_POINTS // total <= last * _CURVE_POINTS // total:
         return False
-    return done == stage_end or (settings.per_source and done - last >= _STEPS_PER_POINT)
+    gap = _STEPS_PER_POINT if settings.revision == 1 else max(_STEPS_PER_POINT, total / 5)
+    return done == stage_end or (settings.per_source and done - last >= gap)
 
 
-def _train_one_rollout(model: PPO, settings: Settings, remaining: float) -> None:
-    model.lr_schedule = lambda _: settings.learning_rate * remaining
-    model.ent_coef = settings.ent_coef * remaining
-    if isinstance(model, PerSourcePPO):
-        model.policy.scorer.sharpen(remaining)
-    model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+class _Sb3Learner:
+    """One of Stable-Baselines3's models, with the face of `Learner`."""
+
+    def __init__(self, model: PPO, settings: Settings) -> None:
+        model.set_logger(Logger(None, []))
+        self._model, self._settings = model, settings
+        self.network, self.optimizer = model.policy, model.policy.optimizer
+
+    @property
+    def losses(self) -> dict[str, float]:
+        return {name: float(value) for name, value in self._model.logger.name_to_value.items()}
+
+    def train_one_rollout(self, remaining: float) -> None:
+        model, settings = self._model, self._settings
+        model.lr_schedule = lambda _: settings.learning_rate * remaining
+        model.ent_coef = settings.ent_coef * remaining
+        if isinstance(model, PerSourcePPO):
+            model.policy.scorer.sharpen(remaining)
+        model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
 
 
 def _make_envs(scenario: Scenario, settings: Settings, assumed: Scenario | None) -> VecEnv:
@@ -105,20 +129,18 @@ def _new_model(
     return private_ppo(policy_class, envs, seed, policy_kwargs=keywords, **ppo_arguments(settings))
 
 
-def _restore(model: PPO, checkpoint: Checkpoint) -> PPO:
-    model.set_logger(Logger(None, []))
+def _restore(network: nn.Module, optimizer: Optimizer, checkpoint: Checkpoint) -> None:
     if not checkpoint.steps:
-        return model
+        return
     try:
-        model.policy.load_state_dict(checkpoint.weights())
+        network.load_state_dict(checkpoint.weights())
     except RuntimeError:
         raise AoIError(
             "the stored weights are not those of the network that run.json describes; "
             "start the run again with --overwrite"
         ) from None
-    adam = model.policy.optimizer.state_dict()
+    adam = optimizer.state_dict()
     for parameter in adam["param_groups"][0]["params"]:
         if moments := checkpoint.group(f"adam/{parameter}/"):  # an agent file has none
             adam["state"][parameter] = moments
-    model.policy.optimizer.load_state_dict(adam)
-    return model
+    optimizer.load_state_dict(adam)

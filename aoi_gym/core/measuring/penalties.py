@@ -1,9 +1,20 @@
 """The true penalty Σ α f(h), and the reward that follows it."""
 
+from typing import Any
+
 from aoi_gym.core.measuring import rewards
 from aoi_gym.core.model_state import Penalties, penalty_at
 from aoi_gym.core.state import Sim
 from aoi_gym.support.jit import inline, unsigned
+
+
+@inline
+def true_cost(sim: Sim, penalties: Penalties | None, lane: int, n: int) -> Any:
+    """A source's true penalty, or its true age."""
+    age = sim.lanes[lane].slot - sim.links[lane, n].delivered_birth
+    if penalties is None:
+        return age
+    return penalty_at(penalties.curves, n, age)
 
 
 @inline
@@ -25,7 +36,7 @@ def reward_slot(sim: Sim, penalties: Penalties | None) -> None:
 def _reward(sim: Sim, penalties: Penalties, lane: int) -> None:
     now, costs, penalty, potential = sim.lanes[lane], penalties.lanes[lane], 0.0, 0.0
     for n in range(unsigned(len(sim.sources))):
-        value = penalty_at(penalties.curves, n, now.slot - sim.links[lane, n].delivered_birth)
+        value = true_cost(sim, penalties, lane, n)
         penalty += sim.sources[n].weight * value
         potential += sim.sources[n].theta * value
     drift = penalties.per_age * rewards.queue_drift(sim.settings[0], costs.queue, now.queue)

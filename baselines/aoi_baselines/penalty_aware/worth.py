@@ -33,13 +33,13 @@ class Corrections(NamedTuple):
     """The strengths of those effects, fitted once in pilot runs on seeds of their own."""
 
     retry: float = 1.0  # of the slots between retries
-    ahead: float = 1.0  # of half the wait for the next packet
+    ahead: float = 0.8  # of half the wait for the next packet
     stale: float = 1.0
     pending: float = 1.0  # of what a transmission gains while feedback is under way
-    unheard: float = 1.0  # of the chance that a loss is never heard of
-    recovery: float = 1.0  # of the rate at which a bad channel's chance of success returns
-    lasting: float = 1.0  # of the slots for which a delivery lowers the age
-    crowd: float = 0.3  # a close runner-up is a reason to go early
+    unheard: float = 0.9  # of the chance that a loss is never heard of
+    recovery: float = 0.5  # of the rate at which a bad channel's chance of success returns
+    lasting: float = 0.5  # of the slots for which a delivery lowers the age
+    crowd: float = 0.35  # a close runner-up is a reason to go early
     blur: float = 1.0  # of the slots for which a source may have to wait its turn
 
 

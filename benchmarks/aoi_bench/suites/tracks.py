@@ -1,12 +1,11 @@
 """The suite's tasks, seeds and lengths. A change to any of them needs a new SUITE_VERSION."""
 
 import dataclasses
-import json
-from pathlib import Path
 from typing import NamedTuple
 
 from aoi_bench.comparing.protocol import Protocol
-from aoi_gym import PRESETS, MarkovChannel, Scenario, Trace, UnknownChannel, random_scenario
+from aoi_gym import PRESETS, Scenario, UnknownChannel, random_scenario
+from aoi_gym.model import recorded_half
 from aoi_gym.support import checks
 
 SUITE_VERSION = 1
@@ -64,27 +63,13 @@ def assumed_in(track: str, task: Task) -> Scenario | None:
     """What policies are told in place of the truth."""
     if track == "unknown":
         return task.scenario.replace(channel=UnknownChannel())
-    return _half(task.name)[1] if task.name in _HALVES else None
+    return recorded_half(task.name)[1] if task.name in _HALVES else None
 
 
 def _scenario(name: str) -> Scenario:
     if name in PRESETS:
         return PRESETS[name]
     if name in _HALVES:
-        return _half(name)[0]
+        return recorded_half(name)[0]
     family, _, seed = name.partition("-")
     return random_scenario(int(seed), markov=family == "markov")
-
-
-def _half(name: str) -> tuple[Scenario, Scenario]:
-    """That half of each link, and the models of the other halves. They are stored, so are fixed."""
-    preset, half = name[:-2], int(name[-1]) - 1
-    whole = PRESETS[preset]
-    models = json.loads(Path(__file__).with_name("halves.json").read_bytes())[preset]
-    links = (link for link in whole.channel or () if isinstance(link, Trace))
-    played = [
-        Trace(link.split(0.5)[half].delivered, own[half])
-        for link, own in zip(links, models, strict=True)
-    ]
-    fitted = [MarkovChannel(**own[1 - half]) for own in models]
-    return whole.replace(channel=played), whole.replace(channel=fitted)

@@ -21,6 +21,7 @@ from aoi_agents.training.per_source.rollout import CHANCE_LIMITS, LOGIT_LIMIT, M
 from aoi_gym import AoIError, Scenario, random_scenario
 from aoi_gym.envs import Batch
 from aoi_gym.model import Options, observation_space
+from aoi_gym.support import checks
 
 _ENVS_PER_SCENARIO = 2
 _LEARNING_ROUNDS, _MOST_LEARNING_SLOTS = 600, 20_000
@@ -55,6 +56,8 @@ class PerSourcePPO(PPO):
     def __init__(
         self, scenario: Scenario, settings: Settings, seed: int, assumed: Scenario | None = None
     ) -> None:
+        checks.whole("the settings' revision, for PerSourcePPO,", settings.revision, 1, 1)
+        settings.check_scenario(scenario)
         no_env: Any = None
         super().__init__(
             _LearningPolicy,

@@ -1,0 +1,92 @@
+"""Which scenarios a stage plays, and what the agent is told of each."""
+
+import numpy as np
+
+from aoi_agents.settings import Settings
+from aoi_gym import MarkovChannel, Scenario, Trace, UnknownChannel, random_scenario
+
+_ENVS_PER_GROUP, _ENVS_PER_RANDOM_GROUP = 32, 4
+# Of the random scenarios of the paper's model or with memory alone.
+_UNKNOWN_SHARE, _MISFIT_SHARE = 0.15, 0.15
+_MISFIT_SHARE_OF_A_TRACE = 0.5
+
+
+def draw_groups(
+    scenario: Scenario, assumed: Scenario | None, settings: Settings, rng: np.random.Generator
+) -> list[tuple[Scenario, Scenario, int]]:
+    """Each group's true scenario, the one that it is told, and its number of envs."""
+    size = _ENVS_PER_RANDOM_GROUP if settings.randomize else _ENVS_PER_GROUP
+    groups = []
+    for number, first in enumerate(range(0, settings.num_envs, size)):
+        truth, told = (
+            _random(settings, rng) if settings.randomize else _own(scenario, assumed, number, rng)
+        )
+        groups.append((truth, told, min(size, settings.num_envs - first)))
+    return groups
+
+
+def _own(
+    scenario: Scenario, assumed: Scenario | None, number: int, rng: np.random.Generator
+) -> tuple[Scenario, Scenario]:
+    """A replay's true ages are too noisy to learn from, so a trace's fitted model is played.
+
+    A real link is never quite its model, and least of all in long outages. So in every other group,
+    the link strays from the model that the agent is told.
+    """
+    if not scenario.has_trace:
+        return scenario, assumed or scenario
+    fitted = scenario.replace(channel=scenario.laws())
+    told = assumed or fitted
+    if (number * 0.618 + 0.9) % 1 >= _MISFIT_SHARE_OF_A_TRACE:
+        return fitted, told
+    pairs = zip(scenario.channel or (), fitted.laws(), strict=True)
+    return scenario.replace(
+        channel=[strayed(law, rng) if isinstance(own, Trace) else law for own, law in pairs]
+    ), told
+
+
+def _random(settings: Settings, rng: np.random.Generator) -> tuple[Scenario, Scenario]:
+    markov, models = (
+        bool(rng.random() < share) for share in (settings.markov_share, settings.models_share)
+    )
+    markov = markov and (not models or bool(rng.random() < 0.4))
+    drawn = random_scenario(
+        rng, settings.min_sources, settings.max_sources, markov=markov, models=models
+    )
+    if not settings.channel_belief or models:
+        return drawn, drawn
+    if markov and rng.random() < 0.5:
+        drawn = drawn.replace(channel=_rarer_outages(drawn, rng))
+    chance = rng.random()
+    if chance < _UNKNOWN_SHARE and drawn.feedback != "none":
+        return drawn, drawn.replace(channel=UnknownChannel())
+    if chance > 1 - _MISFIT_SHARE and markov:
+        return drawn.replace(channel=[strayed(law, rng) for law in drawn.laws()]), drawn
+    return drawn, drawn
+
+
+def _rarer_outages(scenario: Scenario, rng: np.random.Generator) -> list[MarkovChannel]:
+    """Real links are mostly better than the random family's when good, and worse when bad."""
+    rarity, contrast, changed = rng.uniform(0.1, 1), rng.uniform(1, 2.5), {}
+    for law in dict.fromkeys(scenario.laws()):
+        errors, moves = np.array(law.errors), np.array(law.transitions)
+        errors = errors**contrast / (errors**contrast + (1 - errors) ** contrast)
+        changed[law] = _with_rates(errors, moves * np.where(errors > 0.5, rarity, 1))
+    return [changed[law] for law in scenario.laws()]
+
+
+def strayed(law: MarkovChannel, rng: np.random.Generator) -> MarkovChannel:
+    """Its bad states last from a thirtieth to three times as long, and come more or less often."""
+    errors, moves = np.array(law.errors), np.array(law.transitions)
+    ending, coming = 10 ** rng.uniform([-0.5, -0.5], [1.5, 0.7])
+    is_bad = errors > 0.5
+    return _with_rates(
+        errors, moves * np.where(is_bad[:, None], ending, np.where(is_bad, coming, 1))
+    )
+
+
+def _with_rates(errors: np.ndarray, moves: np.ndarray) -> MarkovChannel:
+    """The chain whose moves to other states have these chances, as far as they fit."""
+    leaving = moves * (1 - np.eye(len(moves)))
+    leaving /= np.maximum(leaving.sum(axis=1, keepdims=True) / 0.9, 1)
+    return MarkovChannel(errors, leaving + np.diag(1 - leaving.sum(axis=1)))
