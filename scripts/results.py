@@ -7,6 +7,7 @@ that `aoi-gym suite` wrote. The page goes beside it.
 import statistics
 import sys
 from pathlib import Path
+from typing import Any
 
 import aoi_bench
 from aoi_bench import SuiteReport
@@ -17,6 +18,7 @@ from aoi_bench.reports.rows import (
     WRONG,
     Row,
     Shown,
+    figure_name,
     is_inconsistent,
     result_cells,
     with_interval,
@@ -32,6 +34,7 @@ TITLES = {
     "links": "Channels with memory",
     "unknown": "Links that nobody described",
     "recorded": "Recorded links, judged on data that was not fitted",
+    "models": "Penalties, other traffic and several transmissions a slot",
     "paper": "The paper's model",
     "unseen-markov": "Unseen random scenarios, with memory",
     "unseen": "Unseen random scenarios, with independent losses",
@@ -81,10 +84,11 @@ def leaderboard_cells(report: SuiteReport) -> list[str]:
     name, seeds = _name(report), report.about["training_seeds"]
     name += f", {seeds} seeds" * (seeds > 1)
     if report.score is None or report.score_ci is None:
-        return [name, f"none: {'; '.join(report.problems)}", "", "", ""]
+        return [name, f"none: {'; '.join(report.problems)}", "", "", "", ""]
     shown = {standing.task: Shown.of(standing.scored) for standing in report.standings()}
-    gains = {task: 0.0 - one.vs_dpp_percent for task, one in shown.items()}
+    gains = {task: one.gain for task, one in shown.items()}
     verdicts, worst = [one.verdict for one in shown.values()], min(gains, key=gains.__getitem__)
+    borrowed: list[Any] = [standing.scored.get("borrowed") for standing in report.standings()]
     won, lost = verdicts.count("better"), verdicts.count("worse")
     return [
         name,
@@ -92,18 +96,24 @@ def leaderboard_cells(report: SuiteReport) -> list[str]:
         f"{won}, {len(verdicts) - won - lost}, {lost}",
         f"{statistics.median(gains.values()):.2f}",
         f"{with_interval(gains[worst], shown[worst].vs_dpp_percent_ci, 2)} on `{worst}`",
+        "" if None in borrowed else f"{max(borrowed):,.0f}",
     ]
 
 
 def task_table(reports: list[SuiteReport]) -> str:
     standings = reports[0].standings()
     references = (result_cells(standing.reference) for standing in standings)
-    cells = [["DPP's AoI", *(f"{aoi} at rate {rate}" for _, aoi, rate, *_ in references)]]
+    cells = [
+        [
+            f"DPP's {figure_name(reports[0].rows)}",
+            *(f"{aoi} at rate {rate}" for _, aoi, rate, *_ in references),
+        ]
+    ]
     for report in reports:
         cells.append([_name(report), *(_gain(one.scored) for one in report.standings())])
     bounds = [standing.bound_percent for standing in standings]
     cells.append(["lower bound", *("none" if b is None else f"{-b:.2f}" for b in bounds)])
-    return markdown(["% below DPP", *(f"`{standing.task}`" for standing in standings)], cells)
+    return markdown(["gain over DPP, %", *(f"`{standing.task}`" for standing in standings)], cells)
 
 
 def _gain(row: Row) -> str:
@@ -112,7 +122,7 @@ def _gain(row: Row) -> str:
         return "cannot play"
     if is_inconsistent(row):
         return f"**{WRONG}**"
-    gain = with_interval(0.0 - shown.vs_dpp_percent, shown.vs_dpp_percent_ci, 2)
+    gain = with_interval(shown.gain, shown.vs_dpp_percent_ci, 2)
     return gain if shown.verdict == "better" else f"{gain}, **{shown.verdict}**"
 
 
@@ -121,7 +131,7 @@ def section(folder: Path, track: str, reports: list[SuiteReport]) -> str:
     once = {(row["task"], row["policy"]): row | {"version": 1} for row in rows}
     order = TRACKS[track].tasks.index
     write_csv(folder / f"{track}.csv", sorted(once.values(), key=lambda row: order(row["task"])))
-    header = ("policy", "score", "better, tie, worse", "median", "worst task")
+    header = ("policy", "score", "better, tie, worse", "median", "worst task", "borrowed")
     parts = [
         f"## {TITLES[track]}\n",
         f"The track `{track}`, of {len(TRACKS[track].tasks)} tasks. "

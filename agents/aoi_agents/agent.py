@@ -108,9 +108,9 @@ class Agent(CompiledPolicy):
                 "pass the same `assumed` (--assumed) to play it as it was trained"
             )
         self._follow_policy()
-        if told == network or network.has_unknown:
-            return Agent(told, self.settings, self._weights)
-        return Agent.trained(network, told, self.settings, self._weights)
+        agent = Agent(told, self.settings, self._weights)
+        agent.true_scenario = None if told == network or network.has_unknown else network
+        return agent if self._limit is None else agent.within(self._limit)
 
     def within(self, queue_limit: float) -> "Agent":
         """The same agent, with a price that keeps Q well under a hard limit.

@@ -6,7 +6,7 @@ from aoi_gym.evaluation.lengths import memory_slots
 from aoi_gym.evaluation.rare_states import age_spread, cold_start_error, runs_to_meet
 from aoi_gym.evaluation.results import Result
 from aoi_gym.model import scales
-from aoi_gym.support.limits import MAX_RUNS
+from aoi_gym.support.limits import MAX_PENALTY, MAX_RUNS
 
 _RUNAWAY = 10  # times the typical AoI
 _POOR = 1.2  # times the AoI of the randomized policy
@@ -78,13 +78,18 @@ def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
     elif result.runs * result.slots < _FEWEST_MEMORIES * memory:
         notes.append(
             f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
-            "spells, and the intervals may be too narrow. Pass more slots."
+            "good and bad periods, and the intervals may be too narrow. Pass more slots."
         )
     if measured and measured.is_guessed:
-        known = min(penalty.known_ages for penalty in result.scenario.penalties())
+        penalty = min(scales.by_penalty(result.scenario), key=lambda own: own.known_ages)
         notes.append(
-            f"Some ages were over {known:,}, past which the penalty's values go on in a straight "
-            "line and are not your function's. Pass a higher `ages` to Penalty.of."
+            f"Some ages were over {penalty.known_ages:,}, past which the penalty "
+            + (
+                "is cut off at 1e30, so the figures are too low. Scale it down with Penalty.of."
+                if penalty(penalty.known_ages + 1) >= MAX_PENALTY
+                else "goes on in a straight line and is not your function. Pass a higher `ages` "
+                "to Penalty.of."
+            )
         )
     if result.runs == 1 and any(
         own and own.kind != "on_off" for own in result.scenario.traffic or ()

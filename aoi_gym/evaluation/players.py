@@ -41,6 +41,14 @@ class Player:
             rows.append(penalties.sums.T)
         return np.vstack(rows)
 
+    def begin_measuring(self) -> None:
+        """Forget what the warm-up borrowed, and the sizes of its penalties."""
+        lanes, (lowest, rise) = self.batch.sim.lanes, self.tallies.borrowed
+        lowest[:], rise[:] = lanes["sent"] - self.batch.scenario.max_rate * lanes["slot"], 0
+        if self.tallies.penalties is not None:
+            self.totals()
+            self.tallies.penalties.sizes[:] = 0
+
     def ages(self) -> Floats:
         """The true ages now, per source and lane."""
         sim = self.batch.sim

@@ -42,7 +42,7 @@ class MeasuredPenalty(NamedTuple):
     expected_samples: Floats
     slope: float  # 1% more transmissions lower the penalty by about 1% of this at most
     rare_error: float  # see `tails.rare_penalty_error`
-    is_guessed: bool  # whether some age lay past a function's stored values
+    is_guessed: bool  # whether some age lay past `Penalty.known_ages`
 
 
 def format_rate(rate: float) -> str:
@@ -82,6 +82,9 @@ class Result(DetailedFigures):
     told: str = TRUTH  # the same in words
     measured_penalty: MeasuredPenalty | None = field(default=None, repr=False)
     given_up: int = 0  # the runs in which a source with a bounded penalty was left unserved
+    # The most transmissions by which any stretch of any run's measured slots exceeded its budget.
+    # A `queue_limit` keeps it under that limit.
+    borrowed: float = 0.0
 
     @property
     def estimate(self) -> float:

@@ -51,6 +51,8 @@ class Course(NamedTuple):
     controls: Floats  # per column and mark
     lagged: Floats
     last_ages: Floats  # per source
+    borrowed: Floats
+    sizes: Floats | None = None  # `PenaltyTallies.sizes`, per figure and power of two
     counts: Array | None = None  # `DetailCounts`, per source and sample
     histogram: Floats | None = None  # per bin and sample
 
@@ -107,6 +109,7 @@ def _measure(
     """Play from the first mark to the last. `cut` counts the details of each sample apart."""
     count_from = () if not details else sample_marks(marks)[:-1] if cut else (0,)
     looks, counted, tallies = [], [], player.tallies
+    player.begin_measuring()
     for position, slots in enumerate([*np.diff(marks).tolist(), 0]):
         controls, lagged = tallies.controls.T.copy(), tallies.lagged.T.copy()
         looks.append((player.totals(), queues.level(player), controls, lagged))
@@ -114,7 +117,8 @@ def _measure(
             counted.append(player.count_details())
         play(slots)
     totals, queue, controls, lagged = (np.stack(part, axis=-2) for part in zip(*looks, strict=True))
-    course = Course(totals, queue, controls, lagged, player.ages())
+    sizes = tallies.penalties and np.moveaxis(tallies.penalties.sizes, 0, -1)
+    course = Course(totals, queue, controls, lagged, player.ages(), tallies.borrowed[1], sizes)
     if not details:
         return course
     return course._replace(

@@ -46,10 +46,10 @@ def result_of(task: Task, attempt: Attempt, queues: Queues, report: Report) -> R
     if is_noisier or (penalty and (penalty.rare_error or corrected[0].mean() <= 0)):
         corrected, controlled = plain[base], sums[base]
     errors = [window_error(figure, stretches) for figure in (*sums[:_PENALTY], controlled[0])]
-    if penalty:
-        for figure in sums[[_PENALTY + TRUE, _PENALTY + EXPECTED]]:
-            is_wild = lacks_variance(figure, stretches, scenario)
-            errors.append(math.inf if is_wild else window_error(figure, stretches))
+    if course.sizes is not None:
+        for figure in (TRUE, EXPECTED):
+            is_wild = lacks_variance(course.sizes[figure].sum(axis=1), scenario)
+            errors.append(math.inf if is_wild else window_error(sums[_PENALTY + figure], stretches))
         errors[_PENALTY] = errors[_PENALTY] if errors[-1] < math.inf else math.inf
 
     gains = np.diff(course.queue, axis=0)
@@ -79,6 +79,7 @@ def result_of(task: Task, attempt: Attempt, queues: Queues, report: Report) -> R
         details=details,
         measured_penalty=penalty,
         given_up=starved_runs(course.last_ages, scenario, slots, bounded=True),
+        borrowed=float(course.borrowed.max()),
     )
 
 

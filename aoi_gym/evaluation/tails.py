@@ -15,21 +15,26 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.assumptions import has_finite_moment
 
-_TAIL_SHARE, _FEWEST_IN_TAIL = 0.02, 6
+_TAIL = 4, 2000  # the tail is measured where between so many events lie beyond
+_LEAST_EXPONENT = 2.1  # a variance needs 2, and the exponent is itself measured
 _UNSEEN_EVENTS = 3  # the most that are likely where none was seen
 
 
-def lacks_variance(sums: Floats, lengths: Floats, scenario: Scenario) -> bool:
-    """By the scenario's law, or by Hill's estimate of the tail of the sums per stretch and run."""
-    if all(penalty.growth == 1 for penalty in scales.by_penalty(scenario)):
-        return False
+def lacks_variance(sizes: Floats, scenario: Scenario) -> bool:
+    """By the scenario's law, or by how quickly large penalties became rare in the runs.
+
+    `sizes` counts the penalties of the sources' cycles by their power of two. Under an exponential
+    penalty, the share of cycles that cost more than x falls as a power of x.
+    """
     if not has_finite_moment(scenario, 2):
         return True
-    excess = np.sort(_excess(sums, lengths))
-    count = max(_FEWEST_IN_TAIL, round(_TAIL_SHARE * len(excess)))
-    if len(excess) < 4 * count or excess[-count - 1] <= 1e-9 * sums.mean():
+    beyond = np.cumsum(sizes[::-1])[::-1]
+    fewest, most = _TAIL
+    octaves = np.flatnonzero((beyond >= fewest) & (beyond <= min(most, sizes.sum() / 10)))
+    if len(octaves) < 3:
         return False
-    return bool(np.log(excess[-count:] / excess[-count - 1]).mean() > 1 / 2)
+    weights = np.sqrt(np.minimum(beyond[octaves], 50))
+    return bool(-np.polyfit(octaves, np.log2(beyond[octaves]), 1, w=weights)[0] < _LEAST_EXPONENT)
 
 
 def rare_penalty_error(sums: Floats, lengths: Floats, scenario: Scenario) -> float:

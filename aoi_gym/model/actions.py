@@ -67,6 +67,9 @@ def _highest(scores: Array, most: int, field: str) -> Ints:
     """The sources with the highest scores above 0, best first. Ties go to the first source."""
     if scores.dtype.kind not in "biuf" or np.isnan(scores).any():
         checks.refuse(field, scores.tolist(), "a number for each source, and no NaN")
+    if scores.dtype.kind in "iu" and scores.max() > 1:
+        allowed = 'scores from -1 to 1; sources\' numbers need an env without actions="scores"'
+        checks.refuse(field, scores.squeeze().tolist(), allowed)
     if most == 1:
         best = scores.argmax(axis=1)[:, None]
     else:

@@ -103,6 +103,8 @@ def _as_table(text: str) -> Any:
         return parse_document(f"table = {text}", ".toml")["table"]
     if not (call := _CALL.fullmatch(text)):
         return text
+    if re.fullmatch(r"""\s*('[^']*'|"[^"]*")\s*""", call[2]):  # one text, whatever it holds
+        return {call[1]: call[2].strip()[1:-1]}
     items = split_list(call[2])
     if all("=" in item for item in items):
         pairs = (item.partition("=") for item in items)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -36,7 +37,7 @@ class Penalty(Kind):
     """f(h), what a source costs in a slot in which its user's age is h. It never falls with h.
 
     Make one with `power`, `deadline`, `exponential`, `estimation` or `of`, and call it with ages
-    to get its values. Values above 10³⁰ count as 10³⁰.
+    to get its values. Values above 10³⁰ count as 10³⁰, and `evaluate` says if it meets them.
     """
 
     NAMES = {  # noqa: RUF012
@@ -44,12 +45,13 @@ class Penalty(Kind):
         "deadline": ("slots",),
         "exponential": ("base",),
         "estimation": ("A", "W"),
+        "of": ("values",),
         "values": ("values",),
         "sampled": ("values",),
     }
     ALLOWED = (
-        "power(2), deadline(40), exponential(1.1), estimation(A, W), and in Python "
-        "Penalty.of(function) or in a file values(0, 1, 4, ...)"
+        "power(2), deadline(40), exponential(1.1), estimation(A, W), of([0, 1, 4, ...]), and in "
+        "Python Penalty.of(function)"
     )
 
     @classmethod
@@ -111,8 +113,8 @@ class Penalty(Kind):
 
     @classmethod
     def _from_table(cls, kind: str, given: Any, folder: Path) -> Self:
-        if kind in ("values", "sampled"):
-            return cls._from_values(kind, parse_numbers(kind, given))
+        if kind in ("of", "values", "sampled"):  # the last is how files hold a function
+            return cls._from_values(kind.replace("of", "values"), parse_numbers(kind, given))
         return super()._from_table(kind, given, folder)
 
     @classmethod
@@ -177,10 +179,17 @@ class Penalty(Kind):
         """Whether never serving a source has a finite cost."""
         return self.curve.scale <= 0 and self.curve.table[-1] < MAX_PENALTY
 
-    @property
+    @cached_property
     def known_ages(self) -> float:
-        """The ages up to which it is the function that was given."""
-        return len(self.arguments[0]) if self.kind == "sampled" else math.inf
+        """The ages up to which it is the function that was given, and is below 10³⁰."""
+        ages = range(1, len(self.arguments[0]) + 1 if self.kind == "sampled" else 2**53)
+        known = bisect.bisect_left(ages, MAX_PENALTY, key=self)
+        return known if known < len(ages) or self.kind == "sampled" else math.inf
+
+    def at_least(self) -> Penalty:
+        """A penalty that never exceeds the function that was given, for lower bounds."""
+        values = self.arguments[0]
+        return self._made("values", (*values, values[-1])) if self.kind == "sampled" else self
 
     def __str__(self) -> str:
         if self.kind not in ("values", "sampled"):

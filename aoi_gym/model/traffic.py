@@ -61,7 +61,8 @@ class Traffic(Kind):
 
         Args:
             arrivals: for each slot, whether it has a new packet: booleans, 0 and 1, a string of
-                those digits, or the path of a file that `read_trace` reads as such.
+                those digits, or the path of a file of them. A file of other numbers lists the
+                slots that have a packet, as `read_trace` reads sequence numbers.
         """
         if is_path(arrivals):
             arrivals = read_trace(arrivals).delivered

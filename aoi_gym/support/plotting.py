@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from aoi_gym.support.files import write_atomically
@@ -14,6 +15,11 @@ _MARKERS = "os^Dv"
 
 
 class _Figure(Figure):
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        """With TrueType fonts. Publishers' checks reject Matplotlib's usual Type 3."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **keywords)
+
     def _repr_png_(self) -> bytes:
         """A notebook shows a plain figure only once pyplot has been used."""
         return figure_bytes(self, ".png")
@@ -43,7 +49,9 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
     kind, buffer = suffix[1:].lower(), io.BytesIO()
     # With no date in it, the same figure gives the same PDF.
     metadata = {"CreationDate": None} if kind == "pdf" else None
-    figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
+    figure.savefig(
+        buffer, format=kind, dpi=120 if figure.get_figwidth() > 4 else 240, metadata=metadata
+    )
     return buffer.getvalue()
 
 

@@ -104,6 +104,9 @@ def lower_bound(scenario: ScenarioLike = None, **overrides: object) -> Bound:
     """
     scenario = admit(make_scenario(scenario, **overrides), "the lower bound", OTHER_MODELS)
     check_finite_mean(scenario)
+    if scenario.penalty:
+        known = {penalty: penalty.at_least() for penalty in scales.by_penalty(scenario)}
+        scenario = scenario.replace(penalty=[known[penalty] for penalty in scenario.penalties()])
     bounds = [Bound(freshest_cost(scenario), "local age plus one slot")]
     for method, formula in (
         ("Kadota and Modiano", closed_form.kadota_modiano_bound),

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.pricing import Price, price_now, working_price
+from aoi_baselines.pricing import Price, price_now, tie_break, working_price
 from aoi_baselines.selection import packed_tables, read_table
-from aoi_gym import CompiledPolicy, Scenario, View, compiled, make_scenario, theory
+from aoi_gym import CompiledPolicy, Penalty, Scenario, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike
 from aoi_gym.policies import NOBODY, offer
 from aoi_gym.support.jit import unsigned
@@ -36,9 +36,13 @@ def _policy(scenario: Scenario, price: Price, queue: float) -> CompiledPolicy:
     kinds = zip(
         scenario.penalties(), scenario.channel_error, theory.table_ages(scenario), strict=True
     )
-    params = Params(
-        np.array(scenario.weights), *packed_tables(list(kinds), theory.whittle_index), price
-    )
+    slope = tie_break(scenario)
+
+    def index(penalty: Penalty, error: float, ages: int) -> Floats:
+        by_age = (1 - error) * np.arange(ages + 1) ** 2 / 2
+        return theory.whittle_index(penalty, error, ages) + slope * by_age
+
+    params = Params(np.array(scenario.weights), *packed_tables(list(kinds), index), price)
     return CompiledPolicy(scenario, whittle_rule, params, price_queue=queue)
 
 

@@ -40,6 +40,7 @@ def benchmark(
     sample: arguments.Sample = False,
     options: arguments.PolicyOptions = None,
     assumed: arguments.Assumed = None,
+    tex: Annotated[Path | None, typer.Option(help="Write the table as LaTeX.")] = None,
 ) -> None:
     """Compare policies with DPP on the same random draws.
 
@@ -49,7 +50,7 @@ def benchmark(
     """
     network = arguments.scenario_from(scenario, overrides)
     plots = _plot_files(plot, details)
-    _check_outputs([path for path in (json, csv, *plots.values()) if path], overwrite)
+    _check_outputs([path for path in (json, csv, tex, *plots.values()) if path], overwrite)
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
     name = arguments.scenario_title(scenario, overrides, assumed)
     report = compare(
@@ -66,6 +67,7 @@ def benchmark(
     _write_all(
         (json, lambda path: write_atomically(path, report.to_json())),
         (csv, lambda path: write_atomically(path, report.to_csv())),
+        (tex, lambda path: write_atomically(path, report.to_latex())),
         *((p, functools.partial(report.plot, kind=k, overwrite=True)) for k, p in plots.items()),
     )
 
@@ -80,7 +82,7 @@ def _plot_files(plot: Path | None, details: bool) -> dict[str, Path]:
 
 def _check_outputs(paths: list[Path], overwrite: bool) -> None:
     if len({path.resolve() for path in paths}) < len(paths):
-        raise AoIError("--json, --csv and --plot must name different files")
+        raise AoIError("--json, --csv, --tex and --plot must name different files")
     for path in paths:
         check_output(path, overwrite)
 

@@ -37,7 +37,7 @@ def suite(
         str | None, typer.Option(metavar="unknown", help="Tell the policy nothing about the links.")
     ] = None,
 ) -> None:
-    """Score a policy on fixed tasks: its mean percent below DPP.
+    """Score a policy on fixed tasks: its mean gain over DPP, in percent.
 
     A policy that overspends on a task, cannot play one, or has figures that cannot be right, gets
     no score. Repeat the command to resume. Policies that share --out also share the baselines'

@@ -21,7 +21,7 @@ def train(
     out: Annotated[
         Path | None, typer.Option(help="The run folder.  [default: runs/SCENARIO]")
     ] = None,
-    steps: Annotated[str | None, typer.Option(help="Env steps, as in 3e6.  [default: 6e6]")] = None,
+    steps: Annotated[str | None, typer.Option(help="As in 3e6.  [default: 8e6]")] = None,
     seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
     seeds: Annotated[
         int | None, typer.Option(help="Train this many seeds, each in OUT/seed-N.")
@@ -30,14 +30,14 @@ def train(
         str | None,
         typer.Option(
             help="per-source, shared, or SB3's mlp.  "
-            "[default: per-source on channels with memory, else shared]"
+            "[default: per-source, or shared with --randomize]"
         ),
     ] = None,
     in_flight: Annotated[
         bool, typer.Option("--in-flight", help="Also observe the feedback that is in flight.")
     ] = False,
     randomize: Annotated[
-        bool, typer.Option("--randomize", help="Train on random scenarios, as the generalist is.")
+        bool, typer.Option("--randomize", help="Train on random scenarios.")
     ] = False,
     param: Annotated[
         list[str] | None,
@@ -51,7 +51,7 @@ def train(
     scheduler: arguments.Scheduler = None,
     suite: Annotated[
         str | None,
-        typer.Option(metavar="TRACK", help="Train on each task of paper or links, in OUT/TASK."),
+        typer.Option(metavar="TRACK", help="Train on each task of a track, in OUT/TASK."),
     ] = None,
     assumed: arguments.Assumed = None,
 ) -> None:

@@ -30,10 +30,11 @@ _OLDEST_OPSET = 7  # that ONNX Runtime runs
 class _Unchecked(CategoricalDistribution):
     """torch's check of the logits branches on their values, which a graph cannot."""
 
+    shape: tuple[int, ...] = ()  # of one action
+
     def proba_distribution(self, action_logits: torch.Tensor) -> Self:
-        self.distribution = torch.distributions.Categorical(
-            logits=action_logits, validate_args=False
-        )
+        logits = action_logits.unflatten(1, (*self.shape, -1))
+        self.distribution = torch.distributions.Categorical(logits=logits, validate_args=False)
         return self
 
 
@@ -41,11 +42,12 @@ class _Actor(torch.nn.Module):
     def __init__(self, policy: Any) -> None:
         super().__init__()
         self.policy: Any = copy.copy(policy)
-        self.policy.action_dist = _Unchecked(self.policy.action_space.n)
+        self.policy.action_dist = _Unchecked(0)
+        self.policy.action_dist.shape = policy.action_space.shape
 
     def forward(self, observation: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         logits = self.policy.get_distribution(observation).distribution.logits
-        return logits.argmax(1), logits
+        return logits.argmax(-1), logits
 
 
 class Model(Protocol):
@@ -64,8 +66,9 @@ def export_onnx(
     """Write an `Agent`, or an SB3 PPO or A2C model, as one ONNX file for any batch size.
 
     Its input `observation` is a batch of the env's flat observations. Its outputs are `action`,
-    the deterministic choice, and `log_probability`, for each action. Its metadata has the scenario
-    and the env's options. `opset` is the version of ONNX's operator set, by default torch's
+    the deterministic choice, and `log_probability`, for each action. With several transmissions a
+    slot, both have an axis for those. Its metadata has the scenario and the env's options.
+    `opset` is the version of ONNX's operator set, by default torch's
     choice. One that cannot express this network is refused.
     """
     policy, path = _exportable(agent), Path(out)
@@ -129,8 +132,8 @@ def _exportable(agent: Model) -> Any:
     if not is_plain or not isinstance(getattr(policy, "observation_space", None), spaces.Box):
         allowed = "an Agent, or a PPO or A2C model of Stable-Baselines3 on flat observations"
         checks.refuse("agent", agent, allowed)
-    if not isinstance(policy.action_space, spaces.Discrete):  # type: ignore[union-attr]
-        checks.refuse("agent", agent, "a model that picks one source in a slot")
+    if isinstance(getattr(policy, "action_space", None), spaces.Box):
+        checks.refuse("agent", agent, 'a model that picks sources, and not one of actions="scores"')
     if getattr(agent, "get_vec_normalize_env", lambda: None)() is not None:
         checks.refuse("agent", agent, "a model without VecNormalize, which the file would lack")
     return policy

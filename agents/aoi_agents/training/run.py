@@ -91,7 +91,7 @@ class Run:
         figure = f"AoI {aoi:.2f} ± {interval:.2f}"
         if self.scenario.penalty:
             figure = f"penalty {aoi:.4g} ± {interval:.2g}"
-        return f"{figure}, {percent:+.1f}% on DPP, rate {last['rate']:.3f}"
+        return f"{figure}, gain over DPP {-percent:+.1f}%, rate {last['rate']:.3f}"
 
 
 def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings]:

@@ -7,6 +7,7 @@ steep penalty, a few such losses in a row make most of the noise, or an infinite
 A source's ages rise evenly between its transmissions, so it is counted only when it is served.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +20,10 @@ from aoi_gym.support.types import Array, Floats
 
 _DEPTH = 16  # the unheard outcomes that are averaged over. Older ones count as they fell
 _SLOPE_EVERY = 23  # slots. It is prime, so as not to keep step with a timetable
+_OCTAVES, _OCTAVE_OF_ONE = 192, 64
 
 # The columns of `PenaltyTallies.sums`. If all ages were 1% higher, the penalty would rise by 1% of
-# the slope. The last counts the ages that lie past a function's stored values.
+# the slope. The last counts the ages that lie past `Penalty.known_ages`.
 TRUE, EXPECTED, SLOPE, GUESSED = range(4)
 
 COUNTED = record(
@@ -37,15 +39,19 @@ class PenaltyTallies(NamedTuple):
     sums: Floats  # per lane and column
     links: Array  # COUNTED, per lane and source
     unheard: Array  # UNHEARD, per lane and source, oldest first
+    # Per lane, TRUE or EXPECTED, and power of two: how often that much fell due between two counts.
+    # It is empty unless some penalty is exponential.
+    sizes: Floats
 
 
-def allocate_penalty_tallies(sim: Sim) -> PenaltyTallies | None:
+def allocate_penalty_tallies(sim: Sim, has_exponential: bool) -> PenaltyTallies | None:
     if sim.penalties is None:
         return None
     links = np.zeros(sim.links.shape, COUNTED)
     links["birth"] = sim.links["delivered_birth"]
     own = np.zeros((len(links), 4)), links, np.zeros((*links.shape, _DEPTH), UNHEARD)
-    return PenaltyTallies(sim.penalties.curves, *map(isolated, own))
+    sizes = np.zeros((len(links), 2, _OCTAVES * has_exponential))
+    return PenaltyTallies(sim.penalties.curves, *map(isolated, (*own, sizes)))
 
 
 @inline
@@ -110,3 +116,11 @@ def _count(tallies: PenaltyTallies, lane: int, n: int, slot: int, held: float) -
     tallies.sums[lane, TRUE] += curves.sources[n].weight * true
     tallies.sums[lane, EXPECTED] += curves.sources[n].weight * expected
     link.slot = slot
+    if tallies.sizes.size:
+        tallies.sizes[lane, TRUE, _octave(curves.sources[n].weight * true)] += 1
+        tallies.sizes[lane, EXPECTED, _octave(curves.sources[n].weight * expected)] += 1
+
+
+@inline
+def _octave(value: float) -> int:
+    return min(max(math.frexp(value + 1e-300)[1] + _OCTAVE_OF_ONE, 0), _OCTAVES - 1)

@@ -57,6 +57,7 @@ class Tallies(NamedTuple):
     terms: Floats  # per source, signal and column, at the mean loss and a stake of 1
     waits: Array  # WAIT, per source; empty if arrivals are quick
     outages: OutageControls | None
+    borrowed: Floats  # the least excess of transmissions over the budget, and its greatest rise
     penalties: PenaltyTallies | None = None
 
 
@@ -87,9 +88,13 @@ def _add(controls: Floats, terms: Floats, factor: float, stake: float) -> None:
 @inline
 def note_slot(sim: Sim, tallies: Tallies) -> None:
     aoi, expected_aoi = tallies.ages[0], tallies.ages[1]
+    lowest, rise = tallies.borrowed[0], tallies.borrowed[1]
+    budget = sim.settings[0].max_rate * sim.lanes[0].slot
     for lane in range(len(sim.lanes)):
         aoi[lane] += sim.lanes[lane].aoi
         expected_aoi[lane] += sim.lanes[lane].expected_aoi
+        excess = sim.lanes[lane].sent - budget
+        lowest[lane], rise[lane] = min(lowest[lane], excess), max(rise[lane], excess - lowest[lane])
     penalty_tallies.note_slot(sim, tallies.penalties)
     if unsigned(sim.lanes[0].slot) % unsigned(LOOK_EVERY) == unsigned(LOOK_EVERY - 1):
         if len(tallies.waits):
@@ -126,7 +131,8 @@ def allocate_tallies(sim: Sim, scenario: Scenario, options: Options) -> Tallies:
         isolated(_terms(sim)),
         isolated(_waits(scenario.arrays().arrival_prob, sim)),
         outages,
-        allocate_penalty_tallies(sim),
+        isolated(np.zeros((2, len(sim.lanes)))),
+        allocate_penalty_tallies(sim, any(f.growth > 1 for f in scales.by_penalty(scenario))),
     )
 
 

@@ -52,19 +52,28 @@ class ChannelAware(CompiledPolicy):
             scenario in pilot runs. That takes a few seconds, once: the result is cached on disk.
         even_rate: on unknown links, always keep every 5000 / ρ slots within 5% of their budget. By
             default it does so only at the start and while a link seems dead.
+        queue: on described links, the length of its price queue, in transmissions. By default it
+            is 1,000 to 2,000. A shorter one borrows less: under a `queue_limit`, take half of that.
     """
 
     def __init__(
-        self, scenario: ScenarioLike = None, tune: bool = True, even_rate: bool = False
+        self,
+        scenario: ScenarioLike = None,
+        tune: bool = True,
+        even_rate: bool = False,
+        queue: float | None = None,
     ) -> None:
         scenario, tune = make_scenario(scenario), checks.flag("tune", tune)
         refuse_fields(scenario, "channel-aware", "penalty", "traffic", advice=TRY_INSTEAD)
         if checks.flag("even_rate", even_rate) and not scenario.has_unknown:
             checks.refuse("even_rate", even_rate, "False, unless the links are unknown")
+        if queue is not None and scenario.has_unknown:
+            checks.refuse("queue", queue, "left out on unknown links, which have `even_rate`")
+        length = _queue(scenario) if queue is None else checks.Range(1, 1e6).check("queue", queue)
         if scenario.has_unknown:
             self.corrections, made = Corrections(), learning_policy(scenario, even_rate)
         else:
             self.corrections, price = _settings(scenario, tune and scenario.has_memory)
             price *= 1 + _MARGIN * (1 if scenario.has_memory else 0.25)
-            made = channel_policy(scenario, self.corrections, price, _queue(scenario))
+            made = channel_policy(scenario, self.corrections, price, length)
         super().__init__(scenario, made.rule, made.params, memory=made.memory, **made.env_options)

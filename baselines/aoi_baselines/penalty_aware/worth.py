@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_baselines.pricing import tie_break
 from aoi_baselines.selection import packed_tables, read_table
 from aoi_gym import Penalty, Scenario, compiled, theory
 from aoi_gym.model import scales
@@ -32,15 +33,12 @@ _SOURCE = np.dtype([(name, "f8") for name in _FIELDS.split()])
 class Corrections(NamedTuple):
     """The strengths of those effects, fitted once in pilot runs on seeds of their own."""
 
-    retry: float = 1.0  # of the slots between retries
     ahead: float = 0.8  # of half the wait for the next packet
-    stale: float = 1.0
-    pending: float = 1.0  # of what a transmission gains while feedback is under way
     unheard: float = 0.9  # of the chance that a loss is never heard of
     recovery: float = 0.5  # of the rate at which a bad channel's chance of success returns
     lasting: float = 0.5  # of the slots for which a delivery lowers the age
     crowd: float = 0.35  # a close runner-up is a reason to go early
-    blur: float = 1.0  # of the slots for which a source may have to wait its turn
+    blind: float = 0.15  # without feedback, of the age's part in a penalty that starts flat
 
 
 class Tables(NamedTuple):
@@ -65,15 +63,19 @@ def describe(scenario: Scenario, k: Corrections) -> Tables:
     ]
     sources["rate"], sources["interval"] = scales.randomized_rates(scenario), interval
     retry = np.minimum(sources["delay"] + 1, interval / 2)
-    retry = k.retry * (retry + k.unheard * (1 - heard) * interval / 20)
-    blur = 1 - 1 / (1 + k.blur * scenario.max_rate / scenario.max_per_slot**2)
+    retry += k.unheard * (1 - heard) * interval / 20
+    blur = 1 - 1 / (1 + scenario.max_rate / scenario.max_per_slot**2)
+    # Unheard losses make any long cycle a risk, also one that ends well before a deadline.
+    flat = np.array([penalty(1) == penalty(2) for penalty in scenario.penalties()])
+    blind = k.blind * scales.penalty_per_age(scenario) * (1 - heard) ** 4 * flat
     kinds = [
-        (penalty, error, ages, float(f"{slots:.2g}"), blur)
-        for penalty, error, ages, slots in zip(
+        (penalty, error, ages, float(f"{slots:.2g}"), blur, slope)
+        for penalty, error, ages, slots, slope in zip(
             scenario.penalties(),
             scenario.channel_error,
             theory.table_ages(scenario),
             retry,
+            tie_break(scenario) + blind,
             strict=True,
         )
     ]
@@ -95,7 +97,9 @@ def _waits(traffic: Any) -> tuple[float, float, float]:
     return 1 / traffic.mean_rate, max(1 / traffic.mean_rate, traffic.mean_local_age + 1), period
 
 
-def _levels(penalty: Penalty, error: float, ages: int, retry: float, blur: float) -> Floats:
+def _levels(
+    penalty: Penalty, error: float, ages: int, retry: float, blur: float, slope: float
+) -> Floats:
     """The wait for a turn is geometric too. Retries are taken to be quick enough for a mean."""
     from scipy.signal import lfilter
 
@@ -111,7 +115,7 @@ def _levels(penalty: Penalty, error: float, ages: int, retry: float, blur: float
     levels = below + max(retry - low, 0) * (above - below)
     blur = min(blur, 0.5 / penalty.growth)
     blurred: Floats = lfilter([1 - blur], [1, -blur], levels[::-1], zi=[blur * levels[-1]])[0][::-1]
-    return np.maximum.accumulate(blurred - blurred[0])
+    return np.maximum.accumulate(blurred - blurred[0]) + slope * np.arange(len(blurred))
 
 
 @compiled
@@ -148,15 +152,15 @@ def worth(
     w, newer, older = ages
     wait = source.wait if w < source.wait else source.off_wait
     wait = max(source.period - w, 1.0) if source.period else wait
-    ahead, stale = k.ahead * wait / 2, k.stale * w / wait
+    ahead, stale = k.ahead * wait / 2, w / wait
     if_delivered = read_table(tables.levels, span, newer + ahead)
     if_lost = read_table(tables.levels, span, older + ahead)
-    spent = k.stale * read_table(tables.sums, span, w) / wait
+    spent = read_table(tables.sums, span, w) / wait
     level = (if_delivered + lost * (if_lost - if_delivered) + spent) / (1 + stale)
     value = index_of(tables, n, level)
     if due > 0:
         # Waiting for the feedback costs only the slots until then, and may save the transmission.
-        gained = k.pending * lost * due * (if_lost - read_table(tables.levels, span, w))
+        gained = lost * due * (if_lost - read_table(tables.levels, span, w))
         needed = index_of(tables, n, (if_delivered + spent) / (1 + stale))
         value = min(value, needed + gained / (1 - lost * source.heard + _TINY) / source.heard)
     gap = newer + lost * (older - newer) - w

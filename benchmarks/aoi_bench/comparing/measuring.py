@@ -61,8 +61,8 @@ def measure(
     blank |= protocol.resolved(scenario)
     if solved is not None:
         blank |= {
-            "bound": bound and float(bound),
-            "bound_method": bound.method if bound else str(solved),
+            "bound": None if bound is None else float(bound),
+            "bound_method": str(solved) if bound is None else bound.method,
         }
 
     rows: list[Row] = []

@@ -6,81 +6,87 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, name_in, result_cells
-from aoi_bench.reports.titles import plot_title
-from aoi_gym.support.plotting import COLOURS, literal, new_figure, series_style
+from aoi_bench.reports.look import OFF_THE_SCALE, Look, highest_shown
+from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, result_cells
 
-_VERDICT_COLOURS = {"better": COLOURS[2], "worse": COLOURS[1]}
 _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each other
+_LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 
-def policies(name: str, rows: list[Row]) -> Figure:
-    rows = [row for row in reversed(rows) if row["aoi"] is not None]
-    figure = new_figure(8, 1.8 + 0.5 * len(rows))
-    axes = figure.subplots()
+def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
+    look, rows = look or Look(rows), [row for row in reversed(rows) if row["aoi"] is not None]
+    figure = look.figure(8, 1.8 + 0.5 * len(rows), 0.8 + 0.25 * len(rows))
+    axes, most = figure.subplots(), highest_shown(rows)
+    beside: Any = {"transform": axes.get_yaxis_transform(), "va": "center"}
     for y, row in enumerate(rows):
-        shown = Shown.of(row)
-        colour = COLOURS[7] if flaw_of(row) else _VERDICT_COLOURS.get(shown.verdict, COLOURS[0])
-        axes.errorbar(shown.aoi, y, xerr=shown.aoi_ci, fmt="o", color=colour, capsize=4)
-        _, aoi, rate, paired, _, verdict = result_cells(row)
-        note = f"{aoi} at rate {rate}\n{paired + '%: ' if paired else ''}{verdict}"
-        axes.text(1.02, y, note, transform=axes.get_yaxis_transform(), va="center", size=9)
+        shown, style = Shown.of(row), look.style(row) | {"label": None, "linestyle": ""}
+        _, aoi, rate, gain, _, verdict = result_cells(row)
+        if shown.aoi > most:
+            axes.text(0.99, y, f"{OFF_THE_SCALE} →", ha="right", color=style["color"], **beside)
+        else:
+            axes.errorbar(shown.aoi, y, xerr=min(shown.aoi_ci, most), capsize=3, **style)
+        if not look.is_column:
+            note = f"{aoi} at rate {rate}\n{f'gain {gain}%: ' if gain else ''}{verdict}"
+            axes.text(1.02, y, note, size=9, **beside)
     if rows[0]["bound"] is not None:
         axes.axvline(rows[0]["bound"], color="black", linestyle=":", label="lower bound")
-        axes.legend(loc="upper right")
-    axes.set_yticks(range(len(rows)), [literal(name_in(row)) for row in rows])
-    axes.set(
-        xlabel=f"weighted {figure_name(rows)}, with 95% interval", ylim=(-0.6, len(rows) - 0.4)
-    )
-    axes.set_title(plot_title(name, reversed(rows)))
+        figure.legend(loc="outside lower right", frameon=False)
+    axes.set_yticks(range(len(rows)), [_style(look, row)["label"] for row in rows])
+    label = look.text("result", f"weighted {figure_name(rows)}, with 95% interval")
+    axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4), title=look.title(name, reversed(rows)))
     axes.grid(axis="x", alpha=0.3)
     return figure
 
 
-def sources(name: str, rows: list[Row]) -> Figure:
-    rows = [row for row in rows if row.get("source_aoi")]
-    figure = new_figure(9, 6)
+def sources(name: str, rows: list[Row], look: Look | None = None) -> Figure:
+    look, rows = look or Look(rows), [row for row in rows if row.get("source_aoi")]
+    figure = look.figure(9, 6, 4)
     panels = figure.subplots(2, sharex=True)
     x = np.arange(len(rows[0]["source_aoi"])) + 1.0
-    labels = {"source_aoi": "mean age, slots", "source_rate": "transmissions per slot"}
+    labels = {"source_aoi": look.text("result", "mean age, slots")}
+    labels |= {"source_rate": "transmissions per slot"}
     for axes, (column, label) in zip(panels, labels.items(), strict=True):
         for number, row in enumerate(rows):
-            y, ci, style = np.array(row[column]), np.array(row[f"{column}_ci"]), _style(number, row)
+            y, ci, style = np.array(row[column]), np.array(row[f"{column}_ci"]), _style(look, row)
             if len(x) <= _MARKED_SOURCES:
                 beside = 0.6 * ((number + 0.5) / len(rows) - 0.5)
-                axes.errorbar(x + beside, y, ci, linestyle="", ms=4, capsize=2, **style)
+                axes.errorbar(x + beside, y, ci, ms=4, capsize=2, **style | {"linestyle": ""})
             else:
                 axes.plot(x, y, lw=1, **style | {"marker": ""})
                 axes.fill_between(x, y - ci, y + ci, color=style["color"], alpha=0.25, lw=0)
-        axes.set(ylabel=label, ylim=(0, None), xlim=(0.4, len(x) + 0.6))
+        values = np.array([row[column] for row in rows])
+        is_wide = column == "source_aoi" and values.max() > _LOG_SPAN * values.min()
+        axes.set(**{"yscale": "log"} if is_wide else {"ylim": (0, None)})
+        axes.set(ylabel=label, xlim=(0.4, len(x) + 0.6))
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
         axes.grid(alpha=0.3)
+    panels[0].set_title(look.title(name, rows, ": each source, with 95% intervals"))
     panels[1].set_xlabel("source")
-    return _finished(figure, plot_title(name, rows, ": each source, with 95% intervals"))
+    look.legend(figure)
+    return figure
 
 
-def tail(name: str, rows: list[Row]) -> Figure:
-    figure = new_figure(9, 4.5)
+def tail(name: str, rows: list[Row], look: Look | None = None) -> Figure:
+    look, ends = look or Look(rows), []
+    figure = look.figure(9, 4.5, 3)
     axes = figure.subplots()
-    for number, row in enumerate(row for row in rows if row.get("source_aoi")):
-        if row["deadlines"] is not None:
+    for row in rows:
+        if row.get("source_aoi") and row["deadlines"] is not None:
             x, y, ci = (np.array(row[key]) for key in ("deadlines", "violation", "violation_ci"))
-            x, y, ci, style = x[y > 0], y[y > 0], ci[y > 0], _style(number, row)
-            axes.plot(x, y, ms=3, **style)
+            x, y, ci, style = x[y > 0], y[y > 0], ci[y > 0], _style(look, row)
+            axes.plot(x, y, ms=4, markevery=0.1, **style)
             # An interval that reaches 0 has no end on this scale.
             low = np.maximum(y - ci, y / 10)
             axes.fill_between(x, low, y + ci, color=style["color"], alpha=0.2, lw=0)
-    axes.set(xlabel="deadline, slots", ylabel="weighted chance that age exceeds it", yscale="log")
+            ends.append(x.max(initial=1))
+    is_wide = max(ends, default=1) > 10 * min(ends, default=1)
+    axes.set(xlabel="deadline, slots", xscale="log" if is_wide else "linear", yscale="log")
+    axes.set_ylabel(look.text("result", "weighted chance that age exceeds it"))
+    axes.set_title(look.title(name, rows, ": the age's tail, with 95% intervals"))
     axes.grid(alpha=0.3)
-    return _finished(figure, plot_title(name, rows, ": the age's tail, with 95% intervals"))
-
-
-def _style(number: int, row: Row) -> dict[str, Any]:
-    label = literal(name_in(row)) + (flaw_of(row) and f" ({flaw_of(row)})")
-    return series_style(number) | {"label": label}
-
-
-def _finished(figure: Figure, title: str) -> Figure:
-    figure.axes[0].set_title(title)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+    look.legend(figure)
     return figure
+
+
+def _style(look: Look, row: Row) -> dict[str, Any]:
+    return look.style(row) | {"label": look.name(row) + (flaw_of(row) and f" ({flaw_of(row)})")}

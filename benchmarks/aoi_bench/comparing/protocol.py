@@ -67,7 +67,7 @@ class Protocol:
         return given | lengths._asdict()
 
     def figures(self, result: Result, reference: Result) -> Row:
-        more = ("charge", "hastened", "rare_state_error", "consistent", "told")
+        more = ("charge", "hastened", "rare_state_error", "consistent", "told", "borrowed")
         row: Row = result.figures() | {name: getattr(result, name) for name in more}
         for prefix in PREFIXES:
             expected, estimate = prefix == "expected_", prefix == "estimate_"

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from aoi_bench.entries.lookup import REFERENCE
 from aoi_bench.reports.files import Json, digest_of
+from aoi_bench.reports.labels import Labels
+from aoi_bench.reports.latex import latex_table
 from aoi_bench.reports.report import INTERVALS, Page, Report
 from aoi_bench.reports.rows import (
     LENGTHS,
@@ -20,6 +22,8 @@ from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from aoi_bench.reports.look import Look
 
 
 class BenchmarkReport(Report):
@@ -48,13 +52,16 @@ class BenchmarkReport(Report):
             title, result_header(self.rows), [result_cells(row) for row in self.rows], notes
         )
 
-    def _draw(self, kind: str) -> Figure:
+    def _draw(self, kind: str, look: Look) -> Figure:
         from aoi_bench.comparing import plot
 
         if kind != "aoi" and not any(row.get("source_aoi") for row in self.rows):
             raise AoIError(f"the plot {kind!r} needs figures measured with details=True")
         draw = {"aoi": plot.policies, "sources": plot.sources, "tail": plot.tail}[kind]
-        return draw(self.about["scenario_name"], self.rows)
+        return draw(self.about["scenario_name"], self.rows, look)
+
+    def _latex(self, labels: Labels) -> str:
+        return latex_table(self._page().title, [], [([], self.rows)], labels)
 
     def _csv_columns(self) -> Json:
         return {name: _without_traces(value) for name, value in self._heading().items()}
@@ -73,7 +80,7 @@ def _peak(row: Row) -> str:
 def bound_note(row: Row) -> list[str]:
     if row["bound"] is not None:
         bound = f"{row['bound']:{'.3f' if 1 <= row['bound'] < 1e7 else '.4g'}}"
-        return [f"The gap is to the lower bound, {bound} ({row['bound_method']})."]
+        return [f"The gap is the percent above the lower bound, {bound} ({row['bound_method']})."]
     return [f"No gap is shown: {row['bound_method']}."] if row["bound_method"] else []
 
 

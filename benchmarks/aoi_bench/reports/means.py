@@ -38,6 +38,8 @@ def mean_row(label: str, rows: Sequence[Row], caveat: str = "") -> Row:
             mean[name] = values[0]
         elif isinstance(values[0], bool):
             mean[name] = any(values) if name == "hastened" else False not in values
+        elif name == "borrowed" and _are_alike(name, rows):
+            mean[name] = max(values)
         elif name in LENGTHS or not _are_alike(name, rows):
             mean[name] = None
         elif name.endswith("_ci"):

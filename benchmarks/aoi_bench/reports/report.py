@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from aoi_bench.reports.files import Json, PathLike, csv_text
+from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.rows import Row
 from aoi_bench.reports.tables import html_table, paragraph, text_table
 from aoi_gym.support import checks
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+    from aoi_bench.reports.look import Look
+
 PICTURES = (".png", ".pdf", ".svg")
-INTERVALS = "± is a 95% interval, paired for the difference from DPP. Lower is better."
+INTERVALS = "The gain is the percent by which a policy is lower than DPP. ± is a 95% interval."
 
 
 class Page(NamedTuple):
@@ -48,25 +51,58 @@ class Report:
     PLOTS: ClassVar[tuple[str, ...]] = ("aoi",)
 
     def plot(
-        self, path: PathLike | None = None, *, kind: str = "aoi", overwrite: bool = False
+        self,
+        path: PathLike | None = None,
+        *,
+        kind: str = "aoi",
+        overwrite: bool = False,
+        size: str = "screen",
+        labels: Mapping[str, str] | None = None,
     ) -> Figure:
-        """A Matplotlib figure, which shows in a notebook. `path` saves it as PNG, PDF or SVG."""
+        """A Matplotlib figure, which shows in a notebook. `path` saves it as PNG, PDF or SVG.
+
+        Args:
+            kind: "aoi", or for a comparison with details also "sources" or "tail".
+            size: "screen", or "column" for one column of a paper: 3.5 inches wide, with no title.
+            labels: your own words for any policy, for a varied field, for the "title", and for the
+                "result" on the other axis, as in `{"mine.py:make": "Ours"}`.
+        """
+        from matplotlib import rc_context
+
+        from aoi_bench.reports.look import Look
         from aoi_gym.support.plotting import figure_bytes
 
-        figure = self._draw(checks.choice("kind", kind, self.PLOTS))
+        is_column = checks.choice("size", size, ("screen", "column")) == "column"
+        look = Look(self.rows, labels, is_column, self.about.get("grid", ()))
+        with rc_context(look.settings):
+            figure = self._draw(checks.choice("kind", kind, self.PLOTS), look)
+            if is_column:  # ticks take their size when they are first drawn
+                figure.draw_without_rendering()
         if path is not None:
             suffix = checks.choice("the plot's ending", Path(path).suffix.lower(), PICTURES)
             write_unless_other(Path(path), figure_bytes(figure, suffix), overwrite)
         return figure
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write JSON, CSV or the plot, by the ending. Only `overwrite` replaces other contents."""
+    def save(
+        self, path: PathLike, *, overwrite: bool = False, labels: Mapping[str, str] | None = None
+    ) -> None:
+        """Write JSON, CSV, a LaTeX table (.tex) or the plot, by the file's ending.
+
+        Only `overwrite` replaces other contents. `labels` are as in `plot`.
+        """
         suffix = Path(path).suffix.lower()
-        if checks.choice("the file's ending", suffix, (".json", ".csv", *PICTURES)) in PICTURES:
-            self.plot(path, overwrite=overwrite)
-        else:
-            text = self.to_json() if suffix == ".json" else self.to_csv()
-            write_unless_other(Path(path), text.encode(), overwrite)
+        checks.choice("the file's ending", suffix, (".json", ".csv", ".tex", *PICTURES))
+        if suffix in PICTURES:
+            self.plot(path, overwrite=overwrite, labels=labels)
+            return
+        if labels is not None and suffix != ".tex":
+            checks.refuse("labels", labels, "left out for JSON and CSV, which keep the names")
+        write = {".json": self.to_json, ".csv": self.to_csv, ".tex": lambda: self.to_latex(labels)}
+        write_unless_other(Path(path), write[suffix]().encode(), overwrite)
+
+    def to_latex(self, labels: Mapping[str, str] | None = None) -> str:
+        """A booktabs `tabular` with intervals and rates. The best entry in the budget is bold."""
+        return self._latex(Labels(self.rows, labels, self.about.get("grid", ()), ["result"]))
 
     def to_json(self) -> str:
         return json_text(self._heading() | {"results": self.rows})
@@ -94,7 +130,10 @@ class Report:
     def _page(self) -> Page:
         raise NotImplementedError
 
-    def _draw(self, kind: str) -> Figure:
+    def _draw(self, kind: str, look: Look) -> Figure:
+        raise NotImplementedError
+
+    def _latex(self, labels: Labels) -> str:
         raise NotImplementedError
 
     def _heading(self) -> Json:

@@ -1,7 +1,7 @@
 """A row holds one policy's figures in one scenario, under the column names of the files."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from aoi_gym.evaluation import TRUTH, format_rate
@@ -20,7 +20,7 @@ ESTIMATE_COLUMNS = (
     *("estimate", "estimate_ci", "estimate_vs_dpp", "estimate_vs_dpp_ci"),
     *("estimate_vs_dpp_percent", "estimate_vs_dpp_percent_ci", "estimate_verdict"),
     *("estimate_gap_percent", "charge", "settled", "hastened", "consistent", "rare_state_error"),
-    "told",
+    *("told", "borrowed"),
 )
 # For a scenario with a penalty, which its estimates and differences are then of. A sweep that
 # varies the field `penalty` has a column of that name.
@@ -31,7 +31,7 @@ DETAIL_COLUMNS = (
 )
 PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
 OVER_BUDGET, WRONG = "over the budget", "cannot be right"
-RESULT_HEADER = ("policy", "AoI", "rate", "vs DPP, %", "gap, %", "verdict")
+RESULT_HEADER = ("policy", "AoI", "rate", "gain, %", "gap, %", "verdict")
 
 
 class Shown(NamedTuple):
@@ -43,6 +43,11 @@ class Shown(NamedTuple):
     vs_dpp_percent_ci: float
     gap_percent: float | None
     verdict: str
+
+    @property
+    def gain(self) -> float:
+        """The percent by which it is lower than DPP's. Files hold this with the other sign."""
+        return 0.0 - self.vs_dpp_percent
 
     @classmethod
     def of(cls, row: Row) -> "Shown":
@@ -91,10 +96,11 @@ def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str
     """With one more decimal where the interval would show as 0, and none where it is wide."""
     if math.isnan(value):
         return ""
-    if abs(value) >= 1e7 or 0 < abs(value) < 1e-4 * (not sign):
-        return f"{value:{sign}.3g}" + f" ± {ci:.2g}" * math.isfinite(ci)
     if not math.isfinite(ci):
-        return f"{value:{sign}.{decimals}f}"
+        return f"{value:{sign}.3g} ± ∞"
+    if abs(value) >= 1e7 or 0 < abs(value) < 1e-4 * (not sign):
+        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(ci or abs(value)))
+        return f"{value:{sign}.{min(max(digits, 2), 6)}e} ± {ci:.0e}"
     decimals = 0 if ci >= 20 else decimals + (0.05 <= ci * 10**decimals < 0.95)
     return f"{value:{sign}.{decimals}f} ± {ci:.{decimals}f}"
 
@@ -113,7 +119,7 @@ def result_cells(row: Row) -> list[str]:
     shown = Shown.of(row)
     if shown.aoi is None:
         return [name_in(row), "", "", "", "", shown.verdict]
-    paired = with_interval(shown.vs_dpp_percent, shown.vs_dpp_percent_ci, 2, "+")
+    paired = with_interval(shown.gain, shown.vs_dpp_percent_ci, 2, "+")
     return [
         name_in(row),
         with_interval(shown.aoi, shown.aoi_ci, decimals_for(shown.aoi)),
@@ -152,11 +158,16 @@ def told_notes(rows: Iterable[Row]) -> list[str]:
     return [f"{', '.join(policies)}: told {text}." for text, policies in groups.items()]
 
 
-def notes_of(rows: Iterable[Row]) -> list[str]:
-    """What the policies were told, their env options and their notes: each once, after them."""
+def notes_of(rows: Iterable[Row], where: Callable[[Row], str] | None = None) -> list[str]:
+    """What the policies were told, their env options and their notes: each once, after them.
+
+    `where` names a row's point, for a note that a policy does not have at every point.
+    """
     about: dict[str, dict[str, None]] = {}
     for row in (rows := list(rows)):
+        is_general = all(r["note"] == row["note"] for r in rows if r["policy"] == row["policy"])
+        at = f" at {where(row)}" if where and not is_general else ""
         options = ", ".join(f"{k}={v!r}" for k, v in (row.get("env_options") or {}).items())
         for note in filter(None, [options and f"played with {options}.", row["note"]]):
-            about.setdefault(note, {})[row["policy"]] = None
+            about.setdefault(note, {})[row["policy"] + at * (note == row["note"])] = None
     return told_notes(rows) + [f"{', '.join(names)}: {note}" for note, names in about.items()]

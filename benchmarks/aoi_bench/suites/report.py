@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from aoi_bench.reports.files import Json
+from aoi_bench.reports.labels import Labels
+from aoi_bench.reports.latex import Group, latex_table
 from aoi_bench.reports.report import INTERVALS, Page, Report
 from aoi_bench.reports.rows import (
     Shown,
@@ -20,6 +22,8 @@ from aoi_gym.support.checks import counted
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from aoi_bench.reports.look import Look
+
 
 class SuiteReport(Report):
     """For each task, a row for DPP, the hand-made policy, any training seeds, and the policy."""
@@ -28,7 +32,7 @@ class SuiteReport(Report):
 
     @property
     def score(self) -> float | None:
-        """The mean percent below DPP over the tasks. None if there are `problems`."""
+        """The mean gain over DPP, in percent. None if there are `problems`."""
         score: float | None = self.about["score"]
         return score
 
@@ -59,9 +63,11 @@ class SuiteReport(Report):
     def outcome(self) -> str:
         if self.score is None or self.score_ci is None:
             return "No score"
-        seeds = f", over {counted(self.about['training_seeds'], 'training seed')}"
-        figure = with_interval(self.score, self.score_ci, 2)
-        return f"Score: {figure}% below DPP{seeds * (self.about['training_seeds'] > 1)}"
+        seeds = f", from {counted(self.about['training_seeds'], 'training seed')}"
+        figure = with_interval(self.score, self.score_ci, 2, "+")
+        return (
+            f"Score: a mean gain of {figure}% over DPP{seeds * (self.about['training_seeds'] > 1)}"
+        )
 
     def caveat(self) -> str:
         """What the tolerated overspending is worth, if that is more than the interval."""
@@ -79,31 +85,40 @@ class SuiteReport(Report):
         cells = []
         for standing in self.standings():
             _, aoi, rate, paired, _, verdict = result_cells(standing.scored)
-            best, bound = Shown.of(standing.best_hand_made).vs_dpp_percent, standing.bound_percent
-            beside = [f"{best:+.2f}", "none" if bound is None else f"{bound:+.2f}"]
+            best, bound = Shown.of(standing.best_hand_made).gain, standing.bound_percent
+            beside = [f"{best:+.2f}", "none" if bound is None else f"{-bound:+.2f}"]
             cells.append([standing.task, aoi, rate, paired, *beside, verdict])
         scored = (one.scored | {"policy": one.task} for one in self.standings())
         notes = notes_of(row for row in scored if row["aoi"] is not None)
         hand_made = self.standings()[0].hand_made["policy"]
-        key = f"'hand' is {hand_made}, or DPP where that is no better or overspends, and 'bound' "
-        key += "the lower bound, both in percent against DPP."
+        key = f"Under 'rival' is the gain of {hand_made}, or 0 where that does not beat DPP inside "
+        key += "the budget. Under 'limit' is the gain that the lower bound would have."
         outcome = ": ".join(filter(None, [self.outcome(), "; ".join(self.problems), self.caveat()]))
         header = (
             "task",
             figure_name(self.rows).replace("AoI or penalty", "cost"),
             "rate",
-            "vs DPP, %",
-            "hand",
-            "bound",
+            "gain, %",
+            "rival",
+            "limit",
             "verdict",
         )
         return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", f"{outcome}."])
 
-    def _draw(self, kind: str) -> Figure:
+    def _draw(self, kind: str, look: Look) -> Figure:
         from aoi_bench.suites.plot import draw_standings
 
         title = f"{self.about['track']}{' (quick)' * self.about['quick']}. {self.outcome()}"
-        return draw_standings(title, self._entry(), self.standings())
+        return draw_standings(
+            title, look.labels.policy(self.standings()[0].scored), self.standings(), look
+        )
+
+    def _latex(self, labels: Labels) -> str:
+        groups: list[Group] = []
+        for one in self.standings():
+            once = {row["policy"]: row for row in (one.reference, one.hand_made, one.scored)}
+            groups.append(([one.task], list(once.values())))
+        return latex_table(self.title(), ["task"], groups, labels, self.outcome())
 
     def _csv_columns(self) -> Json:
         return {name: value for name, value in self._heading().items() if name != "identities"}

@@ -67,7 +67,7 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
 
 
 def score(entry: Entry, rows: list[Row]) -> Json:
-    """The mean percent below DPP, its interval, and the reasons if there is none.
+    """The mean gain over DPP, its interval, and the reasons if there is none.
 
     The tasks' runs are independent, so their intervals add in quadrature. Over training seeds, a
     bootstrap interval is added likewise.
@@ -85,7 +85,7 @@ def score(entry: Entry, rows: list[Row]) -> Json:
     if problems:
         return {"score": None, "score_ci": None, "training_seeds": seeds, "problems": problems}
     shown = [[Shown.of(row) for row in own] for own in played.values()]
-    gains = [[0.0 - one.vs_dpp_percent for one in own] for own in shown]
+    gains = [[one.gain for one in own] for own in shown]
     noise = sum(statistics.fmean(one.vs_dpp_percent_ci**2 for one in own) for own in shown)
     # A seed that plays every task is resampled with all its tasks.
     strata = gains if entry.per_task else [[*map(statistics.fmean, zip(*gains, strict=True))]]

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Row, Shown, figure_name, flaw_of, name_in
-from aoi_bench.reports.titles import plot_title
-from aoi_bench.sweeps.grid import Grid, point_text, points, value_text
-from aoi_gym.support.plotting import literal, new_figure, series_style
+from aoi_bench.reports.look import OFF_THE_SCALE, Look, highest_shown
+from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Row, Shown, figure_name, flaw_of
+from aoi_bench.sweeps.grid import Grid, points, value_text
+from aoi_gym.support.plotting import literal
 from aoi_gym.support.types import Floats
 
 MAX_PANELS = 24
@@ -18,49 +18,58 @@ _FLAW_MARKS = {OVER_BUDGET: "rx", WRONG: "ro"}
 _LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 
-def draw_sweep(name: str, grid: Grid, rows: list[Row]) -> Figure:
-    along, *others = grid
+def draw_sweep(name: str, grid: Grid, rows: list[Row], look: Look | None = None) -> Figure:
+    look, (along, *others) = look or Look(rows), grid
     settings = points({field: grid[field] for field in others})
     panels = settings[:MAX_PANELS]
     columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
+    columns = 1 if look.is_column else columns
     lines = math.ceil(len(panels) / columns)
-    figure = new_figure(4.2 * columns + 2.6, 3.4 * lines + 0.4)
-    legend: dict[str, Any] = {}
-    policies = list(dict.fromkeys(name_in(row) for row in rows))
+    figure = look.figure(4.2 * columns + 2.6, 3.4 * lines + 0.4, 2.1 * lines + 0.6)
     for position, panel in enumerate(panels, start=1):
         axes = figure.add_subplot(lines, columns, position)
         own = [row for row in rows if all(row[field] == value for field, value in panel.items())]
-        _draw(axes, along, grid[along], policies, own)
-        axes.set_title(literal(point_text(panel, "\n")), size=10)
-        legend |= {
-            label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
-        }
+        _draw(axes, along, grid[along], own, look)
+        at = (f"{look.labels.field(field)}: {value_text(value)}" for field, value in panel.items())
+        axes.set_title(literal("\n".join(at)), size="medium")
     cut = f" (first {MAX_PANELS} of {len(settings)} panels)" * (len(settings) > MAX_PANELS)
-    figure.suptitle(plot_title(name, rows, cut))
-    figure.legend(legend.values(), legend.keys(), loc="outside right center")
+    if title := look.title(name, rows, cut) or cut:
+        figure.suptitle(title)
+    look.legend(figure)
     return figure
 
 
-def _draw(
-    axes: Axes, along: str, values: list[object], policies: list[str], rows: list[Row]
-) -> None:
+def _draw(axes: Axes, along: str, values: list[object], rows: list[Row], look: Look) -> None:
     """A sweep that is not finished, or that has grown, may lack some rows."""
-    x = _positions(axes, values)
-    at = dict(zip(map(repr, values), x, strict=True))
-    rows = sorted(rows, key=lambda row: at[repr(row[along])])
-    for number, policy in enumerate(policies):
-        own = [row for row in rows if name_in(row) == policy]
-        x = np.array([at[repr(row[along])] for row in own])
+    at, most = (
+        dict(zip(map(repr, values), _positions(axes, values), strict=True)),
+        highest_shown(rows),
+    )
+    policies, rows = (
+        [row["policy"] for row in rows],
+        sorted(rows, key=lambda row: at[repr(row[along])]),
+    )
+    for policy in dict.fromkeys(policies):
+        own = [row for row in rows if row["policy"] == policy]
+        x, style = np.array([at[repr(row[along])] for row in own]), look.style(own[0])
         aoi, ci = np.array([Shown.of(row)[:2] for row in own], dtype=float).reshape(-1, 2).T
-        axes.errorbar(x, aoi, ci, ms=4, capsize=2, label=literal(policy), **series_style(number))
+        if (is_off := aoi > most).any():
+            edge: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False, "ms": 9}
+            axes.plot(
+                x[is_off], x[is_off] * 0 + 1, "", marker="$↑$", ls="", color=style["color"], **edge
+            )
+            axes.plot([], [], "k", marker="$↑$", ls="", ms=9, label=OFF_THE_SCALE)
+        aoi[is_off] = np.nan
+        axes.errorbar(x, aoi, np.minimum(ci, most), ms=4, capsize=2, **style)
         for flaw, mark in _FLAW_MARKS.items():
             if flawed := [i for i, row in enumerate(own) if flaw_of(row) == flaw]:
                 axes.plot(x[flawed], aoi[flawed], mark, ms=11, mfc="none", label=flaw)
     if any(row["bound"] is not None for row in rows):
         bounds = {at[repr(row[along])]: row["bound"] for row in rows if row["bound_method"]}
         heights = np.array(list(bounds.values()), dtype=float)
-        axes.plot(list(bounds), heights, "k_:", ms=10, label="lower bound")
-    axes.set(xlabel=along, ylabel=f"weighted {figure_name(rows)}, with 95% interval")
+        axes.plot(list(bounds), heights, "_:", color="grey", ms=10, label="lower bound")
+    usual = f"weighted {figure_name(rows)}" + ", with 95% interval" * (not look.is_column)
+    axes.set(xlabel=look.text(along, look.labels.field(along)), ylabel=look.text("result", usual))
     axes.grid(alpha=0.3)
 
 

@@ -6,6 +6,8 @@ import itertools
 from typing import TYPE_CHECKING
 
 from aoi_bench.reports.files import Json
+from aoi_bench.reports.labels import Labels
+from aoi_bench.reports.latex import Group, latex_table
 from aoi_bench.reports.report import INTERVALS, Page, Report
 from aoi_bench.reports.rows import (
     Row,
@@ -20,6 +22,8 @@ from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from aoi_bench.reports.look import Look
 
 _SHOWN_POINTS = 24
 
@@ -50,7 +54,7 @@ class SweepReport(Report):
         title = f"{self.about['scenario_name']}: {counted(len(points), 'point')}"
         title += f", of which the first {_SHOWN_POINTS} are shown" * (len(points) > _SHOWN_POINTS)
         cells = [[*(value_text(row[k]) for k in fields), *result_cells(row)] for row in rows]
-        notes = [INTERVALS, *notes_of(rows)]
+        notes = [INTERVALS, *notes_of(rows, lambda row: point_text({k: row[k] for k in fields}))]
         # Of the rows that are left out, one for each policy stands for the rest.
         noted = [row for row in self.rows[len(rows) :] if row["note"]]
         for policy in dict.fromkeys(row["policy"] for row in noted):
@@ -61,10 +65,19 @@ class SweepReport(Report):
             notes.append(f"{policy} has {count} in the column `note`. At {at}: {first['note']}")
         return Page(title, [*fields, *result_header(rows)], cells, notes)
 
-    def _draw(self, kind: str) -> Figure:
+    def _draw(self, kind: str, look: Look) -> Figure:
         from aoi_bench.sweeps.plot import draw_sweep
 
-        return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows)
+        return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows, look)
+
+    def _latex(self, labels: Labels) -> str:
+        fields = list(self.about["grid"])
+        groups: list[Group] = [
+            ([value_text(own[0][k]) for k in fields], own) for own in self._by_point()
+        ]
+        return latex_table(
+            self.about["scenario_name"], [*map(labels.field, fields)], groups, labels
+        )
 
     def _csv_columns(self) -> Json:
         return {"version": self.VERSION}

@@ -1,0 +1,96 @@
+"""The words by which plots and a paper's tables name policies and scenario fields."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+
+from aoi_bench.reports.rows import Row
+from aoi_gym.support import checks
+
+POLICIES = {
+    "dpp": "DPP",
+    "lagrange-greedy": "Lagrange greedy",
+    "index": "Index",
+    "eus": "EUS",
+    "channel-aware": "Channel-aware",
+    "generalist-3": "Generalist 3",
+    "whittle": "Whittle",
+    "penalty-aware": "Penalty-aware",
+    "max-age": "Max-age",
+    "channel-rule": "Channel rule",
+    "generalist-2": "Generalist 2",
+    "generalist": "Generalist",
+    "dpp-tuned": "Tuned DPP",
+    "dpp-assumed": "DPP, assumed model",
+    "max-weight": "Max-weight",
+    "cyclic": "Cyclic",
+    "randomized": "Randomized",
+    "round-robin": "Round robin",
+}
+_FIELDS = {
+    "num_sources": "number of sources",
+    "max_rate": "budget, transmissions per slot",
+    "max_per_slot": "most transmissions in a slot",
+    "arrival_prob": "packet arrival probability",
+    "channel_error": "packet loss probability",
+    "feedback_error": "feedback loss probability",
+    "feedback_delay": "feedback delay, slots",
+    "channel.good_error": "loss probability in a good period",
+    "channel.bad_error": "loss probability in a bad period",
+    "channel.bad_share": "share of the time in bad periods",
+    "channel.bad_length": "mean length of a bad period, slots",
+    "penalty.power": "exponent of the penalty",
+    "penalty.deadline": "deadline, slots",
+    "penalty.exponential": "base of the exponential penalty",
+    "traffic.periodic": "period of the traffic, slots",
+    "assumed": "assumed model",
+}
+
+
+class Labels:
+    """`given` has a user's own words for any of the rows' policies, the `fields` and `more`."""
+
+    def __init__(
+        self,
+        rows: Iterable[Row],
+        given: Mapping[str, str] | None = None,
+        fields: Iterable[str] = (),
+        more: Iterable[str] = (),
+    ) -> None:
+        words = {row["policy"]: _policy_words(row["policy"]) for row in rows}
+        uses = Counter(words.values())
+        self._policies = {name: text if uses[text] == 1 else name for name, text in words.items()}
+        self.given = {} if given is None else given
+        is_text = isinstance(self.given, Mapping) and all(
+            isinstance(text, str) for pair in self.given.items() for text in pair
+        )
+        if not is_text:
+            checks.refuse("labels", given, 'a dict of texts, as in {"dpp": "Baseline"}')
+        checks.known_names("label", self.given, [*words, *fields, *more])
+
+    def policy(self, row: Row) -> str:
+        usual = self._policies[row["policy"]] + " (sampled)" * bool(row.get("sampled"))
+        return self.get(row["policy"], usual)
+
+    def field(self, name: str) -> str:
+        own = name.removeprefix("assumed.")
+        return self.get(name, "assumed " * (own != name) + _FIELDS.get(own, _spaced(own)))
+
+    def get(self, name: str, usual: str) -> str:
+        return self.given.get(name, usual)
+
+
+def _policy_words(name: str) -> str:
+    """`mine.py:make` is "mine", and `dpp:queue_weight=2` is "DPP (queue weight 2)"."""
+    if found := re.fullmatch(r"(.+\.py):(\w+)", name):
+        is_generic = found[2].lower() in ("make", "policy", "main", "make_policy")
+        return _spaced(PurePath(found[1]).stem if is_generic else found[2])
+    base, _, settings = name.partition(":")
+    if base in POLICIES and "=" in settings:
+        return f"{POLICIES[base]} ({_spaced(settings.replace('=', ' ').replace(',', ', '))})"
+    return POLICIES.get(name, name.removesuffix(".zip"))
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"_|\.(?!\d)", " ", name).strip() or name

@@ -1,0 +1,93 @@
+"""A report as a LaTeX table, for the package booktabs. It needs no other."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from aoi_bench.reports.labels import Labels
+from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, result_cells, told_notes
+
+Group = tuple[Sequence[str], list[Row]]  # what its first columns say, and its policies' rows
+
+_SPECIAL = {
+    **{mark: f"\\{mark}" for mark in "#$%&_{}"},
+    **{mark: f"{{{mark}}}" for mark in "-[]*`'!?"},  # which could join their neighbours
+    **{mark: f"\\texttt{{\\char{ord(mark)}}}" for mark in '\\~^"<>|'},
+    **{"±": r"$\pm$", "∞": r"$\infty$", "×": r"$\times$", "–": "--", "—": "---", "−": "$-$"},
+    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}"},
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030a\u030c\u0327", "`'^~=\"rvc", strict=True)
+)
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+
+
+def as_text(text: str) -> str:
+    """LaTeX that prints this text. A character that its fonts lack is given by its code point."""
+    return "".join(map(_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+
+
+def _character(character: str) -> str:
+    if character in _SPECIAL:
+        return _SPECIAL[character]
+    if character.isascii() and character.isprintable():
+        return character
+    if character in _GREEK:
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.lower() if character.islower() else name.capitalize()}$"
+    letter, *accents = unicodedata.normalize("NFD", character)
+    if letter.isascii() and len(accents) == 1 and accents[0] in _ACCENTS:
+        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"
+
+
+def latex_table(
+    title: str, first: Sequence[str], groups: list[Group], labels: Labels, last: str = ""
+) -> str:
+    """A `tabular`, in which each group's lowest figure inside the budget is bold."""
+    rows = [row for _, own in groups for row in own]
+    names = [*first, "policy", labels.get("result", figure_name(rows)), "rate", "gain over DPP, %"]
+    lines = [
+        *_comments([title, "It needs \\usepackage{booktabs}. The intervals are 95% intervals."]),
+        f"\\begin{{tabular}}{{{'l' * (len(first) + 1)}rrr}}",
+        r"\toprule",
+        _line(as_text(name[:1].upper() + name[1:] if name.isascii() else name) for name in names),
+    ]
+    for leading, own in groups:
+        fair = [Shown.of(row).aoi for row in own if row["aoi"] is not None and not _caveat(row)]
+        lines.append(r"\midrule")
+        for number, row in enumerate(own):
+            is_best = bool(fair) and Shown.of(row).aoi == min(fair) and not _caveat(row)
+            cells = [as_text(text) * (number == 0) for text in leading]
+            lines.append(_line([*cells, *_cells(row, labels, is_best)]))
+    lines.append(r"\bottomrule")
+    if last:
+        lines.append(_line([f"\\multicolumn{{{len(names)}}}{{l}}{{{as_text(last)}}}"]))
+    return "\n".join([*lines, r"\end{tabular}", *_comments(told_notes(rows)), ""])
+
+
+def _cells(row: Row, labels: Labels, is_best: bool) -> list[str]:
+    name = as_text(labels.policy(row) + (_caveat(row) and f" ({_caveat(row)})"))
+    figure, rate, gain = map(_formula, result_cells(row)[1:4])
+    if is_best:
+        return [f"\\textbf{{{name}}}", f"{{\\boldmath{figure}}}", rate, gain]
+    return [name, figure, rate, gain]
+
+
+def _caveat(row: Row) -> str:
+    if row["aoi"] is None:
+        return "cannot play"
+    return flaw_of(row) or "not settled" * (row.get("settled") is False)
+
+
+def _formula(cell: str) -> str:
+    cell = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", cell)
+    return cell and "$" + cell.replace("±", r"\pm").replace("∞", r"\infty") + "$"
+
+
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _comments(texts: Iterable[str]) -> list[str]:
+    return ["% " + re.sub(r"[^ -~]", "?", " ".join(text.split())) for text in texts]

@@ -1,0 +1,107 @@
+"""What the plots of reports share: their size, their labels, each policy's marks, and the scale."""
+
+import itertools
+import textwrap
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from aoi_bench.reports.labels import POLICIES, Labels
+from aoi_bench.reports.rows import Row, Shown, told_notes
+from aoi_gym.support.plotting import COLOURS, literal, new_figure, without_formulas
+
+OFF_THE_SCALE = "off the scale"
+_COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8  # as in IEEE's two-column papers
+_DIVERGED = 3  # times DPP's figure
+_LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
+# A marker, and whether it is filled. Those of the named policies differ from each other, and from
+# all that other policies get, so that a plot reads in greyscale.
+_NAMED_MARKS = [(marker, filled) for filled in (True, False) for marker in "os^Dv*<>h"]
+_OTHER_MARKS = [(marker, filled) for filled in (True, False) for marker in "PXpd"]
+_NAMED_COLOURS = (COLOURS[6], *COLOURS[:6])
+_OTHER_COLOURS = ("#882255", "#332288", "#117733", "#cc6677", "#999933", "#44aa99", "#aa4499")
+
+
+class Look:
+    """`labels` may also hold a "title", and for `fields` the words on their axes."""
+
+    def __init__(
+        self,
+        rows: list[Row],
+        labels: Mapping[str, str] | None = None,
+        is_column: bool = False,
+        fields: Iterable[str] = (),
+    ) -> None:
+        self.labels = Labels(rows, labels, fields, ("title", "result"))
+        self.is_column = is_column
+        self._styles = _styles({row["policy"] for row in rows})
+
+    def figure(self, width: float, height: float, column_height: float) -> Figure:
+        if self.is_column:
+            return new_figure(_COLUMN_INCHES, column_height)
+        return new_figure(width, height)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Matplotlib's, while the plot is made."""
+        if not self.is_column:
+            return {}
+        sizes = {"font.size": _COLUMN_POINTS, "axes.titlesize": _COLUMN_POINTS}
+        return sizes | {"legend.frameon": False, "lines.linewidth": 1, "legend.columnspacing": 1}
+
+    def name(self, row: Row) -> str:
+        return literal(self.labels.policy(row))
+
+    def style(self, row: Row) -> dict[str, Any]:
+        return self._styles[row["policy"]] | {"label": self.name(row)}
+
+    def text(self, name: str, usual: str) -> str:
+        return without_formulas(self.labels.get(name, usual))
+
+    def title(self, name: str, rows: Iterable[Row], suffix: str = "") -> str:
+        """The scenario, and what the policies were told. In a paper, that goes in the caption."""
+        usual = "" if self.is_column else plot_title(name, rows, suffix)
+        return self.text("title", "") if "title" in self.labels.given else usual
+
+    def legend(self, figure: Figure) -> None:
+        found = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+        marks = {label: mark for mark, label in itertools.chain.from_iterable(found)}
+        if self.is_column:
+            columns = max(1, 44 // (max(map(len, marks), default=0) + 6))
+            figure.legend(marks.values(), marks, loc="outside lower center", ncols=columns)
+        else:
+            figure.legend(marks.values(), marks, loc="outside right center")
+
+
+def plot_title(name: str, rows: Iterable[Row], suffix: str = "") -> str:
+    """Only the scenario's name may be shortened."""
+    notes = (without_formulas(textwrap.fill(note, 56)) for note in told_notes(rows))
+    return "\n".join([literal(name) + suffix, *notes])
+
+
+def highest_shown(rows: Iterable[Row]) -> float:
+    """A policy that starves a source can score anything, which would flatten all the others."""
+    own = (Shown.of(row).aoi for row in rows if row["policy"] == "dpp" and row["aoi"] is not None)
+    return _DIVERGED * max(own, default=0.0) or float("inf")
+
+
+def _styles(names: set[str]) -> dict[str, dict[str, Any]]:
+    """A policy's marks follow from its name alone, unless two in one plot would look the same."""
+    styles, taken, named = {}, set(), list(POLICIES)
+    kinds = len(_OTHER_MARKS) * len(_LINES)
+    for name in sorted(names):
+        if name in POLICIES:
+            number, marks, colours = named.index(name), _NAMED_MARKS, _NAMED_COLOURS
+            line = number % len(_LINES)
+        else:
+            number, marks, colours = zlib.crc32(name.encode()), _OTHER_MARKS, _OTHER_COLOURS
+            while number % kinds in taken and len(taken) < kinds:
+                number += 1
+            taken.add(number % kinds)
+            line = number % kinds // len(marks)
+        colour, (marker, filled) = colours[number % len(colours)], marks[number % len(marks)]
+        styles[name] = {"color": colour, "marker": marker, "linestyle": _LINES[line]}
+        styles[name] |= {"markerfacecolor": colour if filled else "white"}
+    return styles
