@@ -278,19 +278,18 @@ _GENERALIST_DEFAULTS: Given = {
     "lookahead": 1.5,
 }
 _REVISION_2_DEFAULTS: Given = {
-    "steps": 8_000_000,
+    "steps": 5_000_000,
     "num_envs": 128,
     "n_steps": 128,
     "batch_size": 2048,
     "learning_rate": 6e-3,
-    "horizon": 8.0,
-    "lookahead": 1.5,
+    "horizon": 6.0,
 }
 _RANDOM_REVISION_2_DEFAULTS: Given = {
-    "steps": 200_000_000,
+    "steps": 150_000_000,
     "width": 64,
     "batch_size": 4096,
-    "markov_share": 0.5,
-    "models_share": 0.3,
-    "horizon": 8.0,
+    "markov_share": 0.7,
+    "models_share": 0.25,
+    "lookahead": 1.0,
 }

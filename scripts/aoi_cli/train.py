@@ -21,7 +21,7 @@ def train(
     out: Annotated[
         Path | None, typer.Option(help="The run folder.  [default: runs/SCENARIO]")
     ] = None,
-    steps: Annotated[str | None, typer.Option(help="As in 3e6.  [default: 8e6]")] = None,
+    steps: Annotated[str | None, typer.Option(help="As in 3e6.  [default: 5e6]")] = None,
     seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
     seeds: Annotated[
         int | None, typer.Option(help="Train this many seeds, each in OUT/seed-N.")

@@ -2,13 +2,23 @@
 
 import math
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import aoi_agents
 import aoi_baselines
 from aoi_baselines import ScoringPolicy
-from aoi_gym import NotApplicableError, Scenario, evaluate, lower_bound, make_scenario, theory
+from aoi_gym import (
+    AoIError,
+    NotApplicableError,
+    Penalty,
+    Scenario,
+    evaluate,
+    lower_bound,
+    make_scenario,
+    theory,
+)
 from support import MODELS, make, small_case
 
 PRESETS = MODELS["presets"]
@@ -113,3 +123,51 @@ def test_what_cannot_handle_a_field_refuses_it_by_name(name, preset, field):
     make_policy = aoi_agents.load if name in aoi_agents.SHIPPED else aoi_baselines.make
     with pytest.raises(NotApplicableError, match=f"scenario field {field}"):
         make_policy(name, make_scenario(preset))
+
+
+@pytest.mark.parametrize("name", ["whittle", "penalty-aware"])
+def test_a_budget_that_a_distant_deadline_leaves_over_is_spent(name):
+    scenario = Scenario(penalty=Penalty.deadline(1000))
+    result = evaluate(aoi_baselines.make(name, scenario), slots=20_000, runs=8, warn=False)
+    assert result.penalty == 0
+    assert result.rate == pytest.approx(0.5, rel=0.01)
+
+
+def test_penalty_aware_beats_dpp_on_a_deadline_with_no_feedback():
+    scenario = Scenario(feedback="none", penalty=Penalty.deadline(60))
+    policies = (aoi_baselines.make(name, scenario) for name in ("penalty-aware", "dpp"))
+    ours, dpp = (evaluate(policy, slots=20_000, runs=16) for policy in policies)
+    assert ours.versus(dpp, estimate=True).verdict == "better"
+
+
+@pytest.mark.parametrize(("base", "has_variance"), [(1.02, True), (1.05, False), (1.07, False)])
+def test_an_exponential_penalty_has_an_interval_only_where_it_has_a_variance(base, has_variance):
+    """Under round robin each retry takes 24 slots, so a variance needs 0.2 · base⁴⁸ < 1."""
+    policy = aoi_baselines.make(
+        "round-robin", Scenario(arrival_prob=1, penalty=Penalty.exponential(base))
+    )
+    for seed in range(0, 2000, 100):
+        result = evaluate(policy, slots=50_000, runs=8, seed=seed, warn=False)
+        assert np.isfinite(result.estimate_ci) == has_variance
+
+
+def test_a_penalty_that_is_cut_off_says_so():
+    scenario = Scenario(num_sources=3, arrival_prob=0.002, penalty=Penalty.power(12))
+    result = evaluate(aoi_baselines.DPP(scenario), slots=20_000, runs=4, warn=False)
+    assert "over 316, past which the penalty is cut off" in result.note
+
+
+def test_the_bound_does_not_guess_a_function_past_its_values():
+    fields = {"num_sources": 1, "channel_error": 0, "max_rate": 1, "traffic": "periodic(2000)"}
+    bound = lower_bound(Scenario(**fields, penalty=Penalty.of(np.sqrt, ages=100)))
+    assert 9 < bound <= np.sqrt(np.arange(1, 2001)).mean()
+
+
+def test_sources_are_not_taken_for_scores():
+    scenario = Scenario(num_sources=4, max_per_slot=4, max_rate=1)
+    env = gym.make("AoI-Downlink-v0", scenario=scenario, actions="scores")
+    env.reset(seed=0)
+    with pytest.raises(AoIError, match='actions="scores"'):
+        aoi_baselines.DPP(scenario).attach(env)
+    with pytest.raises(AoIError, match="scores from -1 to 1"):
+        env.step(np.array([4, 2, 0, 0]))

@@ -1,4 +1,5 @@
 import re
+import shutil
 import sys
 from decimal import Decimal
 
@@ -6,7 +7,8 @@ import pytest
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIALS = ROOT / "docs" / "tutorials"
 WORDS = "better|worse|tie|infeasible|undecided|unsettled|inconsistent|True|False"
 FIGURE = re.compile(rf"\b(?:{WORDS})\b|(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
 
@@ -48,9 +50,19 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(
+            p, marks=[pytest.mark.slow] * (p.parent == TUTORIALS), id=str(p.relative_to(ROOT))
+        )
+        for p in PAGES
+        if blocks(p, "python")
+    ],
+)
 def test_the_python_on_a_page_prints_the_figures_in_its_comments(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(TUTORIALS / "ping.txt.gz", tmp_path)
     for content in blocks(page, "toml"):
         (tmp_path / "network.toml").write_text(content)
     code = "\n".join(blocks(page, "python"))
@@ -68,6 +80,7 @@ def test_the_python_on_a_page_prints_the_figures_in_its_comments(page, tmp_path,
     assert claims, "the page states no figure that its code prints"
     for number, claim in claims.items():
         assert agrees(claim, printed[number]), f"{claim!r} is claimed of {printed[number]!r}"
+    assert page.parent != TUTORIALS or (tmp_path / f"{page.stem}.png").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: str(p.relative_to(ROOT)))

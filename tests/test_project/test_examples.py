@@ -180,3 +180,26 @@ def test_onnx_runtime_plays_the_generalist_at_two_batch_sizes(environment):
     alone, together = printed_figures(python(EXAMPLES / "onnx_agent.py"))
     assert alone == pytest.approx((15.1, 0.5), rel=0.04)
     assert together == pytest.approx((15.1, 0.5), rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["blockage", "bursty"])
+def test_the_recipe_for_plain_ppo_beats_dpp_with_each_seed(name, seed):
+    model = runpy.run_path(str(EXAMPLES / "sb3_recipe.py"))["make"](aoi_gym.PRESETS[name], seed)
+    row = aoi_bench.compare(name, {"ppo": model}, slots=8000, runs=128, warmup=4000, bound=False)[
+        "ppo"
+    ]
+    print(
+        name, seed, row["estimate_vs_dpp_percent"], row["estimate_vs_dpp_percent_ci"], row["rate"]
+    )
+    assert row["estimate_verdict"] == "better"
+
+
+@pytest.mark.slow
+def test_the_example_of_shared_outages_plays_them_together_and_apart(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["shared_outages", "20000"])
+    runpy.run_path(str(EXAMPLES / "shared_outages.py"), run_name="__main__")
+    found = re.findall(r"^penalty-aware +(\S+) ± (\S+)", capsys.readouterr().out, re.MULTILINE)
+    (together, ci), (apart, other_ci) = np.array(found, float)
+    assert abs(together - apart) > ci + other_ci

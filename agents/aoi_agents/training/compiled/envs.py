@@ -22,8 +22,8 @@ from aoi_gym.support.jit import specialise
 from aoi_gym.support.types import Array
 
 _SPREAD = 0.1  # of the logarithm of the lanes' pressures
-_VALUED_ROWS = 1.0  # that the critic learns from in each slot, as neighbouring slots are alike
-_DAMPING = 0.3
+_VALUED_ROWS = 2.0  # that the critic learns from in each slot, as neighbouring slots are alike
+_DAMPING = 0.7
 _PRICE_GAIN = 0.6
 _LEARNING_ROUNDS, _MOST_LEARNING_SLOTS = 400, 10_000
 

@@ -48,7 +48,7 @@ BEFORE = np.dtype(
 )
 CHOICE = np.dtype(
     [(name, "f4") for name in ("idle", "noise", "logit", "served", "weight", "advantage")]
-    + [(name, "i4") for name in ("row", "rival", "place")]
+    + [(name, "i4") for name in ("row", "rival", "place", "rival_place")]
 )
 VALUED = np.dtype(
     [
@@ -347,9 +347,10 @@ def _choose(actor: Network, rules: Rules, record: Record, slot: int, lane: int) 
             slot * len(record.before) + first + n,
             _keep_row(actor, record, n),
         )
-        choice.rival, choice.noise = -1, 0.0
+        choice.rival, choice.rival_place, choice.noise = -1, choice.place, 0.0
         if rival >= 0:
             choice.rival = _keep_row(actor, record, rival)
+            choice.rival_place = choice.place - n + rival
             choice.noise = ranking.scores[place] - record.logits[rival]
 
 
@@ -373,6 +374,7 @@ def _estimate(rules: Rules, record: Record) -> None:
     """Generalised advantage estimates. In a long outage, values are huge and so are their errors.
 
     So the critic's errors are divided by a row's magnitude, and its advantage by a power of that.
+    Two rivals share the larger one, or the source in an outage would lose the slots that it needs.
     """
     advantages, count = record.advantages, len(record.sources)
     for slot in range(len(advantages) - 2, -1, -1):
@@ -383,7 +385,8 @@ def _estimate(rules: Rules, record: Record) -> None:
     advantages_at, magnitudes = advantages.flat, record.magnitudes.flat
     for position in range(record.counts[0]):
         choice = record.choices[position]
-        choice.advantage = advantages_at[choice.place] / magnitudes[choice.place] ** rules.damping
+        magnitude = max(magnitudes[choice.place], magnitudes[choice.rival_place])
+        choice.advantage = advantages_at[choice.place] / magnitude**rules.damping
     for position in range(record.counts[2]):
         sample = record.valued[position]
         magnitude = magnitudes[sample.place]

@@ -7,7 +7,7 @@ from aoi_gym import MarkovChannel, Scenario, Trace, UnknownChannel, random_scena
 
 _ENVS_PER_GROUP, _ENVS_PER_RANDOM_GROUP = 32, 4
 # Of the random scenarios of the paper's model or with memory alone.
-_UNKNOWN_SHARE, _MISFIT_SHARE = 0.15, 0.15
+_UNKNOWN_SHARE, _MISFIT_SHARE = 0.15, 0.12
 _MISFIT_SHARE_OF_A_TRACE = 0.5
 
 
@@ -55,7 +55,7 @@ def _random(settings: Settings, rng: np.random.Generator) -> tuple[Scenario, Sce
     )
     if not settings.channel_belief or models:
         return drawn, drawn
-    if markov and rng.random() < 0.5:
+    if markov and rng.random() < 0.4:
         drawn = drawn.replace(channel=_rarer_outages(drawn, rng))
     chance = rng.random()
     if chance < _UNKNOWN_SHARE and drawn.feedback != "none":

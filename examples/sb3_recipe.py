@@ -1,0 +1,34 @@
+"""Stable-Baselines3's own PPO and MlpPolicy, set up to beat DPP on channels with memory.
+
+Usage: python sb3_recipe.py [STEPS], or aoi-gym suite --track links --policy sb3_recipe.py:make
+"""
+
+import sys
+
+from stable_baselines3 import PPO
+
+import aoi_agents
+import aoi_gym
+
+
+def make(scenario: aoi_gym.Scenario, seed: int = 0, steps: int = 2_000_000) -> PPO:
+    envs = aoi_agents.make_vec_env(256, scenario, channel_belief=True)
+    model = PPO(
+        "MlpPolicy",
+        envs,
+        n_steps=32,
+        batch_size=1024,
+        n_epochs=3,
+        gamma=0.97,
+        gae_lambda=0.9,
+        ent_coef=0.01,
+        learning_rate=lambda remaining: 2e-3 * remaining,
+        seed=seed,
+    )
+    return model.learn(steps)
+
+
+if __name__ == "__main__":
+    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
+    model = make(aoi_gym.make_scenario("blockage"), steps=steps)
+    print(aoi_gym.evaluate(model, slots=4000, runs=64))

@@ -1,0 +1,116 @@
+"""Revision 2 of the per-source network: its rollouts, its price, and the shipped generalist-3."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import torch
+
+import aoi_agents
+from aoi_agents import Settings, load
+from aoi_agents.training.compiled import ppo
+from aoi_baselines import DPP, make
+from aoi_gym import PRESETS, Scenario, UnknownChannel, evaluate
+from support import make_vec
+
+UNKNOWN = Scenario(channel=UnknownChannel())
+slow = pytest.mark.slow
+
+
+def learner(scenario, assumed=None, threads=1, **given):
+    settings = Settings.for_training({"num_envs": 64, "n_steps": 64} | given, assumed or scenario)
+    return ppo.Learner(scenario, assumed, settings, 3, ThreadPoolExecutor(threads))
+
+
+@pytest.mark.parametrize(
+    ("name", "assumed"),
+    [
+        ("default", None),
+        *(pytest.param(n, None, marks=slow) for n in ("bursty", "deadline", "wide", "lorawan")),
+        pytest.param("outages", UNKNOWN, marks=slow),
+    ],
+)
+def test_compiled_rollouts_have_torchs_logits_and_draw_with_those_chances(name, assumed):
+    model = learner(PRESETS[name], assumed)
+    for _ in range(3):
+        model.train_one_rollout(1.0)
+    choices, rows, valued, _ = ppo._joined(model.collect())
+    assert (choices["rival"] >= 0).any()
+    assert np.isfinite(valued["value"]).all()
+    logits = model.choice_logits(choices, rows).detach().numpy()
+    np.testing.assert_allclose(logits, choices["logit"], atol=2e-3)
+    surprises = choices["weight"] * (choices["served"] - 1 / (1 + np.exp(-logits)))
+    assert abs(surprises.sum()) < 4 * np.sqrt(surprises @ surprises)
+
+
+def test_the_weights_do_not_depend_on_the_number_of_threads():
+    models = [learner(Scenario(), threads=threads) for threads in (1, 2)]
+    before = models[0].scorer.actor[0].weight.clone()
+    for model in models:
+        model.train_one_rollout(1.0)
+    first, second = (model.network.state_dict() for model in models)
+    assert all(torch.equal(first[name], second[name]) for name in first)
+    assert not torch.equal(before, models[0].scorer.actor[0].weight)
+
+
+@pytest.mark.parametrize(
+    ("name", "assumed"),
+    [
+        ("lossy", None),
+        *(pytest.param(n, None, marks=slow) for n in ("drifting", "control", "periodic", "wide")),
+        pytest.param("bursty", UNKNOWN, marks=slow),
+    ],
+)
+def test_torch_and_the_compiled_rule_serve_the_same_sources(name, assumed):
+    agent = load("generalist-3", assumed or name)
+    envs = make_vec(32, scenario=name, assumed=assumed, **agent.env_options)
+    seen, agreed, sent = envs.reset(seed=0)[0], [], 0
+    for _ in range(150):
+        actions = agent.predict(seen)[0]
+        by_torch = agent.policy.predict(seen, deterministic=True)[0]
+        agreed.append(np.mean(actions == by_torch))
+        seen, *_, info = envs.step(actions)
+        sent += info["cost"].mean()
+    assert np.mean(agreed) > 0.99  # sources that are alike can tie
+    assert sent / 150 == pytest.approx(PRESETS[name].max_rate, rel=0.25)
+
+
+def test_under_a_hard_budget_the_agent_borrows_no_more_and_still_beats_dpp():
+    lengths = {"slots": 10_000, "runs": 32, "warmup": 4000}
+    agent = load("generalist-3", "lossy")
+    free, limited = evaluate(agent, **lengths), evaluate(agent, queue_limit=30, **lengths)
+    assert limited.borrowed <= 30 < free.borrowed
+    assert limited.estimate < evaluate(DPP("lossy"), **lengths).estimate
+    again = pickle.loads(pickle.dumps(agent.within(30))).for_scenario("default")
+    assert again.env_options["queue_limit"] == 30
+
+
+@slow
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"num_sources": 1, "max_rate": 0.1},
+        {"num_sources": 200},
+        {"max_rate": 0.01},
+        {"arrival_prob": 0.02},
+        {"max_rate": 1},
+    ],
+    ids=str,
+)
+def test_generalist_3_is_near_dpp_or_better_outside_its_family(fields):
+    scenario = Scenario(**fields)
+    ours, dpp = (evaluate(p, brief=True) for p in (load("generalist-3", scenario), DPP(scenario)))
+    assert ours.feasible
+    assert ours.estimate < 1.01 * dpp.estimate
+
+
+@slow
+@pytest.mark.parametrize(
+    ("name", "rival"), [("blockage", "channel-aware"), ("deadline", "penalty-aware")]
+)
+def test_the_default_training_is_level_with_the_best_hand_made_policy(name, rival):
+    agent = aoi_agents.train(name, seed=7, progress=False)
+    ours, theirs = (evaluate(p, brief=True, warmup=30_000) for p in (agent, make(rival, name)))
+    assert ours.feasible
+    assert ours.estimate < 1.005 * theirs.estimate
