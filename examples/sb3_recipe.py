@@ -5,6 +5,7 @@ Usage: python sb3_recipe.py [STEPS], or aoi-gym suite --track links --policy sb3
 
 import sys
 
+import torch
 from stable_baselines3 import PPO
 
 import aoi_agents
@@ -12,6 +13,7 @@ import aoi_gym
 
 
 def make(scenario: aoi_gym.Scenario, seed: int = 0, steps: int = 2_000_000) -> PPO:
+    torch.set_num_threads(1)  # so small a network is quickest on one thread
     envs = aoi_agents.make_vec_env(256, scenario, channel_belief=True)
     model = PPO(
         "MlpPolicy",

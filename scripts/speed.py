@@ -1,7 +1,7 @@
 """Measure aoi-gym beside its peers, and print the tables of docs/speed.md.
 
 Usage: python scripts/speed.py [TABLE...]. Run it in a clone, on an idle Linux machine.
-`pip install envpool mobile-env` adds those two peers.
+`pip install envpool gymnax mobile-env` adds those peers.
 """
 
 import platform
@@ -13,7 +13,9 @@ from timing import answers, costs, throughput
 
 TABLES = {
     "peers": throughput.against_peers,
+    "vector": throughput.vector_parts,
     "release": answers.against_release,
+    "waits": answers.waits_against_release,
     "noise": answers.noise,
     "scaling": throughput.scaling,
     "models": throughput.other_models,

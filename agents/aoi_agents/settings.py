@@ -161,13 +161,15 @@ class Settings:
     def for_training(cls, values: Given, scenario: Scenario) -> "Settings":
         """As `given`, but "per-source" is the default network, and has its latest revision.
 
-        Where no network is named, an agent for the paper's model needs no env option, and so does
-        one for random scenarios, which is "shared".
+        Where no network is named, an agent for the paper's model needs no env option. It is
+        "shared" for random scenarios, and where `gamma` or `gae_lambda` is set, since "per-source"
+        has discounts of its own.
         """
-        named = values.get("network", "shared" if values.get("randomize") else "per-source")
+        is_plain = not ("network" in values or scenario.has_memory or other_models(scenario))
+        is_shared = values.get("randomize") or (is_plain and {"gamma", "gae_lambda"} & {*values})
+        named = values.get("network", "shared" if is_shared else "per-source")
         if named != "per-source":
             return cls.given(values, scenario)
-        is_plain = not ("network" in values or scenario.has_memory or other_models(scenario))
         chosen: Given = {"network": named, "revision": 2} | (
             {"in_flight": False} if is_plain else {}
         )
@@ -282,12 +284,12 @@ _REVISION_2_DEFAULTS: Given = {
     "num_envs": 128,
     "n_steps": 128,
     "batch_size": 2048,
-    "learning_rate": 6e-3,
+    "learning_rate": 5e-3,
     "horizon": 6.0,
 }
 _RANDOM_REVISION_2_DEFAULTS: Given = {
-    "steps": 150_000_000,
-    "width": 64,
+    "steps": 100_000_000,
+    "learning_rate": 2.5e-3,
     "batch_size": 4096,
     "markov_share": 0.7,
     "models_share": 0.25,

@@ -34,6 +34,8 @@ unsigned = cast(Callable[[Any], int], int if DISABLED else np.uint64)
 # Taken on import, so that it describes the code that is loaded even if the files change later.
 CODE_DIGEST = source_digest(Path(__file__).parent.parent)
 
+ON_CACHE_MISS: list[Callable[[], None]] = []  # called before a kernel of ours is compiled anew
+
 
 def inline(function: F) -> F:
     """Compile a helper, to be inlined into the kernels that call it."""
@@ -127,10 +129,12 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._choose_files(signature, context.codegen())
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise anything
-            return None
+        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
+            if (found := super().load_overload(signature, context)) is not None:
+                return found
+        for action in [*ON_CACHE_MISS]:
+            action()
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         self._choose_files(signature, result.codegen)

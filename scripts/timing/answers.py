@@ -35,6 +35,11 @@ _WORK = {
     "`Scheduler` with DPP": "decisions('dpp', 'default')",
     "`aoi-gym benchmark`, in a new process": "command('benchmark')",
 }
+_WAITS = {
+    "`train` on `bursty`": "training('bursty')",
+    "`aoi-gym benchmark`, with empty caches": "command('benchmark', empty_caches=True)",
+    "the same on `bursty`": "command('benchmark', 'bursty', empty_caches=True)",
+}
 _SERVE = """import sys; sys.path.append({!r})
 from contenders import *
 work = {}
@@ -52,7 +57,11 @@ def noise() -> str:
     return markdown(header, rows)
 
 
-def against_release() -> str:
+def waits_against_release() -> str:
+    return against_release(_WAITS, 2)
+
+
+def against_release(works: dict[str, str] = _WORK, rounds: int = 11) -> str:
     """Both versions run in processes of their own, which take turns."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
@@ -61,13 +70,15 @@ def against_release() -> str:
             files.extractall(folder, filter="data")
         parts = ("", "baselines", "agents", "benchmarks", "scripts")
         old = {"PYTHONPATH": os.pathsep.join(str(Path(folder, part)) for part in parts)}
-        for name, work in _WORK.items():
+        for name, work in works.items():
             with _served(work, {}, folder) as now, _served(work, old, folder) as then:
-                speeds = race({"now": now, "then": then}, 21)
+                speeds = race({"now": now, "then": then}, rounds)
             ratios = np.divide(speeds["now"], speeds["then"])
             low, middle, high = np.percentile(ratios, [25, 50, 75])
-            rows.append((name, f"{middle:.2f}x (quartiles {low:.2f}, {high:.2f})"))
-    return markdown(("on `default`, unless named", f"speed against {RELEASE}"), rows)
+            speed = f"{np.median(speeds['now']):.3g}"
+            rows.append((name, speed, f"{middle:.2f}x (quartiles {low:.2f}, {high:.2f})"))
+    header = ("on `default`, unless named", "steps or calls a second", "against the last release")
+    return markdown(header, rows)
 
 
 @contextlib.contextmanager

@@ -1,7 +1,9 @@
 """Work to time. It uses only what the last release had, so that it can be timed there too."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -62,6 +64,44 @@ def vector(
     return work
 
 
+def gymnax_cartpole(steps: int = 4002, at_once: bool = False) -> Timed:
+    """Stepped from Python, or `at_once` in one compiled loop."""
+    import gymnax
+    import jax
+
+    env, params = gymnax.make("CartPole-v1")
+    keys = jax.random.split(jax.random.key(0), LANES)
+    actions = np.random.default_rng(0).integers(2, size=(steps, LANES), dtype=np.int32)
+
+    def one(carried: Any, action: Any) -> Any:
+        key, now = jax.random.split(carried[0])
+        seen, state, *_ = env.step(now, carried[1], action, params)
+        return (key, state), seen
+
+    step = jax.jit(jax.vmap(one))
+    first = keys, jax.vmap(lambda key: env.reset(key, params)[1])(keys)
+    loop = jax.jit(lambda: jax.lax.scan(step, first, actions))
+
+    def work() -> float:
+        carried = loop()[0] if at_once else first
+        for batch in () if at_once else actions:
+            carried, _ = step(carried, batch)
+        jax.block_until_ready(carried)
+        return actions.size
+
+    return work
+
+
+def training(scenario: str, steps: int = 2**21) -> Timed:
+    """With the default settings, and the learning curve."""
+
+    def work() -> float:
+        aoi_agents.train(scenario, steps=steps, progress=False)
+        return steps
+
+    return work
+
+
 def whole_runs(
     name: str, runs: int, slots: int, threads: int | None = None, told: Any = None, **fields: Any
 ) -> Timed:
@@ -103,11 +143,12 @@ def decisions(name: str, scenario: str | aoi_gym.Scenario) -> Timed:
     return work
 
 
-def command(*words: str) -> Timed:
+def command(*words: str, empty_caches: bool = False) -> Timed:
     def work() -> float:
-        subprocess.run(
-            [sys.executable, "-P", "-m", "aoi_cli", *words], check=True, capture_output=True
-        )
+        with tempfile.TemporaryDirectory() as folder:
+            caches = dict.fromkeys(["NUMBA_CACHE_DIR", "AOI_GYM_CACHE"] * empty_caches, folder)
+            line = [sys.executable, "-P", "-m", "aoi_cli", *words]
+            subprocess.run(line, check=True, capture_output=True, env=os.environ | caches)
         return 1
 
     return work

@@ -12,7 +12,16 @@ import aoi_baselines
 import aoi_gym
 from aoi_bench.reports.tables import markdown
 from aoi_gym.model import MODEL_PRESETS
-from timing.contenders import BURSTY, LANES, decisions, race, single, vector, whole_runs
+from timing.contenders import (
+    BURSTY,
+    LANES,
+    decisions,
+    gymnax_cartpole,
+    race,
+    single,
+    vector,
+    whole_runs,
+)
 
 UNKNOWN = aoi_gym.Scenario(channel=aoi_gym.UnknownChannel())
 
@@ -25,19 +34,19 @@ def against_peers() -> str:
         "aoi-gym, `gym.make`": (single(aoi_gym.ENV_ID), one),
         many: (vector(gym.make_vec("CartPole-v1", LANES), 2), many),
         ours: (vector(gym.make_vec(aoi_gym.ENV_ID, LANES)), many),
-        "`evaluate` of DPP, 10 runs of 1e6 slots": (whole_runs("dpp", 10, 10**6), many),
-        "`evaluate` of DPP, 64 runs of 1e6 slots": (whole_runs("dpp", 64, 10**6), many),
-        "`evaluate` of `index`, 64 runs": (whole_runs("index", 64, 200_000), many),
+        "`evaluate` of DPP, 10 runs": (whole_runs("dpp", 10, 10**6), many),
+        "`evaluate` of DPP, 64 runs": (whole_runs("dpp", 64, 300_000), many),
+        "`evaluate` of `index`, 64 runs": (whole_runs("index", 64, 50_000), many),
         **{
-            f"`evaluate` of `{name}`, 64 runs": (whole_runs(name, 64, 40_000), many)
+            f"`evaluate` of `{name}`, 64 runs": (whole_runs(name, 64, 20_000), many)
             for name in aoi_agents.SHIPPED
         },
         "`bursty` with its filter, `gym.make`": (single(aoi_gym.ENV_ID, **BURSTY), one),
-        "the same in `gym.make_vec`, against `default` there": (
-            vector(gym.make_vec(aoi_gym.ENV_ID, LANES, **BURSTY)),
-            ours,
-        ),
+        "the same in `gym.make_vec`": (vector(gym.make_vec(aoi_gym.ENV_ID, LANES, **BURSTY)), many),
     }
+    if find_spec("gymnax"):
+        entries[f"gymnax's CartPole, {LANES} envs, stepped from Python"] = (gymnax_cartpole(), many)
+        entries["the same in one compiled loop"] = (gymnax_cartpole(at_once=True), many)
     if find_spec("envpool"):
         import envpool
 
@@ -55,6 +64,19 @@ def against_peers() -> str:
     return markdown(
         ("on `default`, unless named", "million steps/s", "against its yardstick"), rows
     )
+
+
+def vector_parts() -> str:
+    """What a step of the vector env spends its time on, by leaving out one part after another."""
+    contenders = {}
+    for name, options in (("`default`", {}), ("`bursty` with its filter", BURSTY)):
+        made = partial(gym.make_vec, aoi_gym.ENV_ID, LANES, **options)
+        contenders[f"{name}, idle: arrivals and observations"] = vector(made(), 1, 1000)
+        contenders[f"{name}, and transmissions"] = vector(made(feedback="none"), steps=1000)
+        contenders[f"{name}, and feedback"] = vector(made(), steps=1000)
+    speeds = race(contenders)
+    rows = [(name, f"{1e9 / statistics.median(values):.0f}") for name, values in speeds.items()]
+    return markdown((f"vector env of {LANES}", "ns per env and step"), rows)
 
 
 def scheduler() -> str:

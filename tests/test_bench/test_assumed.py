@@ -56,7 +56,10 @@ def test_a_sweeps_plot_keeps_every_line_of_its_titles():
         "dpp: told the truth.",
         "dpp-assumed: told an assumed model.",
     ]
-    assert figure.axes[0].get_title() == "assumed.channel_error = 0.2\nassumed.arrival_prob = 0.4"
+    assert (
+        figure.axes[0].get_title()
+        == "assumed packet loss probability: 0.2\nassumed packet arrival probability: 0.4"
+    )
 
 
 def test_the_cost_of_a_wrong_loss_is_one_sweep_which_grows(cli):

@@ -16,7 +16,7 @@ SHORT = "--slots 4000 --runs 16 --no-bound -p dpp"
 
 def test_a_table_shows_the_penalty_and_its_file_reads_back(cli):
     out = cli(f"benchmark --set penalty=deadline(40) {SHORT} -p whittle -p index --json a.json")
-    assert "penalty" in out.splitlines()[2]
+    assert "policy penalty rate" in " ".join(out.split())
     assert "index does not support the scenario field penalty" in out
     report = aoi_bench.load("a.json")
     assert report["dpp"]["mean_penalty"] == pytest.approx(0.034, rel=0.05)

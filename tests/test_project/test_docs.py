@@ -88,6 +88,7 @@ def test_links_and_flags_exist(page, cli):
     text = page.read_text()
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    for command, rest in re.findall(r"^aoi-gym (\w+)(.*)", text.replace("\\\n", ""), re.MULTILINE):
+    commands = "".join(blocks(page, "(?:sh|powershell)")).replace("\\\n", "")
+    for command, rest in re.findall(r"^aoi-gym (\w+)(.*)", commands, re.MULTILINE):
         offered = re.findall(r"--[\w-]+", cli(f"{command} --help"))
         assert set(re.findall(r"--[\w-]+", rest)) <= set(offered)

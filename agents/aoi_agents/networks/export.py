@@ -33,7 +33,7 @@ class _Unchecked(CategoricalDistribution):
     shape: tuple[int, ...] = ()  # of one action
 
     def proba_distribution(self, action_logits: torch.Tensor) -> Self:
-        logits = action_logits.unflatten(1, (*self.shape, -1))
+        logits = action_logits.unflatten(1, (*self.shape, -1)) if self.shape else action_logits
         self.distribution = torch.distributions.Categorical(logits=logits, validate_args=False)
         return self
 

@@ -115,7 +115,8 @@ def _levels(
     levels = below + max(retry - low, 0) * (above - below)
     blur = min(blur, 0.5 / penalty.growth)
     blurred: Floats = lfilter([1 - blur], [1, -blur], levels[::-1], zi=[blur * levels[-1]])[0][::-1]
-    return np.maximum.accumulate(blurred - blurred[0]) + slope * np.arange(len(blurred))
+    rising: Floats = np.maximum.accumulate(blurred - blurred[0]) + slope * np.arange(len(blurred))
+    return rising
 
 
 @compiled

@@ -3,14 +3,14 @@
 A row depends on its own policy and the reference, and never on the other policies in the call.
 """
 
+import contextlib
 import dataclasses
 import functools
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from typing import NamedTuple, TypeVar
 
 from aoi_agents.extras import one_torch_thread
+from aoi_bench.comparing.ahead import prepared_ahead
 from aoi_bench.comparing.guard import guarded
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.entries.playing import how_played
@@ -50,12 +50,17 @@ def measure(
     check_described(scenario)
     bars = bars or Bars.hidden()
     told = [scenario, *(source.told(assumed or scenario) for source in sources[1:])]
-    solve: Callable[[], Bound | NotApplicableError]
-    solve = functools.partial(_unless_inapplicable, lower_bound, scenario)
-    if with_bound and scenario.has_memory and (threads or available_cores()) > 1:
-        solve = _begun_aside(solve)  # it takes seconds, as making the policies may
-    policies = [_unless_inapplicable(s.build, own) for s, own in zip(sources, told, strict=True)]
-    solved = solve() if with_bound else None
+    pairs = list(zip(sources, told, strict=True))
+    ahead: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
+    if scenario.has_memory and (threads or available_cores()) > 1:
+        # The last policy tends to take the longest. This process makes it, and the other the rest.
+        rest = [
+            (s.name, own) for s, own in pairs[-2::-1] if s.kind == "baseline" and own == scenario
+        ]
+        ahead = prepared_ahead(scenario if with_bound else None, rest)
+    with ahead:
+        policies = [_unless_inapplicable(source.build, own) for source, own in pairs[::-1]][::-1]
+        solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
     bound = solved if isinstance(solved, Bound) else None
     blank = dict.fromkeys(protocol.columns + PENALTY_COLUMNS * bool(scenario.penalty))
     blank |= protocol.resolved(scenario)
@@ -95,20 +100,6 @@ def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | 
         return function(*arguments)
     except NotApplicableError as reason:
         return reason
-
-
-def _begun_aside(work: Callable[[], T]) -> Callable[[], T]:
-    """A function that waits for the result. An interrupt does not wait for the thread."""
-    future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future.result
 
 
 def _player(

@@ -19,7 +19,8 @@ def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
     axes, most = figure.subplots(), highest_shown(rows)
     beside: Any = {"transform": axes.get_yaxis_transform(), "va": "center"}
     for y, row in enumerate(rows):
-        shown, style = Shown.of(row), look.style(row) | {"label": None, "linestyle": ""}
+        shown = Shown.of(row)
+        style: Any = look.style(row) | {"label": None, "linestyle": ""}
         _, aoi, rate, gain, _, verdict = result_cells(row)
         if shown.aoi > most:
             axes.text(0.99, y, f"{OFF_THE_SCALE} →", ha="right", color=style["color"], **beside)

@@ -44,7 +44,7 @@ class Look:
         return new_figure(width, height)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Any:
         """Matplotlib's, while the plot is made."""
         if not self.is_column:
             return {}
@@ -89,7 +89,7 @@ def highest_shown(rows: Iterable[Row]) -> float:
 
 def _styles(names: set[str]) -> dict[str, dict[str, Any]]:
     """A policy's marks follow from its name alone, unless two in one plot would look the same."""
-    styles, taken, named = {}, set(), list(POLICIES)
+    styles, taken, named = {}, set[int](), list(POLICIES)
     kinds = len(_OTHER_MARKS) * len(_LINES)
     for name in sorted(names):
         if name in POLICIES:

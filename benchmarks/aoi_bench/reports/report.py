@@ -97,8 +97,9 @@ class Report:
             return
         if labels is not None and suffix != ".tex":
             checks.refuse("labels", labels, "left out for JSON and CSV, which keep the names")
-        write = {".json": self.to_json, ".csv": self.to_csv, ".tex": lambda: self.to_latex(labels)}
-        write_unless_other(Path(path), write[suffix]().encode(), overwrite)
+        plain = {".json": self.to_json, ".csv": self.to_csv}
+        text = plain[suffix]() if suffix in plain else self.to_latex(labels)
+        write_unless_other(Path(path), text.encode(), overwrite)
 
     def to_latex(self, labels: Mapping[str, str] | None = None) -> str:
         """A booktabs `tabular` with intervals and rates. The best entry in the budget is bold."""

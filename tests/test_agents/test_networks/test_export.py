@@ -69,3 +69,18 @@ def test_an_opset_that_cannot_be_had_is_refused_and_nothing_is_written(opset, tm
     with pytest.raises(AoIError, match=f"opset is {opset!r}, but must be"):
         export_onnx(load("generalist-2"), tmp_path / "agent.onnx", opset=opset)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["wide", "deadline", "bursty"])
+def test_generalist_3_plays_any_model_through_onnx(name, tmp_path):
+    agent, file = load("generalist-3", name), tmp_path / "agent.onnx"
+    export_onnx(agent, file)
+    session = onnxruntime.InferenceSession(file, providers=["CPUExecutionProvider"])
+    envs = make_vec(16, scenario=name, **agent.env_options)
+    seen, agreed = envs.reset(seed=0)[0], []
+    for _ in range(100):
+        [actions] = session.run(["action"], {"observation": seen})
+        agreed.append(np.mean(actions == agent.predict(seen)[0]))
+        seen = envs.step(actions)[0]
+    assert np.mean(agreed) > 0.99  # sources that are alike can tie

@@ -114,3 +114,16 @@ def test_the_default_training_is_level_with_the_best_hand_made_policy(name, riva
     ours, theirs = (evaluate(p, brief=True, warmup=30_000) for p in (agent, make(rival, name)))
     assert ours.feasible
     assert ours.estimate < 1.005 * theirs.estimate
+
+
+def test_dormant_units_fire_again_and_no_output_changes():
+    model = learner(Scenario())
+    model.train_one_rollout(1.0)
+    actor, rows = model.scorer.actor, ppo._joined(model.collect())[1]
+    with torch.no_grad():
+        actor[2].bias[:20] = -100
+        before = actor(torch.from_numpy(rows))
+    ppo.revive(actor, model.optimizer, rows, np.random.default_rng(0))
+    assert (actor[:4](torch.from_numpy(rows)) > 0).any(0).all()
+    # A unit may have fired on one row in 500.
+    assert (actor(torch.from_numpy(rows)) - before).abs().median() < 1e-6

@@ -15,7 +15,9 @@ from aoi_baselines import DPP
 from aoi_gym import AoIError, Scenario, evaluate
 from support import ROOT, make
 
-TINY = {"steps": 3000, "num_envs": 2, "n_steps": 256, "progress": False}  # three stages
+TINY = {"steps": 3000, "num_envs": 2, "n_steps": 256, "progress": False}
+SHARED = TINY | {"network": "shared"}  # three stages
+PER_SOURCE = TINY | {"steps": 20_000}  # likewise
 
 
 def weights(agent):
@@ -25,13 +27,14 @@ def weights(agent):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs") / "a"
-    return folder, aoi_agents.train("gaw", out=folder, **TINY)
+    return folder, aoi_agents.train("gaw", out=folder, **SHARED)
 
 
-def test_the_same_seed_gives_the_same_agent_and_the_callers_seeds_are_untouched(run):
+def test_the_same_seed_gives_the_same_agent_and_the_callers_seeds_are_untouched():
     before = torch.get_rng_state()
-    assert weights(aoi_agents.train("gaw", **TINY)) == weights(run[1])
-    assert weights(aoi_agents.train("gaw", seed=1, **TINY)) != weights(run[1])
+    for settings in (SHARED, TINY):
+        first, again, other = (aoi_agents.train("gaw", seed=n, **settings) for n in (0, 0, 1))
+        assert weights(first) == weights(again) != weights(other)
     assert torch.equal(before, torch.get_rng_state())
 
 
@@ -45,12 +48,14 @@ def test_draws_from_the_global_generators_during_training_change_nothing(run, mo
         real(model)
 
     monkeypatch.setattr(PPO, "train", disturbed)
-    assert weights(aoi_agents.train("gaw", **TINY)) == weights(run[1])
+    assert weights(aoi_agents.train("gaw", **SHARED)) == weights(run[1])
 
 
+@pytest.mark.parametrize(("settings", "stage"), [(SHARED, 1024), (PER_SOURCE, 8192)])
 def test_an_interrupted_run_resumes_to_the_same_agent_without_redoing_stages(
-    run, tmp_path, monkeypatch
+    settings, stage, tmp_path, monkeypatch
 ):
+    unbroken = aoi_agents.train("gaw", **settings)
     starts, real = [], trainer.run_stage
 
     def interrupted_once(scenario, settings, checkpoint, assumed):
@@ -61,11 +66,11 @@ def test_an_interrupted_run_resumes_to_the_same_agent_without_redoing_stages(
 
     monkeypatch.setattr(trainer, "run_stage", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
-        aoi_agents.train("gaw", out=tmp_path, **TINY)
+        aoi_agents.train("gaw", out=tmp_path, **settings)
     with pytest.raises(AoIError, match="has not finished training"):
         aoi_agents.load(tmp_path)
-    assert weights(aoi_agents.train(out=tmp_path, resume=True)) == weights(run[1])
-    assert starts == [0, 1024, 1024, 2048]
+    assert weights(aoi_agents.train(out=tmp_path, resume=True)) == weights(unbroken)
+    assert starts == [0, stage, stage, 2 * stage]
 
 
 def test_a_run_loads_without_unpickling_and_fits_another_size(run, monkeypatch):
@@ -102,8 +107,8 @@ def test_a_newer_or_damaged_run_is_explained(run, tmp_path):
     with pytest.raises(AoIError, match=r"agent\.safetensors is damaged"):
         aoi_agents.load(folder)
     content = json.loads((folder / "run.json").read_text())
-    (folder / "run.json").write_text(json.dumps(content | {"version": 4}))
-    with pytest.raises(AoIError, match="format version 4"):
+    (folder / "run.json").write_text(json.dumps(content | {"version": 5}))
+    with pytest.raises(AoIError, match="format version 5"):
         aoi_agents.load(folder)
 
 
@@ -131,8 +136,8 @@ def test_a_randomized_in_flight_agent_asks_for_its_observation():
         ({"gama": 0.9}, "did you mean 'gamma'"),
         ({"steps": 0}, "steps is 0"),
         ({"network": "mlp", "randomize": True}, "needs network 'shared'"),
-        ({"channel_belief": True}, "needs network 'per-source' or 'mlp'"),
-        ({"horizon": 3}, "horizon needs network 'per-source'"),
+        ({"network": "shared", "channel_belief": True}, "needs network 'per-source' or 'mlp'"),
+        ({"network": "shared", "horizon": 3}, "horizon needs network 'per-source'"),
         ({"network": "per-source", "markov_share": 0.5}, "markov_share needs randomize"),
         ({"num_envs": 60_000, "n_steps": 512}, "limit is 4 GiB"),
     ],
@@ -176,3 +181,8 @@ def test_sb3s_ppo_with_nothing_tuned_ends_within_4_percent_of_dpp():
     difference = against_dpp(model, "default", slots=20_000)
     assert difference.verdict != "infeasible"
     assert difference.percent < 4
+
+
+def test_a_call_that_sets_sb3s_discounts_keeps_the_network_that_they_are_for():
+    chosen = [aoi_agents.Settings.for_training(given, Scenario()) for given in ({}, {"gamma": 0.9})]
+    assert [(s.network, s.revision) for s in chosen] == [("per-source", 2), ("shared", 1)]

@@ -160,7 +160,7 @@ def test_a_model_that_plays_badly_is_pointed_to_sampling_which_a_result_states(c
     assert report["model.zip"]["aoi"] == measured(stubborn(), deterministic=False) < 30
     assert {row["policy"] for row in report.rows if row["sampled"]} == {"model.zip"}
     assert ("model.zip (sampled)" in out, "--sample" in out) == (True, False)
-    assert "model.zip (sampled)" in [t.get_text() for t in report.plot().axes[0].get_yticklabels()]
+    assert "model (sampled)" in [t.get_text() for t in report.plot().axes[0].get_yticklabels()]
 
 
 def test_a_sweep_does_not_mix_an_agents_sampled_and_likeliest_actions():

@@ -214,7 +214,7 @@ def test_channels_are_varied_by_their_parts_or_whole():
     assert [row["aoi"] for row in whole.rows] == alone
     assert by_part.rows[1]["aoi"] == alone[0] != by_part.rows[0]["aoi"]
     assert len({row["channel"] for row in aoi_bench.load("out/results.csv").rows}) == 4
-    assert by_part.plot().axes[0].get_xlabel() == "channel.bad_length"
+    assert by_part.plot().axes[0].get_xlabel() == "mean length of a bad period, slots"
 
 
 def test_an_edited_log_is_not_mixed_with_the_old_one(cli):

@@ -44,9 +44,8 @@ def test_long_work_says_at_the_start_how_long_it_will_take(clock, capsys):
     with reporter(True, "evaluating") as report:
         work(clock, report, 300)
     lines = capsys.readouterr().err.splitlines()
-    assert lines[0] == "evaluating: about 5 minutes to go"
-    assert lines[1] == "evaluating: 5%"
-    assert len(lines) <= 31
+    assert lines[:3] == ["evaluating ...", "evaluating: about 5 minutes to go", "evaluating: 5%"]
+    assert len(lines) <= 32
 
 
 def test_short_work_says_nothing_even_after_a_wait_for_the_compiler(clock, capsys):

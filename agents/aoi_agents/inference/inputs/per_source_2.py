@@ -154,8 +154,9 @@ def constants(told: Scenario, laws: tuple[MarkovChannel, ...] | None = None) -> 
     tables = [penalty.curve.table for penalty in told.penalties()]
     rises = {id(table): np.argmax(table > table[1]) for table in tables}
     first_rise = np.array([rises[id(table)] for table in tables])
+    mean, good, bad, length = np.transpose([described[law] for law in laws or told.laws()])
     return Constants(
-        *np.transpose([described[law] for law in laws or told.laws()]),
+        *(mean, good, bad, length),
         *(1 - given.channel_error, 1 / interval),
         1 / (1 + np.where(given.heard, given.feedback_delay, 0)),
         scales.fresh_chance(told),

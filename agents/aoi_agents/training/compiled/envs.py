@@ -55,7 +55,7 @@ class Group:
         self.batch.restart(range(lanes), list(map(np.random.default_rng, keys)), forget=False)
         known = None
         if told != truth or (truth.has_memory and not settings.channel_belief):
-            exact = {
+            exact: dict[str, Any] = {
                 "in_flight": True,
                 "channel_belief": truth.has_memory,
                 "penalty_belief": bool(truth.penalty),
@@ -67,7 +67,8 @@ class Group:
         self._is_exact = not truth.has_memory
         self._record = _record(truth, told, lanes, settings)
         self._offsets = np.exp(rng.normal(0, _SPREAD, lanes))
-        self.level, self._kernel = 1.0, None
+        self.level = 1.0
+        self._kernel: Any = None
 
     def collect(self, weights: tuple[Weights, Weights], sharpness: float) -> Record:
         told, record, lanes = self._told, self._record, self.batch.sim.lanes
@@ -130,7 +131,8 @@ def _record(truth: Scenario, told: Scenario, lanes: int, settings: Settings) -> 
         np.zeros(count),
         Ranking(np.zeros(most + 1, np.int64), np.zeros(most + 1)),
         np.zeros(lanes * most, np.int64),
-        *(np.empty((slots, rows), np.float32) for _ in range(2)),
+        np.empty((slots, rows), np.float32),
+        np.empty((slots, rows), np.float32),
         np.empty(kept, rollout.CHOICE),
         np.empty((kept, inputs.INPUTS), np.float32),
         np.empty(valued, rollout.VALUED),

@@ -12,6 +12,7 @@ from aoi_agents.networks.per_source import VALUE_GAIN
 from aoi_agents.networks.per_source_2 import new_scorer
 from aoi_agents.sb3.seeding import drawing_from
 from aoi_agents.settings import Settings
+from aoi_agents.training.compiled.dormant import revive
 from aoi_agents.training.compiled.envs import Group
 from aoi_agents.training.compiled.layers import weights_of
 from aoi_agents.training.compiled.rollout import Record
@@ -22,7 +23,11 @@ from aoi_gym.support.types import Array
 # One over the scale of the noise on a score, at the start and at the end.
 _SHARPNESS = 10.0, 24.0
 _CLIP, _MOST_GRADIENT = 0.2, 0.5
-_SETTLING_SLOTS = 384  # in which the price finds its level, before anything is learnt
+_LAST_REVIVAL, _FEWEST_ROWS = (
+    0.15,
+    1000,
+)  # of the training to go, and to tell that a unit is dormant
+_SETTLING_SLOTS = 256  # in which the price finds its level, before anything is learnt
 
 
 class Learner:
@@ -59,6 +64,11 @@ class Learner:
         self.scorer.log_sharpness.data.fill_(math.log(first**remaining * last ** (1 - remaining)))
         for _ in range(0 if self._is_settled else _SETTLING_SLOTS // settings.n_steps):
             self.collect()
+        if not self._is_settled and remaining > _LAST_REVIVAL:
+            _, choice_rows, _, valued_rows = _joined(self.collect())
+            for net, rows in ((self.scorer.actor, choice_rows), (self.scorer.critic, valued_rows)):
+                if len(rows) >= _FEWEST_ROWS:
+                    revive(net, self.optimizer, rows, self._rng)
         self._is_settled = True
         choices, choice_rows, valued, valued_rows = _joined(self.collect())
         self.optimizer.param_groups[0]["lr"] = settings.learning_rate * remaining
@@ -88,9 +98,8 @@ class Learner:
         idle = np.concatenate([choices["idle"], choices["idle"][contested]])
         logits = self.scorer.logits(torch.from_numpy(rows.take(own, 0)), torch.from_numpy(idle))
         ours, rivals = logits.split([len(choices), len(contested)])
-        return ours.index_add(0, torch.from_numpy(contested), rivals, alpha=-1) - _tensor(
-            choices["noise"]
-        )
+        gaps: Tensor = ours.index_add(0, torch.from_numpy(contested), rivals, alpha=-1)
+        return gaps - _tensor(choices["noise"])
 
     def _fit_choices(self, choices: Array, rows: Array, entropy_bonus: float) -> None:
         logits, sign = self.choice_logits(choices, rows), 2 * choices["served"] - 1
