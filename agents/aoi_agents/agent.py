@@ -128,6 +128,11 @@ class Agent(CompiledPolicy):
         agent.env_options |= {"queue_limit": limit, "queue_weight": weight}
         return agent
 
+    @property
+    def usual_start(self) -> str:
+        """In a `Scheduler`. A slow price would overspend for long from an empty queue."""
+        return "steady" if self.settings.revision == 2 else "cold"
+
     def sampling(self, seed: int | None = None) -> CompiledPolicy:
         """A policy that draws each action with the network's probabilities, as in training."""
         self._follow_policy()

@@ -20,10 +20,8 @@ from aoi_gym.support.types import Array
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT, VERSION = (
-    "aoi-gym run",
-    4,
-)  # and without revision 2, 3, or 2 if the agent was told the truth
+# Without revision 2 the version is 3, or 2 if the agent was told the truth.
+FORMAT, VERSION = "aoi-gym run", 4
 CURVE_COLUMNS = ("steps", "aoi", "aoi_ci", "rate", "estimate", "estimate_ci")
 
 Point = dict[str, float]  # of the learning curve: `CURVE_COLUMNS`, and PPO's losses

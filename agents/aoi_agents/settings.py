@@ -19,6 +19,7 @@ QUEUE_LEVEL = 300.0
 
 # The same for revision 2. With memory it is long enough to pay for an outage with a steady price.
 _SLOW_QUEUE, _SLOW_QUEUE_WITH_MEMORY = 1000.0, 4000.0
+_SHORTEST_QUEUE = 20.0
 
 Given = dict[str, object]  # a user's keywords for `Settings`, before they are checked
 
@@ -219,7 +220,8 @@ class Settings:
         length = _SLOW_QUEUE_WITH_MEMORY if scenario.has_memory else _SLOW_QUEUE
         if self.in_flight or self.channel_belief:
             return length, length
-        start = scales.working_queue(scenario, 1.0)  # of the plain env
+        # As in the plain env, unless that leaves Q no room to fall.
+        start = max(scales.working_queue(scenario, 1.0), _SHORTEST_QUEUE)
         return start, min(length, 5 * start)
 
     def stored(self) -> Given:

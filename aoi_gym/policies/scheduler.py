@@ -51,7 +51,8 @@ class Scheduler:
     Args:
         policy: anything that `evaluate` takes.
         scenario: the network that the belief assumes. By default the policy's own.
-        start: "cold", the default, has h = 1, w = 0 and Q = 0, and so overspends until Q has
+        start: "cold", the default but for an agent with a slow price, has
+            h = 1, w = 0 and Q = 0, and so overspends until Q has
             filled. "steady" has Q at its working level, and the first ages of an env's
             `reset(seed=seed)`.
         seed: of a steady start and of a compiled policy's own draws.
@@ -77,6 +78,8 @@ class Scheduler:
         if hasattr(policy, "start_runs"):  # it may play elsewhere meanwhile
             policy = copy.copy(policy)
         self._policy = policy
+        if start is None and getattr(policy, "usual_start", None) == "steady":
+            start = "steady"
         given: dict[str, object] = {"start": "cold" if start is None else start} | (
             {} if queue_limit is None else {"queue_limit": queue_limit}
         )

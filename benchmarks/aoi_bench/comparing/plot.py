@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoi_bench.reports.look import OFF_THE_SCALE, Look, highest_shown
+from aoi_bench.reports.look import OFF_THE_SCALE, Look, has_diverged
 from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, result_cells
 
 _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each other
@@ -15,14 +15,15 @@ _LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
     look, rows = look or Look(rows), [row for row in reversed(rows) if row["aoi"] is not None]
-    figure = look.figure(8, 1.8 + 0.5 * len(rows), 0.8 + 0.25 * len(rows))
-    axes, most = figure.subplots(), highest_shown(rows)
+    figure = look.figure(8, 1.8 + 0.5 * len(rows), 0.7 + 0.3 * len(rows))
+    axes = figure.subplots()
+    most = 3 * max((Shown.of(row).aoi for row in rows if not has_diverged(row)), default=0.0)
     beside: Any = {"transform": axes.get_yaxis_transform(), "va": "center"}
     for y, row in enumerate(rows):
         shown = Shown.of(row)
         style: Any = look.style(row) | {"label": None, "linestyle": ""}
         _, aoi, rate, gain, _, verdict = result_cells(row)
-        if shown.aoi > most:
+        if has_diverged(row):
             axes.text(0.99, y, f"{OFF_THE_SCALE} →", ha="right", color=style["color"], **beside)
         else:
             axes.errorbar(shown.aoi, y, xerr=min(shown.aoi_ci, most), capsize=3, **style)
@@ -33,8 +34,11 @@ def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
         axes.axvline(rows[0]["bound"], color="black", linestyle=":", label="lower bound")
         figure.legend(loc="outside lower right", frameon=False)
     axes.set_yticks(range(len(rows)), [_style(look, row)["label"] for row in rows])
-    label = look.text("result", f"weighted {figure_name(rows)}, with 95% interval")
+    label = look.text(
+        "result", f"weighted {figure_name(rows)}" + ", with 95% interval" * (not look.is_column)
+    )
     axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4), title=look.title(name, reversed(rows)))
+    axes.locator_params(axis="x", nbins=4 if look.is_column else 8)
     axes.grid(axis="x", alpha=0.3)
     return figure
 

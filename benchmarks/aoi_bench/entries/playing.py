@@ -94,6 +94,8 @@ def how_played(source: PolicySource, policy: Policy | NotApplicableError) -> dic
     options = {}
     if not isinstance(policy, NotApplicableError) and is_plain(policy):
         options = _checked(options_of(policy) | dict(source.env_options))
+    elif not isinstance(policy, NotApplicableError) and hasattr(policy, "within"):
+        options = {k: v for k, v in options_of(policy).items() if k == "queue_limit"}
     columns = {"sampled": source.sampled, "env_options": options}
     return {name: value for name, value in columns.items() if value}
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from aoi_bench.reports.labels import Labels
-from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, result_cells, told_notes
+from aoi_bench.reports.rows import Row, Shown, caveat_of, figure_name, result_cells, told_notes
 
 Group = tuple[Sequence[str], list[Row]]  # what its first columns say, and its policies' rows
 
@@ -54,10 +54,10 @@ def latex_table(
         _line(as_text(name[:1].upper() + name[1:] if name.isascii() else name) for name in names),
     ]
     for leading, own in groups:
-        fair = [Shown.of(row).aoi for row in own if row["aoi"] is not None and not _caveat(row)]
+        fair = [Shown.of(row).aoi for row in own if row["aoi"] is not None and not caveat_of(row)]
         lines.append(r"\midrule")
         for number, row in enumerate(own):
-            is_best = bool(fair) and Shown.of(row).aoi == min(fair) and not _caveat(row)
+            is_best = bool(fair) and Shown.of(row).aoi == min(fair) and not caveat_of(row)
             cells = [as_text(text) * (number == 0) for text in leading]
             lines.append(_line([*cells, *_cells(row, labels, is_best)]))
     lines.append(r"\bottomrule")
@@ -67,17 +67,11 @@ def latex_table(
 
 
 def _cells(row: Row, labels: Labels, is_best: bool) -> list[str]:
-    name = as_text(labels.policy(row) + (_caveat(row) and f" ({_caveat(row)})"))
+    name = as_text(labels.policy(row) + (caveat_of(row) and f" ({caveat_of(row)})"))
     figure, rate, gain = map(_formula, result_cells(row)[1:4])
     if is_best:
         return [f"\\textbf{{{name}}}", f"{{\\boldmath{figure}}}", rate, gain]
     return [name, figure, rate, gain]
-
-
-def _caveat(row: Row) -> str:
-    if row["aoi"] is None:
-        return "cannot play"
-    return flaw_of(row) or "not settled" * (row.get("settled") is False)
 
 
 def _formula(cell: str) -> str:

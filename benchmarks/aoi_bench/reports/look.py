@@ -14,7 +14,7 @@ from aoi_gym.support.plotting import COLOURS, literal, new_figure, without_formu
 
 OFF_THE_SCALE = "off the scale"
 _COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8  # as in IEEE's two-column papers
-_DIVERGED = 3  # times DPP's figure
+_DIVERGED = 200  # percent over DPP's figure
 _LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
 # A marker, and whether it is filled. Those of the named policies differ from each other, and from
 # all that other policies get, so that a plot reads in greyscale.
@@ -49,10 +49,16 @@ class Look:
         if not self.is_column:
             return {}
         sizes = {"font.size": _COLUMN_POINTS, "axes.titlesize": _COLUMN_POINTS}
-        return sizes | {"legend.frameon": False, "lines.linewidth": 1, "legend.columnspacing": 1}
+        return sizes | {
+            "legend.frameon": False,
+            "lines.linewidth": 1,
+            "legend.columnspacing": 1,
+            "legend.labelspacing": 0.2,
+        }
 
     def name(self, row: Row) -> str:
-        return literal(self.labels.policy(row))
+        name = self.labels.policy(row)
+        return literal(textwrap.fill(name, 18) if self.is_column else name)
 
     def style(self, row: Row) -> dict[str, Any]:
         return self._styles[row["policy"]] | {"label": self.name(row)}
@@ -69,7 +75,7 @@ class Look:
         found = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
         marks = {label: mark for mark, label in itertools.chain.from_iterable(found)}
         if self.is_column:
-            columns = max(1, 44 // (max(map(len, marks), default=0) + 6))
+            columns = max(1, 44 // (max(map(len, "\n".join(marks).split("\n"))) + 6))
             figure.legend(marks.values(), marks, loc="outside lower center", ncols=columns)
         else:
             figure.legend(marks.values(), marks, loc="outside right center")
@@ -81,10 +87,9 @@ def plot_title(name: str, rows: Iterable[Row], suffix: str = "") -> str:
     return "\n".join([literal(name) + suffix, *notes])
 
 
-def highest_shown(rows: Iterable[Row]) -> float:
+def has_diverged(row: Row) -> bool:
     """A policy that starves a source can score anything, which would flatten all the others."""
-    own = (Shown.of(row).aoi for row in rows if row["policy"] == "dpp" and row["aoi"] is not None)
-    return _DIVERGED * max(own, default=0.0) or float("inf")
+    return Shown.of(row).vs_dpp_percent > _DIVERGED
 
 
 def _styles(names: set[str]) -> dict[str, dict[str, Any]]:

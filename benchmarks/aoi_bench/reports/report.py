@@ -62,7 +62,7 @@ class Report:
         """A Matplotlib figure, which shows in a notebook. `path` saves it as PNG, PDF or SVG.
 
         Args:
-            kind: "aoi", or for a comparison with details also "sources" or "tail".
+            kind: "aoi"; for a sweep also "gain"; for a comparison with details "sources" or "tail".
             size: "screen", or "column" for one column of a paper: 3.5 inches wide, with no title.
             labels: your own words for any policy, for a varied field, for the "title", and for the
                 "result" on the other axis, as in `{"mine.py:make": "Ours"}`.

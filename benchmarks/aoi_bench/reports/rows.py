@@ -30,7 +30,7 @@ DETAIL_COLUMNS = (
     *("deadlines", "violation", "violation_ci"),
 )
 PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
-OVER_BUDGET, WRONG = "over the budget", "cannot be right"
+OVER_BUDGET, WRONG, UNSETTLED = "over the budget", "cannot be right", "not settled"
 RESULT_HEADER = ("policy", "AoI", "rate", "gain, %", "gap, %", "verdict")
 
 
@@ -85,6 +85,13 @@ def flaw_of(row: Row) -> str:
     if is_inconsistent(row):
         return WRONG
     return OVER_BUDGET * (row["feasible"] is False)
+
+
+def caveat_of(row: Row) -> str:
+    """What a paper's table or figure must say beside a row, if anything."""
+    if row["aoi"] is None:
+        return "cannot play"
+    return flaw_of(row) or UNSETTLED * (row.get("settled") is False)
 
 
 def name_in(row: Row) -> str:

@@ -1,24 +1,31 @@
 """A sweep's plot: AoI along the first varied field, with a panel for each setting of the others."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_bench.reports.look import OFF_THE_SCALE, Look, highest_shown
-from aoi_bench.reports.rows import OVER_BUDGET, WRONG, Row, Shown, figure_name, flaw_of
+from aoi_bench.reports.look import OFF_THE_SCALE, Look, has_diverged
+from aoi_bench.reports.rows import OVER_BUDGET, UNSETTLED, WRONG, Row, Shown, caveat_of, figure_name
 from aoi_bench.sweeps.grid import Grid, points, value_text
 from aoi_gym.support.plotting import literal
 from aoi_gym.support.types import Floats
 
 MAX_PANELS = 24
-_FLAW_MARKS = {OVER_BUDGET: "rx", WRONG: "ro"}
+_CAVEAT_MARKS = {OVER_BUDGET: "rx", WRONG: "ro", UNSETTLED: "rs"}
+_DRAWN: dict[str, Callable[[Row], tuple[float, float]]] = {
+    "aoi": lambda row: Shown.of(row)[:2],
+    "gain": lambda row: (Shown.of(row).gain, Shown.of(row).vs_dpp_percent_ci),
+}
 _LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 
-def draw_sweep(name: str, grid: Grid, rows: list[Row], look: Look | None = None) -> Figure:
+def draw_sweep(
+    name: str, grid: Grid, rows: list[Row], look: Look | None = None, kind: str = "aoi"
+) -> Figure:
     look, (along, *others) = look or Look(rows), grid
     settings = points({field: grid[field] for field in others})
     panels = settings[:MAX_PANELS]
@@ -29,7 +36,7 @@ def draw_sweep(name: str, grid: Grid, rows: list[Row], look: Look | None = None)
     for position, panel in enumerate(panels, start=1):
         axes = figure.add_subplot(lines, columns, position)
         own = [row for row in rows if all(row[field] == value for field, value in panel.items())]
-        _draw(axes, along, grid[along], own, look)
+        _draw(axes, along, grid[along], own, look, kind)
         at = (f"{look.labels.field(field)}: {value_text(value)}" for field, value in panel.items())
         axes.set_title(literal("\n".join(at)), size="medium")
     cut = f" (first {MAX_PANELS} of {len(settings)} panels)" * (len(settings) > MAX_PANELS)
@@ -39,38 +46,49 @@ def draw_sweep(name: str, grid: Grid, rows: list[Row], look: Look | None = None)
     return figure
 
 
-def _draw(axes: Axes, along: str, values: list[object], rows: list[Row], look: Look) -> None:
+def _draw(
+    axes: Axes, along: str, values: list[object], rows: list[Row], look: Look, kind: str
+) -> None:
     """A sweep that is not finished, or that has grown, may lack some rows."""
-    at, most = (
-        dict(zip(map(repr, values), _positions(axes, values), strict=True)),
-        highest_shown(rows),
+    at = dict(zip(map(repr, values), _positions(axes, values), strict=True))
+    policies, drawn = dict.fromkeys(row["policy"] for row in rows), _DRAWN[kind]
+    rows = sorted(
+        (row for row in rows if row["aoi"] is not None), key=lambda row: at[repr(row[along])]
     )
-    policies, rows = (
-        [row["policy"] for row in rows],
-        sorted(rows, key=lambda row: at[repr(row[along])]),
-    )
-    for policy in dict.fromkeys(policies):
-        own = [row for row in rows if row["policy"] == policy]
+    usual = [drawn(row)[0] for row in rows if not has_diverged(row)] or [0.0]
+    for own in filter(None, ([row for row in rows if row["policy"] == name] for name in policies)):
         x, style = np.array([at[repr(row[along])] for row in own]), look.style(own[0])
-        aoi, ci = np.array([Shown.of(row)[:2] for row in own], dtype=float).reshape(-1, 2).T
-        if (is_off := aoi > most).any():
-            edge: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False, "ms": 9}
-            axes.plot(
-                x[is_off], x[is_off] * 0 + 1, "", marker="$↑$", ls="", color=style["color"], **edge
-            )
-            axes.plot([], [], "k", marker="$↑$", ls="", ms=9, label=OFF_THE_SCALE)
-        aoi[is_off] = np.nan
-        axes.errorbar(x, aoi, np.minimum(ci, most), ms=4, capsize=2, **style)
-        for flaw, mark in _FLAW_MARKS.items():
-            if flawed := [i for i, row in enumerate(own) if flaw_of(row) == flaw]:
-                axes.plot(x[flawed], aoi[flawed], mark, ms=11, mfc="none", label=flaw)
-    if any(row["bound"] is not None for row in rows):
-        bounds = {at[repr(row[along])]: row["bound"] for row in rows if row["bound_method"]}
-        heights = np.array(list(bounds.values()), dtype=float)
-        axes.plot(list(bounds), heights, "_:", color="grey", ms=10, label="lower bound")
-    usual = f"weighted {figure_name(rows)}" + ", with 95% interval" * (not look.is_column)
-    axes.set(xlabel=look.text(along, look.labels.field(along)), ylabel=look.text("result", usual))
+        y, ci = np.array(list(map(drawn, own)), dtype=float).T
+        is_off = np.array(list(map(has_diverged, own))) & ((y > max(usual)) | (y < min(usual)))
+        if is_off.any():
+            _mark_off_the_scale(axes, x[is_off], style, is_above=kind == "aoi")
+        y[is_off] = np.nan
+        axes.errorbar(x, y, np.minimum(ci, 3 * np.abs(usual).max()), ms=4, capsize=2, **style)
+        for caveat, mark in _CAVEAT_MARKS.items():
+            if flawed := [
+                i for i, row in enumerate(own) if caveat_of(row) == caveat and not is_off[i]
+            ]:
+                axes.plot(x[flawed], y[flawed], mark, ms=11, mfc="none", label=caveat)
+    references = [row for row in rows if row["policy"] == "dpp" and row["bound_method"]]
+    if any(row["bound"] is not None for row in references):
+        y = np.array([row["bound"] for row in references], dtype=float)
+        if kind == "gain":
+            y = 100 - 100 * y / [Shown.of(row).aoi or np.nan for row in references]
+        x = np.array([at[repr(row[along])] for row in references])
+        axes.plot(x, y, "_:", color="grey", ms=10, label="lower bound")
+    label = "gain over DPP, %" if kind == "gain" else f"weighted {figure_name(rows)}"
+    label = look.text("result", label + ", with 95% interval" * (not look.is_column))
+    axes.set(xlabel=look.text(along, look.labels.field(along)), ylabel=label)
     axes.grid(alpha=0.3)
+
+
+def _mark_off_the_scale(axes: Axes, x: Floats, style: dict[str, Any], is_above: bool) -> None:
+    """With the policy's own marker on the edge, and an arrow beyond it."""
+    edge: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
+    arrow: Any = {"marker": "$↑$" if is_above else "$↓$", "ms": 7, "color": "black", "mew": 0.3}
+    y = np.full(len(x), 0.93 if is_above else 0.07)
+    axes.plot(x, y, ms=4, **style | edge | {"label": None})
+    axes.plot(x, y + (0.045 if is_above else -0.045), **arrow, **edge, label=OFF_THE_SCALE)
 
 
 def _positions(axes: Axes, values: list[object]) -> Floats:

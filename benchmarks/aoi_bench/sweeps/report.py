@@ -32,6 +32,7 @@ class SweepReport(Report):
     """One row for each point and policy: the varied fields, then a benchmark's columns."""
 
     FORMAT = "aoi-gym sweep results"
+    PLOTS = ("aoi", "gain")
 
     def __repr__(self) -> str:
         """A table for each point, since the varied fields would not fit beside the figures."""
@@ -68,7 +69,7 @@ class SweepReport(Report):
     def _draw(self, kind: str, look: Look) -> Figure:
         from aoi_bench.sweeps.plot import draw_sweep
 
-        return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows, look)
+        return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows, look, kind)
 
     def _latex(self, labels: Labels) -> str:
         fields = list(self.about["grid"])

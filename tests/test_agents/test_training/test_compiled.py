@@ -8,6 +8,7 @@ import pytest
 import torch
 
 import aoi_agents
+import aoi_gym
 from aoi_agents import Settings, load
 from aoi_agents.training.compiled import ppo
 from aoi_baselines import DPP, make
@@ -127,3 +128,11 @@ def test_dormant_units_fire_again_and_no_output_changes():
     assert (actor[:4](torch.from_numpy(rows)) > 0).any(0).all()
     # A unit may have fired on one row in 500.
     assert (actor(torch.from_numpy(rows)) - before).abs().median() < 1e-6
+
+
+def test_in_a_scheduler_it_keeps_to_its_budget_from_the_first_slot():
+    scheduler = aoi_gym.Scheduler(load("generalist-3", Scenario(arrival_prob=1)))
+    for slot in range(2000):
+        if scheduler.decide():
+            scheduler.hear(slot, slot % 5 > 0)
+    assert scheduler.counts["sent"] == pytest.approx(1000, rel=0.05)

@@ -132,3 +132,10 @@ def test_a_gain_is_positive_in_tables_and_negative_in_the_stored_column():
     assert stored > 10
     assert f"{-stored:+.2f}" in str(compared)
     assert f"{-stored:+.2f}" in compared.to_latex()
+
+
+def test_a_sweep_can_be_drawn_as_the_gain(swept):
+    bars = swept.plot(kind="gain").axes[0].containers
+    [ours] = [bar[0].get_ydata() for bar in bars if bar.get_label() == "mine"]
+    stored = [r["estimate_vs_dpp_percent"] for r in swept.rows if r["policy"] == "mine.py:make"]
+    assert list(ours) == [-percent for percent in stored]
