@@ -10,7 +10,7 @@ import onnxruntime
 import aoi_agents
 import aoi_gym
 
-agent = aoi_agents.load("generalist", "default")
+agent = aoi_agents.load("generalist-3", "default")
 aoi_agents.export_onnx(agent, "generalist.onnx", overwrite=True)
 session = onnxruntime.InferenceSession("generalist.onnx", providers=["CPUExecutionProvider"])
 

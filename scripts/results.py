@@ -12,7 +12,7 @@ from typing import Any
 import aoi_bench
 from aoi_bench import SuiteReport
 from aoi_bench.comparing.guard import bound_broken
-from aoi_bench.reports.files import write_csv
+from aoi_bench.reports.files import read_csv, write_csv
 from aoi_bench.reports.rows import (
     SETTINGS,
     WRONG,
@@ -143,12 +143,31 @@ def section(folder: Path, track: str, reports: list[SuiteReport]) -> str:
     return "\n".join(parts)
 
 
+def hard_budget_table(file: Path) -> str:
+    """From the file that scripts/hard_budget.py writes."""
+    cells = [
+        [
+            f"`{row['scenario']}`",
+            f"`{row['policy']}`",
+            str(row["queue_limit"] or "none"),
+            with_interval(row["gain"], row["gain_ci"], 1),
+            f"{row['rate']:.4f}",
+            f"{row['borrowed']:,.0f}",
+        ]
+        for row in (read_csv(file) if file.exists() else [])
+    ]
+    return markdown(("scenario", "policy", "`queue_limit`", "gain, %", "rate", "borrowed"), cells)
+
+
 def main(folder: Path) -> None:
     found = {track: reports for track in TITLES if (reports := reports_of(folder, track))}
     if not found:
         raise AoIError(f"{folder} holds no result of `aoi-gym suite`")
     tracks = "\n".join(section(folder, track, reports) for track, reports in found.items())
-    page = TEMPLATE.read_text(encoding="utf-8").format(suite=SUITE_VERSION, tracks=tracks)
+    hard = hard_budget_table(folder / "hard-budget.csv")
+    page = TEMPLATE.read_text(encoding="utf-8").format(
+        suite=SUITE_VERSION, tracks=tracks, hard=hard
+    )
     write_atomically(folder.with_suffix(".md"), page)
 
 

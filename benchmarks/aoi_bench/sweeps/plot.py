@@ -63,7 +63,7 @@ def _draw(
         if is_off.any():
             _mark_off_the_scale(axes, x[is_off], style, is_above=kind == "aoi")
         y[is_off] = np.nan
-        axes.errorbar(x, y, np.minimum(ci, 3 * np.abs(usual).max()), ms=4, capsize=2, **style)
+        axes.errorbar(x, y, np.minimum(ci, 3 * np.abs(usual).max()), ms=5, capsize=2, **style)
         for caveat, mark in _CAVEAT_MARKS.items():
             if flawed := [
                 i for i, row in enumerate(own) if caveat_of(row) == caveat and not is_off[i]
@@ -92,7 +92,7 @@ def _mark_off_the_scale(axes: Axes, x: Floats, style: dict[str, Any], is_above: 
 
 
 def _positions(axes: Axes, values: list[object]) -> Floats:
-    if all(isinstance(value, int | float) for value in values):
+    if all(type(value) in (int, float) for value in values):
         x = np.array(values, dtype=float)
         if x.min() > 0 and x.max() >= _LOG_SPAN * x.min():
             axes.set_xscale("log")
