@@ -24,7 +24,7 @@ if __name__ == "__main__":
                 "generalist-3": aoi_agents.load("generalist-3", name),
             }
             for label, policy in policies.items():
-                options = {"queue_limit": limit} if limit else {}
+                options: dict[str, Any] = {"queue_limit": limit} if limit else {}
                 result = evaluate(policy, **LENGTHS, **options)
                 change = result.versus(dpp, estimate=True)
                 row = {"scenario": name, "policy": label, "queue_limit": limit} | result.figures()

@@ -61,7 +61,7 @@ def waits_against_release() -> str:
     return against_release(_WAITS, 2)
 
 
-def against_release(works: dict[str, str] = _WORK, rounds: int = 11) -> str:
+def against_release(works: dict[str, str] = _WORK, rounds: int = 7) -> str:
     """Both versions run in processes of their own, which take turns."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:

@@ -83,7 +83,7 @@ class Run:
             write_curve(self.folder, checkpoint.curve, references)
 
     def status(self, references: References) -> str:
-        if not self.checkpoint.curve:
+        if len(self.checkpoint.curve) < 2:  # the first point is of the untrained network
             return ""
         last = self.checkpoint.curve[-1]
         aoi, interval = shown(last)

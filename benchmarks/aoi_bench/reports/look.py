@@ -97,6 +97,7 @@ def _styles(names: set[str]) -> dict[str, dict[str, Any]]:
     styles, taken, named = {}, set[int](), list(POLICIES)
     kinds = len(_OTHER_MARKS) * len(_LINES)
     for name in sorted(names):
+        colours: tuple[str, ...]
         if name in POLICIES:
             number, marks, colours = named.index(name), _NAMED_MARKS, _NAMED_COLOURS
             line = number % len(_LINES)

@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import re
 import runpy
 import shutil
 import sys
@@ -157,7 +158,7 @@ def test_the_bootstrap_over_three_seeds_covers_the_true_mean(spreads):
 def test_the_leaderboard_ranks_policies_and_shows_losses(small):
     scores = {p: suite(p, out="results") for p in ("round-robin", "lagrange-greedy", "randomized")}
     RESULTS["main"](Path("results"))
-    lines = [line for line in Path("results.md").read_text().splitlines() if line.startswith("| `")]
+    lines = re.findall(r"^\| `[^|]*\| -?\d.*", Path("results.md").read_text(), re.MULTILINE)
     assert lines[0].startswith(f"| `lagrange-greedy` | {scores['lagrange-greedy'].score:.2f}")
     assert "| 0, 0, 2 |" in lines[0]
     assert len(Path("results/paper.csv").read_text().splitlines()) == 1 + 2 * 5

@@ -25,7 +25,7 @@ class JointFilter:
         self.errors, self.moves = np.array(law.errors), np.array(law.transitions)
         self.loss, self.delay = scenario.feedback_error[n], scenario.feedback_delay[n]
         self.mechanism = scenario.feedback
-        first = np.linalg.matrix_power(self.moves, 2**14)[0]
+        first = np.linalg.matrix_power(self.moves, 2**24)[0]
         self.settled, self.waiting = {1: first / first.sum()}, []
 
     def likelihood(self, signal, delivered):

@@ -133,6 +133,7 @@ def _record(truth: Scenario, told: Scenario, lanes: int, settings: Settings) -> 
         np.zeros(lanes * most, np.int64),
         np.empty((slots, rows), np.float32),
         np.empty((slots, rows), np.float32),
+        np.empty((slots, rows), np.float32),
         np.empty(kept, rollout.CHOICE),
         np.empty((kept, inputs.INPUTS), np.float32),
         np.empty(valued, rollout.VALUED),
@@ -157,8 +158,7 @@ def _sources(truth: Scenario, told: Scenario, settings: Settings) -> Array:
     sources["no_arrival"] = (1 - truth.arrays().arrival_prob) * is_independent
     sources["success"] = 1 - truth.arrays().channel_error
     sources["discount"] = settings.gamma * np.exp(-k.per_interval / settings.horizon)
-    fading = settings.gae_lambda * np.exp(-k.per_interval / settings.lookahead)
-    sources["fading"] = sources["discount"] * fading
+    sources["fading"] = settings.gae_lambda * np.exp(-k.per_interval / settings.lookahead)
     return sources
 
 

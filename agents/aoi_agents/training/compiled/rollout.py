@@ -37,6 +37,8 @@ _FAR = 9.0  # a logit this far below idling is never served
 _SURPRISE = 0.2  # a choice that was likelier than 1 less this is kept only in part, and weighs more
 _USUAL_VALUE = 5.0  # in prices. Beyond this, or a gap of G, a row's magnitude grows
 _CHEAPEST = 0.2  # of the nominal price: the least that rewards are measured in
+_SLOWEST = 0.3  # of its usual pace, at which an advantage fades in an outage
+_OUTAGE_MAGNITUDE, _OUTAGE_BONUS = 4.0, 0.012  # in prices, for each unit of magnitude beyond that
 _NO_FLOOR = -3e38
 
 _FIELDS = "worth rate usual extra extra_slope per_interval no_arrival success discount fading"
@@ -88,6 +90,7 @@ class Record(NamedTuple):
     actions: Ints
     advantages: Array  # [slot, row]
     magnitudes: Array
+    fadings: Array  # the share of the next slot's advantage that a slot gets
     choices: Array  # CHOICE
     choice_rows: Array
     valued: Array  # VALUED
@@ -270,6 +273,8 @@ def _complete(
     reward = source.worth * (source.usual - cost) + price * (source.rate - before.served)
     reward += record.pressures[lane] * _extra(source, view.success_chance, n)
     error = reward / max(price, _CHEAPEST) + source.discount * value - before.value
+    fading = 1 - (1 - source.fading) * _pace(source, view.success_chance, n)
+    record.fadings[slot, row] = source.discount * fading
     # Its packet came later than expected, feedback showed it to be older, or it is older unseen.
     late = (view.local_age[n] - source.no_arrival * (before.local_age + 1)) * (
         source.no_arrival > 0
@@ -288,6 +293,14 @@ def _complete(
         sample.error = error
         for control in range(CONTROL_VARIATES):
             sample.terms[VALUE_TERMS + control] = controls[control]
+
+
+@compiled
+def _pace(source: Any, success_chance: Any, n: int) -> Any:
+    """In an outage deliveries are far apart, so an advantage must look further ahead."""
+    if success_chance is None:
+        return 1.0
+    return _SLOWEST + (1 - _SLOWEST) * min(success_chance[n] / source.success, 1.0)
 
 
 @compiled
@@ -375,18 +388,21 @@ def _estimate(rules: Rules, record: Record) -> None:
 
     So the critic's errors are divided by a row's magnitude, and its advantage by a power of that.
     Two rivals share the larger one, or the source in an outage would lose the slots that it needs.
+
+    There, the critic's errors also exceed the price of a transmission. Sending too much costs that
+    price at most, but a source that is given up is never explored again. So sending gets a bonus.
     """
-    advantages, count = record.advantages, len(record.sources)
+    advantages = record.advantages
     for slot in range(len(advantages) - 2, -1, -1):
-        for lane in range(len(record.pressures)):
-            for n in range(count):
-                row = unsigned(lane * count + n)
-                advantages[slot, row] += record.sources[n].fading * advantages[slot + 1, row]
+        for row in range(unsigned(len(record.before))):
+            advantages[slot, row] += record.fadings[slot, row] * advantages[slot + 1, row]
     advantages_at, magnitudes = advantages.flat, record.magnitudes.flat
     for position in range(record.counts[0]):
         choice = record.choices[position]
         magnitude = max(magnitudes[choice.place], magnitudes[choice.rival_place])
-        choice.advantage = advantages_at[choice.place] / magnitude**rules.damping
+        bonus = _OUTAGE_BONUS * max(magnitudes[choice.place] - _OUTAGE_MAGNITUDE, 0.0)
+        bonus *= choice.served - 1 / (1 + math.exp(-choice.logit))
+        choice.advantage = (advantages_at[choice.place] + bonus) / magnitude**rules.damping
     for position in range(record.counts[2]):
         sample = record.valued[position]
         magnitude = magnitudes[sample.place]

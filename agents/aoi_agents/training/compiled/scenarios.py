@@ -3,12 +3,13 @@
 import numpy as np
 
 from aoi_agents.settings import Settings
-from aoi_gym import MarkovChannel, Scenario, Trace, UnknownChannel, random_scenario
+from aoi_gym import MarkovChannel, Scenario, UnknownChannel, random_scenario
 
 _ENVS_PER_GROUP, _ENVS_PER_RANDOM_GROUP = 32, 4
 # Of the random scenarios of the paper's model or with memory alone.
 _UNKNOWN_SHARE, _MISFIT_SHARE = 0.15, 0.12
-_MISFIT_SHARE_OF_A_TRACE = 0.5
+# The random family all but misses these limiting cases, which papers assume more often than not.
+_INSTANT_FEEDBACK_SHARE, _PERFECT_FEEDBACK_SHARE, _DEAD_LINK_SHARE = 0.25, 0.1, 0.25
 
 
 def draw_groups(
@@ -16,33 +17,13 @@ def draw_groups(
 ) -> list[tuple[Scenario, Scenario, int]]:
     """Each group's true scenario, the one that it is told, and its number of envs."""
     size = _ENVS_PER_RANDOM_GROUP if settings.randomize else _ENVS_PER_GROUP
+    # A replay's true ages are too noisy to learn from, so a trace's fitted model is played.
+    own = scenario.replace(channel=scenario.laws()) if scenario.has_trace else scenario
     groups = []
-    for number, first in enumerate(range(0, settings.num_envs, size)):
-        truth, told = (
-            _random(settings, rng) if settings.randomize else _own(scenario, assumed, number, rng)
-        )
+    for first in range(0, settings.num_envs, size):
+        truth, told = _random(settings, rng) if settings.randomize else (own, assumed or own)
         groups.append((truth, told, min(size, settings.num_envs - first)))
     return groups
-
-
-def _own(
-    scenario: Scenario, assumed: Scenario | None, number: int, rng: np.random.Generator
-) -> tuple[Scenario, Scenario]:
-    """A replay's true ages are too noisy to learn from, so a trace's fitted model is played.
-
-    A real link is never quite its model, and least of all in long outages. So in every other group,
-    the link strays from the model that the agent is told.
-    """
-    if not scenario.has_trace:
-        return scenario, assumed or scenario
-    fitted = scenario.replace(channel=scenario.laws())
-    told = assumed or fitted
-    if (number * 0.618 + 0.9) % 1 >= _MISFIT_SHARE_OF_A_TRACE:
-        return fitted, told
-    pairs = zip(scenario.channel or (), fitted.laws(), strict=True)
-    return scenario.replace(
-        channel=[strayed(law, rng) if isinstance(own, Trace) else law for own, law in pairs]
-    ), told
 
 
 def _random(settings: Settings, rng: np.random.Generator) -> tuple[Scenario, Scenario]:
@@ -53,15 +34,21 @@ def _random(settings: Settings, rng: np.random.Generator) -> tuple[Scenario, Sce
     drawn = random_scenario(
         rng, settings.min_sources, settings.max_sources, markov=markov, models=models
     )
+    if rng.random() < _INSTANT_FEEDBACK_SHARE:
+        drawn = drawn.replace(feedback_delay=0)
+    if rng.random() < _PERFECT_FEEDBACK_SHARE:
+        drawn = drawn.replace(feedback_error=0)
     if not settings.channel_belief or models:
         return drawn, drawn
     if markov and rng.random() < 0.4:
         drawn = drawn.replace(channel=_rarer_outages(drawn, rng))
+    if markov and rng.random() < _DEAD_LINK_SHARE:
+        drawn = drawn.replace(channel=[_dead_at_worst(law) for law in drawn.laws()])
     chance = rng.random()
     if chance < _UNKNOWN_SHARE and drawn.feedback != "none":
         return drawn, drawn.replace(channel=UnknownChannel())
     if chance > 1 - _MISFIT_SHARE and markov:
-        return drawn.replace(channel=[strayed(law, rng) for law in drawn.laws()]), drawn
+        return drawn.replace(channel=[_strayed(law, rng) for law in drawn.laws()]), drawn
     return drawn, drawn
 
 
@@ -75,7 +62,12 @@ def _rarer_outages(scenario: Scenario, rng: np.random.Generator) -> list[MarkovC
     return [changed[law] for law in scenario.laws()]
 
 
-def strayed(law: MarkovChannel, rng: np.random.Generator) -> MarkovChannel:
+def _dead_at_worst(law: MarkovChannel) -> MarkovChannel:
+    errors = np.array(law.errors)
+    return MarkovChannel(np.where(errors == errors.max(), 1.0, errors), law.transitions)
+
+
+def _strayed(law: MarkovChannel, rng: np.random.Generator) -> MarkovChannel:
     """Its bad states last from a thirtieth to three times as long, and come more or less often."""
     errors, moves = np.array(law.errors), np.array(law.transitions)
     ending, coming = 10 ** rng.uniform([-0.5, -0.5], [1.5, 0.7])
