@@ -18,7 +18,7 @@ NETWORKS = ("shared", "mlp", "per-source")
 QUEUE_LEVEL = 300.0
 
 # The same for revision 2. With memory it is long enough to pay for an outage with a steady price.
-_SLOW_QUEUE, _SLOW_QUEUE_WITH_MEMORY = 1000.0, 6000.0
+_SLOW_QUEUE, _SLOW_QUEUE_WITH_MEMORY = 1000.0, 4000.0
 _SHORTEST_QUEUE = 20.0
 
 Given = dict[str, object]  # a user's keywords for `Settings`, before they are checked
@@ -293,7 +293,6 @@ _RANDOM_REVISION_2_DEFAULTS: Given = {
     "steps": 200_000_000,
     "learning_rate": 2.5e-3,
     "batch_size": 4096,
-    "markov_share": 0.65,
-    "models_share": 0.25,
-    "lookahead": 1.0,
+    "width": 64,
+    "models_share": 0.3,
 }

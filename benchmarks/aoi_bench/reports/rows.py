@@ -109,7 +109,7 @@ def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(ci or abs(value)))
         return f"{value:{sign}.{min(max(digits, 2), 6)}e} ± {ci:.0e}"
     decimals = 0 if ci >= 20 else decimals + (0.05 <= ci * 10**decimals < 0.95)
-    return f"{value:{sign}.{decimals}f} ± {ci:.{decimals}f}"
+    return f"{value:{sign}z.{decimals}f} ± {ci:.{decimals}f}"
 
 
 def decimals_for(value: float) -> int:

@@ -24,6 +24,7 @@ from aoi_gym.support.types import Array
 _SPREAD = 0.1  # of the logarithm of the lanes' pressures
 _VALUED_ROWS = 2.0  # that the critic learns from in each slot, as neighbouring slots are alike
 _DAMPING = 0.7
+_OUTAGE_BONUS = 0.012
 _PRICE_GAIN = 0.6
 _LEARNING_ROUNDS, _MOST_LEARNING_SLOTS = 400, 10_000
 
@@ -75,7 +76,8 @@ class Group:
         record.pressures[:] = 1.0 if told.is_full_rate else self.level * self._offsets
         self._rng.random(dtype=np.float32, out=record.draws)
         share = min(_VALUED_ROWS / told.num_sources, 0.25)
-        rules = Rules(sharpness, share, _DAMPING, not told.is_full_rate, self._is_exact)
+        bonus = 0.0 if self._is_exact else _OUTAGE_BONUS
+        rules = Rules(sharpness, share, _DAMPING, bonus, not told.is_full_rate, self._is_exact)
         arguments, before = (*self._arguments, weights, rules, record), lanes["sent"].sum()
         self._kernel = self._kernel or specialise(rollout.collect, *arguments)
         self._kernel(*arguments)

@@ -38,7 +38,7 @@ _SURPRISE = 0.2  # a choice that was likelier than 1 less this is kept only in p
 _USUAL_VALUE = 5.0  # in prices. Beyond this, or a gap of G, a row's magnitude grows
 _CHEAPEST = 0.2  # of the nominal price: the least that rewards are measured in
 _SLOWEST = 0.3  # of its usual pace, at which an advantage fades in an outage
-_OUTAGE_MAGNITUDE, _OUTAGE_BONUS = 4.0, 0.012  # in prices, for each unit of magnitude beyond that
+_OUTAGE_MAGNITUDE = 4.0
 _NO_FLOOR = -3e38
 
 _FIELDS = "worth rate usual extra extra_slope per_interval no_arrival success discount fading"
@@ -102,6 +102,7 @@ class Rules(NamedTuple):
     sharpness: float
     valued_share: float
     damping: float  # the power of its magnitude by which an advantage is divided
+    bonus: float  # for sending, in prices for each unit of magnitude beyond that of an outage
     may_idle: bool
     is_exact: bool  # whether the critic's batch has the true penalty's expectation
 
@@ -400,7 +401,7 @@ def _estimate(rules: Rules, record: Record) -> None:
     for position in range(record.counts[0]):
         choice = record.choices[position]
         magnitude = max(magnitudes[choice.place], magnitudes[choice.rival_place])
-        bonus = _OUTAGE_BONUS * max(magnitudes[choice.place] - _OUTAGE_MAGNITUDE, 0.0)
+        bonus = rules.bonus * max(magnitudes[choice.place] - _OUTAGE_MAGNITUDE, 0.0)
         bonus *= choice.served - 1 / (1 + math.exp(-choice.logit))
         choice.advantage = (advantages_at[choice.place] + bonus) / magnitude**rules.damping
     for position in range(record.counts[2]):
