@@ -10,6 +10,7 @@ import aoi_agents
 import aoi_baselines
 from aoi_bench.reports.files import write_csv
 from aoi_gym import evaluate
+from aoi_gym.evaluation.verdicts import gap
 
 FILE = Path(__file__).parent.parent / "docs" / "results" / "hard-budget.csv"
 LENGTHS: dict[str, Any] = {"slots": 40_000, "runs": 64, "warmup": 30_000, "seed": 8_000_000}
@@ -26,8 +27,9 @@ if __name__ == "__main__":
             for label, policy in policies.items():
                 options: dict[str, Any] = {"queue_limit": limit} if limit else {}
                 result = evaluate(policy, **LENGTHS, **options)
-                change = result.versus(dpp, estimate=True)
+                # A limit would hamper DPP. It has none, but plays the same arrivals and losses.
+                gain, ci = gap(dpp.estimate_samples, result.estimate_samples)
                 row = {"scenario": name, "policy": label, "queue_limit": limit} | result.figures()
-                row |= {"gain": -change.percent, "gain_ci": change.percent_ci}
+                row |= {"gain": 100 * gain / dpp.estimate, "gain_ci": 100 * ci / dpp.estimate}
                 rows.append(row | {"borrowed": result.borrowed, **LENGTHS, "version": 1})
     write_csv(FILE, rows)

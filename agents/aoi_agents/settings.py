@@ -293,6 +293,7 @@ _RANDOM_REVISION_2_DEFAULTS: Given = {
     "steps": 200_000_000,
     "learning_rate": 2.5e-3,
     "batch_size": 4096,
-    "width": 64,
-    "models_share": 0.3,
+    "markov_share": 0.65,
+    "models_share": 0.25,
+    "lookahead": 1.0,
 }

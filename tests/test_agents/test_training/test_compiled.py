@@ -117,6 +117,16 @@ def test_the_default_training_is_level_with_the_best_hand_made_policy(name, riva
     assert ours.estimate < 1.005 * theirs.estimate
 
 
+@slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_training_does_not_give_up_the_source_with_the_longest_outages(seed):
+    agent = aoi_agents.train("lorawan", seed=seed, progress=False)
+    lengths = {"slots": 28_000, "runs": 32, "warmup": 28_000, "details": True}
+    ours, dpp = (evaluate(policy, **lengths) for policy in (agent, DPP("lorawan")))
+    assert ours.estimate < dpp.estimate
+    assert ours.source_aoi[-1] < 1.1 * dpp.source_aoi[-1]
+
+
 def test_dormant_units_fire_again_and_no_output_changes():
     model = learner(Scenario())
     model.train_one_rollout(1.0)

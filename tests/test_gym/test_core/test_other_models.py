@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import aoi_baselines
+import aoi_gym
 from age_filter import BayesFilter
 from aoi_gym import AoIError, Penalty, Scenario, Scheduler, Trace, Traffic, evaluate
 from support import assert_same, make, make_vec, model_scenarios
@@ -51,7 +52,11 @@ def check_by_hand(scenario, seed, start, **options):
 def check_evaluate(scenario, seed, **options):
     """A measured run is the env's episode, although it counts the penalty in another way."""
     policy = aoi_baselines.DPP(scenario)
-    result = evaluate(policy, slots=60, runs=2, warmup=0, seed=seed, warn=False, **options)
+    try:
+        result = evaluate(policy, slots=60, runs=2, warmup=0, seed=seed, warn=False, **options)
+    except aoi_gym.NotApplicableError as error:
+        assume("has no mean" not in str(error))  # an exponential penalty, in long outages
+        raise
     env = make(scenario=scenario, **SEEN, **options)
     seen, totals = env.reset(seed=seed)[0], np.zeros(3)
     for _ in range(60):

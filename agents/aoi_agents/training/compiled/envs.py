@@ -66,6 +66,7 @@ class Group:
         critic = _network(told, truth.laws(), False, settings.width)
         self._arguments = (self.batch.sim, Parts.allocate(told, **shown), known, actor, critic)
         self._is_exact = not truth.has_memory
+        self._bonus = _OUTAGE_BONUS if truth.has_memory or settings.randomize else 0.0
         self._record = _record(truth, told, lanes, settings)
         self._offsets = np.exp(rng.normal(0, _SPREAD, lanes))
         self.level = 1.0
@@ -76,8 +77,9 @@ class Group:
         record.pressures[:] = 1.0 if told.is_full_rate else self.level * self._offsets
         self._rng.random(dtype=np.float32, out=record.draws)
         share = min(_VALUED_ROWS / told.num_sources, 0.25)
-        bonus = 0.0 if self._is_exact else _OUTAGE_BONUS
-        rules = Rules(sharpness, share, _DAMPING, bonus, not told.is_full_rate, self._is_exact)
+        rules = Rules(
+            sharpness, share, _DAMPING, self._bonus, not told.is_full_rate, self._is_exact
+        )
         arguments, before = (*self._arguments, weights, rules, record), lanes["sent"].sum()
         self._kernel = self._kernel or specialise(rollout.collect, *arguments)
         self._kernel(*arguments)
