@@ -14,7 +14,7 @@ from aoi_gym.model.scenario import Scenario, lost_if_silent
 from aoi_gym.support.checks import counted
 from aoi_gym.support.jit import inline, unsigned
 from aoi_gym.support.limits import check_memory
-from aoi_gym.support.linking import passed_whole
+from aoi_gym.support.linking import passed_whole_if_nested
 from aoi_gym.support.types import Array, Floats, Ints
 
 ACK, SILENCE, NACK = 1, 0, -1
@@ -70,7 +70,7 @@ LINK = record(
 TRANSMISSION = record(birth="f8", action="i4", signal="i1", delivered="?")
 
 
-@passed_whole
+@passed_whole_if_nested
 class Sim(NamedTuple):
     """Parameters and state of a batch of lanes. What changes every slot has arrays of its own."""
 

@@ -96,6 +96,7 @@ class _WholeTupleModel(TupleModel):  # type: ignore[misc]
 
 
 _whole: set[type] = set()
+_whole_if_nested: set[type] = set()
 
 
 def passed_whole(kind: T) -> T:
@@ -105,7 +106,14 @@ def passed_whole(kind: T) -> T:
     return kind
 
 
+def passed_whole_if_nested(kind: T) -> T:
+    """Only where it holds other tuples, since passing it whole slows each call from Python."""
+    _whole_if_nested.add(kind)
+    return passed_whole(kind)
+
+
 def tuple_type(kind: type, members: list[Any]) -> Any:
-    if kind in _whole:
+    is_nested = any(isinstance(member, numba.types.BaseTuple) for member in members)
+    if kind in _whole and (is_nested or kind not in _whole_if_nested):
         return _WholeTuple(members, kind)
     return numba.types.BaseTuple.from_types(members, kind)

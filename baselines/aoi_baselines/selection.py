@@ -4,17 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
 from aoi_gym.policies import NOBODY, Ranking, largest_gap, offer, places, put
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.jit import DISABLED, unsigned
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
 TRY_INSTEAD = "penalty-aware does"  # for a baseline that refuses a penalty or other traffic
 SEEMS_DEAD = 512  # losses in a row
+_BITS = 62
+_lowest_bit: Any = (lambda bits: (bits & -bits).bit_length() - 1) if DISABLED else trailing_zeros
 _SPAN = np.dtype([("start", "i8"), ("last", "i8")])
 
 
@@ -65,9 +68,16 @@ def largest_gaps(view: View, ranking: Ranking | None, priority: Floats, least: f
         action, score = largest_weighted_gap(view, priority)
         return action if least <= score else 0
     best = NOBODY
-    for n in range(unsigned(len(priority))):
-        score = priority[n] * (view.belief[n] - view.local_age[n])
-        if score >= least:
+    for first in range(0, len(priority), _BITS):
+        # Few reach it, and a branch on each would be mispredicted. So they are first marked.
+        marks, start = 0, unsigned(first)
+        for bit in range(unsigned(min(len(priority) - first, _BITS))):
+            n = start + bit
+            marks |= int(priority[n] * (view.belief[n] - view.local_age[n]) >= least) << int(bit)
+        while marks:
+            n = start + unsigned(_lowest_bit(marks))
+            marks &= marks - 1
+            score = priority[n] * (view.belief[n] - view.local_age[n])
             best = offer(ranking, best, int(n) + 1, score)
     return best[0]
 

@@ -92,7 +92,7 @@ def gymnax_cartpole(steps: int = 4002, at_once: bool = False) -> Timed:
     return work
 
 
-def training(scenario: str, steps: int = 2**20) -> Timed:
+def training(scenario: str, steps: int = 2**22) -> Timed:
     """With the default settings, and the learning curve."""
 
     def work() -> float:
