@@ -38,7 +38,11 @@ def compiled_values(curves, age):
     return penalty_at(curves, 0, age), penalty_between(curves, 0, age - 1, age + 9)
 
 
-@pytest.mark.parametrize(("penalty", "formula"), FORMULAS, ids=str)
+@pytest.mark.parametrize(
+    ("penalty", "formula"),
+    FORMULAS,
+    ids=lambda value: str(value) if isinstance(value, Penalty) else "",
+)
 def test_a_penalty_is_its_formula_inside_its_table_and_beyond(penalty, formula):
     curves = curves_of(Scenario([1], penalty=penalty))
     for age in (1, 2, 40, 41, 16_380, 16_385, 50_000):
