@@ -25,6 +25,7 @@ def test_a_table_shows_the_penalty_and_its_file_reads_back(cli):
     assert "penalty" in report.plot().axes[0].get_xlabel()
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_the_penalty_through_figures_that_are_zero_or_have_no_interval(cli):
     values = "none,deadline(9000),estimation(1.02,1),exponential(1.3)"
     cli(f"sweep --vary penalty={values} --slots 4000 --runs 16 -p whittle --workers 1")

@@ -100,6 +100,7 @@ def test_watch_records_a_gif_or_prints(cli):
     assert "slot 3" in cli("watch gaw --slots 3")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stop", [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGKILL]
 )

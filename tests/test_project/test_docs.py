@@ -54,7 +54,9 @@ def blocks(page, language):
     "page",
     [
         pytest.param(
-            p, marks=[pytest.mark.slow] * (p.parent == TUTORIALS), id=str(p.relative_to(ROOT))
+            p,
+            marks=[pytest.mark.slow] * (p.parent in (TUTORIALS, ROOT)),
+            id=str(p.relative_to(ROOT)),
         )
         for p in PAGES
         if blocks(p, "python")

@@ -67,6 +67,7 @@ def local_table(tmp_path_factory):
     return (folder / "sweep" / "results.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("sweep")
 def test_a_killed_sweep_resumes_without_losing_or_redoing_points(cli, tmp_path, local_table):
     process = start_command(LONG, tmp_path)

@@ -87,6 +87,7 @@ def test_each_pair_follows_the_model(fields, beside, data):
     check_evaluate(scenario, 1, **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(model_scenarios(["max_per_slot"], memory=True))
 def test_several_a_slot_show_each_source_what_it_would_see_alone(scenario):

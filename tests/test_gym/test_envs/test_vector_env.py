@@ -106,6 +106,7 @@ def test_a_batch_too_large_for_memory_is_refused():
         make_vec(100_000, num_sources=10_000)
 
 
+@pytest.mark.slow
 def test_workers_find_the_env_and_do_not_hang_after_kernels_and_threads_have_run(tmp_path):
     script = tmp_path / "workers.py"
     script.write_text("""

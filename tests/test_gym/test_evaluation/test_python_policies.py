@@ -66,6 +66,7 @@ def test_a_model_that_does_badly_with_its_likeliest_action_is_pointed_to_samplin
     assert torch.equal(generator, torch.get_rng_state())
 
 
+@pytest.mark.slow
 def test_torch_reads_what_a_policy_is_handed_with_no_warning():
     code = """import torch, aoi_gym
 policy = lambda seen: torch.as_tensor(seen)[:, :12].argmax(1).numpy() + 1

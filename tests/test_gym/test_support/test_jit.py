@@ -16,6 +16,7 @@ def install(tmp_path):
     return shutil.copytree(ROOT / "aoi_gym", tmp_path / "aoi_gym", ignore=ignore)
 
 
+@pytest.mark.slow
 def test_the_cache_is_used_but_never_after_an_inlined_helper_changes(install):
     assert python("-c", STEP, cwd=install.parent).split() == ["2.0", "0"]
     assert python("-c", STEP, cwd=install.parent).split() == ["2.0", "1"]
