@@ -80,7 +80,7 @@ def test_a_baseline_spends_a_budget_of_several_a_slot_as_it_does_through_predict
     assert result.rate == pytest.approx(1.5, rel=0.005)
     assert lower_bound(scenario) < result.estimate < theory.randomized_aoi(scenario) * 1.01
     if name != "randomized":
-        env = make(scenario=scenario, observation="dict", actions="scores", **policy.env_options)
+        env = make(scenario=scenario, observation="dict", **policy.env_options)
         seen, ages = env.reset(seed=0)[0], []
         for _ in range(300):
             seen, _, _, _, info = env.step(policy.attach(env).predict(seen)[0])
@@ -171,3 +171,18 @@ def test_sources_are_not_taken_for_scores():
         aoi_baselines.DPP(scenario).attach(env)
     with pytest.raises(AoIError, match="scores from -1 to 1"):
         env.step(np.array([4, 2, 0, 0]))
+
+
+def test_dpp_serves_the_highest_scores_among_many_sources():
+    weights = np.random.default_rng(0).uniform(1, 2, 130)
+    policy = aoi_baselines.DPP(Scenario(weights, max_per_slot=5, max_rate=3))
+    env = make(scenario=policy.scenario, observation="dict")
+    seen, served = env.reset(seed=0)[0], set()
+    for _ in range(200):
+        scores = policy.params.priority * (seen["belief"] - seen["local_age"])
+        best = [n + 1 for n in np.argsort(-scores)[:5] if scores[n] >= seen["queue"][0]]
+        action = policy.predict(seen)[0]
+        assert action[action > 0].tolist() == best
+        served.update(best)
+        seen = env.step(action)[0]
+    assert served == set(range(1, 131))
