@@ -25,6 +25,7 @@ Parts: TypeAlias = Iterable[object]
 
 NUMBA_LIBRARIES = ("llvmlite", "math", "numba", "numpy")
 _SCALARS = (str, int, float, complex, np.generic, type(None))
+_CACHED_FUNCTION = functools._lru_cache_wrapper
 _IMMUTABLE = (tuple, frozenset, np.dtype, CodeType)  # whether two are one object means nothing
 
 
@@ -97,6 +98,8 @@ class _Walker:
             return value.co_code, repr((arguments, value.co_names)), *value.co_consts
         if isinstance(value, FunctionType):
             return self.function_parts(value)
+        if isinstance(value, _CACHED_FUNCTION):
+            return [value.__wrapped__]
         return self.other_parts(value)
 
     def function_parts(self, function: FunctionType) -> Iterator[object]:

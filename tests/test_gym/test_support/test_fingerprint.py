@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import types
 
 import numba
@@ -13,6 +15,16 @@ def helper(a, b=DEFAULT):
 def outer(shift):
     return numba.njit(lambda x: helper(a=x) + shift)
 rule = outer(SHIFT)
+"""
+PRINT_ALL = """
+import importlib, pkgutil
+from aoi_gym.support.fingerprint import PACKAGES, fingerprint
+for package in map(importlib.import_module, PACKAGES):
+    for _, module, _ in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+        if not module.endswith("__main__"):
+            for name, value in vars(importlib.import_module(module)).items():
+                if hasattr(value, "py_func") and value.__module__ == module:
+                    print(module, name, fingerprint(value))
 """
 VALUES = {"DEFAULT": 1, "TABLE": np.zeros(2000), "PAIR": (1, 2), "SHIFT": 1, "scale": 1}
 
@@ -40,3 +52,11 @@ def digest(source=SOURCE, **changes):
 )
 def test_all_that_a_compiled_function_reads_changes_its_fingerprint(change):
     assert digest() == digest("\n\n" + SOURCE) != digest(**change)
+
+
+def test_each_compiled_function_of_ours_has_the_same_fingerprint_in_another_process():
+    """If not, it would be compiled in every process, and fill the cache with copies."""
+    run = [sys.executable, "-c", PRINT_ALL]
+    first, second = (subprocess.check_output(run, text=True).splitlines() for _ in range(2))
+    assert any("rollout collect" in line for line in first)
+    assert first == second
