@@ -129,9 +129,9 @@ class Agent(CompiledPolicy):
         return agent
 
     @property
-    def usual_start(self) -> str:
+    def usual_start(self) -> str | None:
         """In a `Scheduler`. A slow price would overspend for long from an empty queue."""
-        return "steady" if self.settings.revision == 2 else "cold"
+        return "steady" if self.settings.revision == 2 else None
 
     def sampling(self, seed: int | None = None) -> CompiledPolicy:
         """A policy that draws each action with the network's probabilities, as in training."""

@@ -78,8 +78,7 @@ class Scheduler:
         if hasattr(policy, "start_runs"):  # it may play elsewhere meanwhile
             policy = copy.copy(policy)
         self._policy = policy
-        if start is None and getattr(policy, "usual_start", None) == "steady":
-            start = "steady"
+        start = getattr(policy, "usual_start", None) if start is None else start
         given: dict[str, object] = {"start": "cold" if start is None else start} | (
             {} if queue_limit is None else {"queue_limit": queue_limit}
         )

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoi_bench.reports.look import OFF_THE_SCALE, Look, has_diverged
+from aoi_bench.reports.look import LOG_SPAN, OFF_THE_SCALE, Look, has_diverged
 from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, result_cells
 
 _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each other
-_LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 
 def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
@@ -34,9 +33,7 @@ def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
         axes.axvline(rows[0]["bound"], color="black", linestyle=":", label="lower bound")
         figure.legend(loc="outside lower right", frameon=False)
     axes.set_yticks(range(len(rows)), [_style(look, row)["label"] for row in rows])
-    label = look.text(
-        "result", f"weighted {figure_name(rows)}" + ", with 95% interval" * (not look.is_column)
-    )
+    label = look.result(f"weighted {figure_name(rows)}")
     axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4), title=look.title(name, reversed(rows)))
     axes.locator_params(axis="x", nbins=4 if look.is_column else 8)
     axes.grid(axis="x", alpha=0.3)
@@ -60,7 +57,7 @@ def sources(name: str, rows: list[Row], look: Look | None = None) -> Figure:
                 axes.plot(x, y, lw=1, **style | {"marker": ""})
                 axes.fill_between(x, y - ci, y + ci, color=style["color"], alpha=0.25, lw=0)
         values = np.array([row[column] for row in rows])
-        is_wide = column == "source_aoi" and values.max() > _LOG_SPAN * values.min()
+        is_wide = column == "source_aoi" and values.max() > LOG_SPAN * values.min()
         axes.set(**{"yscale": "log"} if is_wide else {"ylim": (0, None)})
         axes.set(ylabel=label, xlim=(0.4, len(x) + 0.6))
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))

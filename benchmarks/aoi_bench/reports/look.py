@@ -13,6 +13,7 @@ from aoi_bench.reports.rows import Row, Shown, told_notes
 from aoi_gym.support.plotting import COLOURS, literal, new_figure, without_formulas
 
 OFF_THE_SCALE = "off the scale"
+LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 _COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8  # as in IEEE's two-column papers
 _DIVERGED = 200  # percent over DPP's figure
 _LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
@@ -65,6 +66,10 @@ class Look:
 
     def text(self, name: str, usual: str) -> str:
         return without_formulas(self.labels.get(name, usual))
+
+    def result(self, name: str) -> str:
+        """The label of the axis with the results. In a paper, the caption explains the bars."""
+        return self.text("result", name if self.is_column else f"{name}, with 95% interval")
 
     def title(self, name: str, rows: Iterable[Row], suffix: str = "") -> str:
         """The scenario, and what the policies were told. In a paper, that goes in the caption."""

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_bench.reports.look import OFF_THE_SCALE, Look, has_diverged
+from aoi_bench.reports.look import LOG_SPAN, OFF_THE_SCALE, Look, has_diverged
 from aoi_bench.reports.rows import OVER_BUDGET, UNSETTLED, WRONG, Row, Shown, caveat_of, figure_name
 from aoi_bench.sweeps.grid import Grid, points, value_text
 from aoi_gym.support.plotting import literal
@@ -20,7 +20,6 @@ _DRAWN: dict[str, Callable[[Row], tuple[float, float]]] = {
     "aoi": lambda row: Shown.of(row)[:2],
     "gain": lambda row: (Shown.of(row).gain, Shown.of(row).vs_dpp_percent_ci),
 }
-_LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 
 
 def draw_sweep(
@@ -77,8 +76,7 @@ def _draw(
         x = np.array([at[repr(row[along])] for row in references])
         axes.plot(x, y, "_:", color="grey", ms=10, label="lower bound")
     label = "gain over DPP, %" if kind == "gain" else f"weighted {figure_name(rows)}"
-    label = look.text("result", label + ", with 95% interval" * (not look.is_column))
-    axes.set(xlabel=look.text(along, look.labels.field(along)), ylabel=label)
+    axes.set(xlabel=look.text(along, look.labels.field(along)), ylabel=look.result(label))
     axes.grid(alpha=0.3)
 
 
@@ -94,7 +92,7 @@ def _mark_off_the_scale(axes: Axes, x: Floats, style: dict[str, Any], is_above: 
 def _positions(axes: Axes, values: list[object]) -> Floats:
     if all(type(value) in (int, float) for value in values):
         x = np.array(values, dtype=float)
-        if x.min() > 0 and x.max() >= _LOG_SPAN * x.min():
+        if x.min() > 0 and x.max() >= LOG_SPAN * x.min():
             axes.set_xscale("log")
         return x
     x, labels = np.arange(len(values), dtype=float), [literal(value_text(v)) for v in values]
