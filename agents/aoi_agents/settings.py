@@ -153,9 +153,8 @@ class Settings:
             own = _GENERALIST_DEFAULTS if values.get("randomize") else {"channel_belief": memory}
             defaults = _PER_SOURCE_DEFAULTS | own
             if values.get("revision") == 2:
-                defaults |= (
-                    _RANDOM_REVISION_2_DEFAULTS if values.get("randomize") else _REVISION_2_DEFAULTS
-                )
+                alone = _REVISION_2_DEFAULTS | ({"steps": _STEPS_WITH_MEMORY} if memory else {})
+                defaults |= _RANDOM_REVISION_2_DEFAULTS if values.get("randomize") else alone
         return cls(**defaults | values)  # type: ignore[arg-type]  # `__post_init__` checks them
 
     @classmethod
@@ -281,19 +280,20 @@ _GENERALIST_DEFAULTS: Given = {
     "horizon": 6.0,
     "lookahead": 1.5,
 }
+_STEPS_WITH_MEMORY = 5_000_000
 _REVISION_2_DEFAULTS: Given = {
-    "steps": 5_000_000,
+    "steps": 2_000_000,
     "num_envs": 128,
     "n_steps": 128,
     "batch_size": 2048,
-    "learning_rate": 5e-3,
+    "learning_rate": 3e-3,
     "horizon": 6.0,
 }
 _RANDOM_REVISION_2_DEFAULTS: Given = {
-    "steps": 200_000_000,
-    "learning_rate": 2.5e-3,
+    "steps": 120_000_000,
+    "learning_rate": 2e-3,
     "batch_size": 4096,
     "markov_share": 0.65,
-    "models_share": 0.25,
+    "models_share": 0.3,
     "lookahead": 1.0,
 }

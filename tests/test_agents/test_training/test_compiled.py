@@ -11,6 +11,8 @@ import aoi_agents
 import aoi_gym
 from aoi_agents import Settings, load
 from aoi_agents.training.compiled import ppo
+from aoi_agents.training.compiled.scenarios import draw_groups
+from aoi_agents.training.compiled.soap import Soap
 from aoi_baselines import DPP, make
 from aoi_gym import PRESETS, Scenario, UnknownChannel, evaluate
 from support import make_vec
@@ -134,10 +136,49 @@ def test_dormant_units_fire_again_and_no_output_changes():
     with torch.no_grad():
         actor[2].bias[:20] = -100
         before = actor(torch.from_numpy(rows))
-    ppo.revive(actor, model.optimizer, rows, np.random.default_rng(0))
+    ppo.revive(actor, rows, np.random.default_rng(0))
     assert (actor[:4](torch.from_numpy(rows)) > 0).any(0).all()
     # A unit may have fired on one row in 500.
     assert (actor(torch.from_numpy(rows)) - before).abs().median() < 1e-6
+
+
+def test_soap_solves_least_squares_on_correlated_inputs_where_adam_stalls():
+    rng = np.random.default_rng(0)
+    rotation = np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    spread = np.geomspace(1, 0.01, 8)
+    rows = (rng.normal(size=(512, 8)) * spread) @ rotation + 1
+    targets = rows @ rng.normal(size=(8, 3)) + rng.normal(0, 0.01, (512, 3))
+    exact = np.linalg.lstsq(np.c_[rows, np.ones(512)], targets)[0][:-1].T
+    rows, targets = (torch.tensor(each, dtype=torch.float32) for each in (rows, targets))
+
+    def error(make):
+        layer = torch.nn.Linear(8, 3)
+        for parameter in layer.parameters():
+            torch.nn.init.zeros_(parameter)
+        optimizer = make(layer)
+        for remaining in np.linspace(1, 0, 600):
+            optimizer.param_groups[0]["lr"] = 0.05 * remaining
+            layer.zero_grad()
+            (layer(rows) - targets).square().mean().backward()
+            optimizer.step()
+        return np.abs(layer.weight.detach().numpy() - exact).max()
+
+    assert error(lambda layer: Soap([layer])) < 0.02
+    assert error(lambda layer: torch.optim.Adam(layer.parameters())) > 0.2
+
+
+def test_on_a_recorded_link_most_envs_have_shorter_outages_than_the_fit_that_is_told():
+    scenario = PRESETS["lorawan"]
+    settings = Settings.for_training({}, scenario)
+    groups = draw_groups(scenario, None, settings, np.random.default_rng(0))
+    assert {told.laws() for _, told, _ in groups} == {scenario.laws()}
+    others = [truth for truth, told, _ in groups if truth != told]
+    assert len(others) == 0.75 * len(groups)
+    for truth in others:
+        for law, fitted in zip(truth.laws(), scenario.laws(), strict=True):
+            is_bad = np.array(law.errors) > 0.5
+            ending = (np.array(own.transitions)[is_bad][:, ~is_bad].sum() for own in (law, fitted))
+            assert next(ending) >= next(ending)
 
 
 def test_in_a_scheduler_it_keeps_to_its_budget_from_the_first_slot():

@@ -18,7 +18,7 @@ from aoi_gym.support.types import Array, Floats
 
 # The inputs come in groups. Those of the law change only on unknown links, and those of the penalty
 # are 0 without one.
-STATE, LAW, PENALTY, FIXED = 10, 4, 4, 18
+STATE, LAW, PENALTY, FIXED = 10, 4, 5, 18
 INPUTS = STATE + LAW + PENALTY + FIXED
 VALUE_TERMS, CONTROL_VARIATES = 6, 3
 NEVER_IDLE = -1000.0  # the idle score at full rate
@@ -102,11 +102,15 @@ def of_penalty(seen: Seen, k: Constants) -> tuple[Any, ...]:
         return 1 - 1 / (1 + ratio)
 
     late, perhaps_late = seen.age * k.per_deadline, (seen.age + seen.at_stake) * k.per_deadline
+    # Above 1, the feedback on a transmission would come too late for a retry.
+    heard_late = (seen.age + 1 / k.per_delay) * k.per_deadline
+    steep = heard_late * heard_late * heard_late
     return (
         3 * share(0.3 * maximum(seen.expected_penalty - k.least_penalty, 0) * k.per_penalty),
         3 * share(0.3 * seen.penalty_drop * k.per_penalty),
         4 * share(late * late * late),
         3 * share(perhaps_late * perhaps_late * perhaps_late),
+        3 * share(steep * steep * steep),
     )
 
 

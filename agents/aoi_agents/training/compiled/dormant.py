@@ -17,12 +17,7 @@ _RAREST = 0.002  # the share of the rows on which a unit must fire
 
 
 @torch.no_grad()
-def revive(
-    perceptron: nn.Sequential,
-    optimizer: torch.optim.Optimizer,
-    rows: Array,
-    rng: np.random.Generator,
-) -> None:
+def revive(perceptron: nn.Sequential, rows: Array, rng: np.random.Generator) -> None:
     """Such a unit gets new weights, and fires on half of the rows. Nothing reads it at first."""
     layers = [layer for layer in perceptron if isinstance(layer, nn.Linear)]
     values = torch.from_numpy(rows)
@@ -32,13 +27,4 @@ def revive(
         layer.weight[dormant] = weights = torch.from_numpy(drawn) / math.sqrt(layer.in_features)
         layer.bias[dormant] = -(values @ weights.T).median(0).values
         after.weight[:, dormant] = 0
-        # Adam has forgotten how large their gradients are, and would take huge steps.
-        for parameter, part in (
-            (layer.weight, dormant),
-            (layer.bias, dormant),
-            (after.weight, (..., dormant)),
-        ):
-            if moments := optimizer.state.get(parameter):
-                moments["exp_avg"][part] = 0
-                moments["exp_avg_sq"][part] = moments["exp_avg_sq"].mean()
         values = layer(values).relu()

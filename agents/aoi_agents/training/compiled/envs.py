@@ -23,9 +23,8 @@ from aoi_gym.support.types import Array
 
 _SPREAD = 0.1  # of the logarithm of the lanes' pressures
 _VALUED_ROWS = 2.0  # that the critic learns from in each slot, as neighbouring slots are alike
-_DAMPING = 0.7
 _OUTAGE_BONUS = 0.012
-_PRICE_GAIN = 0.6
+_PRICE_GAIN, _BOUNDED_PRICE_GAIN = 0.6, 1.5  # what a deadline needs hardly depends on the price
 _LEARNING_ROUNDS, _MOST_LEARNING_SLOTS = 400, 10_000
 
 
@@ -66,10 +65,11 @@ class Group:
         critic = _network(told, truth.laws(), False, settings.width)
         self._arguments = (self.batch.sim, Parts.allocate(told, **shown), known, actor, critic)
         self._is_exact = not truth.has_memory
-        self._bonus = _OUTAGE_BONUS if truth.has_memory or settings.randomize else 0.0
+        self._bonus = _OUTAGE_BONUS if truth.has_memory else 0.0
         self._record = _record(truth, told, lanes, settings)
         self._offsets = np.exp(rng.normal(0, _SPREAD, lanes))
-        self.level = 1.0
+        is_bounded = all(penalty.is_bounded for penalty in told.penalties())
+        self.level, self._gain = 1.0, _BOUNDED_PRICE_GAIN if is_bounded else _PRICE_GAIN
         self._kernel: Any = None
 
     def collect(self, weights: tuple[Weights, Weights], sharpness: float) -> Record:
@@ -77,9 +77,7 @@ class Group:
         record.pressures[:] = 1.0 if told.is_full_rate else self.level * self._offsets
         self._rng.random(dtype=np.float32, out=record.draws)
         share = min(_VALUED_ROWS / told.num_sources, 0.25)
-        rules = Rules(
-            sharpness, share, _DAMPING, self._bonus, not told.is_full_rate, self._is_exact
-        )
+        rules = Rules(sharpness, share, self._bonus, not told.is_full_rate, self._is_exact)
         arguments, before = (*self._arguments, weights, rules, record), lanes["sent"].sum()
         self._kernel = self._kernel or specialise(rollout.collect, *arguments)
         self._kernel(*arguments)
@@ -88,7 +86,7 @@ class Group:
         excess = ((lanes["sent"].sum() - before) / len(lanes) - budget) / (
             budget + told.num_sources
         )
-        self.level = min(max(self.level * math.exp(_PRICE_GAIN * min(excess, 1.0)), 0.02), 50.0)
+        self.level = min(max(self.level * math.exp(self._gain * min(excess, 1.0)), 0.02), 50.0)
         return record
 
 

@@ -17,16 +17,15 @@ from aoi_agents.training.compiled.envs import Group
 from aoi_agents.training.compiled.layers import weights_of
 from aoi_agents.training.compiled.rollout import Record
 from aoi_agents.training.compiled.scenarios import draw_groups
+from aoi_agents.training.compiled.soap import Soap
 from aoi_gym import Scenario
 from aoi_gym.support.types import Array
 
 # One over the scale of the noise on a score, at the start and at the end.
 _SHARPNESS = 10.0, 24.0
 _CLIP, _MOST_GRADIENT = 0.2, 0.5
-_LAST_REVIVAL, _FEWEST_ROWS = (
-    0.15,
-    1000,
-)  # of the training to go, and to tell that a unit is dormant
+_LAST_REVIVAL = 0.15  # the share of the training to go
+_FEWEST_ROWS = 1000  # that tell whether a unit is dormant
 _SETTLING_SLOTS = 256  # in which the price finds its level, before anything is learnt
 
 
@@ -45,9 +44,7 @@ class Learner:
             self.scorer = new_scorer(settings.width)
         self.scorer.log_sharpness.requires_grad_(False)
         self.network = nn.ModuleDict({"scorer": self.scorer})
-        self.optimizer = torch.optim.Adam(
-            self.network.parameters(), eps=1e-6, betas=(0.9, 0.99), fused=True
-        )
+        self.optimizer = Soap(m for m in self.scorer.modules() if isinstance(m, nn.Linear))
         self.losses: dict[str, float] = {}
         self._settings, self._pool, self._rng = settings, pool, np.random.default_rng(seed)
         drawn = draw_groups(scenario, assumed, settings, self._rng)
@@ -68,7 +65,7 @@ class Learner:
             _, choice_rows, _, valued_rows = _joined(self.collect())
             for net, rows in ((self.scorer.actor, choice_rows), (self.scorer.critic, valued_rows)):
                 if len(rows) >= _FEWEST_ROWS:
-                    revive(net, self.optimizer, rows, self._rng)
+                    revive(net, rows, self._rng)
         self._is_settled = True
         choices, choice_rows, valued, valued_rows = _joined(self.collect())
         self.optimizer.param_groups[0]["lr"] = settings.learning_rate * remaining
@@ -78,7 +75,6 @@ class Learner:
                 np.array_split(self._rng.permutation(len(own)), parts) for own in (choices, valued)
             )
             for chosen, picked in zip(*orders, strict=True):
-                self.optimizer.zero_grad()
                 critic = self._pool.submit(
                     self._fit_values, valued[picked], valued_rows.take(picked, 0)
                 )

@@ -101,7 +101,6 @@ class Record(NamedTuple):
 class Rules(NamedTuple):
     sharpness: float
     valued_share: float
-    damping: float  # the power of its magnitude by which an advantage is divided
     bonus: float  # for sending, in prices for each unit of magnitude beyond that of an outage
     may_idle: bool
     is_exact: bool  # whether the critic's batch has the true penalty's expectation
@@ -387,7 +386,7 @@ def _copy_row(net: Network, n: int, row: Array) -> None:
 def _estimate(rules: Rules, record: Record) -> None:
     """Generalised advantage estimates. In a long outage, values are huge and so are their errors.
 
-    So the critic's errors are divided by a row's magnitude, and its advantage by a power of that.
+    So a row's advantage and the critic's error on it are divided by the row's magnitude.
     Two rivals share the larger one, or the source in an outage would lose the slots that it needs.
 
     There, the critic's errors also exceed the price of a transmission. Sending too much costs that
@@ -403,7 +402,7 @@ def _estimate(rules: Rules, record: Record) -> None:
         magnitude = max(magnitudes[choice.place], magnitudes[choice.rival_place])
         bonus = rules.bonus * max(magnitudes[choice.place] - _OUTAGE_MAGNITUDE, 0.0)
         bonus *= choice.served - 1 / (1 + math.exp(-choice.logit))
-        choice.advantage = (advantages_at[choice.place] + bonus) / magnitude**rules.damping
+        choice.advantage = (advantages_at[choice.place] + bonus) / magnitude
     for position in range(record.counts[2]):
         sample = record.valued[position]
         magnitude = magnitudes[sample.place]

@@ -5,7 +5,8 @@ import numpy as np
 from aoi_agents.settings import Settings
 from aoi_gym import MarkovChannel, Scenario, UnknownChannel, random_scenario
 
-_ENVS_PER_GROUP, _ENVS_PER_RANDOM_GROUP = 32, 4
+_ENVS_PER_GROUP, _ENVS_PER_RANDOM_GROUP = 16, 4
+_GROUPS_PER_FITTED = 4  # on a recorded link, one group in so many plays the fit as it is
 # Of the random scenarios of the paper's model or with memory alone.
 _UNKNOWN_SHARE, _MISFIT_SHARE = 0.15, 0.12
 # The random family all but misses these limiting cases, which papers assume more often than not.
@@ -20,8 +21,10 @@ def draw_groups(
     # A replay's true ages are too noisy to learn from, so a trace's fitted model is played.
     own = scenario.replace(channel=scenario.laws()) if scenario.has_trace else scenario
     groups = []
-    for first in range(0, settings.num_envs, size):
+    for group, first in enumerate(range(0, settings.num_envs, size)):
         truth, told = _random(settings, rng) if settings.randomize else (own, assumed or own)
+        if scenario.has_trace and not settings.randomize and group % _GROUPS_PER_FITTED:
+            truth = own.replace(channel=[_shorter_outages(law, rng) for law in own.laws()])
         groups.append((truth, told, min(size, settings.num_envs - first)))
     return groups
 
@@ -75,6 +78,17 @@ def _strayed(law: MarkovChannel, rng: np.random.Generator) -> MarkovChannel:
     return _with_rates(
         errors, moves * np.where(is_bad[:, None], ending, np.where(is_bad, coming, 1))
     )
+
+
+def _shorter_outages(law: MarkovChannel, rng: np.random.Generator) -> MarkovChannel:
+    """They are up to a hundred times shorter, and come more often by as much.
+
+    A log holds few long outages, so its fit says little about the next. An agent that trusts the
+    fit waits out outages that are long over.
+    """
+    errors, moves = np.array(law.errors), np.array(law.transitions)
+    is_bad = errors > 0.5
+    return _with_rates(errors, moves * np.where(is_bad[:, None] != is_bad, 100 ** rng.random(), 1))
 
 
 def _with_rates(errors: np.ndarray, moves: np.ndarray) -> MarkovChannel:
