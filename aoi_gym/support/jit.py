@@ -81,7 +81,7 @@ def specialise(compiled: F, *arguments: object) -> F:
     signature = tuple(map(_type_of, arguments))
     if signature in dispatcher.overloads:
         return cast(F, dispatcher.overloads[signature].entry_point)
-    with _no_collections(), waiting("compiling, which is done once for each kind of scenario"):
+    with _no_collections(), waiting("preparing compiled code, which is slow the first time"):
         return cast(F, dispatcher.compile(signature))
 
 

@@ -21,7 +21,9 @@ def train(
     out: Annotated[
         Path | None, typer.Option(help="The run folder.  [default: runs/SCENARIO]")
     ] = None,
-    steps: Annotated[str | None, typer.Option(help="As in 3e6.  [default: 5e6]")] = None,
+    steps: Annotated[
+        str | None, typer.Option(help="As in 3e6.  [default: 2e6, or 5e6 on channels with memory]")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
     seeds: Annotated[
         int | None, typer.Option(help="Train this many seeds, each in OUT/seed-N.")
@@ -87,6 +89,9 @@ def train(
     else:
         runs = [Run(chosen, out, given, resume, overwrite)]
     _finish(runs, workers, scheduler)
+    for run in runs:
+        if run.outcome:
+            print(f"{run.label} seed {run.settings.seed} ends at {run.outcome}".strip())
     print(f"Saved in {out}")
     if suite is not None:
         command = ["aoi-gym", "suite", "--track", suite]

@@ -33,6 +33,7 @@ class Run:
         self.folder = folder = None if out is None else RunFolder(Path(out))
         self.checkpoint = Checkpoint(0, {}, [])
         self.label = ""
+        self.outcome = ""  # the last point of the curve, in words
         if resume and (overwrite or folder is None):
             raise AoIError("resume needs `out`, and cannot go with overwrite")
         self._begun = folder is not None and resume and folder.description.exists()
@@ -74,6 +75,7 @@ class Run:
     def keep(self, checkpoint: Checkpoint, references: References) -> None:
         new_point = len(checkpoint.curve) > len(self.checkpoint.curve)
         self.checkpoint = checkpoint
+        self.outcome = self.status(references)
         if self.folder is None or not checkpoint.steps:
             return
         self.folder.save_checkpoint(checkpoint)
@@ -91,7 +93,9 @@ class Run:
         figure = f"AoI {aoi:.2f} ± {interval:.2f}"
         if self.scenario.penalty:
             figure = f"penalty {aoi:.4g} ± {interval:.2g}"
-        return f"{figure}, gain over DPP {-percent:+.1f}%, rate {last['rate']:.3f}"
+        text = f"{figure}, gain over DPP {-percent:+.1f}%, rate {last['rate']:.3f}"
+        is_over = last["rate"] > 1.05 * references.max_rate  # far beyond a short run's noise
+        return text + f", which is over the budget of {references.max_rate:g}" * is_over
 
 
 def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings]:

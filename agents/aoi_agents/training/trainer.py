@@ -59,7 +59,7 @@ def _keeper(runs: Sequence[Run], bars: Bars) -> Keep:
         if len(runs) > _MOST_BARS:
             shared(sum(each.share_done for each in runs) / len(runs))
         else:
-            own[run](run.share_done, run.status(references(run.scenario)))
+            own[run](run.share_done, run.outcome)
 
     return keep
 
