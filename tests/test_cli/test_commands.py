@@ -87,6 +87,14 @@ def test_commands_work_on_a_file_system_without_locks(cli, monkeypatch, line, wr
     assert Path("out", written).exists()
 
 
+def test_training_says_where_it_ends_and_if_that_is_over_the_budget(cli):
+    line = "train --steps 50000 --param learning_rate={0} --out {0}"
+    assert "over the budget of 0.5" in cli(line.format(1))
+    sound = cli(line.format(0.003))
+    assert "ends at AoI 15." in sound
+    assert "over the budget" not in sound
+
+
 def test_bounds_prints_what_applies_and_why_the_rest_does_not(cli):
     out = cli("bounds gaw --set max_rate=1/6 --schedule 1,2,3,4")
     assert all(figure in out for figure in ("11.0600", "10.1000", "2.9444"))

@@ -160,10 +160,10 @@ def test_soap_solves_least_squares_on_correlated_inputs_where_adam_stalls():
             optimizer.param_groups[0]["lr"] = 0.05 * remaining
             layer.zero_grad()
             (layer(rows) - targets).square().mean().backward()
-            optimizer.step()
+            optimizer.descend(layer) if make is Soap else optimizer.step()
         return np.abs(layer.weight.detach().numpy() - exact).max()
 
-    assert error(lambda layer: Soap([layer])) < 0.02
+    assert error(Soap) < 0.02
     assert error(lambda layer: torch.optim.Adam(layer.parameters())) > 0.2
 
 

@@ -22,7 +22,11 @@ def revive(perceptron: nn.Sequential, rows: Array, rng: np.random.Generator) -> 
     layers = [layer for layer in perceptron if isinstance(layer, nn.Linear)]
     values = torch.from_numpy(rows)
     for layer, after in itertools.pairwise(layers):
-        dormant = (layer(values) > 0).float().mean(0) < _RAREST
+        fired = layer(values).relu_()
+        dormant = fired.sign().mean(0) < _RAREST
+        if not dormant.any():
+            values = fired
+            continue
         drawn = rng.standard_normal((int(dormant.sum()), layer.in_features), np.float32)
         layer.weight[dormant] = weights = torch.from_numpy(drawn) / math.sqrt(layer.in_features)
         layer.bias[dormant] = -(values @ weights.T).median(0).values

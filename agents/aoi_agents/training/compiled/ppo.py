@@ -44,7 +44,7 @@ class Learner:
             self.scorer = new_scorer(settings.width)
         self.scorer.log_sharpness.requires_grad_(False)
         self.network = nn.ModuleDict({"scorer": self.scorer})
-        self.optimizer = Soap(m for m in self.scorer.modules() if isinstance(m, nn.Linear))
+        self.optimizer = Soap(self.scorer)
         self.losses: dict[str, float] = {}
         self._settings, self._pool, self._rng = settings, pool, np.random.default_rng(seed)
         drawn = draw_groups(scenario, assumed, settings, self._rng)
@@ -71,16 +71,20 @@ class Learner:
         self.optimizer.param_groups[0]["lr"] = settings.learning_rate * remaining
         parts = max(1, round(settings.rollout_steps / settings.minibatch_size))
         for _ in range(settings.n_epochs):
-            orders = (
+            chosen, picked = (
                 np.array_split(self._rng.permutation(len(own)), parts) for own in (choices, valued)
             )
-            for chosen, picked in zip(*orders, strict=True):
-                critic = self._pool.submit(
-                    self._fit_values, valued[picked], valued_rows.take(picked, 0)
-                )
-                self._fit_choices(choices[chosen], choice_rows, settings.ent_coef * remaining)
-                critic.result()
-                self.optimizer.step()
+            # The two networks share nothing, so each learns on a core of its own.
+            critic = self._pool.submit(self._train_critic, valued, valued_rows, picked)
+            for part in chosen:
+                self._fit_choices(choices.take(part), choice_rows, settings.ent_coef * remaining)
+                self.optimizer.descend(self.scorer.actor, _MOST_GRADIENT)
+            critic.result()
+
+    def _train_critic(self, valued: Array, rows: Array, parts: list[Array]) -> None:
+        for part in parts:
+            self._fit_values(valued.take(part), rows.take(part, 0))
+            self.optimizer.descend(self.scorer.critic, _MOST_GRADIENT)
 
     def collect(self) -> list[Record]:
         weights = weights_of(self.scorer.actor), weights_of(self.scorer.critic, VALUE_GAIN)
@@ -109,7 +113,6 @@ class Learner:
         slope = ~is_clipped * advantage * np.minimum(ratio, 3) * (1 - chance) * sign
         slope -= entropy_bonus * now * chance * (1 - chance)
         logits.backward(_tensor(-slope * choices["weight"] / self._settings.minibatch_size))
-        nn.utils.clip_grad_norm_(self.scorer.actor.parameters(), _MOST_GRADIENT, foreach=True)
         self.losses["train/clip_fraction"] = float(is_clipped.sum() / max(1, len(choices)))
 
     def _fit_values(self, valued: Array, rows: Array) -> None:
@@ -120,7 +123,6 @@ class Learner:
         errors[:, :VALUE_TERMS] = (products[:, :VALUE_TERMS].sum(axis=1) - valued["value"])[:, None]
         errors[:, VALUE_TERMS:] = (products[:, VALUE_TERMS:].sum(axis=1) - valued["error"])[:, None]
         coefficients.backward(_tensor(errors * terms / max(1, len(valued))))
-        nn.utils.clip_grad_norm_(self.scorer.critic.parameters(), _MOST_GRADIENT, foreach=True)
         self.losses["train/value_loss"] = float(errors[:, 0] @ errors[:, 0] / max(1, len(valued)))
 
 
