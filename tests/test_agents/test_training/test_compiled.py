@@ -156,15 +156,15 @@ def test_soap_solves_least_squares_on_correlated_inputs_where_adam_stalls():
         for parameter in layer.parameters():
             torch.nn.init.zeros_(parameter)
         optimizer = make(layer)
-        for remaining in np.linspace(1, 0, 600):
+        for remaining in np.linspace(1, 0, 2500):  # long enough to forget the first gradients
             optimizer.param_groups[0]["lr"] = 0.05 * remaining
             layer.zero_grad()
             (layer(rows) - targets).square().mean().backward()
             optimizer.descend(layer) if make is Soap else optimizer.step()
         return np.abs(layer.weight.detach().numpy() - exact).max()
 
-    assert error(Soap) < 0.02
-    assert error(lambda layer: torch.optim.Adam(layer.parameters())) > 0.2
+    assert error(Soap) < 1e-3
+    assert error(lambda layer: torch.optim.Adam(layer.parameters(), betas=(0.9, 0.99))) > 0.1
 
 
 def test_on_a_recorded_link_most_envs_have_shorter_outages_than_the_fit_that_is_told():

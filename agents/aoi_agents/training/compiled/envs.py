@@ -24,7 +24,8 @@ from aoi_gym.support.types import Array
 _SPREAD = 0.1  # of the logarithm of the lanes' pressures
 _VALUED_ROWS = 2.0  # that the critic learns from in each slot, as neighbouring slots are alike
 _OUTAGE_BONUS = 0.012
-_PRICE_GAIN, _BOUNDED_PRICE_GAIN = 0.6, 1.5  # what a deadline needs hardly depends on the price
+# Under a deadline the spending hardly depends on the price, which must therefore move further.
+_PRICE_GAIN, _BOUNDED_PRICE_GAIN = 0.6, 1.5
 _LEARNING_ROUNDS, _MOST_LEARNING_SLOTS = 400, 10_000
 
 
