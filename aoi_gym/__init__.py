@@ -7,18 +7,18 @@ from aoi_gym.core.access_point.rules import View
 from aoi_gym.evaluation import UnsettledWarning
 from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result
-from aoi_gym.model.channels import GilbertElliott, MarkovChannel, UnknownChannel
-from aoi_gym.model.options import EPISODE_STEPS
+from aoi_gym.model.channels.from_logs import read_trace
+from aoi_gym.model.channels.markov import GilbertElliott, MarkovChannel, UnknownChannel
+from aoi_gym.model.channels.trace import Trace
 from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.traces.reading import read_trace
-from aoi_gym.model.traces.trace import Trace
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.scheduler import Scheduler
+from aoi_gym.scheduler.scheduler import Scheduler
+from aoi_gym.spaces.options import EPISODE_STEPS
+from aoi_gym.support.compiling.jit import inline as compiled
 from aoi_gym.support.errors import AoIError, NotApplicableError
-from aoi_gym.support.jit import inline as compiled
 from aoi_gym.support.provenance import ENV_ID, VERSION
 from aoi_gym.theory import Bound, lower_bound
 

@@ -10,7 +10,7 @@ import aoi_agents
 import aoi_baselines
 from aoi_bench.reports.files import write_csv
 from aoi_gym import evaluate
-from aoi_gym.evaluation.verdicts import gap
+from aoi_gym.evaluation.statistics.verdicts import gap
 
 FILE = Path(__file__).parent.parent / "docs" / "results" / "hard-budget.csv"
 LENGTHS: dict[str, Any] = {"slots": 40_000, "runs": 64, "warmup": 30_000, "seed": 8_000_000}

@@ -9,12 +9,13 @@ import numpy as np
 
 from aoi_agents.compat.stored import agent_state
 from aoi_agents.inference.layers import Arrays
-from aoi_agents.inference.per_source_2 import Price, per_source_2_params
+from aoi_agents.inference.per_source import Price, per_source_params
 from aoi_agents.inference.pilots import working_level
-from aoi_agents.networks import Params, parts_of, policy_recipe
+from aoi_agents.parts import Params, parts_of, policy_recipe
 from aoi_agents.settings import Settings, check_trained_for, queue_weight
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
-from aoi_gym.model import Options, ScenarioLike, action_space, kept_unknown, observation_space
+from aoi_gym.model import ScenarioLike, kept_unknown
+from aoi_gym.spaces import Options, action_space, observation_space
 from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import warn_caller
 from aoi_gym.support.types import Array, Observation
@@ -187,7 +188,7 @@ class Agent(CompiledPolicy):
             if self.scenario.channel
             else self.scenario
         )
-        params = per_source_2_params(played, self.settings, self._weights, False)
+        params = per_source_params(played, self.settings, self._weights, False)
         return Price(
             working_level(played, params, self.settings.env_options(played)), *self._price_queue()
         )

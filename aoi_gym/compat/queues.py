@@ -3,10 +3,10 @@
 import numpy as np
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.evaluation.players import CompiledPlayer
-from aoi_gym.model.options import Options
+from aoi_gym.evaluation.playing.players import CompiledPlayer
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.spaces.options import Options
 
 
 def undeclared_queues(

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.core.dynamics import QUEUE_SLACK
 from aoi_gym.core.kernels import envs as kernels
 from aoi_gym.core.learning_state import BATCH
+from aoi_gym.core.slot import QUEUE_SLACK
 from aoi_gym.core.state import NEVER, allocate
-from aoi_gym.model import observations
-from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.jit import specialise
+from aoi_gym.spaces import observations
+from aoi_gym.spaces.options import Options
+from aoi_gym.support.compiling.jit import specialise
 from aoi_gym.support.types import Array, Bools, Floats, Ints, Observation
 
 

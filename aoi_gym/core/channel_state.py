@@ -9,12 +9,12 @@ from aoi_gym.core.learning_state import STRIDE as STRIDE
 from aoi_gym.core.learning_state import Learning, allocate_learning
 from aoi_gym.core.learning_state import record as record
 from aoi_gym.model import scales
-from aoi_gym.model.channels import MarkovChannel, padded
+from aoi_gym.model.channels.markov import MarkovChannel, padded
+from aoi_gym.model.channels.trace import Trace
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.traces.trace import Trace
 from aoi_gym.support.checks import counted
+from aoi_gym.support.compiling.linking import passed_whole
 from aoi_gym.support.limits import check_memory
-from aoi_gym.support.linking import passed_whole
 from aoi_gym.support.types import Array, Bools, Floats
 
 _UNUSED = MarkovChannel.independent(0)
@@ -54,7 +54,7 @@ def _filter_record(count: int) -> np.dtype[np.void]:
     )
 
 
-@passed_whole
+@passed_whole()
 class Channels(NamedTuple):
     """All chains have K states: 2, 4, 8 or 16. A smaller one is padded with unreachable states."""
 

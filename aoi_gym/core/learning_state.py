@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from aoi_gym.model.channels import UnknownChannel
-from aoi_gym.model.observations import LAW_PARTS
-from aoi_gym.model.prior import LAWS, OUTCOMES_PER_LAW, prior
+from aoi_gym.model.channels.markov import UnknownChannel
+from aoi_gym.model.channels.prior import LAWS, OUTCOMES_PER_LAW, prior
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.spaces.observations import LAW_PARTS
 from aoi_gym.support.checks import counted
+from aoi_gym.support.compiling.linking import passed_whole
 from aoi_gym.support.limits import check_memory
-from aoi_gym.support.linking import passed_whole
 from aoi_gym.support.types import Array, Floats
 
 STRIDE = 128  # the most slots that one look-up carries a filter over
@@ -41,7 +41,7 @@ LEARNT = record(
 )
 
 
-@passed_whole
+@passed_whole()
 class Learning(NamedTuple):
     """A link is a source of a lane. Each has a row here, and a last row of `Channels.states`."""
 

@@ -10,7 +10,7 @@ from aoi_gym.core.learning_state import record
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.checks import counted
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 from aoi_gym.support.limits import MAX_PENALTY, check_memory
 from aoi_gym.support.types import Array, Bools, Floats, Ints
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.support.jit import inline
+from aoi_gym.support.compiling.jit import inline
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
 

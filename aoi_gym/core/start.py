@@ -18,7 +18,7 @@ from aoi_gym.core.measuring import penalties
 from aoi_gym.core.model_state import per_slot
 from aoi_gym.core.network import hidden_states, traffic
 from aoi_gym.core.state import Sim, column
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 _MOST_FAILURES = 10**7
 

@@ -8,13 +8,14 @@ import numpy as np
 from aoi_gym.core import model_state
 from aoi_gym.core.channel_state import Channels, allocate_channels, record
 from aoi_gym.core.model_state import AgeLaws, Arrivals, Penalties, Several, per_slot
-from aoi_gym.model import observations, scales
-from aoi_gym.model.options import Options
+from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario, lost_if_silent
+from aoi_gym.spaces import observations
+from aoi_gym.spaces.options import Options
 from aoi_gym.support.checks import counted
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
+from aoi_gym.support.compiling.linking import passed_whole
 from aoi_gym.support.limits import check_memory
-from aoi_gym.support.linking import passed_whole_if_nested
 from aoi_gym.support.types import Array, Floats, Ints
 
 ACK, SILENCE, NACK = 1, 0, -1
@@ -70,7 +71,7 @@ LINK = record(
 TRANSMISSION = record(birth="f8", action="i4", signal="i1", delivered="?")
 
 
-@passed_whole_if_nested
+@passed_whole(only_if_nested=True)
 class Sim(NamedTuple):
     """Parameters and state of a batch of lanes. What changes every slot has arrays of its own."""
 

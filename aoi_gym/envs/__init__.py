@@ -5,8 +5,8 @@ A training loop in compiled code steps a batch's `sim` with `play_slot`, and see
 
 from aoi_gym.core.access_point.rules import Parts, look
 from aoi_gym.core.batch import Batch
-from aoi_gym.core.dynamics import play_slot
 from aoi_gym.core.measuring.penalties import true_cost
+from aoi_gym.core.slot import play_slot
 from aoi_gym.envs.configured import RENDER_FPS
 from aoi_gym.envs.single import DownlinkEnv, lane_info
 from aoi_gym.envs.vector import DownlinkVectorEnv

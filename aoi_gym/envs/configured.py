@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.model.assumed import Changes, assumed_changes
-from aoi_gym.model.options import (
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.spaces.options import (
     OPTION_NAMES,
     Options,
     check_keywords,
     configure,
     truth_and_changes,
 )
-from aoi_gym.model.presets import ScenarioLike, make_scenario
-from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 

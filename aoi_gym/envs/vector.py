@@ -10,10 +10,10 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES, Configured
-from aoi_gym.model.actions import action_space, read_actions
-from aoi_gym.model.observations import observation_space
-from aoi_gym.model.options import EPISODE_STEPS
 from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.spaces.actions import action_space, read_actions
+from aoi_gym.spaces.observations import observation_space
+from aoi_gym.spaces.options import EPISODE_STEPS
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Array, Bools, Floats, Observation

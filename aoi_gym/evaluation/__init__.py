@@ -1,12 +1,22 @@
 """Playing a policy, and what can be concluded from its runs."""
 
-from aoi_gym.evaluation.intervals import half_width, standard_error
-from aoi_gym.evaluation.lengths import default_lengths, default_warmup, learning_slots
+from aoi_gym.evaluation.lengths.defaults import default_lengths, default_warmup, learning_slots
 from aoi_gym.evaluation.measure import available_cores, evaluate
-from aoi_gym.evaluation.playback import frames, memory_over_time, queue_over_time, slot_by_slot
+from aoi_gym.evaluation.playing.playback import (
+    frames,
+    memory_over_time,
+    queue_over_time,
+    slot_by_slot,
+)
+from aoi_gym.evaluation.playing.price_search import PilotReadings as PilotReadings
+from aoi_gym.evaluation.playing.price_search import PilotStage as PilotStage
+from aoi_gym.evaluation.playing.price_search import play_pilots as play_pilots
+from aoi_gym.evaluation.playing.price_search import search_price as search_price
+from aoi_gym.evaluation.playing.price_search import stretch_slots as stretch_slots
 from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import TRUTH, format_rate
-from aoi_gym.evaluation.settling import UnsettledWarning
+from aoi_gym.evaluation.statistics.intervals import half_width, standard_error
+from aoi_gym.evaluation.statistics.settling import UnsettledWarning
 from aoi_gym.policies.transfer import transferred
 
 __all__ = [

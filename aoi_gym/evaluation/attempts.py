@@ -3,13 +3,13 @@
 import dataclasses
 from typing import NamedTuple
 
-from aoi_gym.evaluation.lengths import Lengths, is_slow, lengthened, longest
+from aoi_gym.evaluation.lengths.defaults import Lengths, is_slow, lengthened, longest
+from aoi_gym.evaluation.lengths.rare_states import rare_state_error
 from aoi_gym.evaluation.notes import note_of, runs_away, start_error
+from aoi_gym.evaluation.playing.queues import Queues
+from aoi_gym.evaluation.playing.runner import Task
 from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, with_missed_precision
-from aoi_gym.evaluation.queues import Queues
-from aoi_gym.evaluation.rare_states import rare_state_error
 from aoi_gym.evaluation.results import Result
-from aoi_gym.evaluation.runner import Task
 from aoi_gym.policies.protocols import is_trained
 
 _MOST_WARMUPS = 5

@@ -6,22 +6,22 @@ import warnings
 from typing import Any
 
 from aoi_gym.evaluation.attempts import Plan, concluded, first_attempt, next_attempt
-from aoi_gym.evaluation.lengths import default_lengths, learning_slots
+from aoi_gym.evaluation.lengths.defaults import default_lengths, learning_slots
 from aoi_gym.evaluation.notes import remarks_on
+from aoi_gym.evaluation.playing.queues import find_queues
+from aoi_gym.evaluation.playing.runner import Task
 from aoi_gym.evaluation.precision import check_precision
-from aoi_gym.evaluation.queues import find_queues
 from aoi_gym.evaluation.results import TRUTH, Result
-from aoi_gym.evaluation.runner import Task
-from aoi_gym.evaluation.settling import UnsettledWarning
+from aoi_gym.evaluation.statistics.settling import UnsettledWarning
 from aoi_gym.evaluation.summary import result_of
 from aoi_gym.model.assumed import check_described, kept_unknown, told
-from aoi_gym.model.options import OPTION_NAMES, truth_and_changes
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import env_for, scenario_of
 from aoi_gym.policies.protocols import Policy, as_played
 from aoi_gym.policies.transfer import transferred, within_limit
+from aoi_gym.spaces.options import OPTION_NAMES, truth_and_changes
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_RUNS

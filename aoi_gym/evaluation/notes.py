@@ -2,8 +2,8 @@
 
 import math
 
-from aoi_gym.evaluation.lengths import memory_slots
-from aoi_gym.evaluation.rare_states import age_spread, cold_start_error, runs_to_meet
+from aoi_gym.evaluation.lengths.defaults import memory_slots
+from aoi_gym.evaluation.lengths.rare_states import age_spread, cold_start_error, runs_to_meet
 from aoi_gym.evaluation.results import Result
 from aoi_gym.model import scales
 from aoi_gym.support.limits import MAX_PENALTY, MAX_RUNS

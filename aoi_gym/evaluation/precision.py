@@ -9,10 +9,10 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
-from aoi_gym.evaluation.intervals import half_width
-from aoi_gym.evaluation.lengths import Lengths, meeting_rare_states
+from aoi_gym.evaluation.lengths.defaults import Lengths, meeting_rare_states
 from aoi_gym.evaluation.results import Result
-from aoi_gym.evaluation.verdicts import gap
+from aoi_gym.evaluation.statistics.intervals import half_width
+from aoi_gym.evaluation.statistics.verdicts import gap
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_RUNS
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.evaluation.details import DetailedFigures, Details
-from aoi_gym.evaluation.intervals import half_width as half_width
-from aoi_gym.evaluation.intervals import standard_error as standard_error
-from aoi_gym.evaluation.settling import Drift
-from aoi_gym.evaluation.verdicts import Difference as Difference
-from aoi_gym.evaluation.verdicts import Side, judge
+from aoi_gym.evaluation.statistics.details import DetailedFigures, Details
+from aoi_gym.evaluation.statistics.intervals import half_width as half_width
+from aoi_gym.evaluation.statistics.intervals import standard_error as standard_error
+from aoi_gym.evaluation.statistics.settling import Drift
+from aoi_gym.evaluation.statistics.verdicts import Difference as Difference
+from aoi_gym.evaluation.statistics.verdicts import Side, judge
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats

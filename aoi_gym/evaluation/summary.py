@@ -6,16 +6,16 @@ import numpy as np
 
 from aoi_gym.core.measuring.penalty_tallies import EXPECTED, GUESSED, SLOPE, TRUE
 from aoi_gym.evaluation.attempts import Attempt
-from aoi_gym.evaluation.details import Details
-from aoi_gym.evaluation.estimates import at_the_budget, usable_controls, with_controls
-from aoi_gym.evaluation.intervals import window_error
-from aoi_gym.evaluation.lengths import marks_of, sample_marks
-from aoi_gym.evaluation.queues import Queues
+from aoi_gym.evaluation.lengths.defaults import marks_of, sample_marks
+from aoi_gym.evaluation.playing.queues import Queues
+from aoi_gym.evaluation.playing.runner import Task, record
 from aoi_gym.evaluation.results import MeasuredPenalty, Result, WindowErrors
-from aoi_gym.evaluation.runner import Task, record
-from aoi_gym.evaluation.settling import find_drift
-from aoi_gym.evaluation.starving import starved_runs
-from aoi_gym.evaluation.tails import lacks_variance, rare_penalty_error
+from aoi_gym.evaluation.statistics.details import Details
+from aoi_gym.evaluation.statistics.estimates import at_the_budget, usable_controls, with_controls
+from aoi_gym.evaluation.statistics.intervals import window_error
+from aoi_gym.evaluation.statistics.settling import find_drift
+from aoi_gym.evaluation.statistics.starving import starved_runs
+from aoi_gym.evaluation.statistics.tails import lacks_variance, rare_penalty_error
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats

@@ -1,7 +1,6 @@
-"""What is simulated, and what an env shows of it."""
+"""What is simulated: the scenario, with its channels, penalties and traffic."""
 
 from aoi_gym.model import scales
-from aoi_gym.model.actions import action_space, check_actions, count_served, shown_actions
 from aoi_gym.model.assumed import (
     ASSUMABLE,
     Changes,
@@ -11,17 +10,9 @@ from aoi_gym.model.assumed import (
     stored_changes,
     told,
 )
-from aoi_gym.model.channels import Channel
-from aoi_gym.model.decoding import Decoder
-from aoi_gym.model.observations import (
-    layout_of,
-    observation_space,
-    scaling,
-    sections,
-    sections_of,
-    widths,
-)
-from aoi_gym.model.options import EPISODE_STEPS, QUEUE_WEIGHTS, Options, truth_and_changes
+from aoi_gym.model.channels.from_logs import read_traces
+from aoi_gym.model.channels.markov import Channel
+from aoi_gym.model.files.scenario_file import field_name, parse_value
 from aoi_gym.model.presets import (
     LINK_PRESETS,
     MODEL_PRESETS,
@@ -37,35 +28,22 @@ from aoi_gym.model.scenario import (
     other_models,
     refuse_fields,
 )
-from aoi_gym.model.scenario_file import field_name, parse_value
-from aoi_gym.model.text.words import split_list
-from aoi_gym.model.traces.reading import LOG_OPTIONS, read_traces
 
 __all__ = [
     "ASSUMABLE",
-    "EPISODE_STEPS",
     "FIELDS",
     "LINK_PRESETS",
-    "LOG_OPTIONS",
     "MODEL_PRESETS",
     "PAPER_PRESETS",
     "PER_SOURCE_FIELDS",
-    "QUEUE_WEIGHTS",
     "Changes",
     "Channel",
-    "Decoder",
-    "Options",
     "ScenarioLike",
-    "action_space",
     "assumed_changes",
-    "check_actions",
     "check_described",
-    "count_served",
     "field_name",
     "kept_unknown",
-    "layout_of",
     "lost_if_silent",
-    "observation_space",
     "other_models",
     "parse_value",
     "randomized_rates",
@@ -73,13 +51,6 @@ __all__ = [
     "recorded_half",
     "refuse_fields",
     "scales",
-    "scaling",
-    "sections",
-    "sections_of",
-    "shown_actions",
-    "split_list",
     "stored_changes",
     "told",
-    "truth_and_changes",
-    "widths",
 ]

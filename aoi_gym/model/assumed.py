@@ -9,16 +9,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from aoi_gym.model.channel_field import CHANNEL_FIELDS, is_unknown
-from aoi_gym.model.channels import UnknownChannel
-from aoi_gym.model.per_source import one_or_all
+from aoi_gym.model.channels.markov import UnknownChannel
+from aoi_gym.model.fields.channel import CHANNEL_FIELDS, is_unknown
+from aoi_gym.model.fields.per_source import one_or_all
+from aoi_gym.model.files.scenario_file import parse_value
 from aoi_gym.model.presets import PRESETS, ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.scenario_file import parse_value
-from aoi_gym.model.text.decoding import errors_named
-from aoi_gym.model.text.words import by_field_name
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
+from aoi_gym.support.text.decoding import errors_named
+from aoi_gym.support.text.words import by_field_name
 
 Changes: TypeAlias = dict[str, Any]
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from aoi_gym.model.text.decoding import errors_named
-from aoi_gym.model.text.documents import parse_document
-from aoi_gym.model.text.words import by_field_name, field_name, parse_numbers, split_list
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
+from aoi_gym.support.text.decoding import errors_named
+from aoi_gym.support.text.documents import parse_document
+from aoi_gym.support.text.words import by_field_name, field_name, parse_numbers, split_list
 
 _CALL = re.compile(r"(?:\w+\.)?([A-Za-z][\w -]*?)\s*\((.*)\)", re.DOTALL)
 

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoi_gym.model.kinds import Kind
-from aoi_gym.model.text.words import parse_numbers
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_PENALTY, MAX_PENALTY_VALUES, MAX_PLANT_STATES, MAX_STAY
+from aoi_gym.support.text.words import parse_numbers
 from aoi_gym.support.types import Floats
 
 _TABLE_AGES = 16_384

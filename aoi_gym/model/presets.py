@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from aoi_gym.model.channels import GilbertElliott, MarkovChannel
+from aoi_gym.model.channels import recordings
+from aoi_gym.model.channels.markov import GilbertElliott, MarkovChannel
+from aoi_gym.model.channels.trace import Trace
+from aoi_gym.model.files.scenario_file import read_scenario, scenario_from_dict
 from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.random_scenarios import random_scenario as random_scenario
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.scenario_file import read_scenario, scenario_from_dict
-from aoi_gym.model.traces.recordings import recorded_links
-from aoi_gym.model.traces.trace import Trace
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 
@@ -50,7 +50,7 @@ LINK_PRESETS: Mapping[str, Scenario] = MappingProxyType(
         "drifting": Scenario(
             channel=MarkovChannel([0.05, 0.3, 0.6, 0.9], (1 - _DRIFT) * np.eye(4) + _DRIFT / 4)
         ),
-        "lorawan": Scenario(channel=list(recorded_links("lorawan").values())),
+        "lorawan": Scenario(channel=list(recordings.recorded_links("lorawan").values())),
     }
 )
 MODEL_PRESETS: Mapping[str, Scenario] = MappingProxyType(
@@ -62,7 +62,7 @@ MODEL_PRESETS: Mapping[str, Scenario] = MappingProxyType(
         "wide": Scenario(np.repeat([1, 4, 7, 10], 12), max_per_slot=4, max_rate=2),
     }
 )
-_LYON = Scenario(channel=list(recorded_links("lyon").values()), max_rate=0.2)
+_LYON = Scenario(channel=list(recordings.recorded_links("lyon").values()), max_rate=0.2)
 PRESETS: Mapping[str, Scenario] = MappingProxyType(
     {**PAPER_PRESETS, **LINK_PRESETS, "lyon": _LYON, **MODEL_PRESETS}
 )
@@ -100,7 +100,7 @@ def recorded_half(name: str) -> tuple[Scenario, Scenario]:
     """
     preset, half = name[:-2], int(name[-1]) - 1
     whole = PRESETS[preset]
-    models = json.loads((Path(__file__).parent / "traces" / "halves.json").read_bytes())[preset]
+    models = json.loads((recordings.FOLDER / "halves.json").read_bytes())[preset]
     links = (link for link in whole.channel or () if isinstance(link, Trace))
     played = [
         Trace(link.split(0.5)[half].delivered, own[half])

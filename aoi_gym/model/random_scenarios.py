@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.model import scales
-from aoi_gym.model.channels import Channel, GilbertElliott, MarkovChannel
+from aoi_gym.model.channels.markov import Channel, GilbertElliott, MarkovChannel
 from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.scenario import MECHANISMS, Scenario
 from aoi_gym.model.traffic import Traffic

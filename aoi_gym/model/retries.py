@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from aoi_gym.model.channels import padded
+from aoi_gym.model.channels.markov import padded
 from aoi_gym.model.scenario import Scenario, lost_if_silent
 from aoi_gym.support.types import Floats
 

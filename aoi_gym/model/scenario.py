@@ -10,16 +10,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from aoi_gym.model import per_source
-from aoi_gym.model.channel_field import (
+from aoi_gym.model.channels.markov import MarkovChannel, UnknownChannel
+from aoi_gym.model.channels.trace import Trace
+from aoi_gym.model.fields import per_source
+from aoi_gym.model.fields.channel import (
     CHANNEL_FIELDS,
     ChannelLike,
     Channels,
     as_channel,
     with_parts,
 )
-from aoi_gym.model.channels import MarkovChannel, UnknownChannel
-from aoi_gym.model.kind_fields import (
+from aoi_gym.model.fields.kinds import (
     KIND_FIELDS,
     PenaltyLike,
     TrafficLike,
@@ -29,7 +30,6 @@ from aoi_gym.model.kind_fields import (
     with_kinds,
 )
 from aoi_gym.model.penalties import AGE, Penalty
-from aoi_gym.model.traces.trace import Trace
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted

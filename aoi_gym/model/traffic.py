@@ -10,16 +10,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from aoi_gym.model.channel_field import is_path
-from aoi_gym.model.channel_text import located
-from aoi_gym.model.channels import Channel, MarkovChannel
+from aoi_gym.model.channels.ages import gaps
+from aoi_gym.model.channels.from_logs import read_trace
+from aoi_gym.model.channels.markov import Channel, MarkovChannel
+from aoi_gym.model.channels.trace import Trace, as_entries, packed, unpacked
 from aoi_gym.model.kinds import Kind
-from aoi_gym.model.traces.ages import gaps
-from aoi_gym.model.traces.reading import read_trace
-from aoi_gym.model.traces.trace import Trace, as_entries, packed, unpacked
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_STAY
+from aoi_gym.support.text.paths import is_path, located
 from aoi_gym.support.types import Bools
 
 _RAREST = 1e-6

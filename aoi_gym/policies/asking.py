@@ -12,10 +12,10 @@ import numpy as np
 from gymnasium import Space
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.model.actions import read_actions
-from aoi_gym.model.options import Options
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.spaces.actions import read_actions
+from aoi_gym.spaces.options import Options
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array, Ints, Observation, read_only
 

@@ -7,19 +7,19 @@ import numpy as np
 from numba.core.errors import TypingError
 from numpy.typing import ArrayLike
 
-from aoi_gym.core.access_point.rules import NOT_WHOLE, Parts, Rule, View, decide_kernel
-from aoi_gym.model.actions import check_actions, count_served, shown_actions
-from aoi_gym.model.decoding import Decoder
-from aoi_gym.model.observations import PARTS, split
-from aoi_gym.model.options import OPTION_NAMES, PART_OPTIONS, QUEUE_WEIGHTS
+from aoi_gym.core.access_point.rules import NOT_WHOLE, Observed, Parts, Rule, decide_kernel
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS
 from aoi_gym.policies.price_queue import has_price_queue, with_price_queue
+from aoi_gym.spaces.actions import check_actions, count_served, shown_actions
+from aoi_gym.spaces.decoding import Decoder
+from aoi_gym.spaces.observations import PARTS, split
+from aoi_gym.spaces.options import OPTION_NAMES, PART_OPTIONS, QUEUE_WEIGHTS
 from aoi_gym.support import checks
+from aoi_gym.support.compiling.jit import F, specialise
+from aoi_gym.support.compiling.snapshot import frozen
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.jit import F, specialise
 from aoi_gym.support.provenance import PACKAGES
-from aoi_gym.support.snapshot import frozen
 from aoi_gym.support.types import Array, Floats, Ints, Observation
 
 _MADE_WITH = {*FIELDS, *OPTION_NAMES, "seed", "price_queue"}
@@ -177,16 +177,21 @@ class CompiledPolicy:
         seen: Any = split(np.atleast_2d(flat), self.scenario.num_sources, layout)
         lanes = len(seen["queue"])
         slot, sent, memory = self._resume(state, episode_start, lanes)
-        known: Any = (seen["queue"].ravel(), slot, sent, self._rng.random(lanes))
-        views = View(seen["belief"], seen["local_age"], *known, **self._optional(seen))
+        observed = Observed(
+            belief=seen["belief"],
+            local_age=seen["local_age"],
+            queue=seen["queue"].ravel(),
+            slot=slot,
+            sent=sent,
+            coin=self._rng.random(lanes),
+            parts=self._parts_in(seen),
+        )
         most = self.scenario.max_per_slot
-        ranking = self.parts().ranking if most > 1 else None
-        views = views._replace(max_rate=self.scenario.max_rate, ranking=ranking)
         actions = np.empty(lanes * most, np.int64)
         if "_decide" not in vars(self):
-            arguments = (views, self.params, memory, actions)
+            arguments = (observed, self.params, memory, actions)
             self._decide = self.specialise(decide_kernel(self.rule), *arguments)
-        self._decide(views, self.params, memory, actions)
+        self._decide(observed, self.params, memory, actions)
         self.check(actions)
         rows = actions.reshape(*flat.shape[:-1], most)
         sent = sent + (count_served(rows) if most > 1 else actions > 0)
@@ -197,14 +202,16 @@ class CompiledPolicy:
             self._kept = self._kept_before  # that call began a loop that keeps its own state
         return shown_actions(rows, self.scenario, self._decoder().takes_scores), after
 
-    def _optional(self, seen: dict[str, Array]) -> dict[str, Any]:
-        parts: dict[str, Any] = {}
+    def _parts_in(self, seen: dict[str, Array]) -> Parts:
+        """The optional parts that the rule sees, in tables of shape (lanes, parts, sources)."""
+        tables = {}
         for option in self.needs:
             names = PARTS[option]
             if names[0] not in seen:
                 raise AoIError(f"this policy sees {names[0]}: make the env with {option}=True")
-            parts |= {name: seen[name] for name in names}
-        return parts
+            rows = np.concatenate([seen[name] for name in names], axis=1)
+            tables[option] = rows.reshape(len(rows), len(names), self.scenario.num_sources)
+        return Parts.from_tables(self.scenario, tables)
 
     def check(self, actions: Ints) -> None:
         """Raise if the rule has given something that is not an action."""

@@ -5,8 +5,12 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
-from aoi_gym.model.actions import action_space
-from aoi_gym.model.observations import (
+from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.protocols import Policy
+from aoi_gym.spaces.actions import action_space
+from aoi_gym.spaces.observations import (
     LARGEST,
     LAYOUT_OPTIONS,
     PARTS,
@@ -14,11 +18,7 @@ from aoi_gym.model.observations import (
     observation_space,
     widths,
 )
-from aoi_gym.model.options import Options, configure
-from aoi_gym.model.presets import ScenarioLike, make_scenario
-from aoi_gym.model.scenario import FIELDS, Scenario
-from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.protocols import Policy
+from aoi_gym.spaces.options import Options, configure
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError, NotApplicableError

@@ -10,7 +10,7 @@ from typing import Any
 
 from aoi_gym.core.access_point.ranking import count_served
 from aoi_gym.core.access_point.rules import Rule, View
-from aoi_gym.support.jit import inline
+from aoi_gym.support.compiling.jit import inline
 from aoi_gym.support.types import Floats
 
 QUEUE = 0  # its place in the policy's memory. The rule is handed the rest

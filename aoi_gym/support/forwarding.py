@@ -1,4 +1,8 @@
-"""Importing a module, or a name in one, from where an earlier release had it."""
+"""Importing a module, or a name in one, from where an earlier release had it.
+
+A pickle names each class and function by the module that defined it then. This finder, on
+`sys.meta_path`, answers for old modules, and a module's `__getattr__` (PEP 562) for old names.
+"""
 
 import importlib
 import pkgutil

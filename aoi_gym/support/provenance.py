@@ -7,7 +7,7 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 ENV_ID = "AoI-Downlink-v0"
 PACKAGES = ("aoi_gym", "aoi_baselines", "aoi_agents", "aoi_bench", "aoi_cli")
 

@@ -10,10 +10,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from aoi_gym.model.channels import Channel
+from aoi_gym.model.channels.markov import Channel
+from aoi_gym.model.channels.trace import Trace
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.traces.trace import Trace
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support.errors import NotApplicableError
 

@@ -6,10 +6,10 @@ import functools
 import numpy as np
 
 from aoi_gym.model import scales
+from aoi_gym.model.channels.ages import gaps
 from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.traces.ages import gaps
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import reporter

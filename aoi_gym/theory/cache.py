@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.compiling.jit import CODE_DIGEST
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import write_json
-from aoi_gym.support.jit import CODE_DIGEST
 
 T = TypeVar("T", bound=float | str)
 

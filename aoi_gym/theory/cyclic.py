@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoi_gym.model.actions import check_actions
 from aoi_gym.model.presets import ScenarioLike
+from aoi_gym.spaces.actions import check_actions
 from aoi_gym.support import checks
 from aoi_gym.support.types import Ints
 from aoi_gym.theory.assumptions import GENERATE_AT_WILL, admit

@@ -14,8 +14,8 @@ import numpy as np
 
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.compiling.jit import specialise
 from aoi_gym.support.errors import NotApplicableError
-from aoi_gym.support.jit import specialise
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.assumptions import SEVERAL_A_SLOT, admit

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.channels.markov import MarkovChannel
 from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.compiling.jit import kernel, specialise
 from aoi_gym.support.errors import NotApplicableError
-from aoi_gym.support.jit import kernel, specialise
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.pricing import Steps

@@ -7,7 +7,7 @@ of the delay. Costs are gaps: the mean of w is a constant, which the caller adds
 
 from typing import Any, NamedTuple
 
-from aoi_gym.support.jit import inline, kernel, unsigned
+from aoi_gym.support.compiling.jit import inline, kernel, unsigned
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.source_model import Grid, Source
 

@@ -1,12 +1,9 @@
-"""Old module paths and names of this package. Importing this module puts them in place."""
+"""What pickles of earlier releases name. Importing this module puts it in place."""
 
 from typing import NamedTuple
 
-from aoi_baselines.channel_aware.rule import most_urgent_rule
 from aoi_baselines.channel_aware.worth import Corrections, Links
-from aoi_baselines.index.rule import most_surplus_rule
 from aoi_baselines.index.tables import Advantages
-from aoi_gym.policies import with_price_queue
 from aoi_gym.support.forwarding import forward
 
 
@@ -26,22 +23,16 @@ class ChannelParams(NamedTuple):
     interval: float
 
 
-index_rule = with_price_queue(most_surplus_rule)
-channel_aware_rule = with_price_queue(most_urgent_rule)
-QUEUE, AGES, SENT = range(3)
-
 MODULES = {
     ".channel_index": ".channel_aware.worth",
-    ".channel_pilots": ".channel_aware.pilots",
     ".channel_play": ".channel_aware.rule",
-    ".grouping": ".index.grouping",
     ".index_tables": ".index.tables",
     ".offsets": ".eus.offsets",
 }
 NAMES = {
-    (".channel_play", ".compat"): "AGES QUEUE SENT ChannelParams channel_aware_rule",
-    (".eus", ".eus.policy"): "Timetable eus_rule",
-    (".index", ".compat"): "IndexParams index_rule",
+    (".channel_play", ".compat"): "ChannelParams",
+    (".eus", ".eus.policy"): "Timetable",
+    (".index", ".compat"): "IndexParams",
 }
 
 forward("aoi_baselines", MODULES, NAMES)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from aoi_baselines.selection import largest_gaps
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
-from aoi_gym.model import QUEUE_WEIGHTS, ScenarioLike, randomized_rates
+from aoi_gym.model import ScenarioLike, randomized_rates
+from aoi_gym.spaces import QUEUE_WEIGHTS
 from aoi_gym.support.types import Floats
 
 

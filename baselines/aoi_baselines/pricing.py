@@ -8,20 +8,33 @@ penalty. A budget that the penalty has no use for then goes to the oldest source
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from aoi_baselines.selection import PILOT_SEED
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
-from aoi_gym.evaluation import memory_over_time
+from aoi_gym.evaluation import PilotReadings, PilotStage, search_price, stretch_slots
 from aoi_gym.model import scales
 from aoi_gym.theory import whittle_price
 
-_FOLDS, _PILOT_FOLDS = 6, 30  # how far the price can fall from its start, in factors of e
+# How far the price can fall from its start before the queue is empty, in factors of e. Pilot runs
+# get more room, since their first guess may be far too high.
+_ROOM, _PILOT_ROOM = 6, 30
+# The transmissions in the queue that multiply the price by e. On channels with memory the price
+# moves more slowly, so that it holds through an outage.
 _E_FOLD, _E_FOLD_WITH_MEMORY = 100.0, 600.0
-_PILOT_WORK, _LOOKS = 20_000_000, 40  # slots times sources of one run, at most
+_LARGEST_EXPONENT = 200.0  # keeps the price finite, whatever the queue
+_TIE_BREAK = 1e-6  # of the penalty's usual slope, so it decides only where the index is next to 0
+
+# Each stage of the search: how many times faster its price moves than in play, and its runs.
+_STAGES = ((30, 2), (5, 4), (1, 16))
+_SEEDS_PER_STAGE = 100
+_STRETCHES = 40  # of a pilot run. The first half is a warm-up
+# A pilot run transmits this many times its queue's length, and this many times for each source.
+_QUEUE_LENGTHS, _SENDS_PER_SOURCE = 40, 20
+_MOST_WORK, _LARGEST_CUT = 20_000_000, 20  # see `stretch_slots`
 
 
 class Price(NamedTuple):
@@ -34,11 +47,13 @@ Maker = Callable[[Scenario, Price, float], CompiledPolicy]  # the last is the qu
 
 @compiled
 def price_now(view: View, price: Price) -> float:
-    return price.lowest * math.exp(min(view.queue / price.e_fold, 200.0))
+    return price.lowest * math.exp(min(view.queue / price.e_fold, _LARGEST_EXPONENT))
 
 
 def tie_break(scenario: Scenario) -> float:
-    return 1e-6 * scales.penalty_per_age(scenario) * bool(scenario.penalty)
+    if not scenario.penalty:
+        return 0.0
+    return _TIE_BREAK * scales.penalty_per_age(scenario)
 
 
 def working_price(scenario: Scenario, make: Maker) -> tuple[Price, float]:
@@ -47,19 +62,34 @@ def working_price(scenario: Scenario, make: Maker) -> tuple[Price, float]:
         return Price(0.0, _E_FOLD), 0.0
     played = scenario.replace(channel=scenario.laws()) if scenario.channel else scenario
     e_fold = _E_FOLD_WITH_MEMORY if scenario.has_memory else _E_FOLD
-    by_age = tie_break(scenario) * scales.fluid_price(scenario) / 2
-    level = max(whittle_price(played), by_age)
-    floor = (by_age or level) * math.exp(-_PILOT_FOLDS / 2)
-    for stage, (short, runs) in enumerate([(e_fold / 30, 2), (e_fold / 5, 4), (e_fold, 16)]):
-        price = Price(level * math.exp(-_PILOT_FOLDS), short)
-        wanted = max(40 * short, 20 * scenario.num_sources) / scenario.max_rate
-        slots = math.ceil(
-            min(wanted, max(_PILOT_WORK / scenario.num_sources, wanted / 20)) / _LOOKS
-        )
-        seeds = range(PILOT_SEED + 100 * stage, PILOT_SEED + 100 * stage + runs)
-        looks = memory_over_time(make(played, price, _PILOT_FOLDS * short), seeds, slots, _LOOKS)
-        queue = np.mean([memory[:, 0] for memory in looks][_LOOKS // 2 :])
-        level = price.lowest * math.exp(min(queue / short, 200))
-        if level < floor:  # the budget is more than it can use
-            return Price(floor, e_fold), 0.0
-    return Price(level * math.exp(-_FOLDS), e_fold), _FOLDS * e_fold
+    price_of_tie_break = tie_break(scenario) * scales.fluid_price(scenario) / 2
+    guess = max(whittle_price(played), price_of_tie_break)
+    floor = (price_of_tie_break or guess) * math.exp(-_PILOT_ROOM / 2)
+
+    def pilot_policy(start: float, stage: PilotStage) -> CompiledPolicy:
+        return make(played, _pilot_price(start, stage), _PILOT_ROOM * stage.queue_length)
+
+    found = search_price(guess, _stages(scenario, e_fold), pilot_policy, _settled_price, floor)
+    if found < floor:  # the budget is more than it can use
+        return Price(floor, e_fold), 0.0
+    return Price(found * math.exp(-_ROOM), e_fold), _ROOM * e_fold
+
+
+def _stages(scenario: Scenario, e_fold: float) -> Iterator[PilotStage]:
+    for number, (speed, runs) in enumerate(_STAGES):
+        length = e_fold / speed
+        first_seed = PILOT_SEED + _SEEDS_PER_STAGE * number
+        transmissions = max(_QUEUE_LENGTHS * length, _SENDS_PER_SOURCE * scenario.num_sources)
+        slots = stretch_slots(scenario, transmissions, _STRETCHES, _MOST_WORK, _LARGEST_CUT)
+        yield PilotStage(length, range(first_seed, first_seed + runs), _STRETCHES, slots)
+
+
+def _pilot_price(start: float, stage: PilotStage) -> Price:
+    return Price(lowest=start * math.exp(-_PILOT_ROOM), e_fold=stage.queue_length)
+
+
+def _settled_price(start: float, stage: PilotStage, readings: PilotReadings) -> float:
+    """The price at the mean queue after the warm-up."""
+    price = _pilot_price(start, stage)
+    queue = float(np.mean(readings.queue[_STRETCHES // 2 :]))
+    return price.lowest * math.exp(min(queue / price.e_fold, _LARGEST_EXPONENT))

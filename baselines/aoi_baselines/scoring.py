@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from aoi_baselines.selection import gated
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
-from aoi_gym.model import PER_SOURCE_FIELDS, QUEUE_WEIGHTS, ScenarioLike, randomized_rates
+from aoi_gym.model import PER_SOURCE_FIELDS, ScenarioLike, randomized_rates
 from aoi_gym.policies import NOBODY, NOT_WHOLE, Rule, offer
+from aoi_gym.spaces import QUEUE_WEIGHTS
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array, Floats
 

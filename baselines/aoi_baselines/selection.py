@@ -9,7 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
 from aoi_gym.policies import NOBODY, Ranking, largest_gap, offer, places, put
-from aoi_gym.support.jit import DISABLED, unsigned
+from aoi_gym.support.compiling.jit import DISABLED, unsigned
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Floats, Ints
 

@@ -10,7 +10,7 @@ from aoi_baselines.selection import packed_tables, read_table
 from aoi_gym import CompiledPolicy, Penalty, Scenario, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike
 from aoi_gym.policies import NOBODY, offer
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Array, Floats
 
 

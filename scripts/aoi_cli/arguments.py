@@ -11,7 +11,8 @@ from aoi_bench.entries.parsing import setting_value as setting_value
 from aoi_bench.entries.playing import ENV_OPTIONS
 from aoi_bench.reports.files import Json
 from aoi_gym import Scenario, make_scenario
-from aoi_gym.model import FIELDS, Options, ScenarioLike, assumed_changes
+from aoi_gym.model import FIELDS, ScenarioLike, assumed_changes
+from aoi_gym.spaces import Options
 from aoi_gym.support import checks
 
 ScenarioName = Annotated[

@@ -12,7 +12,7 @@ from aoi_bench.fitting.report import check_plot_output
 from aoi_bench.fitting.writing import check_scenario_output
 from aoi_cli import arguments
 from aoi_gym import AoIError
-from aoi_gym.model import LOG_OPTIONS
+from aoi_gym.logs import LOG_OPTIONS
 
 
 def _column(text: str) -> Any:

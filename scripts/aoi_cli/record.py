@@ -9,7 +9,7 @@ from aoi_bench import datasets
 from aoi_bench.reports.rows import Row
 from aoi_bench.reports.tables import text_table
 from aoi_cli import arguments
-from aoi_gym.model import EPISODE_STEPS, Options
+from aoi_gym.spaces import EPISODE_STEPS, Options
 
 
 def record(

@@ -37,7 +37,7 @@ def env_share_of_training(network: str) -> float:
 
     from aoi_agents import Settings, make_vec_env
     from aoi_agents.extras import one_torch_thread
-    from aoi_agents.networks import policy_recipe
+    from aoi_agents.parts import policy_recipe
     from aoi_agents.training.stage import ppo_arguments
 
     settings, envs = Settings.given({"network": network}), make_vec_env(Settings.num_envs)

@@ -14,11 +14,11 @@ from numba.core.codegen import get_host_cpu_features
 from scipy.stats import chisquare
 
 from aoi_agents import SHIPPED, Agent, Settings, load
-from aoi_agents.networks import PARTS, policy_recipe
+from aoi_agents.parts import PARTS, policy_recipe
 from aoi_agents.settings import NETWORKS
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, evaluate, make_scenario
-from aoi_gym.model import Options, observation_space
-from aoi_gym.support.fingerprint import object_fingerprint
+from aoi_gym.spaces import Options, observation_space
+from aoi_gym.support.compiling.fingerprint import object_fingerprint
 from support import ROOT, make, make_vec, python, scenarios
 
 PROTOCOL = {"slots": 300, "runs": 4, "warmup": 0, "seed": 3, "progress": False}

@@ -6,18 +6,10 @@ import pytest
 
 import aoi_agents
 from aoi_agents import Agent, load
-from aoi_agents.run_folder import RunFolder
-from support import RELEASED, make, python
-
-
-def test_old_paths_lead_to_todays_code_and_import_no_torch_of_their_own():
-    code = """import sys
-from aoi_agents.per_source.inputs import LUCKS, queue_weight
-from aoi_agents.run import Run
-import aoi_agents.settings, aoi_agents.training.run
-print(LUCKS, queue_weight is aoi_agents.settings.queue_weight, Run is aoi_agents.training.run.Run)
-print("torch" in sys.modules)"""
-    assert python("-c", code).split() == ["2", "True", "True", "False"]
+from aoi_agents.compat.stored import shown
+from aoi_agents.run_folder import RunFolder, read_curve
+from aoi_agents.training.curves import References, write_curve
+from support import RELEASED, make
 
 
 def test_an_agent_that_was_pickled_with_its_torch_policy_plays_alike():
@@ -38,8 +30,6 @@ def test_the_points_of_format_1_get_no_estimate_when_their_run_goes_on(tmp_path,
 
 
 def test_write_curve_draws_points_with_no_estimate_by_their_aoi(tmp_path):
-    from aoi_agents.curves import References, read_curve, shown, write_curve
-
     curve = [{"steps": n, "aoi": 12.0 - n, "aoi_ci": 0.1, "rate": 0.5} for n in range(3)]
     write_curve(RunFolder(tmp_path), curve, References(10.0, None, 0.5))
     assert read_curve(RunFolder(tmp_path)) == curve

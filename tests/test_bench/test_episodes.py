@@ -6,7 +6,7 @@ import pytest
 from aoi_baselines import make as baseline
 from aoi_bench.datasets import episodes, record
 from aoi_gym import evaluate, make_scenario
-from aoi_gym.model import Options
+from aoi_gym.spaces import Options
 from support import assert_same, make
 
 

@@ -7,7 +7,7 @@ import pytest
 import aoi_agents
 import aoi_bench
 import released
-from aoi_gym.model import layout_of
+from aoi_gym.spaces import layout_of
 from released import FOLDER, LINKED, assert_holds, cases, expected, unpickled
 
 RESULTS, POLICIES = expected("results"), expected("pickled-policies")

@@ -21,7 +21,7 @@ from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
 from aoi_agents.inference.simd.tiles import by_chunk, load
 from aoi_agents.inference.simd.vectors import dot, maximum, multiply_add, splat
 from aoi_gym import compiled
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Array, Floats
 
 

@@ -11,7 +11,7 @@ from aoi_agents.inference.simd.tiles import LAYER_VALUES, load, scratch, store, 
 from aoi_agents.inference.simd.vectors import multiply_add
 from aoi_agents.settings import Settings
 from aoi_gym import Scenario, View, compiled
-from aoi_gym.model import Options, scaling
+from aoi_gym.spaces import Options, scaling
 from aoi_gym.support.types import Array, Floats
 
 _LAYERS = ["mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net"]

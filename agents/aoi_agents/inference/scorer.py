@@ -36,7 +36,7 @@ from aoi_agents.inference.simd.vectors import (
 )
 from aoi_gym import compiled
 from aoi_gym.policies import NOBODY, offer
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Array
 
 ROWS = 4

@@ -14,8 +14,8 @@ from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 
 from aoi_gym import AoIError
-from aoi_gym.model import layout_of
 from aoi_gym.policies import options_of
+from aoi_gym.spaces import layout_of
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_output, write_atomically
 from aoi_gym.support.types import Array

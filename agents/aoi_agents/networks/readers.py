@@ -9,15 +9,8 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from aoi_gym import PRESETS, AoIError, Scenario, make_scenario
-from aoi_gym.model import (
-    Options,
-    ScenarioLike,
-    layout_of,
-    refuse_fields,
-    scaling,
-    sections,
-    sections_of,
-)
+from aoi_gym.model import ScenarioLike, refuse_fields
+from aoi_gym.spaces import Options, layout_of, scaling, sections, sections_of
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array
 

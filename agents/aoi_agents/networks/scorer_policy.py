@@ -10,7 +10,8 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
 from aoi_gym import Scenario, make_scenario
-from aoi_gym.model import ScenarioLike, layout_of
+from aoi_gym.model import ScenarioLike
+from aoi_gym.spaces import layout_of
 
 
 def perceptron(inputs: int, width: int, outputs: int = 1) -> nn.Sequential:

@@ -16,7 +16,8 @@ from aoi_agents.inference.inputs.description import (
 from aoi_agents.networks.readers import Unscaler, has_in_flight, read_space
 from aoi_agents.networks.scorer_policy import ScorerPolicy, perceptron
 from aoi_gym import AoIError, make_scenario
-from aoi_gym.model import Options, ScenarioLike
+from aoi_gym.model import ScenarioLike
+from aoi_gym.spaces import Options
 
 
 def source_features(state: list[Tensor], queue: Tensor, description: Tensor) -> list[Tensor]:

@@ -11,7 +11,8 @@ from aoi_agents.inference.inputs.description import DESCRIPTION_SIZE, describe
 from aoi_agents.sb3.seeding import training_seeds
 from aoi_gym import random_scenario
 from aoi_gym.envs import Batch
-from aoi_gym.model import EPISODE_STEPS, Options, check_actions, scales
+from aoi_gym.model import scales
+from aoi_gym.spaces import EPISODE_STEPS, Options, check_actions
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SOURCES, check_memory
 from aoi_gym.support.types import Array

@@ -20,15 +20,9 @@ from aoi_agents.sb3.fields import FOR_PLAY, LAST_SEEN, read_fields
 from aoi_agents.sb3.seeding import drawing_from
 from aoi_agents.settings import check_trained_for
 from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario
-from aoi_gym.model import (
-    Decoder,
-    Options,
-    kept_unknown,
-    layout_of,
-    observation_space,
-    refuse_fields,
-)
+from aoi_gym.model import kept_unknown, refuse_fields
 from aoi_gym.policies import check_fit, options_of, scenario_of
+from aoi_gym.spaces import Decoder, Options, layout_of, observation_space
 
 # A zip does not name its algorithm. The first of these whose mark is in its data has saved it.
 _ALGORITHMS = (

@@ -17,15 +17,15 @@ from torch.optim import Optimizer
 
 from aoi_agents.agent import Agent
 from aoi_agents.extras import one_torch_thread
-from aoi_agents.networks import policy_recipe
+from aoi_agents.legacy.ppo import PerSourcePPO
+from aoi_agents.parts import policy_recipe
 from aoi_agents.run_folder import Checkpoint
 from aoi_agents.sb3.random_env import RandomScenarioVecEnv
 from aoi_agents.sb3.seeding import private_ppo
 from aoi_agents.sb3.vec_env import make_vec_env
 from aoi_agents.settings import STAGE_SLOTS, Settings
-from aoi_agents.training.compiled.ppo import Learner
 from aoi_agents.training.curves import curve_point
-from aoi_agents.training.per_source.ppo import PerSourcePPO
+from aoi_agents.training.per_source.ppo import Learner
 from aoi_gym import AoIError, Scenario
 from aoi_gym.evaluation import available_cores
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from aoi_gym.core.model_state import AgeLaws, penalty_at
 from aoi_gym.core.state import NACK, NEVER, SILENCE, Sim
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 
 @inline

@@ -15,7 +15,7 @@ On a channel with memory ĥ is still this update, with the mean loss for ε, and
 from typing import Any
 
 from aoi_gym.core.state import NACK, POWERS, SILENCE, Sim
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 
 @inline

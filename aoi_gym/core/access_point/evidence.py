@@ -12,9 +12,9 @@ import numpy as np
 
 from aoi_gym.core.channel_state import record
 from aoi_gym.core.state import ACK, SILENCE
-from aoi_gym.model.channels import UnknownChannel, padded
+from aoi_gym.model.channels.markov import UnknownChannel, padded
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.jit import kernel
+from aoi_gym.support.compiling.jit import kernel
 from aoi_gym.support.types import Array, Floats
 
 _DOUBLINGS = 20  # a longer gap between outcomes counts as about a million slots

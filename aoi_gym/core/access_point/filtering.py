@@ -16,7 +16,7 @@ from aoi_gym.core.access_point import learning as learner
 from aoi_gym.core.channel_state import STRIDE, Channels
 from aoi_gym.core.learning_state import Learning
 from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, column_of, ring_position
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 
 @inline

@@ -24,7 +24,7 @@ from aoi_gym.core.learning_state import (
     Learning,
 )
 from aoi_gym.core.state import ACK, NACK, SILENCE
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 _LONGEST_GAP = 256 * STRIDE  # slots, after which every law has forgotten its state
 _LONG_SILENCE = 32  # unanswered transmissions, after which an ACK is news that should not wait

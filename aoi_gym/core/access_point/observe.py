@@ -8,8 +8,8 @@ from aoi_gym.core.learning_state import Learning
 from aoi_gym.core.model_state import AgeLaws
 from aoi_gym.core.simd.rows import WIDTH, affine
 from aoi_gym.core.state import NEVER, Sim, column_of, ring_position
-from aoi_gym.model.observations import LARGEST
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.spaces.observations import LARGEST
+from aoi_gym.support.compiling.jit import inline, unsigned
 from aoi_gym.support.types import Array
 
 

@@ -8,7 +8,7 @@ With one a slot `view.ranking` is None, and these functions compile to a plain s
 import math
 from typing import Any, NamedTuple, TypeAlias
 
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 from aoi_gym.support.types import Floats, Ints
 
 Best: TypeAlias = tuple[int, float]  # an action, and its score

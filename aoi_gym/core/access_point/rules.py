@@ -13,10 +13,10 @@ from aoi_gym.core.access_point import age_law, filtering, learning
 from aoi_gym.core.access_point.observe import in_flight, last_feedback
 from aoi_gym.core.access_point.ranking import Ranking, clear, write_row
 from aoi_gym.core.state import Sim, isolated
-from aoi_gym.model.observations import PARTS
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.jit import F, inline, kernel, unsigned
-from aoi_gym.support.snapshot import fingerprint
+from aoi_gym.spaces.observations import PARTS
+from aoi_gym.support.compiling.jit import F, inline, kernel, unsigned
+from aoi_gym.support.compiling.snapshot import fingerprint
 from aoi_gym.support.types import Floats, Ints, read_only
 
 _UNSEEN: Any = None
@@ -83,46 +83,69 @@ class Parts(NamedTuple):
         penalty_belief: bool = False,
     ) -> "Parts":
         flags = (in_flight, raw_feedback, channel_belief, learnt_law, penalty_belief)
-        flight, feedback, channel, law, penalty = (
-            isolated(np.zeros((len(names), scenario.num_sources))) if is_used else None
-            for is_used, names in zip(flags, PARTS.values(), strict=True)
-        )
+        tables = {
+            option: isolated(np.zeros((len(PARTS[option]), scenario.num_sources)))
+            for option, is_used in zip(PARTS, flags, strict=True)
+            if is_used
+        }
+        return cls.from_tables(scenario, tables)
+
+    @classmethod
+    def from_tables(cls, scenario: Scenario, tables: dict[str, Floats]) -> "Parts":
+        """From the table of each env option that is in use."""
         ranking, most = None, scenario.max_per_slot
         if most > 1:
             ranking = Ranking(isolated(np.zeros(most, np.int64)), isolated(np.zeros(most)))
-        return cls(flight, feedback, channel, law, scenario.max_rate, penalty, ranking)
+        return cls(
+            flight=tables.get("in_flight"),
+            feedback=tables.get("raw_feedback"),
+            channel=tables.get("channel_belief"),
+            law=tables.get("learnt_law"),
+            max_rate=scenario.max_rate,
+            penalty=tables.get("penalty_belief"),
+            ranking=ranking,
+        )
 
 
 @inline
 def look(sim: Sim, lane: int, parts: Parts) -> View:
     """One lane's view. It holds until the next call."""
-    flight, feedback, channel, law, max_rate, penalty, ranking = parts
-    fill(sim, lane, flight, feedback, channel, law, penalty)
-    clear(ranking)
+    fill(sim, lane, parts.flight, parts.feedback, parts.channel, parts.law, parts.penalty)
+    clear(parts.ranking)
     now = sim.lanes[lane]
+    belief, local_age = _row(sim.belief, lane)[0], _row(sim.local_age, lane)[0]
+    coin = rng.uniform(sim.counter[lane, 0], rng.POLICY)
+    return make_view(belief, local_age, now.queue, now.slot, now.sent, coin, parts)
+
+
+@inline
+def make_view(
+    belief: Floats, local_age: Floats, queue: float, slot: int, sent: int, coin: float, parts: Parts
+) -> View:
+    """Give each row of `parts` its name. Whole runs, `predict` and `Scheduler` all come here."""
     return View(
-        _row(sim.belief, lane)[0],
-        _row(sim.local_age, lane)[0],
-        now.queue,
-        now.slot,
-        now.sent,
-        rng.uniform(sim.counter[lane, 0], rng.POLICY),
-        _row(flight, 0)[0],
-        _row(flight, 1)[0],
-        _row(channel, 0)[0],
-        _row(channel, 1)[0],
-        _row(channel, 2)[0],
-        max_rate,
-        _row(feedback, 0)[0],
-        _row(feedback, 1)[0],
-        _row(law, 0)[0],
-        _row(law, 1)[0],
-        _row(law, 2)[0],
-        _row(law, 3)[0],
-        _row(law, 4)[0],
-        _row(penalty, 0)[0],
-        _row(penalty, 1)[0],
-        ranking,
+        belief=belief,
+        local_age=local_age,
+        queue=queue,
+        slot=slot,
+        sent=sent,
+        coin=coin,
+        feedback_due=_row(parts.flight, 0)[0],
+        at_stake=_row(parts.flight, 1)[0],
+        filtered_age=_row(parts.channel, 0)[0],
+        success_chance=_row(parts.channel, 1)[0],
+        expected_drop=_row(parts.channel, 2)[0],
+        max_rate=parts.max_rate,
+        heard=_row(parts.feedback, 0)[0],
+        awaited=_row(parts.feedback, 1)[0],
+        mean_loss=_row(parts.law, 0)[0],
+        good_loss=_row(parts.law, 1)[0],
+        bad_loss=_row(parts.law, 2)[0],
+        outage_length=_row(parts.law, 3)[0],
+        unanswered=_row(parts.law, 4)[0],
+        expected_penalty=_row(parts.penalty, 0)[0],
+        penalty_drop=_row(parts.penalty, 1)[0],
+        ranking=parts.ranking,
     )
 
 
@@ -174,36 +197,42 @@ def whole(action: Any) -> int:
     return int(action) if abs(action) < 2**53 and action == int(action) else NOT_WHOLE
 
 
-def _decide(views: Any, params: Any, memory: Floats, actions: Ints) -> None:
-    """Apply the rule to a `View` whose fields have a leading batch axis."""
+class Observed(NamedTuple):
+    """What `predict` knows of a batch of envs. Each array has a leading axis of lanes."""
+
+    belief: Floats
+    local_age: Floats
+    queue: Floats
+    slot: Ints
+    sent: Ints
+    coin: Floats
+    parts: Parts
+
+
+def _decide(seen: Observed, params: Any, memory: Floats, actions: Ints) -> None:
+    """Apply the rule to each lane."""
     for lane in range(len(memory)):
-        clear(views.ranking)
-        view = View(
-            _row(views.belief, lane)[0],
-            _row(views.local_age, lane)[0],
-            views.queue[lane],
-            views.slot[lane],
-            views.sent[lane],
-            views.coin[lane],
-            _row(views.feedback_due, lane)[0],
-            _row(views.at_stake, lane)[0],
-            _row(views.filtered_age, lane)[0],
-            _row(views.success_chance, lane)[0],
-            _row(views.expected_drop, lane)[0],
-            views.max_rate,
-            _row(views.heard, lane)[0],
-            _row(views.awaited, lane)[0],
-            _row(views.mean_loss, lane)[0],
-            _row(views.good_loss, lane)[0],
-            _row(views.bad_loss, lane)[0],
-            _row(views.outage_length, lane)[0],
-            _row(views.unanswered, lane)[0],
-            _row(views.expected_penalty, lane)[0],
-            _row(views.penalty_drop, lane)[0],
-            views.ranking,
+        clear(seen.parts.ranking)
+        parts = Parts(
+            flight=_row(seen.parts.flight, lane)[0],
+            feedback=_row(seen.parts.feedback, lane)[0],
+            channel=_row(seen.parts.channel, lane)[0],
+            law=_row(seen.parts.law, lane)[0],
+            max_rate=seen.parts.max_rate,
+            penalty=_row(seen.parts.penalty, lane)[0],
+            ranking=seen.parts.ranking,
+        )
+        view = make_view(
+            _row(seen.belief, lane)[0],
+            _row(seen.local_age, lane)[0],
+            seen.queue[lane],
+            seen.slot[lane],
+            seen.sent[lane],
+            seen.coin[lane],
+            parts,
         )
         action = whole(rule(view, params, memory[lane]))  # noqa: F821
-        write_row(views.ranking, action, len(view.belief), actions, lane)
+        write_row(parts.ranking, action, len(view.belief), actions, lane)
 
 
 _kernels: dict[tuple[object, str], Any] = {}

@@ -5,11 +5,11 @@ from typing import Any
 from aoi_gym.core.access_point import filtering
 from aoi_gym.core.access_point.observe import observe
 from aoi_gym.core.channel_state import Channels
-from aoi_gym.core.dynamics import play_slot
 from aoi_gym.core.network.channel import loss_chance
+from aoi_gym.core.slot import play_slot
 from aoi_gym.core.start import restart
 from aoi_gym.core.state import Sim
-from aoi_gym.support.jit import kernel
+from aoi_gym.support.compiling.jit import kernel
 from aoi_gym.support.types import Array, Bools, Floats, Ints
 
 

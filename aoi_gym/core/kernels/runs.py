@@ -5,11 +5,11 @@ from typing import Any
 from aoi_gym.core.access_point.observe import observe
 from aoi_gym.core.access_point.ranking import write_row
 from aoi_gym.core.access_point.rules import Parts, Rule, kernel_for, look, whole
-from aoi_gym.core.dynamics import play_slot
 from aoi_gym.core.measuring.details import DetailCounts, count_slot
 from aoi_gym.core.measuring.tallies import Tallies, note_slot
+from aoi_gym.core.slot import play_slot
 from aoi_gym.core.state import Sim
-from aoi_gym.support.jit import inline, kernel
+from aoi_gym.support.compiling.jit import inline, kernel
 from aoi_gym.support.types import Array, Floats, Ints
 
 rule: Rule  # `kernel_for` binds this name anew for each policy

@@ -7,9 +7,9 @@ These are the env's own steps. Arrivals come in as an `arrival_prob` of 1 or 0, 
 from typing import Any
 
 from aoi_gym.core.access_point.rules import Parts, Rule, fill, kernel_for, look, whole
-from aoi_gym.core.dynamics import end_slot, note_transmission, spend_budget
+from aoi_gym.core.slot import end_slot, note_transmission, spend_budget
 from aoi_gym.core.state import SILENCE, Sim, ring_position
-from aoi_gym.support.jit import inline, kernel
+from aoi_gym.support.compiling.jit import inline, kernel
 from aoi_gym.support.types import Bools, Floats, Ints
 
 rule: Rule  # `kernel_for` binds this name anew for each policy

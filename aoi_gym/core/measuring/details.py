@@ -8,7 +8,7 @@ import numpy as np
 from aoi_gym.core.channel_state import record
 from aoi_gym.core.model_state import per_slot
 from aoi_gym.core.state import Sim, column, isolated, ring_position
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
 EXACT_AGES = 4096  # each age below this has its own bin

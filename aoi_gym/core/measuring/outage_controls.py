@@ -13,10 +13,10 @@ from aoi_gym.core.channel_state import Channels
 from aoi_gym.core.network import hidden_states
 from aoi_gym.core.state import Sim, isolated
 from aoi_gym.model import scales
-from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.channels.markov import MarkovChannel
+from aoi_gym.model.channels.trace import Trace
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.model.traces.trace import Trace
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 from aoi_gym.support.types import Array, Floats
 
 _RATE_FACTORS = (1, 4)  # of the schedules, against the randomized policy

@@ -5,7 +5,7 @@ from typing import Any
 from aoi_gym.core.measuring import rewards
 from aoi_gym.core.model_state import Penalties, penalty_at
 from aoi_gym.core.state import Sim
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 
 @inline

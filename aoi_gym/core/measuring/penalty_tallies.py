@@ -15,7 +15,7 @@ import numpy as np
 from aoi_gym.core.channel_state import record
 from aoi_gym.core.model_state import Curves, penalty_at, penalty_between
 from aoi_gym.core.state import NACK, NEVER, SILENCE, Sim, isolated
-from aoi_gym.support.jit import inline, kernel, unsigned
+from aoi_gym.support.compiling.jit import inline, kernel, unsigned
 from aoi_gym.support.types import Array, Floats
 
 _DEPTH = 16  # the unheard outcomes that are averaged over. Older ones count as they fell

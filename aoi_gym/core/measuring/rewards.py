@@ -10,7 +10,7 @@ With a penalty, the true f(h') stands for ĥ', and the queue's term is turned in
 
 from typing import Any
 
-from aoi_gym.support.jit import inline
+from aoi_gym.support.compiling.jit import inline
 
 
 @inline

@@ -27,10 +27,10 @@ from aoi_gym.core.measuring.penalty_tallies import PenaltyTallies, allocate_pena
 from aoi_gym.core.simd.rows import add_scaled
 from aoi_gym.core.state import ACK, NACK, SILENCE, Sim, isolated
 from aoi_gym.model import scales
-from aoi_gym.model.options import Options
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.jit import inline, unsigned
-from aoi_gym.support.linking import passed_whole
+from aoi_gym.spaces.options import Options
+from aoi_gym.support.compiling.jit import inline, unsigned
+from aoi_gym.support.compiling.linking import passed_whole
 from aoi_gym.support.types import Array, Floats
 
 LOOK_EVERY = 8  # slots between looks at arrivals and hidden states, which matter only if slow
@@ -48,7 +48,7 @@ WAIT = record(
 )
 
 
-@passed_whole
+@passed_whole()
 class Tallies(NamedTuple):
     ages: Floats  # Σ αh and its estimate, a row each
     controls: Floats  # per lane and column

@@ -6,7 +6,7 @@ from aoi_gym.core import rng
 from aoi_gym.core.channel_state import Channels
 from aoi_gym.core.network import hidden_states
 from aoi_gym.core.state import ACK, NACK, Sim
-from aoi_gym.support.jit import inline
+from aoi_gym.support.compiling.jit import inline
 
 
 @inline

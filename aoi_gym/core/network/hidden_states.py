@@ -9,7 +9,7 @@ from typing import Any
 
 from aoi_gym.core import rng
 from aoi_gym.core.channel_state import Channels
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 
 @inline

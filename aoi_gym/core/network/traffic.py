@@ -9,7 +9,7 @@ from typing import Any
 from aoi_gym.core import rng
 from aoi_gym.core.model_state import Arrivals
 from aoi_gym.core.state import Sim
-from aoi_gym.support.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline, unsigned
 
 
 @inline

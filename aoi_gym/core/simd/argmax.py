@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from aoi_gym.core.simd.rows import WIDTH
-from aoi_gym.support.jit import DISABLED, inline
+from aoi_gym.support.compiling.jit import DISABLED, inline
 from aoi_gym.support.types import Floats
 
 

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from aoi_gym.support.jit import DISABLED
+from aoi_gym.support.compiling.jit import DISABLED
 
 WIDTH = 4
 

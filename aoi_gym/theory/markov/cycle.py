@@ -8,7 +8,7 @@ multiplied by the signal's chance. Packet i is a newer one of about age `ages[i]
 import functools
 from typing import Any, NamedTuple
 
-from aoi_gym.support.jit import inline, kernel, unsigned
+from aoi_gym.support.compiling.jit import inline, kernel, unsigned
 from aoi_gym.support.types import Bools, Floats, Ints
 from aoi_gym.theory.markov.link import Anchors
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.model.channels import MarkovChannel
+from aoi_gym.model.channels.markov import MarkovChannel
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.types import Floats, Ints
 from aoi_gym.theory.source_model import feedback_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoi_gym.support.jit import specialise
+from aoi_gym.support.compiling.jit import specialise
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.markov.cycle import Cycle, Improved, improve
 from aoi_gym.theory.markov.link import Anchors, Link, anchor_beliefs, belief_lotteries, signals

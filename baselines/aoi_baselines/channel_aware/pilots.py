@@ -9,9 +9,9 @@ import numpy as np
 
 from aoi_baselines.channel_aware.rule import channel_policy
 from aoi_baselines.channel_aware.worth import Corrections
-from aoi_baselines.selection import PILOT_SEED
-from aoi_gym import Scenario
-from aoi_gym.evaluation import available_cores, memory_over_time
+from aoi_baselines.selection import PILOT_SEED, price_per_queued
+from aoi_gym import CompiledPolicy, Scenario
+from aoi_gym.evaluation import PilotReadings, PilotStage, available_cores, play_pilots, search_price
 from aoi_gym.model import scales
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
@@ -36,13 +36,21 @@ def working_price(
     """The price that spends the budget. Short queues get near it, and `queue` itself ends there."""
     if scenario.is_full_rate:
         return 0.0
-    price = price or scales.fluid_price(scenario) / 2
-    for stage, (length, count) in enumerate([(30, 1), (100, 1), (queue, runs)]):
-        seeds = range(PILOT_SEED + stage, PILOT_SEED + stage + count)
-        pilot = _play(scenario, corrections, price, length, seeds)
+
+    def pilot_policy(start: float, stage: PilotStage) -> CompiledPolicy:
+        return channel_policy(scenario, corrections, start, stage.queue_length)
+
+    def settled_price(start: float, stage: PilotStage, readings: PilotReadings) -> float:
+        pilot = _means(scenario, start, stage, readings)
         # A source's rate goes as the price to the power -1/2.
-        price = pilot.price * min(max(pilot.rate / scenario.max_rate, 0.5), 2) ** 2
-    return price
+        return pilot.price * min(max(pilot.rate / scenario.max_rate, 0.5), 2) ** 2
+
+    stages = [
+        _stage(scenario, length, range(PILOT_SEED + number, PILOT_SEED + number + count))
+        for number, (length, count) in enumerate([(30, 1), (100, 1), (queue, runs)])
+    ]
+    guess = price or scales.fluid_price(scenario) / 2
+    return search_price(guess, stages, pilot_policy, settled_price)
 
 
 def tuned_corrections(scenario: Scenario, report: Report) -> Corrections:
@@ -90,7 +98,9 @@ def _shifted(shifts: Floats) -> Corrections:
 
 def _cost(scenario: Scenario, corrections: Corrections, price: float, seed: int) -> float:
     """The log of the AoI, with any spending over the budget charged for."""
-    pilot = _play(scenario, corrections, price, _TUNING_QUEUE, range(seed, seed + 1))
+    stage = _stage(scenario, _TUNING_QUEUE, range(seed, seed + 1))
+    readings = play_pilots(channel_policy(scenario, corrections, price, _TUNING_QUEUE), stage)
+    pilot = _means(scenario, price, stage, readings)
     elasticity = min(0.8, price * scenario.max_rate / pilot.aoi)
     return math.log(pilot.aoi) + elasticity * (pilot.rate / scenario.max_rate - 1)
 
@@ -101,14 +111,15 @@ def _slots(scenario: Scenario) -> int:
     return math.ceil(max(_EFFORT / (scenario.num_sources + 4), min(cycles, 200_000)))
 
 
-def _play(
-    scenario: Scenario, corrections: Corrections, price: float, queue: float, seeds: range
-) -> Pilot:
-    """The means after the first of `_STRETCHES` stretches, which is a warm-up."""
-    policy = channel_policy(scenario, corrections, price, queue)
-    slots = math.ceil(_slots(scenario) / _STRETCHES)
-    memory = np.mean(list(memory_over_time(policy, seeds, slots, _STRETCHES)), axis=1)
+def _stage(scenario: Scenario, queue: float, seeds: range) -> PilotStage:
+    return PilotStage(queue, seeds, _STRETCHES, math.ceil(_slots(scenario) / _STRETCHES))
+
+
+def _means(scenario: Scenario, start: float, stage: PilotStage, readings: PilotReadings) -> Pilot:
+    """Of runs that began at the price `start`, after their first stretch, which is a warm-up."""
+    memory = np.mean(readings.memory, axis=1)
     queues, sums = memory[:, 0], memory[:, 1:3]  # the price queue, then the rule's ages and count
-    aoi, rate = (sums[-1] - sums[0]) / (slots * (_STRETCHES - 1))
+    aoi, rate = (sums[-1] - sums[0]) / (stage.slots * (_STRETCHES - 1))
     level = float(np.trapezoid(queues)) / (_STRETCHES - 1)
-    return Pilot(float(aoi), float(rate), policy.params.queue_weight * level)
+    weight = price_per_queued(scenario, start, stage.queue_length)
+    return Pilot(float(aoi), float(rate), weight * level)

@@ -8,7 +8,7 @@ from aoi_baselines.channel_aware.worth import Corrections, Links, describe, wort
 from aoi_baselines.selection import is_resting, price_per_queued
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
 from aoi_gym.policies import NOBODY, offer, places, served
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
 # Memory holds two sums for pilot runs, and then for each source the slot in which its last feedback

@@ -19,7 +19,7 @@ from aoi_baselines.channel_aware.worth import Corrections
 from aoi_baselines.selection import SEEMS_DEAD
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
 from aoi_gym.model import scales
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
 _FIRST_LEVEL, _LOWEST_LEVEL = 0.7, 0.001  # of the fluid price

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from aoi_baselines.index.tables import Advantages, advantage, price_rung
 from aoi_gym import View, compiled
 from aoi_gym.policies import NOBODY, offer, places, served
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
 

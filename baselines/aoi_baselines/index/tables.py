@@ -8,7 +8,7 @@ import numpy as np
 from aoi_baselines.selection import interpolate
 from aoi_gym import Scenario, compiled
 from aoi_gym.model import scales
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.progress import reporter
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory import Relaxation, SourceSolver, largest_gain, pending_cell

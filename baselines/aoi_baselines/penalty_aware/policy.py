@@ -11,7 +11,7 @@ from aoi_baselines.selection import is_resting
 from aoi_gym import CompiledPolicy, Scenario, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike
 from aoi_gym.policies import NOBODY, offer, places, served
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
 # For each source, memory holds the slot of its last transmission, the birth of that packet, and

@@ -22,7 +22,7 @@ from aoi_baselines.pricing import tie_break
 from aoi_baselines.selection import packed_tables, read_table
 from aoi_gym import Penalty, Scenario, compiled, theory
 from aoi_gym.model import scales
-from aoi_gym.support.jit import unsigned
+from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Array, Floats
 
 _TINY = 1e-9

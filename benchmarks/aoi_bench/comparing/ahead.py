@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import aoi_baselines
 from aoi_gym import NotApplicableError, Scenario, evaluate, lower_bound
-from aoi_gym.support.jit import ON_CACHE_MISS
+from aoi_gym.support.compiling.jit import ON_CACHE_MISS
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from aoi_bench.reports.rows import (
 )
 from aoi_gym import Result, Scenario
 from aoi_gym.evaluation import check_precision, default_lengths
-from aoi_gym.model import Options
+from aoi_gym.spaces import Options
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_RUNS
 

@@ -12,14 +12,8 @@ from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
 from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
 from aoi_gym import Scenario, theory
-from aoi_gym.model import (
-    FIELDS,
-    ScenarioLike,
-    other_models,
-    stored_changes,
-    told,
-    truth_and_changes,
-)
+from aoi_gym.model import FIELDS, ScenarioLike, other_models, stored_changes, told
+from aoi_gym.spaces import truth_and_changes
 from aoi_gym.support import checks
 from aoi_gym.support.progress import progress_bars
 from aoi_gym.support.provenance import versions

@@ -1,49 +1,9 @@
-"""Old module paths and names, for `forward`. Programs, saved models and pickles hold them."""
+"""Where earlier releases had what pickles, saved models and `__all__` name, for `forward`."""
 
 MODULES = {
     ".benchmark": ".comparing.running",
-    ".comparison": ".compat.first_protocol",
-    ".episodes": ".datasets.episodes",
-    ".executors": ".jobs.executors",
-    ".fingerprint": ".entries.python_policies",
-    ".first_protocol": ".compat.first_protocol",
-    ".objects": ".entries.python_policies",
-    ".parsing": ".entries.parsing",
-    ".plots": ".comparing.plot",
-    ".points": ".jobs.points",
-    ".policies": ".entries.lookup",
-    ".repeating": ".jobs.resuming",
     ".report": ".reports.report",
-    ".seeds": ".reports.means",
-    ".siblings": ".entries.seed_folders",
-    ".sweeps.store": ".compat.first_sweeps",
-    ".tables": ".reports.tables",
 }
 NAMES = {
-    (".benchmark", ".comparing.report"): "BenchmarkReport bound_note",
-    (".comparison", ".comparing.measuring"): "Comparison measure",
-    (".comparison", ".compat.retired"): "compare",
-    (".comparison", ".reports.rows"): "DETAIL_COLUMNS ESTIMATE_COLUMNS ranked",
-    (".datasets", ".datasets.recording"): "FORMAT VERSION",
-    (".jobs", ".compat.retired"): "Job",
-    (".jobs", ".jobs.work"): "Work",
-    (".paper.experiments", ".compat.retired"): "Protocol=PaperProtocol",
-    (".points", ".reports.files"): "digest_of tidy=as_stored",
-    (".policies", ".entries.seed_folders"): "seed_folders",
-    (".policies", ".entries.sources"): "PolicySource",
-    (".repeating", ".jobs.resuming"): "maker=environment_digest",
-    (".report", ".reports.files"): "PathLike",
-    (".report", ".reports.rows"): "notes_of",
-    (".seeds", ".compat.retired"): "mean_label",
-    (".seeds", ".suites.scoring"): "bootstrap_half_width",
-    (".suites.plot", ".compat.retired"): "draw_suite",
-    (".suites.report", ".suites.scoring"): "Standing",
-    (".sweeps.grid", ".compat.retired"): "parse_grid",
-    (".sweeps.plot", ".compat.retired"): "plot_sweep",
-    (".sweeps.report", ".sweeps.grid"): "value_text",
-    (".tables", ".compat.retired"): "print_table",
-    (".tables", ".reports.files"): "csv_text read_csv write_csv",
-    (".tables", ".reports.rows"): (
-        "RESULT_HEADER Shown result_cells with_interval squared=with_all_columns"
-    ),
+    (".benchmark", ".comparing.report"): "BenchmarkReport",
 }

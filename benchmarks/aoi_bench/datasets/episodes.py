@@ -7,8 +7,8 @@ import numpy as np
 
 from aoi_gym import Scenario
 from aoi_gym.evaluation import half_width, slot_by_slot
-from aoi_gym.model import Options, scaling, shown_actions
 from aoi_gym.policies import Policy
+from aoi_gym.spaces import Options, scaling, shown_actions
 from aoi_gym.support.checks import counted
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Observation

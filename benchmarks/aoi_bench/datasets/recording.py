@@ -21,8 +21,9 @@ from aoi_bench.entries.lookup import PolicyLike, sources_of
 from aoi_bench.entries.playing import apart, can_sample
 from aoi_bench.reports.files import Json, PathLike
 from aoi_gym import ENV_ID, PRESETS, AoIError, Scenario
-from aoi_gym.model import EPISODE_STEPS, FIELDS, ScenarioLike, told, truth_and_changes
+from aoi_gym.model import FIELDS, ScenarioLike, told
 from aoi_gym.policies import Policy, env_for, scenario_of
+from aoi_gym.spaces import EPISODE_STEPS, truth_and_changes
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_writable, why_no_locks
 from aoi_gym.support.limits import MAX_RUNS

@@ -7,8 +7,8 @@ from typing import Any
 
 from aoi_bench.entries.sources import PolicySource
 from aoi_gym import AoIError, CompiledPolicy, NotApplicableError, Scenario
-from aoi_gym.model import Options
 from aoi_gym.policies import Policy, options_of
+from aoi_gym.spaces import Options
 from aoi_gym.support import checks
 
 # The others change nothing that a policy sees, or must be the same for the whole table.

@@ -10,7 +10,7 @@ from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate
 from aoi_gym.evaluation import transferred
 from aoi_gym.model import Channel
 from aoi_gym.policies import Policy
-from aoi_gym.support.fingerprint import Parts, object_fingerprint
+from aoi_gym.support.compiling.fingerprint import Parts, object_fingerprint
 
 Factory: TypeAlias = Callable[[Scenario], Policy]
 

@@ -9,7 +9,8 @@ from aoi_baselines import DPP
 from aoi_bench.fitting.held_out import judge
 from aoi_bench.fitting.report import FitReport
 from aoi_gym import PRESETS, AoIError, Scenario, Trace, evaluate, make_scenario
-from aoi_gym.model import FIELDS, LOG_OPTIONS, ScenarioLike, read_traces
+from aoi_gym.logs import LOG_OPTIONS
+from aoi_gym.model import FIELDS, ScenarioLike, read_traces
 from aoi_gym.support import checks
 from aoi_gym.support.progress import progress_bars
 

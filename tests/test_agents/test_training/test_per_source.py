@@ -1,104 +1,189 @@
+"""Revision 2 of the per-source network: its rollouts, its price, and the shipped generalist-3."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
 
 import aoi_agents
-from aoi_agents import Settings
-from aoi_agents.inference.inputs import per_source as inputs
-from aoi_agents.training.per_source.envs import SourceEnvs
-from aoi_agents.training.per_source.ppo import PerSourcePPO
-from aoi_agents.training.per_source.rollout import discounted_sums
-from aoi_baselines import DPP
-from aoi_gym import PRESETS, GilbertElliott, Scenario, evaluate, random_scenario
-from aoi_gym.envs import Batch
-from aoi_gym.model import Options, scales
+import aoi_gym
+from aoi_agents import Settings, load
+from aoi_agents.training.per_source import ppo
+from aoi_agents.training.per_source.scenarios import draw_groups
+from aoi_agents.training.per_source.soap import Soap
+from aoi_baselines import DPP, make
+from aoi_gym import PRESETS, Scenario, UnknownChannel, evaluate
+from support import make_vec
 
-SEEN = Options(observation="raw", in_flight=True, channel_belief=True)
-
-
-def play(batches, slots):
-    """Serve sources at random. Yields who was served, the rewards and the control variates."""
-    envs, rng = SourceEnvs(batches), np.random.default_rng(0)
-    counts = np.bincount(envs.env_of_row)
-    for _ in range(slots):
-        actions = rng.integers(counts) + 1
-        actions *= rng.random(len(counts)) < 0.5
-        served = np.zeros(len(envs.env_of_row), bool)
-        served[(envs.first_rows + actions - 1)[actions > 0]] = True
-        yield served, *envs.step(actions, served)
+UNKNOWN = Scenario(channel=UnknownChannel())
+slow = pytest.mark.slow
 
 
-@pytest.mark.parametrize("name", ["bursty", "lorawan"])
-def test_the_sources_rewards_add_up_to_the_envs_age_and_the_price_of_what_was_sent(name):
-    scenario = PRESETS[name].replace(max_rate=1, arrival_prob=1, feedback_delay=1000)
-    batch = Batch.seeded(scenario, SEEN, [3])
-    price = scales.fluid_price(scenario) / 2
-    for served, reward, _ in play([batch], 200):
-        age = batch.sim.lanes["expected_aoi"][0] - 1  # on a trace, the true one
-        assert reward.sum() == pytest.approx(2 - age / price - served.sum(), abs=1e-4)
+def learner(scenario, assumed=None, threads=1, **given):
+    settings = Settings.for_training({"num_envs": 64, "n_steps": 64} | given, assumed or scenario)
+    return ppo.Learner(scenario, assumed, settings, 3, ThreadPoolExecutor(threads))
 
 
-def test_the_control_variates_have_mean_zero_in_every_scenario_of_a_mixed_batch():
-    scenarios = [PRESETS["bursty"], PRESETS["blockage"], random_scenario(5, 4, 4, markov=True)]
-    batches = [Batch.seeded(scenario, SEEN, range(200)) for scenario in scenarios]
-    totals = np.sum([variates for *_, variates in play(batches, 300)], axis=0)
-    for rows in np.split(totals, [2400, 4800], axis=1):
-        error = rows.std(axis=1) / np.sqrt(rows.shape[1])
-        assert (np.abs(rows.mean(axis=1)) <= 4 * error).all()
-    assert (totals.std(axis=1) > 0.1).all()
+@pytest.mark.parametrize(
+    ("name", "assumed"),
+    [
+        ("default", None),
+        *(pytest.param(n, None, marks=slow) for n in ("bursty", "deadline", "wide", "lorawan")),
+        pytest.param("outages", UNKNOWN, marks=slow),
+    ],
+)
+def test_compiled_rollouts_have_torchs_logits_and_draw_with_those_chances(name, assumed):
+    model = learner(PRESETS[name], assumed)
+    for _ in range(3):
+        model.train_one_rollout(1.0)
+    choices, rows, valued, _ = ppo._joined(model.collect())
+    assert (choices["rival"] >= 0).any()
+    assert np.isfinite(valued["value"]).all()
+    logits = model.choice_logits(choices, rows).detach().numpy()
+    np.testing.assert_allclose(logits, choices["logit"], atol=2e-3)
+    surprises = choices["weight"] * (choices["served"] - 1 / (1 + np.exp(-logits)))
+    assert abs(surprises.sum()) < 4 * np.sqrt(surprises @ surprises)
 
 
-@given(st.integers(0, 1000), st.integers(1, 8))
-def test_advantages_are_each_rows_own_discounted_sums(seed, slots):
-    rng = np.random.default_rng(seed)
-    terms, fading = rng.normal(size=(slots, 3)), rng.random(3)
-    direct = [sum(fading**k * row for k, row in enumerate(terms[t:])) for t in range(slots)]
-    np.testing.assert_allclose(discounted_sums(terms.copy(), fading), direct, atol=1e-12)
+def test_the_weights_do_not_depend_on_the_number_of_threads():
+    models = [learner(Scenario(), threads=threads) for threads in (1, 2)]
+    before = models[0].scorer.actor[0].weight.clone()
+    for model in models:
+        model.train_one_rollout(1.0)
+    first, second = (model.network.state_dict() for model in models)
+    assert all(torch.equal(first[name], second[name]) for name in first)
+    assert not torch.equal(before, models[0].scorer.actor[0].weight)
 
 
-def test_a_channels_memory_is_described_by_its_closed_form():
-    scenario = Scenario([1], channel=GilbertElliott(0, 1, 0.2, 100), max_rate=0.05)
-    fading = 1 - 1 / 100 - 1 / 400
-    assert scales.delivery_interval(scenario) == pytest.approx([25])
-    alike = [2 * fading**lag for lag in (6, 50, 400)]
-    assert inputs.fixed(scenario)[0, -5:] == pytest.approx([*alike, 1.5, 0.4], rel=1e-5)
+@pytest.mark.parametrize(
+    ("name", "assumed"),
+    [
+        ("lossy", None),
+        *(pytest.param(n, None, marks=slow) for n in ("drifting", "control", "periodic", "wide")),
+        pytest.param("bursty", UNKNOWN, marks=slow),
+    ],
+)
+def test_torch_and_the_compiled_rule_serve_the_same_sources(name, assumed):
+    agent = load("generalist-3", assumed or name)
+    envs = make_vec(32, scenario=name, assumed=assumed, **agent.env_options)
+    seen, agreed, sent = envs.reset(seed=0)[0], [], 0
+    for _ in range(150):
+        actions = agent.predict(seen)[0]
+        by_torch = agent.policy.predict(seen, deterministic=True)[0]
+        agreed.append(np.mean(actions == by_torch))
+        seen, *_, info = envs.step(actions)
+        sent += info["cost"].mean()
+    assert np.mean(agreed) > 0.99  # sources that are alike can tie
+    assert sent / 150 == pytest.approx(PRESETS[name].max_rate, rel=0.25)
 
 
-def test_before_an_update_ppo_finds_the_chances_that_the_rollout_drew_with():
-    settings = Settings.given({"network": "per-source", "randomize": True, "num_envs": 64})
-    model = PerSourcePPO(PRESETS["bursty"], settings, seed=0)
-    scorer = model.policy.scorer
-    scorer.actor[-1].weight.data *= 50  # so that some sources are passed over
-    model.rollout_buffer.collect(scorer)
-    excess, variance = 0.0, 0.0
-    for batch in model.rollout_buffer.get(256):
-        _, log_chance, _ = model.policy.evaluate_actions(batch.observations, batch.actions)
-        torch.testing.assert_close(log_chance, batch.old_log_prob, atol=1e-3, rtol=1e-3)
-        served = torch.where(batch.actions, log_chance.exp(), 1 - log_chance.exp()).detach()
-        excess += float((batch.actions.float() - served).sum())
-        variance += float((served * (1 - served)).sum())
-    assert abs(excess) < 4 * variance**0.5
+def test_under_a_hard_budget_the_agent_borrows_no_more_and_still_beats_dpp():
+    lengths = {"slots": 10_000, "runs": 32, "warmup": 4000}
+    agent = load("generalist-3", "lossy")
+    free, limited = evaluate(agent, **lengths), evaluate(agent, queue_limit=30, **lengths)
+    assert limited.borrowed <= 30 < free.borrowed
+    assert limited.estimate < evaluate(DPP("lossy"), **lengths).estimate
+    again = pickle.loads(pickle.dumps(agent.within(30))).for_scenario("default")
+    assert again.env_options["queue_limit"] == 30
 
 
-def test_only_channels_with_memory_change_the_default_network():
-    assert Settings.given({}, PRESETS["lossy"]) == Settings()
-    chosen = Settings.given({"gamma": 0.99}, PRESETS["bursty"])
-    assert (chosen.network, chosen.gamma) == ("per-source", 0.99)
-    assert (chosen.in_flight, chosen.channel_belief) == (True, True)
-    assert Settings.given({"network": "shared"}, PRESETS["bursty"]) == Settings()
+@slow
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"num_sources": 1, "max_rate": 0.1},
+        {"num_sources": 200},
+        {"max_rate": 0.01},
+        {"arrival_prob": 0.02},
+        {"max_rate": 1},
+    ],
+    ids=str,
+)
+def test_generalist_3_is_near_dpp_or_better_outside_its_family(fields):
+    scenario = Scenario(**fields)
+    ours, dpp = (evaluate(p, brief=True) for p in (load("generalist-3", scenario), DPP(scenario)))
+    assert ours.feasible
+    assert ours.estimate < 1.01 * dpp.estimate
 
 
-def against_dpp(agent, **protocol):
-    protocol = {"slots": 8000, "runs": 64, "seed": 700, "warmup": 4000, "warn": False} | protocol
-    reference = evaluate(DPP(agent.scenario), **protocol)
-    return evaluate(agent, **protocol).versus(reference, estimate=True)
+@slow
+@pytest.mark.parametrize(
+    ("name", "rival"), [("blockage", "channel-aware"), ("deadline", "penalty-aware")]
+)
+def test_the_default_training_is_level_with_the_best_hand_made_policy(name, rival):
+    agent = aoi_agents.train(name, seed=7, progress=False)
+    ours, theirs = (evaluate(p, brief=True, warmup=30_000) for p in (agent, make(rival, name)))
+    assert ours.feasible
+    assert ours.estimate < 1.005 * theirs.estimate
 
 
-@pytest.mark.slow
-def test_a_few_seconds_of_training_beat_dpp_widely_on_blocked_links(tmp_path):
-    aoi_agents.train("blockage", steps=300_000, out=tmp_path, progress=False)
-    difference = against_dpp(aoi_agents.load(tmp_path))
-    assert difference.verdict == "better"
-    assert difference.percent < -20
+@slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_training_does_not_give_up_the_source_with_the_longest_outages(seed):
+    agent = aoi_agents.train("lorawan", seed=seed, progress=False)
+    lengths = {"slots": 28_000, "runs": 32, "warmup": 28_000, "details": True}
+    ours, dpp = (evaluate(policy, **lengths) for policy in (agent, DPP("lorawan")))
+    assert ours.estimate < dpp.estimate
+    assert ours.source_aoi[-1] < 1.1 * dpp.source_aoi[-1]
+
+
+def test_dormant_units_fire_again_and_no_output_changes():
+    model = learner(Scenario())
+    model.train_one_rollout(1.0)
+    actor, rows = model.scorer.actor, ppo._joined(model.collect())[1]
+    with torch.no_grad():
+        actor[2].bias[:20] = -100
+        before = actor(torch.from_numpy(rows))
+    ppo.revive(actor, rows, np.random.default_rng(0))
+    assert (actor[:4](torch.from_numpy(rows)) > 0).any(0).all()
+    # A unit may have fired on one row in 500.
+    assert (actor(torch.from_numpy(rows)) - before).abs().median() < 1e-6
+
+
+def test_soap_solves_least_squares_on_correlated_inputs_where_adam_stalls():
+    rng = np.random.default_rng(0)
+    rotation = np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    spread = np.geomspace(1, 0.01, 8)
+    rows = (rng.normal(size=(512, 8)) * spread) @ rotation + 1
+    targets = rows @ rng.normal(size=(8, 3)) + rng.normal(0, 0.01, (512, 3))
+    exact = np.linalg.lstsq(np.c_[rows, np.ones(512)], targets)[0][:-1].T
+    rows, targets = (torch.tensor(each, dtype=torch.float32) for each in (rows, targets))
+
+    def error(make):
+        layer = torch.nn.Linear(8, 3)
+        for parameter in layer.parameters():
+            torch.nn.init.zeros_(parameter)
+        optimizer = make(layer)
+        for remaining in np.linspace(1, 0, 2500):  # long enough to forget the first gradients
+            optimizer.param_groups[0]["lr"] = 0.05 * remaining
+            layer.zero_grad()
+            (layer(rows) - targets).square().mean().backward()
+            optimizer.descend(layer) if make is Soap else optimizer.step()
+        return np.abs(layer.weight.detach().numpy() - exact).max()
+
+    assert error(Soap) < 1e-3
+    assert error(lambda layer: torch.optim.Adam(layer.parameters(), betas=(0.9, 0.99))) > 0.1
+
+
+def test_on_a_recorded_link_most_envs_have_shorter_outages_than_the_fit_that_is_told():
+    scenario = PRESETS["lorawan"]
+    settings = Settings.for_training({}, scenario)
+    groups = draw_groups(scenario, None, settings, np.random.default_rng(0))
+    assert {told.laws() for _, told, _ in groups} == {scenario.laws()}
+    others = [truth for truth, told, _ in groups if truth != told]
+    assert len(others) == 0.75 * len(groups)
+    for truth in others:
+        for law, fitted in zip(truth.laws(), scenario.laws(), strict=True):
+            is_bad = np.array(law.errors) > 0.5
+            ending = (np.array(own.transitions)[is_bad][:, ~is_bad].sum() for own in (law, fitted))
+            assert next(ending) >= next(ending)
+
+
+def test_in_a_scheduler_it_keeps_to_its_budget_from_the_first_slot():
+    scheduler = aoi_gym.Scheduler(load("generalist-3", Scenario(arrival_prob=1)))
+    for slot in range(2000):
+        if scheduler.decide():
+            scheduler.hear(slot, slot % 5 > 0)
+    assert scheduler.counts["sent"] == pytest.approx(1000, rel=0.05)

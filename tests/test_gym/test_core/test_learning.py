@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from aoi_gym import GilbertElliott, Scenario, UnknownChannel
-from aoi_gym.model.prior import OUTCOMES_PER_LAW, prior
+from aoi_gym.model.channels.prior import OUTCOMES_PER_LAW, prior
 from support import assert_same, make, make_vec
 
 BURSTS = GilbertElliott(0.1, 0.9, 0.3, 40)

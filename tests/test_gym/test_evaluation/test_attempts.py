@@ -4,11 +4,11 @@ import numpy as np
 
 from aoi_gym import Result, Scenario
 from aoi_gym.evaluation.attempts import Plan, first_attempt, next_attempt
-from aoi_gym.evaluation.lengths import Lengths
-from aoi_gym.evaluation.queues import Queues
-from aoi_gym.evaluation.runner import Task
-from aoi_gym.evaluation.settling import Drift
-from aoi_gym.model import Options
+from aoi_gym.evaluation.lengths.defaults import Lengths
+from aoi_gym.evaluation.playing.queues import Queues
+from aoi_gym.evaluation.playing.runner import Task
+from aoi_gym.evaluation.statistics.settling import Drift
+from aoi_gym.spaces import Options
 
 FIRST = Lengths(slots=1000, runs=16, warmup=3000)
 

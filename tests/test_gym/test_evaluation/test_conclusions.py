@@ -9,7 +9,7 @@ import aoi_agents
 import aoi_baselines
 from aoi_gym import GilbertElliott, Result, Scenario, Trace, evaluate, make_scenario
 from aoi_gym.evaluation import UnsettledWarning, default_lengths
-from aoi_gym.evaluation.lengths import Lengths, lengthened
+from aoi_gym.evaluation.lengths.defaults import Lengths, lengthened
 
 pytestmark = pytest.mark.filterwarnings("error")
 LOSSY = Scenario(num_sources=2, channel_error=0.99, max_rate=0.1)

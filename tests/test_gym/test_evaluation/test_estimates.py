@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 import aoi_baselines
 from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, evaluate
 from aoi_gym.core.batch import Batch
-from aoi_gym.evaluation.estimates import with_controls
-from aoi_gym.evaluation.players import CompiledPlayer
-from aoi_gym.model import Options
+from aoi_gym.evaluation.playing.players import CompiledPlayer
+from aoi_gym.evaluation.statistics.estimates import with_controls
+from aoi_gym.spaces import Options
 from support import markov_scenarios
 
 DPP = aoi_baselines.DPP()

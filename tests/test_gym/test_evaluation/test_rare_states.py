@@ -14,7 +14,7 @@ from aoi_gym import (
     evaluate,
 )
 from aoi_gym.evaluation import default_lengths
-from aoi_gym.evaluation.rare_states import rare_state_error, source_spread
+from aoi_gym.evaluation.lengths.rare_states import rare_state_error, source_spread
 from support import randomized_on_chains
 
 RARE = Scenario(num_sources=3, channel=GilbertElliott(0.05, 1, 0.001, 2000))

@@ -4,8 +4,8 @@ import pytest
 import aoi_baselines
 from aoi_gym import PRESETS, CompiledPolicy, Scenario, compiled, evaluate, lower_bound
 from aoi_gym.evaluation import UnsettledWarning, default_lengths, default_warmup
-from aoi_gym.evaluation.queues import find_queues
-from aoi_gym.model import Options
+from aoi_gym.evaluation.playing.queues import find_queues
+from aoi_gym.spaces import Options
 
 pytestmark = pytest.mark.filterwarnings("error::aoi_gym.evaluation.UnsettledWarning")
 DPP = aoi_baselines.DPP()

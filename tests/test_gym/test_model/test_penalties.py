@@ -9,7 +9,7 @@ from hypothesis import given
 from aoi_gym import AoIError, Penalty, Scenario, Trace, Traffic, make_scenario
 from aoi_gym.core.model_state import curves_of, penalty_at, penalty_between
 from aoi_gym.model import told
-from aoi_gym.support.jit import kernel
+from aoi_gym.support.compiling.jit import kernel
 from support import model_scenarios
 
 A, W = np.array([[0.9, 0.5], [0, 0.8]]), np.array([[2, 1], [1, 1]])

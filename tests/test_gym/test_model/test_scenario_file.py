@@ -7,7 +7,7 @@ import pytest
 
 from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, make_scenario
 from aoi_gym.model import parse_value
-from aoi_gym.model.text.documents import parse_document
+from aoi_gym.support.text.documents import parse_document
 from support import RELEASED, make
 
 EXPECTED = Scenario([1, 3], feedback_delay=[10, math.inf], max_rate=1 / 6, channel_error=0.1)

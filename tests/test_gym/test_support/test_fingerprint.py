@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from aoi_gym.support.fingerprint import fingerprint
+from aoi_gym.support.compiling.fingerprint import fingerprint
 
 SOURCE = """
 @numba.njit
@@ -18,7 +18,7 @@ rule = outer(SHIFT)
 """
 PRINT_ALL = """
 import importlib, pkgutil
-from aoi_gym.support.fingerprint import PACKAGES, fingerprint
+from aoi_gym.support.compiling.fingerprint import PACKAGES, fingerprint
 for package in map(importlib.import_module, PACKAGES):
     for _, module, _ in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
         if not module.endswith("__main__"):

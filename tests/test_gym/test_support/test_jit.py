@@ -50,7 +50,7 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(install):
 
 def test_each_signature_has_cache_files_of_its_own(tmp_path):
     (tmp_path / "twice.py").write_text(
-        "from aoi_gym.support.jit import kernel\n"
+        "from aoi_gym.support.compiling.jit import kernel\n"
         "@kernel\ndef double(x):\n    return 2 * x\n"
         "print(double(2), double(0.25))"
     )

@@ -1,1 +1,1 @@
-"""PPO with one advantage for each source, which trains the `per-source` network."""
+"""PPO for the per-source network, whose rollouts are collected in compiled code."""

@@ -1,161 +1,412 @@
-"""Rollouts with one reward, value and advantage for each source.
+"""One rollout of a batch, in compiled code, with one reward, value and advantage for each source.
 
-Sources are coupled only through the price of a transmission and the one slot that they share. So a
-source's return depends on the action almost only through whether that source was served, and each
-source gives PPO a sample of its own: served or not, with its own advantage. That leaves out the
-other sources' randomness, which is most of the noise. The rest comes from its own arrivals and
-feedback. Each gives a control variate, and the critic learns the coefficient that takes it out.
+Sources are coupled only through the price of a transmission and the slots that they share. So a
+source's return depends on the action almost only through whether it was served, and each source
+gives PPO a sample of its own. That leaves out the others' randomness, which is most of the noise.
+Control variates, with weights that the critic learns, take out that of its arrivals and feedback.
+
+To explore, each score gets logistic noise, and the highest noisy scores above idling are served.
+Given the others' noise, a source is then served with the chance sigmoid(its logit - its rival's).
+
+Where the agent is told less than the truth, a second batch plays the same actions on the same draws
+and is told all. Its filter is exact, so the rewards and the critic's inputs come from it.
 """
 
-from collections.abc import Iterator
+import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from stable_baselines3.common.type_aliases import RolloutBufferSamples
-from torch import Tensor
 
 from aoi_agents.inference.inputs import per_source as inputs
-from aoi_agents.networks.per_source import SourceScorer
-from aoi_agents.settings import Settings
-from aoi_agents.training.per_source.envs import SourceEnvs
-from aoi_gym.support.types import Array, Bools, Ints
+from aoi_agents.inference.inputs.per_source import CONTROL_VARIATES, VALUE_TERMS
+from aoi_agents.inference.per_source import changing, idle_score, read
+from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
+from aoi_agents.inference.simd.tiles import store
+from aoi_agents.inference.simd.vectors import splat
+from aoi_agents.training.per_source.layers import Weights, add_layer, start_sums
+from aoi_gym import View, compiled
+from aoi_gym.envs import Parts, look, play_slot, true_cost
+from aoi_gym.policies import NOBODY, Ranking, offer
+from aoi_gym.support.compiling.jit import kernel, unsigned
+from aoi_gym.support.types import Array, Ints
 
-LOGIT_LIMIT = 600.0  # exp stays finite in float64
-CHANCE_LIMITS = 1e-12, 1 - 1e-6  # and both logarithms in float32
-# A source with less than this part of an even chance has next to no gradient, and is no candidate.
-_CANDIDATE = 0.1
-_PRICE_SLOTS = 32  # short beside the time that Q takes to settle
-_VALUED = 0.25  # the critic learns from this share of the rows, as neighbouring slots are alike
-# In a long outage, values and advantages are huge and so are their errors, which would drown all
-# else. So the critic's errors are divided by a row's magnitude, and its advantage by this
-# power of that.
-_DAMPING = 0.75
-_USUAL_VALUE = 5.0  # in prices. Beyond this, or a gap of G, the magnitude grows
+_value_terms = compiled(inputs.value_terms)
+
+_FAR = 9.0  # a logit this far below idling is never served
+_SURPRISE = 0.2  # a choice that was likelier than 1 less this is kept only in part, and weighs more
+_USUAL_VALUE = 5.0  # in prices. Beyond this, or a gap of G, a row's magnitude grows
+_CHEAPEST = 0.2  # of the nominal price: the least that rewards are measured in
+_SLOWEST = 0.3  # of its usual pace, at which an advantage fades in an outage
+_OUTAGE_MAGNITUDE = 4.0
+_NO_FLOOR = -3e38
+
+_FIELDS = "worth rate usual extra extra_slope per_interval no_arrival success discount fading"
+SOURCE = np.dtype([(name, "f8") for name in _FIELDS.split()])
+# What is known of a row, one source of one lane, from the slot before.
+BEFORE = np.dtype(
+    [(name, "f8") for name in ("value", "age", "local_age", "drop", "served")]
+    + [("coefficients", "f8", (CONTROL_VARIATES,)), ("sample", "i8")]
+)
+CHOICE = np.dtype(
+    [(name, "f4") for name in ("idle", "noise", "logit", "served", "weight", "advantage")]
+    + [(name, "i4") for name in ("row", "rival", "place", "rival_place")]
+)
+VALUED = np.dtype(
+    [
+        ("terms", "f4", (VALUE_TERMS + CONTROL_VARIATES,)),
+        ("value", "f4"),
+        ("error", "f4"),
+        ("place", "i4"),
+    ]
+)
 
 
-class Minibatch(NamedTuple):
-    """What PPO takes for the observations of a minibatch."""
+class Network(NamedTuple):
+    """The actor or the critic, for the sources of one scenario."""
 
-    rows: Tensor  # the candidates' inputs
-    idle: Tensor  # for each of them, the idle score
-    decision: Tensor  # and the decision that it took part in
-    other_odds: Tensor  # per decision, the odds of idling and of the sources that are no candidates
-    valued: Tensor  # the inputs that the critic learns from
-    terms: Tensor  # and what their coefficients multiply
+    constants: Array
+    template: Array  # `inputs.template`
+    columns: Ints  # of the inputs that change
+    others: Ints
+    units: Ints  # 0, 1, 2, ...
+    fixed: Array  # per chunk, a vector for each of the other inputs
+    biases: Array  # per chunk, what those add to the first layer
+    inputs: Array  # per chunk, a vector for each input that changes
+    outputs: Array  # per chunk
+    hidden: Array  # the two hidden layers, and then the biases of the second and of the last
 
 
-class Rollout:
-    """Stands in for PPO's `RolloutBuffer`. Arrays are per slot and row, unless they say so."""
+class Record(NamedTuple):
+    """What a rollout works in and leaves. A place is a slot's row in `advantages`."""
 
-    def __init__(self, envs: SourceEnvs, settings: Settings, rng: np.random.Generator) -> None:
-        self._envs, self._rng = envs, rng
-        slots, count = settings.n_steps, len(envs.fixed)
-        self._rows = np.empty((slots + 1, count, inputs.CHANGING + inputs.FIXED), np.float32)
-        self._rows[..., inputs.CHANGING :] = envs.fixed
-        shape = (inputs.VALUE_TERMS + inputs.CONTROL_VARIATES, slots + 1, count)
-        self._terms, self._coefficients = np.zeros(shape, np.float32), np.empty(shape, np.float32)
-        self._idle, self._reward, self._advantage = np.empty((3, slots, count), np.float32)
-        self._chance = np.empty((slots, count))
-        self._served = np.empty((slots, count), np.bool_)
-        self._all_odds = np.empty((slots, len(envs.first_rows)))  # per env
-        self._end_rows = np.append(envs.first_rows[1:], count)
-        self._discount = settings.gamma * np.exp(-envs.units[0] / settings.horizon)
-        gae_lambda = settings.gae_lambda * np.exp(-envs.units[0] / settings.lookahead)
-        self._gae_decay = self._discount * gae_lambda
+    sources: Array  # SOURCE
+    pressures: Array  # per lane
+    draws: Array  # [slot, row, 3], uniform
+    before: Array  # BEFORE, per row
+    terms: Array  # per chunk, the vectors of `inputs.value_terms`
+    logits: Array  # per source
+    ranking: Ranking  # with one place more than a slot has
+    actions: Ints
+    advantages: Array  # [slot, row]
+    magnitudes: Array
+    fadings: Array  # the share of the next slot's advantage that a slot gets
+    choices: Array  # CHOICE
+    choice_rows: Array
+    valued: Array  # VALUED
+    valued_rows: Array
+    counts: Ints  # of those last four, where the rows of `valued` go with it
 
-    def collect(self, scorer: SourceScorer) -> int:
-        """Play one rollout, and return its number of env steps."""
-        return sum(map(len, self.play(scorer)))
 
-    @torch.no_grad()
-    def play(self, scorer: SourceScorer) -> Iterator[Ints]:
-        """Yield the envs' actions after each slot. The rollout is ready once they have run out."""
-        envs = self._envs
-        for slot, served in enumerate(self._served):
-            if slot % _PRICE_SLOTS == 0:
-                envs.reprice()
-            rows = self._look(scorer, slot)
-            self._idle[slot] = envs.idle
-            logits = scorer.logits(rows, torch.from_numpy(self._idle[slot])).numpy()
-            odds = np.exp(logits.clip(-LOGIT_LIMIT, LOGIT_LIMIT), dtype=np.float64)
-            self._all_odds[slot] = envs.may_idle + np.add.reduceat(odds, envs.first_rows)
-            self._chance[slot] = odds / self._all_odds[slot].take(envs.env_of_row)
-            actions = self._draw(self._chance[slot], served)
-            self._reward[slot], self._terms[inputs.VALUE_TERMS :, slot] = envs.step(actions, served)
-            yield actions
-        self._look(scorer, len(self._served))
-        self._estimate()
+class Rules(NamedTuple):
+    sharpness: float
+    valued_share: float
+    bonus: float  # for sending, in prices for each unit of magnitude beyond that of an outage
+    may_idle: bool
+    is_exact: bool  # whether the critic's batch has the true penalty's expectation
 
-    def _estimate(self) -> None:
-        products = self._terms * self._coefficients
-        value, noise = products[: inputs.VALUE_TERMS].sum(0), products[inputs.VALUE_TERMS :].sum(0)
-        self._td_error = self._reward + self._discount * value[1:] - value[:-1]
-        self._advantage = discounted_sums(self._td_error - noise[:-1], self._gae_decay)
-        _, gap, *_ = self._terms
-        self._magnitude = np.sqrt(1 + gap[:-1] ** 2 + (value[:-1] / _USUAL_VALUE) ** 2)
-        self.values = value[:-1] / self._magnitude
-        self.returns = self.values + self._advantage / self._magnitude
 
-    def _look(self, scorer: SourceScorer, slot: int) -> Tensor:
-        """Store a slot's inputs, and what the critic makes of them."""
-        changing, self._terms[: inputs.VALUE_TERMS, slot] = self._envs.look()
-        for column, values in enumerate(changing):
-            self._rows[slot, :, column] = values
-        rows = torch.from_numpy(self._rows[slot])
-        self._coefficients[:, slot] = scorer.coefficients(rows).numpy().T
-        return rows
+@functools.partial(kernel, nogil=True)
+def collect(
+    sim: Any,
+    parts: Parts,
+    truth: Any,
+    actor: Network,
+    critic: Network,
+    weights: tuple[Weights, Weights],
+    rules: Rules,
+    record: Record,
+) -> None:
+    """`truth` is the second batch's `sim` and `Parts`, or None."""
+    _prepare(actor, weights[0])
+    _prepare(critic, weights[1])
+    record.counts[:] = 0
+    slots = len(record.advantages)
+    for slot in range(slots + 1):
+        for lane in range(len(record.pressures)):
+            view = look(sim, lane, parts)
+            if slot < slots:
+                _forward(view, actor, weights[0], record, lane)
+            _value(sim, view, truth, critic, weights[1], rules, record, slot, lane)
+            if slot < slots:
+                _choose(actor, rules, record, slot, lane)
+        if slot < slots:
+            play_slot(sim, record.actions)
+            _play_along(truth, record.actions)
+    _estimate(rules, record)
 
-    def _draw(self, chance: Array, served: Bools) -> Ints:
-        """Each env's action, with its row marked in `served`. What chance is left over idles."""
-        first, ends = self._envs.first_rows, np.cumsum(chance)
-        draws = ends[first] - chance[first] + self._rng.random(len(first))
-        picked = np.maximum(np.searchsorted(ends, draws, side="right"), first)
-        sends = picked < self._end_rows
-        served[:] = False
-        served[picked[sends]] = True
-        actions: Ints = (picked - first + 1) * sends
-        return actions
 
-    def get(self, batch_size: int) -> Iterator[RolloutBufferSamples]:
-        """Minibatches of about `batch_size` decisions: all envs, at every so many slots."""
-        parts = min(len(self._served), max(1, round(self._all_odds.size / batch_size)))
-        candidates = self._served | (self._chance >= _CANDIDATE * self._envs.even_chance)
-        for part in self._rng.permutation(parts).tolist():
-            yield self._minibatch(candidates, part, parts)
+@compiled
+def _play_along(truth: Any, actions: Ints) -> None:
+    if truth is not None:
+        play_slot(truth[0], actions)
 
-    def _minibatch(self, candidates: Bools, part: int, parts: int) -> RolloutBufferSamples:
-        all_odds = self._all_odds[part::parts]
-        slot, row = np.nonzero(candidates[part::parts])
-        decision = slot * all_odds.shape[1] + self._envs.env_of_row[row]
-        places = (slot * parts + part) * candidates.shape[1] + row
-        chance, served = self._chance.take(places), self._served.take(places)
-        others = (1 - np.bincount(decision, chance, all_odds.size)).clip(min=1e-12)
-        count = candidates.size
-        valued = self._rng.integers(count, size=int(_VALUED * count / parts) + 1)
-        rows = self._rows.reshape(-1, self._rows.shape[-1])
-        seen: tuple[Array, ...] = (rows.take(places, 0), self._idle.take(places), decision)
-        magnitude = self._magnitude.take(valued)
-        terms = self._terms.reshape(len(self._terms), -1).take(valued, 1) / magnitude
-        seen += (others * all_odds.ravel(), rows.take(valued, 0), terms.T)
-        chance = chance.clip(*CHANCE_LIMITS)
-        advantage = self._advantage.take(places) / self._magnitude.take(places) ** _DAMPING
-        td_error = self._td_error.take(valued) / magnitude
-        samples: dict[str, Any] = {
-            "actions": served,
-            "old_values": np.empty(0),  # only read when values are clipped
-            "old_log_prob": np.log(np.where(served, chance, 1 - chance)).astype(np.float32),
-            "advantages": advantage,
-            "returns": np.append(self.returns.take(valued), td_error),
-        }
-        observations: Any = Minibatch(*map(torch.from_numpy, seen))
-        return RolloutBufferSamples(
-            observations, **{name: torch.from_numpy(value) for name, value in samples.items()}
+
+@compiled
+def _prepare(net: Network, weights: Weights) -> None:
+    for chunk in range(len(net.biases)):
+        start_sums(weights.first, net.hidden[0])
+        add_layer(
+            net.fixed[chunk], net.others, weights.first, net.hidden[0], net.biases[chunk], _NO_FLOOR
+        )
+    start_sums(weights.second, net.hidden[2])
+    start_sums(weights.last, net.hidden[3])
+
+
+@compiled
+def _forward(view: View, net: Network, weights: Weights, record: Record, lane: int) -> None:
+    pressure, hidden = splat(record.pressures[lane]), net.hidden
+    for chunk in range(len(net.biases)):
+        seen, k = read(view, net.constants, chunk * VECTOR_WIDTH)
+        values, terms = changing(view, seen, k, pressure), _value_terms(seen, k)
+        for column in range(len(values)):
+            store(net.inputs[chunk, column], (values[column],))
+        for column in range(len(terms)):
+            store(record.terms[chunk, column], (terms[column],))
+        add_layer(net.inputs[chunk], net.columns, weights.first, net.biases[chunk], hidden[0], 0.0)
+        add_layer(hidden[0], net.units, weights.second, hidden[2], hidden[1], 0.0)
+        add_layer(hidden[1], net.units, weights.last, hidden[3], net.outputs[chunk], _NO_FLOOR)
+
+
+@compiled
+def _value(
+    sim: Any,
+    view: View,
+    truth: Any,
+    critic: Network,
+    weights: Weights,
+    rules: Rules,
+    record: Record,
+    slot: int,
+    lane: int,
+) -> None:
+    if truth is None:
+        _value_by(sim, view, critic, weights, rules, record, slot, lane)
+    else:
+        _value_by(
+            truth[0], look(truth[0], lane, truth[1]), critic, weights, rules, record, slot, lane
         )
 
 
-def discounted_sums(terms: Array, fading: Array) -> Array:
-    """Generalised advantage estimates from one-slot ones, in place, with `fading` each row's γλ."""
-    for slot in reversed(range(len(terms) - 1)):
-        terms[slot] += fading * terms[slot + 1]
-    return terms
+@compiled
+def _value_by(
+    sim: Any,
+    view: View,
+    critic: Network,
+    weights: Weights,
+    rules: Rules,
+    record: Record,
+    slot: int,
+    lane: int,
+) -> None:
+    """Value each source, and so complete the slot before."""
+    _forward(view, critic, weights, record, lane)
+    count, rows = len(record.sources), len(record.before)
+    for n in range(count):
+        chunk, at, row = (
+            unsigned(n // VECTOR_WIDTH),
+            unsigned(n % VECTOR_WIDTH),
+            unsigned(lane * count + n),
+        )
+        outputs, terms, before, value = (
+            critic.outputs[chunk],
+            record.terms[chunk],
+            record.before[row],
+            0.0,
+        )
+        for term in range(VALUE_TERMS):
+            value += outputs[term]["values"][at] * terms[term]["values"][at]
+        age, drop = _age_and_drop(view, view.filtered_age, record, n)
+        if slot > 0:
+            _complete(sim, view, rules, record, slot - 1, lane, n, age, value)
+        before.value, before.age, before.local_age, before.drop = (
+            value,
+            age,
+            view.local_age[n],
+            drop,
+        )
+        for control in range(CONTROL_VARIATES):
+            before.coefficients[control] = outputs[VALUE_TERMS + control]["values"][at]
+        before.sample = -1
+        if slot == len(record.advantages):
+            continue
+        gap = terms[1]["values"][at]
+        record.magnitudes[slot, row] = math.sqrt(1 + gap * gap + (value / _USUAL_VALUE) ** 2)
+        if record.draws[slot, row, 2] < rules.valued_share and record.counts[2] < len(
+            record.valued
+        ):
+            before.sample = record.counts[2]
+            record.counts[2] += 1
+            sample = record.valued[before.sample]
+            sample.value, sample.place = value, slot * rows + row
+            for term in range(VALUE_TERMS):
+                sample.terms[term] = terms[term]["values"][at]
+            _copy_row(critic, n, record.valued_rows[before.sample])
+
+
+@compiled
+def _age_and_drop(view: View, filtered_age: Any, record: Record, n: int) -> Any:
+    if filtered_age is None:
+        return view.belief[n], record.sources[n].success * (view.belief[n] - view.local_age[n])
+    return filtered_age[n], view.expected_drop[n]
+
+
+@compiled
+def _complete(
+    sim: Any,
+    view: View,
+    rules: Rules,
+    record: Record,
+    slot: int,
+    lane: int,
+    n: int,
+    age: float,
+    value: float,
+) -> None:
+    """A source pays for its age or penalty and for its transmission, in units of the price."""
+    row = unsigned(lane * len(record.sources) + n)
+    source, before, price = record.sources[n], record.before[row], record.pressures[lane] ** 2
+    expected = before.age - before.served * before.drop + 1
+    cost, unknown = _cost(
+        sim, view.expected_penalty, rules, lane, n, expected - before.local_age, age
+    )
+    reward = source.worth * (source.usual - cost) + price * (source.rate - before.served)
+    reward += record.pressures[lane] * _extra(source, view.success_chance, n)
+    error = reward / max(price, _CHEAPEST) + source.discount * value - before.value
+    fading = 1 - (1 - source.fading) * _pace(source, view.success_chance, n)
+    record.fadings[slot, row] = source.discount * fading
+    # Its packet came later than expected, feedback showed it to be older, or it is older unseen.
+    late = (view.local_age[n] - source.no_arrival * (before.local_age + 1)) * (
+        source.no_arrival > 0
+    )
+    controls = (
+        late * source.per_interval,
+        (age - expected) * source.per_interval,
+        unknown * source.per_interval,
+    )
+    noise = 0.0
+    for control in range(CONTROL_VARIATES):
+        noise += before.coefficients[control] * controls[control]
+    record.advantages[slot, row] = error - noise
+    if before.sample >= 0:
+        sample = record.valued[before.sample]
+        sample.error = error
+        for control in range(CONTROL_VARIATES):
+            sample.terms[VALUE_TERMS + control] = controls[control]
+
+
+@compiled
+def _pace(source: Any, success_chance: Any, n: int) -> Any:
+    """In an outage deliveries are far apart, so an advantage must look further ahead."""
+    if success_chance is None:
+        return 1.0
+    return _SLOWEST + (1 - _SLOWEST) * min(success_chance[n] / source.success, 1.0)
+
+
+@compiled
+def _extra(source: Any, success_chance: Any, n: int) -> Any:
+    """What the channel's state usually adds to the cost. No action changes its expectation."""
+    if success_chance is None:
+        return 0.0
+    return source.extra + source.extra_slope * success_chance[n]
+
+
+@compiled
+def _cost(
+    sim: Any, expected_penalty: Any, rules: Rules, lane: int, n: int, gap: float, age: float
+) -> Any:
+    """Without a penalty, the gap: no action changes the local age."""
+    if expected_penalty is None:
+        return gap, 0.0
+    if rules.is_exact:
+        return expected_penalty[n], 0.0
+    return true_cost(sim, sim.penalties, lane, n), true_cost(sim, None, lane, n) - age
+
+
+@compiled
+def _choose(actor: Network, rules: Rules, record: Record, slot: int, lane: int) -> None:
+    """Draw the lane's action, and keep the choices that could have gone the other way."""
+    count, most, ranking = len(record.sources), len(record.ranking.actions) - 1, record.ranking
+    idle, first = idle_score(splat(record.pressures[lane])), lane * count
+    ranking.actions[:], ranking.scores[:] = 0, 0.0 if rules.may_idle else -math.inf
+    for n in range(count):
+        score = actor.outputs[n // VECTOR_WIDTH, 0]["values"][n % VECTOR_WIDTH]
+        record.logits[n] = logit = rules.sharpness * (score - idle)
+        if logit > ranking.scores[most] - _FAR:
+            draw = np.float64(record.draws[slot, first + n, 0]) + 1e-9
+            offer(ranking, NOBODY, n + 1, logit + math.log(draw / (1 - draw)))
+        record.before[first + n].served = 0.0
+    for place in range(most):
+        record.actions[lane * most + place] = action = ranking.actions[place]
+        if action > 0:
+            record.before[first + action - 1].served = 1.0
+    for n in range(count):
+        served = record.before[first + n].served
+        place = (
+            most if served else most - 1
+        )  # of the rival, who is next in line or last to be served
+        logit, rival = record.logits[n] - ranking.scores[place], ranking.actions[place] - 1
+        if abs(logit) > _FAR and (logit > 0) == (served > 0):
+            continue
+        kept = min(abs(served - 1 / (1 + math.exp(-logit))) / _SURPRISE, 1.0)
+        if record.draws[slot, first + n, 1] >= kept or record.counts[1] + 2 > len(
+            record.choice_rows
+        ):
+            continue
+        choice = record.choices[record.counts[0]]
+        record.counts[0] += 1
+        choice.idle, choice.logit, choice.served, choice.weight = idle, logit, served, 1 / kept
+        choice.place, choice.row = (
+            slot * len(record.before) + first + n,
+            _keep_row(actor, record, n),
+        )
+        choice.rival, choice.rival_place, choice.noise = -1, choice.place, 0.0
+        if rival >= 0:
+            choice.rival = _keep_row(actor, record, rival)
+            choice.rival_place = choice.place - n + rival
+            choice.noise = ranking.scores[place] - record.logits[rival]
+
+
+@compiled
+def _keep_row(actor: Network, record: Record, n: int) -> Any:
+    _copy_row(actor, n, record.choice_rows[record.counts[1]])
+    record.counts[1] += 1
+    return record.counts[1] - 1
+
+
+@compiled
+def _copy_row(net: Network, n: int, row: Array) -> None:
+    for column in range(unsigned(len(row))):
+        row[column] = net.template[n, column]
+    for j in range(unsigned(len(net.columns))):
+        row[unsigned(net.columns[j])] = net.inputs[n // VECTOR_WIDTH, j]["values"][n % VECTOR_WIDTH]
+
+
+@compiled
+def _estimate(rules: Rules, record: Record) -> None:
+    """Generalised advantage estimates. In a long outage, values are huge and so are their errors.
+
+    So a row's advantage and the critic's error on it are divided by the row's magnitude.
+    Two rivals share the larger one, or the source in an outage would lose the slots that it needs.
+
+    There, the critic's errors also exceed the price of a transmission. Sending too much costs that
+    price at most, but a source that is given up is never explored again. So sending gets a bonus.
+    """
+    advantages = record.advantages
+    for slot in range(len(advantages) - 2, -1, -1):
+        for row in range(unsigned(len(record.before))):
+            advantages[slot, row] += record.fadings[slot, row] * advantages[slot + 1, row]
+    advantages_at, magnitudes = advantages.flat, record.magnitudes.flat
+    for position in range(record.counts[0]):
+        choice = record.choices[position]
+        magnitude = max(magnitudes[choice.place], magnitudes[choice.rival_place])
+        bonus = rules.bonus * max(magnitudes[choice.place] - _OUTAGE_MAGNITUDE, 0.0)
+        bonus *= choice.served - 1 / (1 + math.exp(-choice.logit))
+        choice.advantage = (advantages_at[choice.place] + bonus) / magnitude
+    for position in range(record.counts[2]):
+        sample = record.valued[position]
+        magnitude = magnitudes[sample.place]
+        sample.value = (sample.value + advantages_at[sample.place]) / magnitude
+        sample.error /= magnitude
+        for term in range(len(sample.terms)):
+            sample.terms[term] /= magnitude

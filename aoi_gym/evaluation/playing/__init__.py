@@ -1,0 +1,1 @@
+"""Playing a policy's runs, and collecting their sums."""

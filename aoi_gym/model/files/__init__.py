@@ -1,0 +1,1 @@
+"""Scenarios as people write them: in files, in tables and on the command line."""

@@ -1,1 +1,0 @@
-"""Recorded links: reading logs, and fitting a Markov model to them."""

@@ -1,0 +1,1 @@
+"""`Scheduler`, which runs a policy on real arrivals and real feedback."""
