@@ -18,7 +18,7 @@ from aoi_bench.reports.tables import markdown
 from aoi_gym.model import LINK_PRESETS
 from timing.contenders import Timed, race
 
-RELEASE = "829a7f4"
+RELEASE = "8633ad0"
 _SCRIPTS = Path(__file__).parent.parent
 _WORK = {
     "`gym.make`": "single(aoi_gym.ENV_ID)",
@@ -27,10 +27,15 @@ _WORK = {
     "`evaluate` of DPP, 10 runs": "whole_runs('dpp', 10, 10**6)",
     "`evaluate` of DPP, 64 runs": "whole_runs('dpp', 64, 300_000)",
     "`evaluate` of `index`": "whole_runs('index', 64, 50_000)",
-    "`evaluate` of `generalist-2`": "whole_runs('generalist-2', 64, 20_000)",
+    "`evaluate` of `generalist-3`": "whole_runs('generalist-3', 64, 20_000)",
     "`evaluate` of `channel-aware` on `bursty`": (
         "whole_runs('channel-aware', 64, 20_000, scenario='bursty')"
     ),
+    "`evaluate` of `penalty-aware` on `quadratic`": (
+        "whole_runs('penalty-aware', 64, 20_000, scenario='quadratic')"
+    ),
+    "DPP's `predict` on one observation": "predictions('dpp', 'default')",
+    "the same of `channel-aware` on `bursty`": "predictions('channel-aware', 'bursty')",
     "`evaluate` of a function in Python": "in_python(64, 5000)",
     "`Scheduler` with DPP": "decisions('dpp', 'default')",
     "`aoi-gym benchmark`, in a new process": "command('benchmark')",

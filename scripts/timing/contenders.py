@@ -125,6 +125,18 @@ def in_python(runs: int, slots: int) -> Timed:
     return work
 
 
+def predictions(name: str, scenario: str, calls: int = 5000) -> Timed:
+    policy = _policy(name, aoi_gym.make_scenario(scenario))
+    seen = gym.make(aoi_gym.ENV_ID, scenario=scenario, **policy.env_options).reset(seed=0)[0]
+
+    def work() -> float:
+        for _ in range(calls):
+            policy.predict(seen)
+        return calls
+
+    return work
+
+
 def decisions(name: str, scenario: str | aoi_gym.Scenario) -> Timed:
     """A `Scheduler`'s slot: its arrivals, its decision and its feedback."""
     scheduler = aoi_gym.Scheduler(_policy(name, aoi_gym.make_scenario(scenario)), start="steady")
@@ -146,7 +158,7 @@ def decisions(name: str, scenario: str | aoi_gym.Scenario) -> Timed:
 def command(*words: str, empty_caches: bool = False) -> Timed:
     def work() -> float:
         with tempfile.TemporaryDirectory() as folder:
-            caches = dict.fromkeys(["NUMBA_CACHE_DIR", "AOI_GYM_CACHE"] * empty_caches, folder)
+            caches = {"NUMBA_CACHE_DIR": folder, "AOI_GYM_CACHE": folder} if empty_caches else {}
             line = [sys.executable, "-P", "-m", "aoi_cli", *words]
             subprocess.run(line, check=True, capture_output=True, env=os.environ | caches)
         return 1

@@ -178,12 +178,14 @@ def test_an_agent_says_when_it_is_refitted_to_the_recording_that_judges_it():
 TINY = {"steps": 256, "num_envs": 4, "n_steps": 32, "progress": False}
 
 
-@pytest.mark.parametrize("network", ["shared", pytest.param("per-source", marks=pytest.mark.slow)])
-def test_training_stores_what_was_assumed_and_the_agent_keeps_it(tmp_path, network):
+@pytest.mark.parametrize(
+    ("network", "version"), [("shared", 3), pytest.param("per-source", 4, marks=pytest.mark.slow)]
+)
+def test_training_stores_what_was_assumed_and_the_agent_keeps_it(tmp_path, network, version):
     truth = Scenario([1, 3], channel_error=0.6)
     blind = truth.replace(channel=UnknownChannel())
     aoi_agents.train(truth, out=tmp_path, assumed="unknown", network=network, **TINY)
-    assert json.loads((tmp_path / "run.json").read_text())["version"] == 3
+    assert json.loads((tmp_path / "run.json").read_text())["version"] == version
     agent = aoi_agents.train(out=tmp_path, resume=True, steps=512, progress=False)
     for each in (
         agent,

@@ -10,20 +10,26 @@ from support import ROOT
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIALS = ROOT / "docs" / "tutorials"
 WORDS = "better|worse|tie|infeasible|undecided|unsettled|inconsistent|True|False"
-FIGURE = re.compile(rf"\b(?:{WORDS})\b|(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
+NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
+FIGURE = re.compile(rf"\b(?:{WORDS})\b|(?<![\w.]){NUMBER}")
+# A figure that comes from training is claimed with a tolerance, as in "15.0 give or take 0.2".
+CLAIM = re.compile(rf"({FIGURE.pattern})(?: give or take ({NUMBER}))?")
 
 
 def agrees(claim, printed):
     """Whether the claim's numbers and verdicts are the first that were printed, in that order."""
-    claimed, shown = FIGURE.findall(claim), FIGURE.findall(printed)
-    return len(claimed) <= len(shown) and all(map(rounds_to, shown, claimed))
+    claimed, shown = CLAIM.findall(claim), FIGURE.findall(printed)
+    if len(claimed) > len(shown):
+        return False
+    return all(is_close(one, *other) for one, other in zip(shown, claimed, strict=False))
 
 
-def rounds_to(shown, claimed):
+def is_close(shown, claimed, tolerance):
+    """With no tolerance, the figure must round to the claimed one."""
     if shown.isalpha() or claimed.isalpha():
         return shown == claimed
-    last_digit = 10.0 ** Decimal(claimed).as_tuple().exponent
-    return abs(float(shown) - float(claimed)) <= 0.5001 * last_digit
+    half_a_digit = 0.5 * 10.0 ** Decimal(claimed).as_tuple().exponent
+    return abs(float(shown) - float(claimed)) <= 1.0002 * float(tolerance or half_a_digit)
 
 
 @pytest.mark.parametrize(
@@ -31,6 +37,9 @@ def rounds_to(shown, claimed):
     [
         ("26.7 at rate 0.50, better, True", True),
         ("27", True),
+        ("26.5 give or take 0.2 at rate 0.50", True),
+        ("26.5 give or take 0.1", False),
+        ("26.5 give or take 0.2 at rate 0.40", False),
         ("0.50 26.7", False),
         ("0.50", False),
         ("26.7 26.7", False),
@@ -55,7 +64,7 @@ def blocks(page, language):
     [
         pytest.param(
             p,
-            marks=[pytest.mark.slow] * (p.parent in (TUTORIALS, ROOT)),
+            marks=pytest.mark.slow if p.parent == TUTORIALS else (),
             id=str(p.relative_to(ROOT)),
         )
         for p in PAGES

@@ -197,9 +197,9 @@ def test_the_recipe_for_plain_ppo_beats_dpp_with_each_seed(name, seed):
 
 
 @pytest.mark.slow
-def test_the_example_of_shared_outages_plays_them_together_and_apart(monkeypatch, capsys):
+def test_the_example_of_shared_outages_finds_that_they_cost_more_together(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["shared_outages", "20000"])
     runpy.run_path(str(EXAMPLES / "shared_outages.py"), run_name="__main__")
     found = re.findall(r"^penalty-aware +(\S+) ± (\S+)", capsys.readouterr().out, re.MULTILINE)
     (together, ci), (apart, other_ci) = np.array(found, float)
-    assert abs(together - apart) > ci + other_ci
+    assert together - apart > ci + other_ci
