@@ -1,21 +1,32 @@
-"""How the figures in tests/stored/829a7f4 were measured. A change here must change no figure."""
+"""How the figures in tests/stored were measured. A change here must change no figure."""
 
 import dataclasses
 import json
+import lzma
 import pickle
 import sys
 import types
 
+import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from numba.core.codegen import get_host_cpu_features
 
 import aoi_agents
 import aoi_baselines
-from aoi_gym import GilbertElliott, MarkovChannel, Scenario, Trace, evaluate
+from aoi_gym import (
+    GilbertElliott,
+    MarkovChannel,
+    Penalty,
+    Scenario,
+    Trace,
+    Traffic,
+    UnknownChannel,
+    evaluate,
+)
 from support import STORED, make
 
-FOLDER = STORED / "829a7f4"
 PROTOCOL = {"slots": 500, "runs": 3, "seed": 7, "warmup": 100}
 QUIET = {"progress": False, "warn": False}
 
@@ -26,30 +37,85 @@ PLAIN = Scenario([1, 4, 9], [0.3, 0.6, 1], 0.3, 0.1, [0, 3, np.inf], "ack", 0.4)
 LINKED = Scenario([1, 4, 9], [0.3, 0.6, 1], feedback_delay=[0, 3, 2], max_rate=0.4).replace(
     channel=[BURSTS, CHAIN, REPLAY]
 )
+UNKNOWN = LINKED.replace(channel=UnknownChannel())
+PENALISED = Scenario([1, 4, 9], [0.3, 0.6, 1], 0.3, 0.1, [0, 3, 2], max_rate=0.4).replace(
+    penalty=[Penalty.exponential(1.05), Penalty.deadline(6), Penalty.of([0, 1, 3, 6, 10])]
+)
+MIXED = PENALISED.replace(
+    traffic=[Traffic.periodic(4), Traffic.on_off(5, 10, 0.8), Traffic.recorded("1001101")],
+    max_per_slot=2,
+    max_rate=0.7,
+)
 SCENARIOS = {
     "plain": PLAIN,
     "linked": LINKED,
     "markov": LINKED.replace(channel=[BURSTS, CHAIN, BURSTS], feedback="ack"),
+    "plain-full-rate": PLAIN.replace(max_rate=1),
+    "several": PLAIN.replace(max_per_slot=2, max_rate=1.2),
+    "unknown": UNKNOWN,
+    "one-unknown": LINKED.replace(channel=[UnknownChannel(), CHAIN, 0.3]),
+    "penalised": PENALISED,
+    "mixed": MIXED,
 }
 
-# How this machine differs from the one that wrote the files.
-_FEATURES = get_host_cpu_features().split(",")
-OTHER_VECTORS = "+avx512f" in _FEATURES or "+avx" not in _FEATURES
-OTHER_BYTECODE = sys.version_info[:2] != (3, 11)
+
+def _vector_bits():
+    features = (numba.config.CPU_FEATURES or get_host_cpu_features()).split(",")
+    return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
 
 
-def expected(part):
-    return json.loads((FOLDER / "expected" / f"{part}.json").read_text())
+class Release:
+    """A folder in tests/stored, and how this machine differs from the one that wrote it."""
+
+    def __init__(self, commit, vector_bits, python):
+        self.commit, self.folder = commit, STORED / commit
+        self.other_vectors = _vector_bits() != vector_bits
+        self.other_bytecode = sys.version_info[:2] != python
+        self.mine = types.ModuleType("mine")
+        exec(compile((self.folder / "mine.py").read_text(), "mine.py", "exec"), vars(self.mine))
+
+    def __repr__(self):
+        return self.commit
+
+    def json(self, name):
+        return json.loads((self.folder / name).read_text())
+
+    def expected(self, part):
+        return self.json(f"expected/{part}.json")
+
+    def unpickled(self, name):
+        path = self.folder / "pickles" / f"{name}.pickle"
+        if path.exists():
+            return pickle.loads(path.read_bytes())
+        return pickle.loads(lzma.decompress(path.with_suffix(".pickle.xz").read_bytes()))
 
 
-def unpickled(name):
-    return pickle.loads((FOLDER / "pickles" / f"{name}.pickle").read_bytes())
+# Each is named for what it added: channels with memory, and then the other models.
+CHANNELS = Release("829a7f4", vector_bits=256, python=(3, 11))
+MODELS = Release("8633ad0", vector_bits=512, python=(3, 11))
+RELEASES = (CHANNELS, MODELS)
+mine = CHANNELS.mine
 
 
 def cases(names, quick):
     """Parameters of a test, of which all but the quick ones are marked slow."""
     assert set(quick) <= set(names)
     return [pytest.param(n, marks=() if n in quick else pytest.mark.slow) for n in names]
+
+
+def pins(part, quick=None):
+    """As `cases`, for each release and each name that it stored. By default all are quick."""
+    found = [(release, name) for release in RELEASES for name in release.expected(part)]
+    assert set(quick or ()) <= {name for _, name in found}
+    return [
+        pytest.param(
+            release,
+            name,
+            id=f"{release}-{name}",
+            marks=() if quick is None or name in quick else pytest.mark.slow,
+        )
+        for release, name in found
+    ]
 
 
 def assert_holds(now, stored, where="", rel=1e-9):
@@ -70,15 +136,6 @@ def assert_holds(now, stored, where="", rel=1e-9):
         assert now == stored, where
 
 
-def _users_module():
-    module = types.ModuleType("mine")
-    exec(compile((FOLDER / "mine.py").read_text(), "mine.py", "exec"), vars(module))
-    return module
-
-
-mine = _users_module()
-
-
 def policy_for(name, scenario):
     scenario = SCENARIOS.get(scenario, scenario)
     if name in aoi_agents.SHIPPED:
@@ -94,10 +151,19 @@ def total(observation):
     return float(flat @ np.sqrt(np.arange(1, len(flat) + 1)))
 
 
+def fixed_action(space, slot):
+    if isinstance(space, gym.spaces.Discrete):
+        return slot * 7 % space.n
+    places = np.arange(space.shape[0])
+    if isinstance(space, gym.spaces.MultiDiscrete):
+        return (slot * 11 + places * slot) % space.nvec
+    return ((slot * 7 + places * 5) % 11 / 5 - 1).astype(space.dtype)
+
+
 def trajectory(options):
     env = make(**options)
     first = env.reset(seed=3)[0]
-    steps = [env.step(slot * 7 % env.action_space.n) for slot in range(300)]
+    steps = [env.step(fixed_action(env.action_space, slot)) for slot in range(300)]
     sums = np.sum([(total(s[0]), s[1], s[4]["aoi"], s[4]["cost"]) for s in steps], axis=0)
     space = env.observation_space
     low = {k: box.low for k, box in space.items()} if isinstance(first, dict) else space.low
@@ -106,33 +172,48 @@ def trajectory(options):
 
 def next_steps(env):
     """The sums of 100 more steps of a single env, a vector env or Stable-Baselines3's `VecEnv`."""
-    lanes = np.arange(env.num_envs) if hasattr(env, "num_envs") else 0
-    steps = [env.step((slot * 7 + lanes) % 4) for slot in range(100)]
+    shape = env.action_space.shape
+    if hasattr(env, "step_wait"):  # its space is that of one env
+        shape = (env.num_envs, *shape)
+    places = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+    steps = [env.step((slot * 7 + places) % 4) for slot in range(100)]
     return np.sum([(total(s[0]), total(s[1]), total(s[-2])) for s in steps], axis=0).tolist()
 
 
 def figures(result):
-    """The release did not look for rare states, which runs as short as these cannot meet."""
+    """829a7f4 did not look for rare states, which runs as short as these cannot meet."""
     result = dataclasses.replace(result, rare_state_error=0.0)
     names = ("slots", "runs", "warmup", "hastened", "starved")
     return result.figures() | {name: getattr(result, name) for name in names}
 
 
+def truth_for(scenario):
+    """The keywords of an env for a policy that is told this. Unknown links are in truth LINKED."""
+    if scenario == UNKNOWN:
+        return {"scenario": LINKED, "assumed": "unknown"}
+    return {"scenario": scenario}
+
+
 def actions(policy, slots=100):
-    env = make(scenario=policy.scenario, **policy.env_options)
+    env = make(**truth_for(policy.scenario), **policy.env_options)
     seen, taken = env.reset(seed=5)[0], []
     for _ in range(slots):
-        taken.append(int(policy.predict(seen)[0]))
-        seen = env.step(taken[-1])[0]
-    return " ".join(map(str, taken))
+        action = policy.predict(seen)[0]
+        taken.append(",".join(map(str, np.ravel(action))))
+        seen = env.step(action)[0]
+    return " ".join(taken)
+
+
+def briefly(policy, **options):
+    return evaluate(policy, **truth_for(policy.scenario), **options, **PROTOCOL, **QUIET)
 
 
 def play(policy):
-    return {"actions": actions(policy), "figures": figures(evaluate(policy, **PROTOCOL, **QUIET))}
+    return {"actions": actions(policy), "figures": figures(briefly(policy))}
 
 
 def observations(scenario, options):
-    env = make(scenario=scenario, **options)
+    env = make(**truth_for(scenario), **options)
     env.reset(seed=5)
     return np.array([env.step(slot * 7 % 4)[0] for slot in range(40)][4::5])
 
@@ -156,13 +237,14 @@ def drive(scheduler, slots):
             if slot % (4 - source) == 0:
                 scheduler.arrive(source)
         taken.append(scheduler.decide())
-        if taken[-1] and slot % 11:
-            scheduler.hear(slot, delivered=slot % 37 > 9)
+        for source in np.ravel(taken[-1]).tolist():
+            if source and slot % 11:
+                scheduler.hear(slot, delivered=slot % 37 > 9, source=source)
     return {"decisions": " ".join(map(str, taken)), "counts": scheduler.counts}
 
 
 def sweep_arguments(name):
-    """Of the stored sweeps. "sweep-functions" reads mine.py from the current folder."""
+    """Of the sweeps of 829a7f4. "sweep-functions" reads mine.py from the current folder."""
     if name == "sweep":
         policies = ["dpp:queue_weight=0.5"]
     elif name == "sweep-functions":
