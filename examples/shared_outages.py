@@ -17,13 +17,12 @@ rng = np.random.default_rng(0)
 blocked = np.repeat(rng.random(length // 150 + 1) < 0.2, 150)[:length]
 links = [Trace(~blocked & (rng.random(length) > 0.05)) for _ in range(sources)]
 
-# All sensors watch one process, and report more often while it is busy.
-busy = np.sin(np.arange(length) / 40) > 0
-packets = [Traffic.recorded(rng.random(length) < 0.1 + 0.6 * busy) for _ in range(sources)]
+# All sensors watch one process, which has an event every 50 slots or so. Each reports most of them.
+events = rng.random(length) < 0.02
+packets = [Traffic.recorded(events & (rng.random(length) < 0.9)) for _ in range(sources)]
 
-# While one link is down, the scheduler can serve the others. While all are down, the slot is lost,
-# so outages that come together cost more. Each run plays the whole array once, so that where it
-# starts adds little noise.
+# Sources that need the channel at the same time have to wait for each other, so the AoI is higher
+# when they are aligned. Each run plays the whole array once, so its offset adds little noise.
 for aligned in (True, False):
     scenario = Scenario(channel=links, traffic=packets, max_rate=1, aligned=aligned)
     name = "together" if aligned else "each from its own offset"
