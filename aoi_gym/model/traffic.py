@@ -19,6 +19,7 @@ from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_STAY
 from aoi_gym.support.text.paths import is_path, located
+from aoi_gym.support.text.words import parse_numbers
 from aoi_gym.support.types import Bools
 
 _RAREST = 1e-6
@@ -80,7 +81,7 @@ class Traffic(Kind):
         if isinstance(given, Mapping):
             if given.keys() != {"packed", "slots"}:
                 checks.refuse(kind, given, "0 and 1 for each slot, or the path of a file of them")
-            given = unpacked(given["packed"], given["slots"])
+            given = unpacked(given["packed"], parse_numbers("slots", given["slots"]))
         elif isinstance(given, str | os.PathLike) and is_path(str(located(str(given), folder))):
             given = located(str(given), folder)
         elif checks.is_sequence(given) and all(item in ("0", "1") for item in map(str, given)):

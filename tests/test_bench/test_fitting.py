@@ -3,7 +3,8 @@ import pytest
 
 from aoi_bench.fitting import fit
 from aoi_bench.fitting.statistics import Modelled, Recorded
-from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, make_scenario
+from aoi_bench.fitting.writing import write_scenario
+from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, Traffic, make_scenario
 
 QUICK = {"slots": 2000, "runs": 4, "progress": False}
 OUTAGES = Trace(("1" * 80 + "0" * 20) * 3)
@@ -80,3 +81,15 @@ def test_the_lorawan_models_predict_the_replay_within_five_percent():
     results = fit("lorawan", progress=False).results
     assert results["replay"].aoi == pytest.approx(36.39, abs=0.4)  # an independent simulator's
     assert results["model"].aoi == pytest.approx(results["replay"].aoi, rel=0.05)
+
+
+@pytest.mark.parametrize("ending", ["toml", "yaml", "json"])
+def test_a_scenario_with_a_penalty_and_traffic_for_each_source_is_read_back(ending, tmp_path):
+    scenario = Scenario(
+        [1, 2],
+        channel=[GilbertElliott(0.1, 0.9, 0.2, 10), 0.3],
+        penalty=["deadline(5)", "power(2)"],
+        traffic=[Traffic.recorded("100" * 40), Traffic.periodic(3)],
+    )
+    write_scenario(tmp_path / f"links.{ending}", scenario, ["roof", "yard"])
+    assert make_scenario(tmp_path / f"links.{ending}") == scenario

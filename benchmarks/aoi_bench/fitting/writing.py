@@ -36,4 +36,6 @@ def _inline(value: Any, sign: str) -> str:
     """Apart from the sign after a key, TOML and YAML both read JSON's syntax."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{k}{sign} {_inline(v, sign)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(_inline(item, sign) for item in value) + "]"
     return json.dumps(value)
