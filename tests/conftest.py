@@ -1,17 +1,27 @@
+import gc
 import os
-import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-# The suite runs two processes, and solves every bound itself.
-os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["OMP_NUM_THREADS"] = "1"  # the suite runs a process on each core
 os.environ["MPLBACKEND"] = "Agg"
-_cache = tempfile.TemporaryDirectory()
-os.environ["AOI_GYM_CACHE"] = _cache.name
+# Solved bounds and pilot runs are shared between the workers, and kept from one run to the next,
+# as Numba's machine code is. Both caches are keyed by the source, so an edit makes them start anew.
+os.environ["AOI_GYM_CACHE"] = str(Path(__file__).parent.parent / ".pytest_cache" / "solved")
+
+# Numba and torch keep millions of objects alive, and each full collection would look at them all.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    """An empty cache of solutions, for a test that patches a solver or must see it run."""
+    monkeypatch.setenv("AOI_GYM_CACHE", str(tmp_path / "solved"))
 
 
 @pytest.fixture

@@ -97,14 +97,8 @@ RELEASES = (CHANNELS, MODELS)
 mine = CHANNELS.mine
 
 
-def cases(names, quick):
-    """Parameters of a test, of which all but the quick ones are marked slow."""
-    assert set(quick) <= set(names)
-    return [pytest.param(n, marks=() if n in quick else pytest.mark.slow) for n in names]
-
-
 def pins(part, quick=None):
-    """As `cases`, for each release and each name that it stored. By default all are quick."""
+    """As `support.cases`, for each release and each name that it stored. By default all are quick."""
     found = [(release, name) for release in RELEASES for name in release.expected(part)]
     assert set(quick or ()) <= {name for _, name in found}
     return [

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import aoi_gym
@@ -32,6 +33,17 @@ def make(**options):
 
 def make_vec(count, **options):
     return gym.make_vec(aoi_gym.ENV_ID, count, **options)
+
+
+def slow(*values):
+    """Parameters of a test that run only in the slow tier."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def cases(values, quick):
+    """Parameters of a test, of which all but the quick ones are marked slow."""
+    assert all(value in values for value in quick)
+    return [value if value in quick else slow(value) for value in values]
 
 
 def table_scenario(rate):

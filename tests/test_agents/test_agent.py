@@ -19,7 +19,7 @@ from aoi_agents.settings import NETWORKS
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, evaluate, make_scenario
 from aoi_gym.spaces import Options, observation_space
 from aoi_gym.support.compiling.fingerprint import object_fingerprint
-from support import ROOT, make, make_vec, python, scenarios
+from support import ROOT, cases, make, make_vec, python, scenarios
 
 PROTOCOL = {"slots": 300, "runs": 4, "warmup": 0, "seed": 3, "progress": False}
 slow = pytest.mark.slow
@@ -65,7 +65,9 @@ def check_against_torch(agent):
 
 
 @pytest.mark.parametrize("name", SHIPPED)
-@pytest.mark.parametrize("scenario", ["default", "bursty", Scenario(num_sources=70)], ids=str)
+@pytest.mark.parametrize(
+    "scenario", cases(["default", "bursty", Scenario(num_sources=70)], quick=["bursty"]), ids=str
+)
 def test_a_shipped_agent_picks_torchs_actions(name, scenario):
     assert len(set(check_against_torch(load(name, scenario)))) > 5
 

@@ -90,6 +90,7 @@ def test_passing_over_fresh_sources_changes_no_decision(scenario):
     assert first.aoi_samples.tolist() == second.aoi_samples.tolist()
 
 
+@pytest.mark.usefixtures("own_cache")
 def test_grouped_sources_still_beat_dpp(monkeypatch):
     rng = np.random.default_rng(0)
     scenario = Scenario(rng.uniform(1, 20, 24), *rng.uniform([0.5, 0.1], [1, 0.4], (24, 2)).T)

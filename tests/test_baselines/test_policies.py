@@ -81,6 +81,7 @@ def test_a_users_score_runs_compiled_and_can_reproduce_the_baselines():
         assert evaluate(own, **SHORT).aoi == evaluate(baseline, **SHORT).aoi
 
 
+@pytest.mark.slow
 def test_tuned_dpp_is_no_worse_than_dpp_on_other_seeds():
     tuned, plain = aoi_baselines.make("dpp-tuned", "sparse"), aoi_baselines.DPP("sparse")
     assert tuned.env_options["queue_weight"] != 1

@@ -3,7 +3,7 @@ import pytest
 import aoi_baselines
 from aoi_gym import PRESETS, evaluate, lower_bound
 from aoi_gym.model import PAPER_PRESETS
-from support import REFERENCE, TABLE, table_scenario
+from support import REFERENCE, TABLE, cases, table_scenario
 
 
 @pytest.mark.parametrize("name", ["dpp", "eus", "lagrange-greedy", "cyclic"])
@@ -41,7 +41,7 @@ def test_default_episodes_start_near_steady_state(preset):
 REQUIRED_GAIN = {"default": 1, "lossy": 2, "mixed-traffic": 2, "full-rate": 1.5}
 
 
-@pytest.mark.parametrize("preset", PAPER_PRESETS)
+@pytest.mark.parametrize("preset", cases(PAPER_PRESETS, quick=["default"]))
 def test_index_beats_dpp_and_is_near_the_bound(preset):
     protocol = {"slots": 100_000, "runs": 32, "seed": 300}
     index = evaluate(aoi_baselines.Index(preset), **protocol)

@@ -16,7 +16,6 @@ from aoi_gym import PRESETS, AoIError, Scenario, Trace, UnknownChannel, evaluate
 
 SHORT = {"slots": 2000, "runs": 4, "warmup": 2000}
 FLAGS = "--slots 2000 --runs 4 --warmup 2000 --no-bound"
-pytestmark = pytest.mark.xdist_group("unknown links")
 
 
 def spy(given):

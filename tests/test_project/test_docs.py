@@ -64,7 +64,7 @@ def blocks(page, language):
     [
         pytest.param(
             p,
-            marks=pytest.mark.slow if p.parent == TUTORIALS else (),
+            marks=() if p == ROOT / "README.md" else pytest.mark.slow,
             id=str(p.relative_to(ROOT)),
         )
         for p in PAGES

@@ -54,6 +54,7 @@ def plain_loop(policy, scenario="default", *, slots, runs, seed=0, **options):
     return tuple(totals / slots)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "steps", "results"),
     [
@@ -61,7 +62,7 @@ def plain_loop(policy, scenario="default", *, slots, runs, seed=0, **options):
         ("maskable_ppo", 2000, 1),
         ("recurrent_ppo", 2000, 1),
         ("lagrangian_torch", 50_000, 1),
-        pytest.param("zoo", 8000, 1, marks=pytest.mark.slow),
+        ("zoo", 8000, 1),
     ],
 )
 def test_a_client_prints_what_its_model_reaches_in_a_plain_loop(
@@ -197,7 +198,7 @@ def test_the_recipe_for_plain_ppo_beats_dpp_with_each_seed(name, seed):
 
 
 @pytest.mark.slow
-def test_the_example_of_shared_outages_finds_a_higher_aoi_where_sources_are_aligned(monkeypatch, capsys):
+def test_the_example_of_shared_outages_has_a_higher_aoi_when_aligned(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["shared_outages", "20000"])
     runpy.run_path(str(EXAMPLES / "shared_outages.py"), run_name="__main__")
     found = re.findall(r"^penalty-aware +(\S+) ± (\S+)", capsys.readouterr().out, re.MULTILINE)

@@ -6,7 +6,8 @@ import aoi_agents
 import aoi_baselines
 import released
 import released_models
-from released import CHANNELS, MODELS, assert_holds, cases, pins
+from released import CHANNELS, MODELS, assert_holds, pins
+from support import cases
 
 # The cheapest case of each policy. At full rate, generalist-3 needs no pilot runs.
 QUICK_PLAYS = {name: f"{name} on plain" for name in (*aoi_baselines.BASELINES, *aoi_agents.SHIPPED)}

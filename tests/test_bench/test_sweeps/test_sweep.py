@@ -68,7 +68,6 @@ def local_table(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("sweep")
 def test_a_killed_sweep_resumes_without_losing_or_redoing_points(cli, tmp_path, local_table):
     process = start_command(LONG, tmp_path)
     wait_for(lambda: finished("sweep"))
@@ -103,7 +102,6 @@ def cluster(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("sweep")
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, cluster, local_table):
     address, workers = cluster
     process = start_command(f"{LONG} --scheduler {address}", tmp_path)

@@ -9,7 +9,7 @@ import pytest
 from aoi_baselines import DPP
 from aoi_gym import GilbertElliott, MarkovChannel, Scenario, Trace, evaluate, make_scenario
 from aoi_gym.model import scales
-from support import LINKS, assert_same, make, make_vec
+from support import LINKS, assert_same, cases, make, make_vec
 
 
 def outcomes(channel, slots, seed=0, every=1):
@@ -44,7 +44,7 @@ def test_a_trace_is_replayed_in_a_loop_from_any_offset():
     assert played == {tuple(np.roll(entries, shift).tolist() * 3) for shift in range(5)}
 
 
-@pytest.mark.parametrize("name", LINKS)
+@pytest.mark.parametrize("name", cases(LINKS, quick=["bursty"]))
 def test_dpp_meets_the_reference_in_the_long_run_and_over_single_episodes(name):
     result = evaluate(DPP(name), slots=400_000, runs=32, seed=100, warmup=10_000)
     assert abs(result.aoi - LINKS[name]["dpp"]) < result.aoi_ci + LINKS[name]["ci"]
@@ -54,7 +54,7 @@ def test_dpp_meets_the_reference_in_the_long_run_and_over_single_episodes(name):
     assert episodes.aoi == pytest.approx(LINKS[name]["dpp"], rel=0.05)
 
 
-@pytest.mark.parametrize("name", LINKS)
+@pytest.mark.parametrize("name", cases(LINKS, quick=["bursty"]))
 def test_the_reward_pays_for_the_true_age_while_the_belief_is_the_papers(name):
     scenario, lanes, slots = make_scenario(name), 400, 2500
     envs = make_vec(lanes, scenario=name, observation="raw", max_episode_steps=None)

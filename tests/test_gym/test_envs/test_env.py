@@ -99,6 +99,7 @@ def test_returned_arrays_are_never_overwritten(mode):
     assert_same(kept, copies)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "action"), [("scaled", 0), ("scaled", 1), ("raw", 1)])
 def test_observations_stay_in_the_space_through_a_million_slots_of_neglect(mode, action):
     env = make(observation=mode, in_flight=True, max_rate=0.1).unwrapped

@@ -12,7 +12,7 @@ from aoi_gym import NotApplicableError, Scenario, evaluate, lower_bound, theory
 from aoi_gym.theory import bound, relaxation
 from aoi_gym.theory.source_model import make_grid, sources_of
 from priced_source import least_cost
-from support import scenarios
+from support import scenarios, slow
 
 
 def feasible_results(scenario, **protocol):
@@ -85,9 +85,9 @@ def test_where_packets_are_rare_and_the_relaxation_too_large_the_bound_is_the_wa
     "scenario",
     [
         Scenario([1], 0.4, 0.3, 0.5, 0, "ack", 0.25),
-        Scenario([1], 0.5, 0.2, feedback="none", max_rate=0.2),
-        Scenario([1, 4], 0.8, 0.2, 0, 0, max_rate=0.7),
-        Scenario([1, 2], 1, [0.1, 0.2], feedback="none", max_rate=1),
+        slow(Scenario([1], 0.5, 0.2, feedback="none", max_rate=0.2)),
+        slow(Scenario([1, 4], 0.8, 0.2, 0, 0, max_rate=0.7)),
+        slow(Scenario([1, 2], 1, [0.1, 0.2], feedback="none", max_rate=1)),
     ],
 )
 def test_bound_is_at_most_the_optimum_which_is_at_most_every_feasible_policy(scenario):
@@ -100,7 +100,8 @@ def test_bound_is_at_most_the_optimum_which_is_at_most_every_feasible_policy(sce
     assert optimum <= min(map(upper_end, results)) <= 1.015 * optimum
 
 
-@pytest.mark.parametrize("feedback", ["ack", pytest.param("ack_nack", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("feedback", ["ack", "ack_nack"])
 def test_with_delay_the_bound_is_just_below_a_finite_horizon_dynamic_programme(feedback):
     """The programme tracks every transmission in flight, with no grid and no early reveal."""
     arrival, error, loss, delay, price = 1.0, 0.4, 0.5, 2, 4.0
@@ -132,11 +133,15 @@ def test_with_delay_the_bound_is_just_below_a_finite_horizon_dynamic_programme(f
     assert exact * 0.99 < costs[delay] <= exact * 1.0005
 
 
-@settings(max_examples=25)
-@given(scenarios(lowest_arrival=0.15, highest_error=0.7))
-def test_bound_is_below_every_feasible_policy(scenario):
-    best = min(map(upper_end, feasible_results(scenario, slots=10_000, runs=12)))
-    assert lower_bound(scenario) <= best
+@pytest.mark.parametrize("examples", [6, slow(25)])
+def test_bound_is_below_every_feasible_policy(examples):
+    @settings(max_examples=examples)
+    @given(scenarios(lowest_arrival=0.15, highest_error=0.7))
+    def check(scenario):
+        best = min(map(upper_end, feasible_results(scenario, slots=10_000, runs=12)))
+        assert lower_bound(scenario) <= best
+
+    check()
 
 
 def test_less_information_never_lowers_the_bound():
@@ -179,6 +184,7 @@ def test_a_problem_too_large_falls_back_and_says_how():
     assert 10 < slow.max_delay < 1000
 
 
+@pytest.mark.usefixtures("own_cache")
 def test_a_solved_bound_comes_from_disk_with_its_method(monkeypatch):
     first = lower_bound(max_rate=0.41)
     bound.relaxation_bound.cache_clear()

@@ -164,6 +164,7 @@ def test_weights_that_share_solutions_keep_their_mean_and_can_only_lower_a_conca
     assert 0.998 < counts @ np.sqrt(rungs) / np.sqrt(scenario.weights).sum() <= 1
 
 
+@pytest.mark.usefixtures("own_cache")
 def test_a_solve_that_stops_early_says_so(monkeypatch):
     monkeypatch.setattr(relaxation, "_MAX_SWEEPS", 3)
     bound = lower_bound(Scenario([1], 0.9, 0.9, feedback="ack", max_rate=0.3))

@@ -10,7 +10,6 @@ from aoi_gym import PRESETS, AoIError, GilbertElliott, Scenario, Scheduler, Unkn
 from support import make
 
 BLIND = Scenario(channel=UnknownChannel())
-pytestmark = pytest.mark.xdist_group("unknown links")
 
 
 def bursty(slots, seed=0):
