@@ -60,8 +60,9 @@ class Alarms:
     def _wrong_law(self, slot: int, suspended: Bools) -> str:
         first, self._weighed = self._weighed, max(self._weighed, slot - self._delay)
         self._weigh(self._evidence, self._inbox.actions, self._inbox.heard, first, self._weighed)
-        evidence = self._evidence.links["evidence"] * ~suspended
-        if "law" in self._raised or evidence[n := int(evidence.argmax())] < _CONTRADICTION:
+        evidence = np.where(suspended, 0.0, self._evidence.links["evidence"])
+        n = int(evidence.argmax())
+        if "law" in self._raised or evidence[n] < _CONTRADICTION:
             return ""
         self._contradicting = n
         return (

@@ -1,29 +1,30 @@
-"""`Scheduler`: the access point alone, for a testbed or another simulator to drive."""
+"""`Scheduler`: the access point alone, for a testbed or another simulator to drive.
+
+It runs the same compiled code as the envs, but arrivals and feedback come from the caller. A slot
+is not ended when its action is chosen, because feedback on it may still come. So each `decide`
+first ends the last slot, then begins the next, asks the policy, and commits its action.
+"""
 
 import copy
 import os
-import warnings
 from pathlib import Path
 from typing import Any, Self, cast
 
 import numpy as np
 
 from aoi_gym.core.access_point.rules import Parts, View, make_view
-from aoi_gym.core.batch import Batch
 from aoi_gym.core.kernels import scheduler as kernels
-from aoi_gym.model import scales
-from aoi_gym.model.assumed import kept_unknown
-from aoi_gym.model.presets import ScenarioLike, make_scenario
+from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.model.scenario import FIELDS
-from aoi_gym.policies.asking import Asker
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.matching import env_for, scenario_of
+from aoi_gym.policies.matching import scenario_of
 from aoi_gym.policies.price_queue import QUEUE
 from aoi_gym.policies.protocols import Policy
-from aoi_gym.policies.transfer import transferred, within_limit
 from aoi_gym.scheduler import state_file
 from aoi_gym.scheduler.alarms import CHECK_EVERY, Alarms
+from aoi_gym.scheduler.choosing import Chooser
 from aoi_gym.scheduler.feedback import Inbox
+from aoi_gym.scheduler.starting import adapted_policy, first_state
 from aoi_gym.scheduler.suspending import shown_as_fresh
 from aoi_gym.spaces.options import PART_OPTIONS
 from aoi_gym.support import checks
@@ -32,8 +33,6 @@ from aoi_gym.support.compiling.jit import specialise
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import check_output
 from aoi_gym.support.types import Array
-
-_LONG_DEBT = 2000  # slots of the budget
 
 
 class Scheduler:
@@ -51,10 +50,9 @@ class Scheduler:
     Args:
         policy: anything that `evaluate` takes.
         scenario: the network that the belief assumes. By default the policy's own.
-        start: "cold", the default but for an agent with a slow price, has
-            h = 1, w = 0 and Q = 0, and so overspends until Q has
-            filled. "steady" has Q at its working level, and the first ages of an env's
-            `reset(seed=seed)`.
+        start: "cold", the default but for an agent with a slow price, has h = 1, w = 0 and Q = 0,
+            and so overspends until Q has filled. "steady" has Q at its working level, and the
+            first ages of an env's `reset(seed=seed)`.
         seed: of a steady start and of a compiled policy's own draws.
         queue_limit: a hard budget, as in the env.
         options: what a policy in plain Python sees: `observation`, `raw_feedback` and the like.
@@ -72,62 +70,37 @@ class Scheduler:
     ) -> None:
         checks.known_keywords("option", options, ("observation", "actions", *PART_OPTIONS))
         self._options = options
-        if scenario is not None:
-            policy = transferred(policy, make_scenario(scenario), "the policy")
-        policy = within_limit(policy, queue_limit)
-        if hasattr(policy, "start_runs"):  # it may play elsewhere meanwhile
-            policy = copy.copy(policy)
-        self._policy = policy
-        start = getattr(policy, "usual_start", None) if start is None else start
-        given: dict[str, object] = {"start": "cold" if start is None else start} | (
-            {} if queue_limit is None else {"queue_limit": queue_limit}
-        )
-        told = scenario_of(policy)
-        told = told if scenario is None else kept_unknown(make_scenario(scenario), told)
-        if told is not None and told.has_unknown:
-            scenario, given["assumed"] = told.replace(channel=None), told  # nothing is simulated
-        network, chosen = env_for(policy, scenario, given | options)
-        told = chosen.assumed or network
-        debt = min(scales.working_queue(told, chosen.queue_weight), chosen.queue_limit or 1e18)
-        if start is None and debt / network.max_rate > _LONG_DEBT:
-            warnings.warn(
-                f"from a cold start, a policy that steers by Q first sends about {debt:,.0f} "
-                "packets over its budget; pass start='steady', or start='cold' if you mean it",
-                stacklevel=2,
-            )
-        seeds = [checks.whole("seed", seed, 0, 2**128)]
-        self._batch = Batch.seeded(network, chosen, seeds, drawn=told.has_unknown)
-        self._sim = sim = self._batch.sim
-        self._count = network.num_sources
-        self._arrived = sim.arrival_prob[0]
+        self._policy = adapted_policy(policy, scenario, queue_limit)
+        self._batch = first_state(self._policy, scenario, start, seed, queue_limit, options)
+        self._sim = self._batch.sim
+        network = self._batch.scenario
+        self._num_sources = network.num_sources
+        self._slot = 0
+        self._unfinished = False  # the belief has yet to take in the end of the last slot
+
+        # Nothing is drawn here, so the lane's arrival chances hold what `arrive` has reported.
+        self._arrived = self._sim.arrival_prob[0]
         self._arrived[:] = 0
         self._at_will = network.arrays().arrival_prob == 1
         self._inbox = Inbox(self._batch)
         self._alarms = Alarms(self._batch, self._inbox)
-        self._suspended = np.zeros(self._count, np.bool_)
-        self._hidden = np.flatnonzero(self._suspended)
-        self._passed = 0  # the slots that were given to a suspended source
-        self._slot = 0
-        self._unfinished = False  # the belief has yet to take in the end of the last slot
-        self._begin = specialise(kernels.begin_slot, sim, True, self._at_will)
-        self._row = np.zeros(network.max_per_slot, np.int64)
-        if len(self._row) == 1:
-            self._commit = specialise(kernels.commit, sim, 0)
+
+        self._is_suspended = np.zeros(self._num_sources, np.bool_)
+        self._suspended_indices = np.flatnonzero(self._is_suspended)
+        self._passed_turns = 0  # the transmissions that the policy gave to a suspended source
+
+        self._begin_slot = specialise(kernels.begin_slot, self._sim, True, self._at_will)
+        self._row = np.zeros(network.max_per_slot, np.int64)  # a slot's actions
+        if network.max_per_slot == 1:
+            self._commit = specialise(kernels.commit, self._sim, 0)
         else:
-            self._commit_row = specialise(kernels.commit_row, sim, self._row)
-        self._asker, self._memory = None, np.zeros(0)
-        if isinstance(policy, CompiledPolicy):
-            self._memory, self._check = policy.memory.copy(), policy.check
-            self._arguments = (sim, policy.parts(), policy.params, self._memory)
-            choose = kernels.choose_kernel(policy.rule)
-            self._choose = policy.specialise(choose, *self._arguments)
-        else:
-            self._asker = Asker(policy, self._batch)
+            self._commit_row = specialise(kernels.commit_row, self._sim, self._row)
+        self._chooser = Chooser(self._policy, self._batch)
 
     def arrive(self, source: int) -> None:
         """This source has a new packet in the coming slot."""
-        if type(source) is not int or not 1 <= source <= self._count:
-            source = checks.whole("source", source, 1, self._count)
+        if type(source) is not int or not 1 <= source <= self._num_sources:
+            source = checks.whole("source", source, 1, self._num_sources)
         self._arrived[source - 1] = 1.0
 
     def decide(self) -> Any:
@@ -135,17 +108,11 @@ class Scheduler:
 
         With several a slot, it is a tuple of those sources, which may be empty.
         """
-        self._begin(self._sim, self._unfinished, self._at_will)
-        self._unfinished = False
+        self._begin_slot(self._sim, self._unfinished, self._at_will)
+        self._unfinished = False  # also if the policy raises
         if self._slot % CHECK_EVERY == 0:
-            self._alarms.check(self._slot, self._suspended)
-        action: Any
-        if self._sim.several is not None:
-            action = self._decide_row()
-        else:
-            action = self._ask_without_suspended()[0] if len(self._hidden) else self._ask()
-            action = int(self._commit(self._sim, action))
-            self._inbox.expect(self._slot, action)
+            self._alarms.check(self._slot, self._is_suspended)
+        action = self._decide_one() if self._sim.several is None else self._decide_several()
         self._slot += 1
         self._unfinished = True
         return action
@@ -157,9 +124,8 @@ class Scheduler:
         in that slot. It is dropped if "late", "repeated", "conflicting" with earlier feedback, or
         "unexpected" under the scenario's mechanism. If none is used, the slot counts as silent.
         """
-        return self._inbox.receive(
-            slot, delivered, self._slot, self._slot - self._unfinished, source
-        )
+        open_slot = self._slot - 1 if self._unfinished else self._slot
+        return self._inbox.receive(slot, delivered, self._slot, open_slot, source)
 
     def suspend(self, source: int) -> None:
         """Send nothing to this source until it is resumed. The others get its budget.
@@ -174,7 +140,7 @@ class Scheduler:
 
     @property
     def suspended(self) -> tuple[int, ...]:
-        return tuple((self._hidden + 1).tolist())
+        return tuple((self._suspended_indices + 1).tolist())
 
     @property
     def view(self) -> View:
@@ -183,21 +149,32 @@ class Scheduler:
         It has every part that the scheduler keeps, whether the policy uses it or not.
         """
         sim = state_file.copy_of(self._sim)
-        self._begin(sim, self._unfinished, self._at_will)
-        has_filter = sim.channels is not None and self._batch.can_be_drawn
+        self._begin_slot(sim, self._unfinished, self._at_will)
         told = self._batch.told
         parts = Parts.allocate(
-            told, True, has_filter, True, told.has_unknown, sim.age_laws is not None
+            told,
+            in_flight=True,
+            channel_belief=sim.channels is not None and self._batch.can_be_drawn,
+            raw_feedback=True,
+            learnt_law=told.has_unknown,
+            penalty_belief=sim.age_laws is not None,
         )
-        with shown_as_fresh(sim, self._hidden):
+        with shown_as_fresh(sim, self._suspended_indices):
             kernels.fill_parts(sim, parts)
             belief, local_age = sim.belief[0].copy(), sim.local_age[0].copy()
-        now = sim.lanes[0]
-        is_own = isinstance(self._policy, CompiledPolicy) and self._policy.has_price_queue
-        queue = float(self._memory[QUEUE] if is_own else now["queue"])
-        parts, no_coin = parts._replace(ranking=None), np.nan
-        in_python = python_function(make_view)
-        view = in_python(belief, local_age, queue, self._slot, int(now["sent"]), no_coin, parts)
+        lane = sim.lanes[0]
+        queue = lane["queue"]
+        if isinstance(self._policy, CompiledPolicy) and self._policy.has_price_queue:
+            queue = self._chooser.memory[QUEUE]
+        view = python_function(make_view)(
+            belief=belief,
+            local_age=local_age,
+            queue=float(queue),
+            slot=self._slot,
+            sent=int(lane["sent"]),
+            coin=np.nan,
+            parts=parts._replace(ranking=None),
+        )
         return cast(View, copy.deepcopy(view))  # the copies are the caller's, and can be changed
 
     @property
@@ -208,26 +185,35 @@ class Scheduler:
     @property
     def counts(self) -> dict[str, int]:
         """Transmissions "sent", feedback by its fate, and those "unanswered" so far."""
-        sent, fates = int(self._sim.lanes["sent"][0]) - self._passed, self._inbox.counts
+        sent = int(self._sim.lanes["sent"][0]) - self._passed_turns
+        fates = self._inbox.counts
         answered = fates["used"] + fates["late"] + fates["unexpected"]
         return {"sent": sent, **fates, "unanswered": max(0, sent - answered)}
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the state as JSON. The policy is not in it: give it to `load` again."""
-        is_recurrent = self._asker is not None and self._asker.state is not None
+        asker = self._chooser.asker
+        is_recurrent = asker is not None and asker.state is not None
         if is_recurrent or hasattr(self._policy, "start_runs"):
             raise AoIError("this policy has a state that only a pickle could hold")
         check_output(Path(path), overwrite)
-        limit = self._batch.options.queue_limit
         about: dict[str, Any] = {
             "scenario": self._batch.told.to_dict(),
             "policy": self._policy_kind(),
+            "queue_limit": self._batch.options.queue_limit,
+            "slot": self._slot,
+            "unfinished": self._unfinished,
         }
-        about |= {"queue_limit": limit, "slot": self._slot, "unfinished": self._unfinished}
-        later = {"options": self._options, "suspended": self.suspended, "passed": self._passed}
-        if any(later.values()) or self._batch.told.has_unknown:
-            about |= later
-        state_file.write_state(Path(path), about | {"counts": self._inbox.counts}, self._arrays())
+        # These need version 2 of the format, so they are left out where version 1 will do.
+        newer = {
+            "options": self._options,
+            "suspended": self.suspended,
+            "passed": self._passed_turns,
+        }
+        if any(newer.values()) or self._batch.told.has_unknown:
+            about |= newer
+        about["counts"] = self._inbox.counts
+        state_file.write_state(Path(path), about, self._arrays())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], policy: Policy) -> Self:
@@ -236,64 +222,67 @@ class Scheduler:
         given = {"start": "cold", "queue_limit": state["queue_limit"], **state.get("options", {})}
         scheduler = cls(policy, state["scenario"], **given)
         if state["policy"] != scheduler._policy_kind():
-            own, saved = scenario_of(policy) or scheduler._batch.told, scheduler._batch.told
-            fields = [name for name in FIELDS if getattr(own, name, 0) != getattr(saved, name, 0)]
-            raise AoIError(
-                f"{path} holds the state of another policy: {state['policy']}, "
-                f"and not {scheduler._policy_kind()}"
-                + f". This one was made for another {' and '.join(fields)}"
-                * bool(fields)
-            )
+            raise scheduler._other_policy(path, state["policy"], policy)
         state_file.fill(Path(path), scheduler._arrays(), state["arrays"])
-        scheduler._slot, scheduler._unfinished = state["slot"], state["unfinished"]
+        scheduler._slot = state["slot"]
+        scheduler._unfinished = state["unfinished"]
         scheduler._alarms.begin(scheduler._slot)
-        scheduler._passed = state.get("passed", 0)
+        scheduler._passed_turns = state.get("passed", 0)
         for source in state.get("suspended", ()):
             scheduler.suspend(source)
         scheduler._inbox.counts |= state["counts"]
-        if scheduler._asker is not None:
-            scheduler._asker.starts[:] = scheduler._slot == 0
+        if scheduler._chooser.asker is not None:
+            scheduler._chooser.asker.starts[:] = scheduler._slot == 0
         return scheduler
 
-    def _ask(self) -> int:
-        if self._asker is not None:
-            return int(self._asker(self._batch.observe())[0])
-        if not 0 <= (action := self._choose(*self._arguments)) <= self._count:
-            self._check(np.array([action]))
-        return int(action)
+    def _decide_one(self) -> int:
+        if len(self._suspended_indices):
+            (action,) = self._actions_without_suspended()
+        else:
+            action = self._chooser.action()
+        action = int(self._commit(self._sim, action))  # a hard budget may turn it into 0
+        self._inbox.expect(self._slot, action)
+        return action
 
-    def _ask_row(self) -> list[int]:
-        if self._sim.several is None:
-            return [self._ask()]
-        if self._asker is not None:
-            return list(self._asker(self._batch.observe()).tolist())
-        first, ranking = self._choose(*self._arguments), self._arguments[1].ranking
-        self._row[:] = ranking.actions if ranking and first else 0
-        self._row[0] = first
-        self._check(self._row)
-        return list(self._row.tolist())
+    def _decide_several(self) -> tuple[int, ...]:
+        if len(self._suspended_indices):
+            self._row[:] = self._actions_without_suspended()
+        else:
+            self._row[:] = self._chooser.actions()
+        self._commit_row(self._sim, self._row)
+        actions = self._row.tolist()
+        for place, action in enumerate(actions):
+            self._inbox.expect(self._slot, action, place)
+        return tuple(filter(None, actions))
 
-    def _ask_without_suspended(self) -> list[int]:
-        with shown_as_fresh(self._sim, self._hidden):
-            actions = self._ask_row()
-        passed = {action for action in actions if action and self._suspended[action - 1]}
+    def _actions_without_suspended(self) -> list[int]:
+        with shown_as_fresh(self._sim, self._suspended_indices):
+            actions = self._chooser.actions()
+        passed = {action for action in actions if action and self._is_suspended[action - 1]}
         # Their turns count as taken, or a policy that goes round the sources would wait for ever.
         self._sim.lanes["sent"] += len(passed)
-        self._passed += len(passed)
+        self._passed_turns += len(passed)
         return [0 if action in passed else action for action in actions]
 
-    def _decide_row(self) -> tuple[int, ...]:
-        self._row[:] = self._ask_without_suspended() if len(self._hidden) else self._ask_row()
-        self._commit_row(self._sim, self._row)
-        for place, action in enumerate(row := self._row.tolist()):
-            self._inbox.expect(self._slot, action, place)
-        return tuple(filter(None, row))
-
     def _set_suspended(self, source: int, is_suspended: bool) -> None:
-        self._suspended[checks.whole("source", source, 1, self._count) - 1] = is_suspended
-        self._hidden = np.flatnonzero(self._suspended)
+        source = checks.whole("source", source, 1, self._num_sources)
+        self._is_suspended[source - 1] = is_suspended
+        self._suspended_indices = np.flatnonzero(self._is_suspended)
+
+    def _other_policy(self, path: object, saved_kind: object, policy: Policy) -> AoIError:
+        """The error for a state that was saved with another policy than this one."""
+        message = (
+            f"{path} holds the state of another policy: {saved_kind}, and not {self._policy_kind()}"
+        )
+        saved = self._batch.told
+        own = scenario_of(policy) or saved
+        fields = [name for name in FIELDS if getattr(own, name, 0) != getattr(saved, name, 0)]
+        if fields:
+            message += f". This one was made for another {' and '.join(fields)}"
+        return AoIError(message)
 
     def _policy_kind(self) -> dict[str, Any]:
+        """What a saved state says of its policy, so that `load` can refuse another."""
         own = getattr(self._policy, "scenario", None)
         return {
             "type": type(self._policy).__name__,
@@ -302,7 +291,12 @@ class Scheduler:
         }
 
     def _arrays(self) -> dict[str, Array]:
-        own = {"memory": self._memory, "actions": self._inbox.actions, "heard": self._inbox.heard}
+        """The arrays that `save` writes and `load` fills in place."""
+        own = {
+            "memory": self._chooser.memory,
+            "actions": self._inbox.actions,
+            "heard": self._inbox.heard,
+        }
         return state_file.known_arrays(self._sim) | own
 
     def __reduce__(self) -> Any:

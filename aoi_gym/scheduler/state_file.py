@@ -63,8 +63,13 @@ def copy_of(state: Any) -> Any:
 
 def write_state(path: Path, about: dict[str, Any], arrays: dict[str, Array]) -> None:
     state = about | {"arrays": {name: _plain(array) for name, array in arrays.items()}}
-    version = 2 if "suspended" in about else 1
-    version = VERSION if about["scenario"]["version"] > 3 or "pending" in arrays else version
+    # The oldest version that can hold this state, so that older releases still read it.
+    if about["scenario"]["version"] > 3 or "pending" in arrays:
+        version = VERSION
+    elif "suspended" in about:
+        version = 2
+    else:
+        version = 1
     content = {"format": FORMAT, "version": version, "checksum": _checksum(state), "state": state}
     write_atomically(path, json.dumps(content, separators=(",", ":"), allow_nan=False))
 

@@ -4,26 +4,36 @@ import contextlib
 from collections.abc import Iterator
 
 from aoi_gym.core.state import Sim
-from aoi_gym.support.types import Ints
+from aoi_gym.support.types import Array, Ints
 
 
 @contextlib.contextmanager
 def shown_as_fresh(sim: Sim, sources: Ints) -> Iterator[None]:
     """For a while, these sources have an age of 1 and nothing newer to send."""
-    rows = [sim.belief[0], sim.local_age[0], sim.links["in_flight"][0]]
-    rows += [] if sim.channels is None else [sim.channels.current[0]]
-    laws = [] if sim.age_laws is None else [sim.age_laws.links[0], sim.age_laws.outcomes[0, :, 0]]
-    kept = [row[sources] for row in rows + laws]
-    rows[0][sources], rows[1][sources], rows[2][sources] = 1, 1, 0
-    for filters in rows[3:]:
-        fresh = filters[sources]
-        fresh["slot"] = fresh["birth"] = sim.lanes["slot"][0] - 1
-        fresh["lag"] = fresh["lags"] = 0
-        filters[sources] = fresh
-    if laws:
-        laws[0][sources], laws[1][sources] = (0, 0, 1, 0), (sim.lanes["slot"][0] - 1, 0)
+    last_slot = sim.lanes["slot"][0] - 1
+    originals: list[tuple[Array, Array]] = []
+
+    def replace(row: Array, values: object) -> None:
+        originals.append((row, row[sources]))
+        row[sources] = values
+
+    def replace_fields(row: Array, **fields: object) -> None:
+        records = row[sources]
+        for name, value in fields.items():
+            records[name] = value
+        replace(row, records)
+
     try:
+        replace(sim.belief[0], 1)
+        replace(sim.local_age[0], 1)
+        replace(sim.links["in_flight"][0], 0)
+        if sim.channels is not None:
+            replace_fields(sim.channels.current[0], slot=last_slot, birth=last_slot, lag=0, lags=0)
+        if sim.age_laws is not None:
+            # The age's law keeps a single outcome: a sure delivery in the last slot.
+            replace_fields(sim.age_laws.links[0], sent=0, settled=0, kept=1, oldest=0)
+            replace_fields(sim.age_laws.outcomes[0, :, 0], birth=last_slot, lost=0)
         yield
     finally:
-        for row, values in zip(rows + laws, kept, strict=True):
+        for row, values in originals:
             row[sources] = values
