@@ -12,7 +12,7 @@ from aoi_gym.model.assumed import (
 )
 from aoi_gym.model.channels.from_logs import read_traces
 from aoi_gym.model.channels.markov import Channel
-from aoi_gym.model.files.scenario_file import field_name, parse_value
+from aoi_gym.model.files.scenario_file import parse_value
 from aoi_gym.model.presets import (
     LINK_PRESETS,
     MODEL_PRESETS,
@@ -28,6 +28,7 @@ from aoi_gym.model.scenario import (
     other_models,
     refuse_fields,
 )
+from aoi_gym.support.text.words import field_name
 
 __all__ = [
     "ASSUMABLE",

@@ -103,14 +103,15 @@ def _as_table(text: str) -> Any:
         return parse_document(f"table = {text}", ".toml")["table"]
     if not (call := _CALL.fullmatch(text)):
         return text
-    if re.fullmatch(r"""\s*('[^']*'|"[^"]*")\s*""", call[2]):  # one text, whatever it holds
-        return {call[1]: call[2].strip()[1:-1]}
-    items = split_list(call[2])
+    kind, arguments = call.groups()
+    if re.fullmatch(r"""\s*('[^']*'|"[^"]*")\s*""", arguments):  # one text, whatever it holds
+        return {kind: arguments.strip()[1:-1]}
+    items = split_list(arguments)
     if all("=" in item for item in items):
         pairs = (item.partition("=") for item in items)
-        return {call[1]: by_field_name((name, _nested(value)) for name, _, value in pairs)}
+        return {kind: by_field_name((name, _nested(value)) for name, _, value in pairs)}
     values = [_nested(item) for item in items]
-    return {call[1]: values if len(values) > 1 else values[0]}
+    return {kind: values if len(values) > 1 else values[0]}
 
 
 def _nested(text: str, depth: int = 0) -> Any:

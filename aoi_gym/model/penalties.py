@@ -20,6 +20,7 @@ from aoi_gym.support.text.words import parse_numbers
 from aoi_gym.support.types import Floats
 
 _TABLE_AGES = 16_384
+_SHOWN_VALUES = 6  # a table of values is cut off after these when it is printed
 _STEEPEST_POWER = 16
 
 
@@ -126,8 +127,10 @@ class Penalty(Kind):
         for age, value in enumerate(given, 1):
             number = float(value) if isinstance(value, bool | np.bool_) else checks.as_float(value)
             if not number >= values[-1] * (1 - 1e-12):
-                least = f"{values[-1]:g}" + ", since a penalty never falls" * (age > 1)
-                checks.refuse(f"the penalty at age {age}", value, f"a number of at least {least}")
+                allowed = f"a number of at least {values[-1]:g}"
+                if age > 1:
+                    allowed += ", since a penalty never falls"
+                checks.refuse(f"the penalty at age {age}", value, allowed)
             values.append(min(max(number, values[-1]), MAX_PENALTY))
         return cls._made(kind, tuple(values[1:]))._if_rising()
 
@@ -195,7 +198,10 @@ class Penalty(Kind):
         if self.kind not in ("values", "sampled"):
             return super().__str__()
         values = self.arguments[0]
-        return f"values({', '.join(f'{v:g}' for v in values[:6])}{', ...' * (len(values) > 6)})"
+        shown = [f"{value:g}" for value in values[:_SHOWN_VALUES]]
+        if len(values) > _SHOWN_VALUES:
+            shown.append("...")
+        return f"values({', '.join(shown)})"
 
 
 AGE = Penalty._made("values", (1.0, 2.0))  # what a source without a penalty costs

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -93,7 +93,12 @@ def _resolve(scenario: object) -> Scenario:
     )
 
 
-def recorded_half(name: str) -> tuple[Scenario, Scenario]:
+class RecordedHalf(NamedTuple):
+    played: Scenario  # with one half of each recorded link
+    assumed: Scenario  # with the models of the other halves
+
+
+def recorded_half(name: str) -> RecordedHalf:
     """For a name such as "lyon-1": that half of each link, and the models of the other halves.
 
     The models are stored, so they stay the same whatever later releases fit.
@@ -107,4 +112,4 @@ def recorded_half(name: str) -> tuple[Scenario, Scenario]:
         for link, own in zip(links, models, strict=True)
     ]
     fitted = [MarkovChannel(**own[1 - half]) for own in models]
-    return whole.replace(channel=played), whole.replace(channel=fitted)
+    return RecordedHalf(whole.replace(channel=played), whole.replace(channel=fitted))

@@ -175,8 +175,10 @@ class Scenario:
         values["feedback"] = checks.choice("feedback", feedback, MECHANISMS)
         most = checks.whole("max_per_slot", max_per_slot, 1, min(count, MAX_PER_SLOT))
         if not _SMALLEST <= checks.as_float(max_rate) <= most:
-            why = ", which is max_per_slot" * (checks.as_float(max_rate) > most)
-            checks.refuse("max_rate", max_rate, f"a number from {_SMALLEST:g} to {most}{why}")
+            allowed = f"a number from {_SMALLEST:g} to {most}"
+            if checks.as_float(max_rate) > most:
+                allowed += ", which is max_per_slot"
+            checks.refuse("max_rate", max_rate, allowed)
         values |= {"max_per_slot": most, "max_rate": checks.as_float(max_rate)}
         recordings = recording_lengths(values["channel"], values["traffic"])
         values["aligned"] = check_aligned(aligned, recordings)
@@ -281,7 +283,10 @@ class Scenario:
             name: getattr(self, name) for name in (*PER_SOURCE_FIELDS, "feedback", "max_rate")
         }
         fields |= {name: per_source.one_or_all(fields[name]) for name in PER_SOURCE_FIELDS[1:]}
-        for name in ["channel"] * (self.channel is not None) + other_models(self):
+        optional = other_models(self)
+        if self.channel is not None:
+            optional = ["channel", *optional]
+        for name in optional:
             value = getattr(self, name)
             fields[name] = per_source.one_or_all(value) if name in _LISTS else value
             if name in _MEANS and all(value):

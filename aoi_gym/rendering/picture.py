@@ -85,7 +85,7 @@ def _draw_ages(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
         pen.rectangle((_BARS, y - half, bar, y + half), _AGE)
         pen.rectangle((tick - 1, y - half - 1, tick + 1, y + half + 1), _INK)
         if scene.channels is not None:
-            tick = _BARS + _BAR_LENGTH * min(1, scene.channels[n, 2] / scene.age_axis)
+            tick = _BARS + _BAR_LENGTH * min(1, scene.channels[n].filtered_age / scene.age_axis)
             pen.rectangle((tick - 1, y, tick + 1, y + half + 2), _FILTER)
         pen.text((_TIMELINE - 8, y), str(age), _FAINT, font, "rm")
 
@@ -101,10 +101,10 @@ def _draw_channels(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
     """Behind each row: above, the hidden state's loss chance, and below, the filter's."""
     for ago, slot in enumerate(reversed(scene.slots)):
         x = _RIGHT - (ago + 1) * _COLUMN
-        for n, (hidden, believed, _) in enumerate(() if slot.channels is None else slot.channels):
+        for n, channel in enumerate(slot.channels or ()):
             y, half = _row(scene, n)
-            pen.rectangle((x, y - half, x + _COLUMN, y), _shade(_HIDDEN, hidden))
-            pen.rectangle((x, y, x + _COLUMN, y + half), _shade(_FILTER, believed))
+            pen.rectangle((x, y - half, x + _COLUMN, y), _shade(_HIDDEN, channel.true_loss))
+            pen.rectangle((x, y, x + _COLUMN, y + half), _shade(_FILTER, channel.believed_loss))
 
 
 def _draw_schedule(pen: ImageDraw.ImageDraw, scene: Scene) -> None:

@@ -10,17 +10,24 @@ from aoi_gym.core.batch import Batch
 from aoi_gym.core.kernels.envs import peek_channels
 from aoi_gym.core.state import NEVER
 from aoi_gym.model import scales
-from aoi_gym.support.types import Floats
 
 HISTORY = 48
 MAX_ROWS = 32
+
+
+class ChannelState(NamedTuple):
+    """One source's channel with memory, as it is and as the access point's filter has it."""
+
+    true_loss: float
+    believed_loss: float
+    filtered_age: float
 
 
 class Slot(NamedTuple):
     action: Any  # one for each transmission that the slot allows
     delivered: Any
     queue: float  # after the slot
-    channels: Floats | None = None  # as `Scene.channels` was before the slot
+    channels: list[ChannelState] | None = None  # as `Scene.channels` was before the slot
 
 
 class Mark(NamedTuple):
@@ -35,8 +42,7 @@ class Mark(NamedTuple):
 class Scene:
     """The recent past of one lane. Only the first MAX_ROWS sources get a row."""
 
-    # For channels with memory, each row's true and believed loss chance and its filtered age.
-    channels: Floats | None = None
+    channels: list[ChannelState] | None = None  # for each row, if the channels have memory
 
     def __init__(self, batch: Batch, lane: int) -> None:
         self._batch, self._lane = batch, lane
@@ -46,7 +52,7 @@ class Scene:
         self.age_axis = float(np.ceil(2.5 * scales.typical_age(batch.scenario)[: self.rows].max()))
         self.queue_level = scales.working_queue(batch.told, batch.options.queue_weight)
         if batch.scenario.has_memory:
-            self.channels = np.zeros((self.rows, 3))
+            self.channels = [ChannelState(0.0, 0.0, 0.0)] * self.rows
             self.age_axis *= 2
 
     def record(self) -> None:
@@ -58,8 +64,9 @@ class Scene:
             outcome = sent["action"].tolist(), sent["delivered"].tolist()
             self.slots.append(Slot(*outcome, now["queue"], self.channels))
         if self.channels is not None and (hidden := self._batch.sim.channels) is not None:
-            self.channels = np.empty_like(self.channels)
-            peek_channels(self._batch.sim, hidden, self._lane, self.channels)
+            table = np.empty((self.rows, len(ChannelState._fields)))
+            peek_channels(self._batch.sim, hidden, self._lane, table)
+            self.channels = [ChannelState(*row) for row in table.tolist()]
 
     def ages(self) -> list[tuple[int, float]]:
         """Each row's true age and belief."""

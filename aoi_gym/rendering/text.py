@@ -11,7 +11,10 @@ def draw_text(scene: Scene) -> str:
     header, more = "", [""] * scene.rows
     if scene.channels is not None:
         header = " filtered  loss believed"
-        more = [f" {age:8.1f} {true:5.2f} {seen:8.2f}" for true, seen, age in scene.channels]
+        more = [
+            f" {channel.filtered_age:8.1f} {channel.true_loss:5.2f} {channel.believed_loss:8.2f}"
+            for channel in scene.channels
+        ]
     lines = [scene.headline(), f"source    age  belief{header}  last {HISTORY} slots"]
     for n, (age, belief) in enumerate(scene.ages()):
         lines.append(f"{n + 1:6} {age:6} {belief:7.1f}{more[n]}  {''.join(timelines[n])}")

@@ -74,7 +74,8 @@ def _highest(scores: Array, most: int, field: str) -> Ints:
         best = scores.argmax(axis=1)[:, None]
     else:
         best = np.argsort(-scores.astype(np.float64), axis=1, kind="stable")[:, :most]
-    rows: Ints = (best + 1) * (np.take_along_axis(scores, best, axis=1) > 0)
+    is_positive = np.take_along_axis(scores, best, axis=1) > 0
+    rows: Ints = np.where(is_positive, best + 1, 0)
     return rows.ravel()
 
 

@@ -220,7 +220,10 @@ class Decoder:
 
 
 def _is_feedback(heard: Floats, awaited: Floats) -> Bools:
-    possible: Bools = (np.abs(heard) == (heard != 0) * awaited) & (awaited == (awaited != 0))
+    """Where the two can be raw feedback: `awaited` is 0 or 1, and `heard` is 0 or ± `awaited`."""
+    is_flag = (awaited == 0) | (awaited == 1)
+    is_signal = (heard == 0) | (np.abs(heard) == awaited)
+    possible: Bools = is_flag & is_signal
     return possible
 
 

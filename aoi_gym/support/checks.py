@@ -23,7 +23,8 @@ def refuse(field: str, value: object, allowed: str) -> NoReturn:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    """The count with its noun, as in "1 run" or "2,000 runs"."""
+    return f"{count} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

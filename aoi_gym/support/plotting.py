@@ -38,7 +38,9 @@ def literal(name: object) -> str:
     """A user's name as a label: `$` starts no formula, and a leading `_` does not hide it."""
     lines = str(name).split("\n")
     text = "\n".join(line if len(line) <= 48 else f"{line[:16]}…{line[-31:]}" for line in lines)
-    return " " * text.startswith("_") + without_formulas(text)
+    if text.startswith("_"):
+        text = " " + text
+    return without_formulas(text)
 
 
 def without_formulas(text: str) -> str:

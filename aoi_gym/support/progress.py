@@ -41,12 +41,13 @@ class Bars:
 
     def add(self, label: str) -> Callable[..., None]:
         """A new bar, as a function of the share that is done and an optional note."""
-        task, pace = self._display.add_task(label, total=1, note=""), _Pace()
+        task = self._display.add_task(label, total=1, note="")
+        forecast = _Forecast()
         self._threads[task] = threading.get_ident()
 
         def update(share: float, note: str = "") -> None:
             self._display.update(task, completed=share, note=note)
-            if (self._logged or self._notebook) and (left := pace.news(share)):
+            if (self._logged or self._notebook) and (left := forecast.news(share)):
                 self._say(f"{label}: about {_duration(left)} to go")
             waited = time.monotonic() - self._last_line
             if self._logged and waited > _LOG_EVERY_SECONDS:
@@ -76,27 +77,40 @@ class Bars:
             self._cell = sys.modules["IPython.display"].display(content, raw=True, display_id=True)
 
 
-class _Pace:
-    """The quicker of the last two laps, since one may have waited for the compiler."""
+class _Forecast:
+    """Estimates the time that is left from the progress in each short lap.
+
+    It goes by the quicker of the last two laps, since one may have waited for the compiler.
+    """
 
     def __init__(self) -> None:
-        self._lap = (0.0, math.inf)  # the time and the share at which it began
-        self._forecast, self._told = 0.0, False
+        self._begin_lap(0.0, math.inf)
+        self._last_estimate = 0.0
+        self._told = False
 
     def news(self, share: float) -> float:
         """The seconds to go, the first time that they are known to be many. Otherwise 0."""
         now = time.monotonic()
-        spent, done = now - self._lap[0], share - self._lap[1]
+        spent = now - self._lap_time
+        done = share - self._lap_share
         if done < 0:  # the work begins, or begins again
-            self._lap, self._forecast, self._told = (now, share), 0.0, False
+            self._begin_lap(now, share)
+            self._last_estimate = 0.0
+            self._told = False
         if spent < _LAP_SECONDS or done <= 0:
             return 0.0
-        before, self._forecast, self._lap = self._forecast, spent * (1 - share) / done, (now, share)
-        left = min(before, self._forecast)
+        estimate = spent * (1 - share) / done
+        left = min(self._last_estimate, estimate)
+        self._last_estimate = estimate
+        self._begin_lap(now, share)
         if self._told or left <= _LONG_SECONDS:
             return 0.0
         self._told = True
         return left
+
+    def _begin_lap(self, now: float, share: float) -> None:
+        self._lap_time = now
+        self._lap_share = share
 
 
 def _duration(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +37,13 @@ class Bound(float):
         return float(self)
 
 
+class PricedBound(NamedTuple):
+    bound: Bound
+    price: float
+
+
 @functools.lru_cache(maxsize=256)
-def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
+def relaxation_bound(scenario: Scenario) -> PricedBound:
     """The price relaxation's bound, and the price μ that gives it."""
     admit(scenario, "the price relaxation", MARKOV_CHANNELS)
 
@@ -51,7 +57,7 @@ def relaxation_bound(scenario: Scenario) -> tuple[Bound, float]:
         return [*solution, method]
 
     value, price, method = cached(scenario, solve)
-    return Bound(float(value), str(method)), float(price)
+    return PricedBound(Bound(float(value), str(method)), float(price))
 
 
 @functools.lru_cache(maxsize=256)
@@ -118,7 +124,7 @@ def lower_bound(scenario: ScenarioLike = None, **overrides: object) -> Bound:
     try:
         if scenario.penalty or scenario.traffic:
             return max(*bounds, _revealed_bound(scenario))
-        return max(*bounds, relaxation_bound(scenario)[0])
+        return max(*bounds, relaxation_bound(scenario).bound)
     except NotApplicableError as reason:
         best = max(bounds)
         return Bound(best, f"{best.method}, because {reason}")

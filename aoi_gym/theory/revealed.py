@@ -39,11 +39,19 @@ class Source(NamedTuple):
 
 
 class Problem(NamedTuple):
-    costs: (
-        Floats  # by age, up to the oldest. From there on, a delivery is granted at its least price
-    )
+    # By age, up to the oldest. From there on, a delivery is granted at its least price.
+    costs: Floats
     arrives: Floats  # by w, the chance of a packet in the next slot. The last w does not age
-    outcomes: Floats  # [last state, state, lost or delivered]: the chance of both
+    lost: Floats  # [last state, state]: the chance of that move, and of a loss in the new state
+    delivered: Floats  # [last state, state]: the chance of that move, and of a delivery
+
+
+class Layers(NamedTuple):
+    """Values at one age as linear functions of the unknowns, each by [w, state, unknown]."""
+
+    values: Floats  # once the slot's packet has arrived, or failed to
+    ahead: Floats  # their mean over that arrival
+    after: Floats  # that mean at the age w + 1, which follows a delivery
 
 
 def revealed_bound(scenario: Scenario, report: Report | None = None) -> tuple[float, str]:
@@ -130,23 +138,22 @@ class _Solver:
         else:
             arrives = np.full(max(1, min(wanted, room)), source.arrival_prob)
         self.has_gift_of_packets = len(arrives) < (wanted if source.period else wanted / 2)
-        outcomes = np.stack([moves * errors, moves * (1 - errors)], axis=2)
-        self._problem = Problem(costs, arrives.astype(np.float64), outcomes)
+        self._problem = Problem(
+            costs, arrives.astype(np.float64), lost=moves * errors, delivered=moves * (1 - errors)
+        )
         # The value after a delivery at each w and state, and then the mean cost and 1.
         self._unknowns = np.append(np.zeros(len(arrives) * len(errors)), [usual, 1.0])
-        self._layers = np.zeros((2, len(arrives), len(errors), len(self._unknowns)))
-        self._after = np.zeros(self._layers.shape[1:])
-        self._pass = specialise(
-            _backward, self._problem, 0.0, self._unknowns, self._layers, self._after
-        )
+        shape = (len(arrives), len(errors), len(self._unknowns))
+        self._layers = Layers(values=np.zeros(shape), ahead=np.zeros(shape), after=np.zeros(shape))
+        self._pass = specialise(_backward, self._problem, 0.0, self._unknowns, self._layers)
 
     def least_cost(self, price: float) -> float:
         """A lower bound on it, wherever the iteration stops."""
         unknowns, costs, best = self._unknowns, self._problem.costs, self._problem.costs[1]
         size = len(unknowns) - 2
         for _ in range(_ROUNDS):
-            self._pass(self._problem, price, unknowns, self._layers, self._after)
-            rows = self._after.reshape(size, -1)
+            self._pass(self._problem, price, unknowns, self._layers)
+            rows = self._layers.after.reshape(size, -1)
             change = rows @ unknowns - unknowns[:size]
             # For any values v, the least mean cost is at least the smallest entry of Tv - v.
             best = max(best, unknowns[size] + min(0.0, change.min()))
@@ -159,21 +166,19 @@ class _Solver:
 
 
 @kernel
-def _backward(
-    problem: Problem, price: float, unknowns: Floats, layers: Floats, after: Floats
-) -> None:
+def _backward(problem: Problem, price: float, unknowns: Floats, layers: Layers) -> None:
     """From the oldest age down, the best policy's values as linear functions of the unknowns."""
-    costs, arrives, outcomes = problem
-    ages, states, size = len(arrives), len(outcomes), len(unknowns)
-    values, ahead = layers[0], layers[1]
+    costs, arrives, lost, delivered = problem
+    ages, states, size = len(arrives), len(lost), len(unknowns)
+    values, ahead, after = layers
     best, success = 0, 0.0
     for k in range(size - 2):
         best = k if unknowns[k] < unknowns[best] else best
     for s in range(states):
-        delivered = 0.0
+        chance = 0.0
         for to in range(states):
-            delivered += outcomes[s, to, 1]
-        success = max(success, delivered)
+            chance += delivered[s, to]
+        success = max(success, chance)
     for cell in range(values.size):
         k = cell % size
         values.flat[cell] = price / success if k == size - 1 else k == best
@@ -195,14 +200,14 @@ def _backward(
                     waiting = 0.0
                     for k in range(size):
                         waiting += ahead[w, to, k] * unknowns[k]
-                    gain += outcomes[s, to, 1] * (waiting - unknowns[w * states + to])
+                    gain += delivered[s, to] * (waiting - unknowns[w * states + to])
                 row = values[w, s]
                 for k in range(size):
                     row[k] = 0.0
                 for to in range(states):
-                    kept = outcomes[s, to, 0] + outcomes[s, to, 1] * (gain <= 0)
+                    kept = lost[s, to] + delivered[s, to] * (gain <= 0)
                     for k in range(size):
                         row[k] += kept * ahead[w, to, k]
-                    row[w * states + to] += outcomes[s, to, 1] * (gain > 0)
+                    row[w * states + to] += delivered[s, to] * (gain > 0)
                 row[size - 2] -= 1
                 row[size - 1] += costs[age - 1] + price * (gain > 0)

@@ -32,8 +32,8 @@ class Source(NamedTuple):
 def feedback_of(scenario: Scenario) -> list[tuple[int, float, float]]:
     """Each source's delay, and its chances of hearing of a delivery and of a loss."""
     given = scenario.arrays()
-    acks = given.heard * (1 - given.feedback_error)
-    nacks = acks * (scenario.feedback == "ack_nack")
+    acks = np.where(given.heard, 1 - given.feedback_error, 0.0)
+    nacks = acks if scenario.feedback == "ack_nack" else np.zeros_like(acks)
     delays = np.where(given.heard, given.feedback_delay, 0).astype(int)
     return list(zip(delays.tolist(), acks.tolist(), nacks.tolist(), strict=True))
 

@@ -19,7 +19,7 @@ MOST_STATES = 6
 _WORTH_A_STATE = 0.002  # in log-likelihood per slot, unless the ages are off by more than:
 _NEAR = 0.03
 _RAREST_LOSS, _RAREST_DELIVERY = 1e-9, 1e-6
-_PACES = 2 ** np.linspace(-2, 2, 129)
+_TIME_FACTORS = 2 ** np.linspace(-2, 2, 129)
 
 
 def fit_markov(delivered: Bools) -> MarkovChannel:
@@ -42,7 +42,7 @@ def fit_markov(delivered: Bools) -> MarkovChannel:
         if grown.log_likelihood <= chain.log_likelihood + least:
             break
         chain = grown
-    return _as_channel(_paced(_with_mean(chain, lost), ages))
+    return _as_channel(_time_scaled(_with_mean(chain, lost), ages))
 
 
 def _best(starts: Iterable[Chain], symbols: Array) -> Chain:
@@ -90,16 +90,19 @@ def _misfit(chain: Chain, ages: Floats) -> Floats:
     return np.log(chain_ages(chain.errors, chain.transitions, chain.visits) / ages)
 
 
-def _paced(chain: Chain, ages: Floats) -> Chain:
-    """Every move made more or less likely by one factor. A factor of e must gain 5% in age."""
+def _time_scaled(chain: Chain, ages: Floats) -> Chain:
+    """The chain with every move made more or less likely by the one factor that fits `ages` best.
+
+    The factor's logarithm is penalised, so that a factor of e must gain 5% in age.
+    """
     stay = np.eye(len(chain.errors))
-    options = []
-    for pace in _PACES:
-        paced = chain._replace(transitions=stay + pace * (chain.transitions - stay))
-        if paced.transitions.min() >= 0:
-            cost = np.mean(_misfit(paced, ages) ** 2) + (0.05 * math.log(pace)) ** 2
-            options.append((cost, paced))
-    return min(options, key=lambda option: option[0])[1]
+    candidates, costs = [], []
+    for factor in _TIME_FACTORS:
+        scaled = chain._replace(transitions=stay + factor * (chain.transitions - stay))
+        if scaled.transitions.min() >= 0:
+            candidates.append(scaled)
+            costs.append(np.mean(_misfit(scaled, ages) ** 2) + (0.05 * math.log(factor)) ** 2)
+    return candidates[costs.index(min(costs))]
 
 
 def _as_channel(chain: Chain) -> MarkovChannel:

@@ -36,11 +36,11 @@ def prior() -> Prior:
     chains = LAWS - _INDEPENDENT
     # Powers of the root of x⁵ = x + 1 give a sequence that fills four dimensions evenly.
     steps = 1.1673039782614187 ** -np.arange(1, 5)
-    u = (0.5 + np.outer(steps, np.arange(chains))) % 1
-    good = 0.005 + _MOST_GOOD_LOSS * u[0] ** 2.5
-    bad = 1 - (1 - good) * np.interp(u[1], (_DEAD_SHARE, 1), np.sqrt(_BAD_SUCCESS)) ** 2
-    share = np.interp(u[2], (0, 1), np.sqrt(_BAD_SHARE)) ** 2
-    length = np.exp(np.interp(u[3], (0, 1), np.log(_BAD_LENGTH)))
+    for_good, for_bad, for_share, for_length = (0.5 + np.outer(steps, np.arange(chains))) % 1
+    good = 0.005 + _MOST_GOOD_LOSS * for_good**2.5
+    bad = 1 - (1 - good) * np.interp(for_bad, (_DEAD_SHARE, 1), np.sqrt(_BAD_SUCCESS)) ** 2
+    share = np.interp(for_share, (0, 1), np.sqrt(_BAD_SHARE)) ** 2
+    length = np.exp(np.interp(for_length, (0, 1), np.log(_BAD_LENGTH)))
     # They end at 0.93, so that a dead link is taken to be in an outage, which one ACK can end.
     losses = np.sin(np.linspace(0.05, 1.3, _INDEPENDENT)) ** 2
     chances = ((1 - _INDEPENDENT_SHARE) / chains, _INDEPENDENT_SHARE / _INDEPENDENT)

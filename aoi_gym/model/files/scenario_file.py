@@ -16,8 +16,7 @@ from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_EXPANDED_BYTES, MAX_FILE_BYTES, MAX_STORED_BYTES
 from aoi_gym.support.text.decoding import errors_named, read_blocks
 from aoi_gym.support.text.documents import parse_document
-from aoi_gym.support.text.words import as_number, as_truth, by_field_name, parse_numbers
-from aoi_gym.support.text.words import field_name as field_name
+from aoi_gym.support.text.words import as_number, as_truth, by_field_name, field_name, parse_numbers
 
 _STORED = re.compile(r'(packed|sampled)"?\s*[:=]|"format":\s*"aoi-gym ')
 _MECHANISM_SPELLINGS = {"acknack": "ack_nack", "acks": "ack", "acks_nacks": "ack_nack"}
@@ -87,7 +86,9 @@ def _from_table(text: str, folder: Path) -> Scenario:
     except AoIError as error:
         # The user sees lines, not a list.
         message = re.sub(
-            r"^(\w+)\[(\d+)\]", lambda at: f"line {lines[int(at[2])]}: {at[1]}", str(error)
+            r"^(?P<field>\w+)\[(?P<source>\d+)\]",
+            lambda at: f"line {lines[int(at['source'])]}: {at['field']}",
+            str(error),
         )
         raise AoIError(message.replace(", or [ ] for a list", "")) from None
 

@@ -61,7 +61,7 @@ def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
 def _sources(table: Table) -> list[tuple[int, list[str]]]:
     """A name such as `#1` is a source's. One whose mark may switch it off is refused."""
     rows = []
-    is_named = bool(table.header) and _spelled((table.header or [""])[0]) not in _FIELDS
+    is_named = _spelled(table.header[0]) not in _FIELDS if table.header else False
     for line, cells, is_marked in table.rows:
         if is_marked and not is_named:
             warnings.warn(f"line {line} begins with {cells[0]!r}, and is left out", stacklevel=1)
@@ -71,7 +71,8 @@ def _sources(table: Table) -> list[tuple[int, list[str]]]:
                 f"line {line}, {table.separator.join(cells)[:60]!r}, may be a source or a comment; "
                 "put its name in double quotes to keep it, or delete the line"
             )
-        rows += [(line, cells)] * bool(cells)
+        if cells:
+            rows.append((line, cells))
     check_limit("the table", len(rows), MAX_SOURCES, "sources")
     return rows
 
@@ -98,7 +99,8 @@ def _names(header: list[str] | None, rows: list[tuple[int, list[str]]]) -> list[
     filled: list[list[str]] = [[] for _ in names]
     for _, cells in rows:
         for column, cell in zip(filled, cells, strict=False):
-            column += [cell] * bool(cell)
+            if cell:
+                column.append(cell)
     for name, cells in zip(names, filled, strict=True):
         # A first column with no name is the index that pandas and R write.
         if name not in (*_FIELDS, *_LABELS, "#0") and _may_be_a_field(name, cells):
