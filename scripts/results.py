@@ -77,22 +77,29 @@ def _task_below_its_bound(report: SuiteReport, track: str) -> str | None:
 
 
 def _name(report: SuiteReport) -> str:
-    return f"`{report.about['entry']}`" + ", sampled" * report.sampled
+    name = f"`{report.about['entry']}`"
+    return f"{name}, sampled" if report.sampled else name
 
 
 def leaderboard_cells(report: SuiteReport) -> list[str]:
-    name, seeds = _name(report), report.about["training_seeds"]
-    name += f", {seeds} seeds" * (seeds > 1)
+    name = _name(report)
+    seeds = report.about["training_seeds"]
+    if seeds > 1:
+        name += f", {seeds} seeds"
     if report.score is None or report.score_ci is None:
         return [name, f"none: {'; '.join(report.problems)}", "", "", "", ""]
     shown = {standing.task: Shown.of(standing.scored) for standing in report.standings()}
     gains = {task: one.gain for task, one in shown.items()}
-    verdicts, worst = [one.verdict for one in shown.values()], min(gains, key=gains.__getitem__)
+    worst = min(gains, key=gains.__getitem__)
+    verdicts = [one.verdict for one in shown.values()]
     borrowed: list[Any] = [standing.scored.get("borrowed") for standing in report.standings()]
     won, lost = verdicts.count("better"), verdicts.count("worse")
+    score = with_interval(report.score, report.score_ci, 2)
+    if caveat := report.caveat():
+        score += f": {caveat}"
     return [
         name,
-        ": ".join(filter(None, [with_interval(report.score, report.score_ci, 2), report.caveat()])),
+        score,
         f"{won}, {len(verdicts) - won - lost}, {lost}",
         f"{statistics.median(gains.values()):.2f}",
         f"{with_interval(gains[worst], shown[worst].vs_dpp_percent_ci, 2)} on `{worst}`",
@@ -106,7 +113,7 @@ def task_table(reports: list[SuiteReport]) -> str:
     cells = [
         [
             f"DPP's {figure_name(reports[0].rows)}",
-            *(f"{aoi} at rate {rate}" for _, aoi, rate, *_ in references),
+            *(f"{dpp.aoi} at rate {dpp.rate}" for dpp in references),
         ]
     ]
     for report in reports:

@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from aoi_bench.entries.parsing import assignments as assignments
-from aoi_bench.entries.parsing import field_value
-from aoi_bench.entries.parsing import setting_value as setting_value
+from aoi_bench.entries.parsing import assignments, field_value, setting_value
 from aoi_bench.entries.playing import ENV_OPTIONS
 from aoi_bench.reports.files import Json
 from aoi_gym import Scenario, make_scenario

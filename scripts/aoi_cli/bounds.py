@@ -82,4 +82,6 @@ def bounds(
 
 def _rates(rates: Floats) -> str:
     shown = " ".join(f"{rate:.4f}" for rate in rates[:_SHOWN_RATES])
-    return f"rates {shown}" + " ..." * (len(rates) > _SHOWN_RATES)
+    if len(rates) > _SHOWN_RATES:
+        shown += " ..."
+    return f"rates {shown}"

@@ -8,6 +8,7 @@ import typer
 
 import aoi_bench
 from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.entries.parsing import assignments
 from aoi_bench.sweeps.folder import PLOT, TABLE
 from aoi_cli import arguments
 
@@ -47,7 +48,7 @@ def sweep(
     """
     report = aoi_bench.sweep(
         scenario,
-        arguments.assignments("--vary", vary),
+        assignments("--vary", vary),
         policy or None,
         out,
         deterministic=not sample,

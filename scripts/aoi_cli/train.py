@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aoi_agents.extras import require_torch
+from aoi_bench.entries.parsing import assignments, setting_value
 from aoi_bench.jobs.executors import executor_for
 from aoi_cli import arguments
 from aoi_gym import AoIError
@@ -59,9 +60,9 @@ def train(
 ) -> None:
     """Train a PPO agent from nothing."""
     chosen = arguments.scenario_from(scenario, overrides) if scenario or overrides else None
-    texts = arguments.assignments("--param", param)
-    given = {name: arguments.setting_value(name, text) for name, text in texts.items()}
-    flags = {"steps": arguments.setting_value("steps", steps) if steps else None, "seed": seed}
+    texts = assignments("--param", param)
+    given = {name: setting_value(name, text) for name, text in texts.items()}
+    flags = {"steps": setting_value("steps", steps) if steps else None, "seed": seed}
     flags |= {"network": network, "in_flight": in_flight or None, "randomize": randomize or None}
     for name, value in flags.items():
         if value is not None and given.setdefault(name, value) != value:

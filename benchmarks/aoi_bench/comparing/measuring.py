@@ -55,23 +55,21 @@ def measure(
     if scenario.has_memory and (threads or available_cores()) > 1:
         # The last policy tends to take the longest. This process makes it, and the other the rest.
         rest = [
-            (s.name, own) for s, own in pairs[-2::-1] if s.kind == "baseline" and own == scenario
+            source.name
+            for source, own in reversed(pairs[:-1])
+            if source.kind == "baseline" and own == scenario
         ]
-        ahead = prepared_ahead(scenario if with_bound else None, rest)
+        ahead = prepared_ahead(scenario, rest, with_bound=with_bound)
     with ahead:
-        policies = [_unless_inapplicable(source.build, own) for source, own in pairs[::-1]][::-1]
+        policies = [_unless_inapplicable(source.build, own) for source, own in reversed(pairs)]
+        policies.reverse()
         solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
     bound = solved if isinstance(solved, Bound) else None
-    blank = dict.fromkeys(protocol.columns + PENALTY_COLUMNS * bool(scenario.penalty))
-    blank |= protocol.resolved(scenario)
-    if solved is not None:
-        blank |= {
-            "bound": None if bound is None else float(bound),
-            "bound_method": str(solved) if bound is None else bound.method,
-        }
+    blank = _blank_row(scenario, protocol, solved)
 
     rows: list[Row] = []
-    results, reference = {}, None
+    results = {}
+    reference = None
     for source, policy, own in zip(sources, policies, told, strict=True):
         row = blank | {"policy": source.label}
         outcome: tuple[Result, Result | None] | NotApplicableError
@@ -88,11 +86,27 @@ def measure(
             row |= verdicts | {"note": str(outcome)}
         else:
             result, against = outcome
-            reference, results[source.label] = reference or play, result
+            reference = reference or play
+            results[source.label] = result
             row |= _figures(result, against or result, protocol, bound)
             row = guarded(row, scenario, rows[0] if rows else None)
         rows.append({name: row[name] for name in blank} | how_played(source, policy))
     return Comparison(rows, results, bound)
+
+
+def _blank_row(
+    scenario: Scenario, protocol: Protocol, solved: Bound | NotApplicableError | None
+) -> Row:
+    """A row with every column, in which only what all policies share is filled in."""
+    row: Row = dict.fromkeys(protocol.columns)
+    if scenario.penalty:
+        row |= dict.fromkeys(PENALTY_COLUMNS)
+    row |= protocol.resolved(scenario)
+    if isinstance(solved, Bound):
+        row |= {"bound": float(solved), "bound_method": solved.method}
+    elif solved is not None:
+        row["bound_method"] = str(solved)
+    return row
 
 
 def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | NotApplicableError:

@@ -12,8 +12,8 @@ from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, result_cell
 _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each other
 
 
-def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
-    look, rows = look or Look(rows), [row for row in reversed(rows) if row["aoi"] is not None]
+def policies(name: str, rows: list[Row], look: Look) -> Figure:
+    rows = [row for row in reversed(rows) if row["aoi"] is not None]
     figure = look.figure(8, 1.8 + 0.5 * len(rows), 0.7 + 0.3 * len(rows))
     axes = figure.subplots()
     most = 3 * max((Shown.of(row).aoi for row in rows if not has_diverged(row)), default=0.0)
@@ -21,13 +21,14 @@ def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
     for y, row in enumerate(rows):
         shown = Shown.of(row)
         style: Any = look.style(row) | {"label": None, "linestyle": ""}
-        _, aoi, rate, gain, _, verdict = result_cells(row)
+        cells = result_cells(row)
         if has_diverged(row):
             axes.text(0.99, y, f"{OFF_THE_SCALE} →", ha="right", color=style["color"], **beside)
         else:
             axes.errorbar(shown.aoi, y, xerr=min(shown.aoi_ci, most), capsize=3, **style)
         if not look.is_column:
-            note = f"{aoi} at rate {rate}\n{f'gain {gain}%: ' if gain else ''}{verdict}"
+            gain = f"gain {cells.gain}%: " if cells.gain else ""
+            note = f"{cells.aoi} at rate {cells.rate}\n{gain}{cells.verdict}"
             axes.text(1.02, y, note, size=9, **beside)
     if rows[0]["bound"] is not None:
         axes.axvline(rows[0]["bound"], color="black", linestyle=":", label="lower bound")
@@ -40,14 +41,14 @@ def policies(name: str, rows: list[Row], look: Look | None = None) -> Figure:
     return figure
 
 
-def sources(name: str, rows: list[Row], look: Look | None = None) -> Figure:
-    look, rows = look or Look(rows), [row for row in rows if row.get("source_aoi")]
+def sources(name: str, rows: list[Row], look: Look) -> Figure:
+    rows = [row for row in rows if row.get("source_aoi")]
     figure = look.figure(9, 6, 4)
-    panels = figure.subplots(2, sharex=True)
+    upper, lower = figure.subplots(2, sharex=True)
     x = np.arange(len(rows[0]["source_aoi"])) + 1.0
     labels = {"source_aoi": look.text("result", "mean age, slots")}
     labels |= {"source_rate": "transmissions per slot"}
-    for axes, (column, label) in zip(panels, labels.items(), strict=True):
+    for axes, (column, label) in zip((upper, lower), labels.items(), strict=True):
         for number, row in enumerate(rows):
             y, ci, style = np.array(row[column]), np.array(row[f"{column}_ci"]), _style(look, row)
             if len(x) <= _MARKED_SOURCES:
@@ -62,14 +63,14 @@ def sources(name: str, rows: list[Row], look: Look | None = None) -> Figure:
         axes.set(ylabel=label, xlim=(0.4, len(x) + 0.6))
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
         axes.grid(alpha=0.3)
-    panels[0].set_title(look.title(name, rows, ": each source, with 95% intervals"))
-    panels[1].set_xlabel("source")
+    upper.set_title(look.title(name, rows, ": each source, with 95% intervals"))
+    lower.set_xlabel("source")
     look.legend(figure)
     return figure
 
 
-def tail(name: str, rows: list[Row], look: Look | None = None) -> Figure:
-    look, ends = look or Look(rows), []
+def tail(name: str, rows: list[Row], look: Look) -> Figure:
+    ends = []
     figure = look.figure(9, 4.5, 3)
     axes = figure.subplots()
     for row in rows:
@@ -91,4 +92,7 @@ def tail(name: str, rows: list[Row], look: Look | None = None) -> Figure:
 
 
 def _style(look: Look, row: Row) -> dict[str, Any]:
-    return look.style(row) | {"label": look.name(row) + (flaw_of(row) and f" ({flaw_of(row)})")}
+    label = look.name(row)
+    if flaw := flaw_of(row):
+        label += f" ({flaw})"
+    return look.style(row) | {"label": label}

@@ -50,7 +50,8 @@ class Protocol:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*COLUMNS, *SETTINGS, *ESTIMATE_COLUMNS, *DETAIL_COLUMNS * self.details)
+        usual = (*COLUMNS, *SETTINGS, *ESTIMATE_COLUMNS)
+        return (*usual, *DETAIL_COLUMNS) if self.details else usual
 
     def keywords(self) -> Json:
         """As `compare` and `sweep` take them."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from aoi_bench.entries.lookup import REFERENCE
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.labels import Labels
-from aoi_bench.reports.latex import latex_table
+from aoi_bench.reports.latex import Group, latex_table
 from aoi_bench.reports.report import INTERVALS, Page, Report
 from aoi_bench.reports.rows import (
     LENGTHS,
@@ -61,7 +61,7 @@ class BenchmarkReport(Report):
         return draw(self.about["scenario_name"], self.rows, look)
 
     def _latex(self, labels: Labels) -> str:
-        return latex_table(self._page().title, [], [([], self.rows)], labels)
+        return latex_table(self._page().title, [], [Group([], self.rows)], labels)
 
     def _csv_columns(self) -> Json:
         return {name: _without_traces(value) for name, value in self._heading().items()}

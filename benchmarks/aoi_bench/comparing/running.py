@@ -7,7 +7,7 @@ from aoi_bench.comparing.measuring import measure
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.report import BenchmarkReport
 from aoi_bench.entries.lookup import Policies, caveats_of, with_reference
-from aoi_bench.entries.playing import Playing, apart
+from aoi_bench.entries.playing import Playing, split_keywords
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
 from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
@@ -63,7 +63,7 @@ def compare(
         overrides: the scenario's fields; and for policies in plain Python, env options such as
             `observation`, `channel_belief` and `queue_limit`.
     """
-    overrides, options = apart(overrides)
+    overrides, options = split_keywords(overrides)
     checks.known_names("scenario field", overrides, FIELDS)
     network, changes = truth_and_changes(scenario, overrides | {"assumed": assumed})
     theory.check_finite_mean(network)
@@ -85,7 +85,8 @@ def compare(
         ).rows
     about: Json = {"scenario_name": name or scenario_name(scenario, overrides)}
     about |= {"scenario": network.to_dict(), **{key: rows[0][key] for key in SETTINGS}}
-    about |= {"assumed": stored_changes(changes)} if changes else {}
+    if changes:
+        about["assumed"] = stored_changes(changes)
     if policies is None:
         rows = [row for row in rows if row["verdict"] != "unavailable"]
     rows = with_means(rows, {source.label: source.group for source in sources}, caveats_of(sources))
@@ -93,8 +94,13 @@ def compare(
 
 
 def default_policies(scenario: Scenario) -> list[str]:
-    others = ["max-age", "whittle", "penalty-aware"] * bool({*other_models(scenario)} - {"aligned"})
-    return DEFAULT_POLICIES + ["channel-aware"] * scenario.has_memory + others
+    """The baselines that are compared if no policy is named."""
+    names = list(DEFAULT_POLICIES)
+    if scenario.has_memory:
+        names.append("channel-aware")
+    if any(model != "aligned" for model in other_models(scenario)):
+        names += ["max-age", "whittle", "penalty-aware"]
+    return names
 
 
 def scenario_name(scenario: ScenarioLike, overrides: Mapping[str, object]) -> str:

@@ -17,7 +17,8 @@ from aoi_bench.jobs.resuming import START_AFRESH
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.rows import SETTINGS, Row
 from aoi_bench.sweeps.folder import READERS, SweepFolder, unique_key
-from aoi_bench.sweeps.grid import points, scenario_at
+from aoi_bench.sweeps.grid import points
+from aoi_bench.sweeps.scenarios import point_at
 from aoi_gym import AoIError, make_scenario
 from aoi_gym.support.files import read_versioned
 
@@ -88,7 +89,7 @@ def _places(settings: Json) -> dict[str, Json]:
     base, protocol = make_scenario(settings["scenario"]), _protocol(settings)
     places: dict[str, Json] = {}
     for at in points(settings["grid"]):
-        places[unique_key(point_key(scenario_at(base, at), protocol), places)] = at
+        places[unique_key(point_key(point_at(base, at).scenario, protocol), places)] = at
     return places
 
 

@@ -47,7 +47,9 @@ def play_episodes(
 ) -> Iterator[list[Episode]]:
     scenario, options, seeds, slots = recipe
     width = len(scaling(scenario, options).scale)
-    size = 8 * (slots + 1) * (width * (1 + options.full_info) + 4)
+    if options.full_info:
+        width *= 2
+    size = 8 * (slots + 1) * (width + 4)  # an episode's bytes, roughly
     check_memory(
         f"an episode of {slots:,} slots and {counted(scenario.num_sources, 'source')}", 2 * size
     )

@@ -18,7 +18,7 @@ import gymnasium as gym
 import aoi_baselines
 from aoi_bench.datasets.episodes import Episode, Recipe, play_episodes, summary
 from aoi_bench.entries.lookup import PolicyLike, sources_of
-from aoi_bench.entries.playing import apart, can_sample
+from aoi_bench.entries.playing import can_sample, split_keywords
 from aoi_bench.reports.files import Json, PathLike
 from aoi_gym import ENV_ID, PRESETS, AoIError, Scenario
 from aoi_gym.model import FIELDS, ScenarioLike, told
@@ -112,7 +112,7 @@ def _policy(
     if scenario is None and hasattr(policy, "predict"):
         return source.label, cast(Policy, policy)
     overrides = {k: v for k, v in options.items() if k.partition(".")[0] in FIELDS}
-    source = dataclasses.replace(source, env_options=apart(options)[1])
+    source = dataclasses.replace(source, env_options=split_keywords(options).env_options)
     overrides["assumed"] = options.get("assumed")
     return source.label, source.build(told(*truth_and_changes(scenario, overrides)))
 

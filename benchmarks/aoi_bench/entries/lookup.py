@@ -1,4 +1,9 @@
-"""From names, paths and objects to labelled sources."""
+"""Turns what a user gives as policies into `PolicySource`s, each with a label of its own.
+
+A policy may be a baseline's name with settings, a shipped agent's name, a run folder, a folder
+with a run for each training seed, a Stable-Baselines3 zip, `FILE.py:NAME`, or a Python object.
+Files are read here, once, so that a source can be sent to a worker on another machine.
+"""
 
 import dataclasses
 import os
@@ -19,7 +24,8 @@ from aoi_gym.support import checks
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Factory
 Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, PolicyLike]
 
-REFERENCE, ASSUMING = "dpp", "dpp-assumed"
+REFERENCE = "dpp"  # every policy is compared with it, and it is always told the truth
+ASSUMING = "dpp-assumed"  # the label of a second DPP, which is told what the other policies are
 
 
 def policy_names() -> list[str]:
@@ -27,12 +33,11 @@ def policy_names() -> list[str]:
 
 
 def parse_policy(text: str) -> PolicySource:
-    """Names win over paths: write `./dpp` for a folder called dpp."""
+    """The one policy that a text names. Names win over paths: `./dpp` is a folder called dpp."""
     name, _, settings = text.partition(":")
-    if (name := name.lower().replace("_", "-")) in aoi_baselines.BASELINES:
-        given = assignments(f"a setting of {name}", settings.split(",") if settings else [])
-        values = {key: setting_value(key, value) for key, value in given.items()}
-        return PolicySource(f"{name}:{settings}" if settings else name, "baseline", name, values)
+    name = name.lower().replace("_", "-")
+    if name in aoi_baselines.BASELINES:
+        return _baseline(name, settings)
     if text in aoi_agents.SHIPPED:
         return PolicySource(text, "shipped", text, files=_run_files(aoi_agents.SHIPPED[text]))
     path = Path(text)
@@ -54,6 +59,15 @@ def parse_policy(text: str) -> PolicySource:
     )
 
 
+def _baseline(name: str, settings: str) -> PolicySource:
+    """`settings` is the text after the colon, as in `dpp:queue_weight=0.5`. It may be empty."""
+    if not settings:
+        return PolicySource(name, "baseline", name)
+    texts = assignments(f"a setting of {name}", settings.split(","))
+    values = {key: setting_value(key, text) for key, text in texts.items()}
+    return PolicySource(f"{name}:{settings}", "baseline", name, values)
+
+
 def _run_files(folder: Path) -> dict[str, bytes]:
     return {name: (folder / name).read_bytes() for name in RUN_FILES if (folder / name).exists()}
 
@@ -61,23 +75,31 @@ def _run_files(folder: Path) -> dict[str, bytes]:
 def sources_of(policy: PolicyLike, label: str | None = None) -> list[PolicySource]:
     """One policy's source, or one for each run in a folder of seeds."""
     if not isinstance(policy, str | os.PathLike):
-        if not (callable(policy) or hasattr(policy, "predict")):
-            allowed = "a name, a path, a function, or an object with `predict`"
-            checks.refuse(f"the policy {label or ''}".strip(), policy, allowed)
-        return [PolicySource(label or name_of(policy), "object", given=policy)]
+        return [_python_object(policy, label)]
     text = os.fspath(policy)
-    if text in policy_names() and not isinstance(policy, str):
-        text = os.path.join(".", text)
+    if not isinstance(policy, str) and text in policy_names():
+        text = os.path.join(".", text)  # a `Path` never means a name
     if text not in policy_names() and (seeds := seed_folders(Path(text))):
-        group = label or text.rstrip("/\\")
-        runs = {run.name: parse_policy(str(run)) for run in seeds}
-        caveat = caveat_of({name: run.files for name, run in runs.items()})
-        return [
-            dataclasses.replace(run, label=f"{group}/{name}", group=group, group_caveat=caveat)
-            for name, run in runs.items()
-        ]
+        return _seed_runs(seeds, group=label or text.rstrip("/\\"))
     source = parse_policy(text)
     return [dataclasses.replace(source, label=label or source.label)]
+
+
+def _python_object(policy: Policy | Factory, label: str | None) -> PolicySource:
+    if not (callable(policy) or hasattr(policy, "predict")):
+        field = f"the policy {label or ''}".strip()
+        checks.refuse(field, policy, "a name, a path, a function, or an object with `predict`")
+    return PolicySource(label or name_of(policy), "object", given=policy)
+
+
+def _seed_runs(folders: list[Path], group: str) -> list[PolicySource]:
+    """A source for each training seed's run. They share a group, whose mean gets a row too."""
+    runs = {folder.name: parse_policy(str(folder)) for folder in folders}
+    caveat = caveat_of({name: run.files for name, run in runs.items()})
+    return [
+        dataclasses.replace(run, label=f"{group}/{name}", group=group, group_caveat=caveat)
+        for name, run in runs.items()
+    ]
 
 
 def labelled(policies: Policies) -> list[tuple[str | None, PolicyLike]]:
@@ -92,28 +114,33 @@ def labelled(policies: Policies) -> list[tuple[str | None, PolicyLike]]:
     return [(None, policies)]
 
 
-def with_reference(texts: Policies, is_assumed: bool = False) -> list[PolicySource]:
+def with_reference(policies: Policies, is_assumed: bool = False) -> list[PolicySource]:
     """DPP first, since every policy is compared with it, then each other policy once.
 
     That DPP is told the truth. If the others are not, a second one is told what they are.
     """
-    given = labelled([REFERENCE, [{ASSUMING: REFERENCE}] * is_assumed, texts])
-    return distinct([source for label, policy in given for source in sources_of(policy, label)])
+    references = {REFERENCE: REFERENCE}
+    if is_assumed:
+        references[ASSUMING] = REFERENCE
+    sources = []
+    for label, policy in labelled([references, policies]):
+        sources += sources_of(policy, label)
+    return distinct(sources)
 
 
 def caveats_of(sources: list[PolicySource]) -> dict[str, str]:
-    """By the label of each folder of seeds."""
+    """What is wrong with the mean of each folder of seeds, by the folder's label."""
     return {source.group: source.group_caveat for source in sources if source.group}
 
 
 def distinct(sources: list[PolicySource]) -> list[PolicySource]:
-    found: dict[str, PolicySource] = {}
+    """The sources without repeats. Two different policies with one label are refused."""
+    by_label: dict[str, PolicySource] = {}
     for source in sources:
-        first = found.setdefault(source.label, source)
+        first = by_label.setdefault(source.label, source)
         if first is not source and first.identity != source.identity:
-            raise AoIError(
-                f"two policies have the label {source.label!r}"
-                + ", which is the reference's" * (source.label == REFERENCE)
-                + '; give each its own, as in {"mine": policy}'
-            )
-    return list(found.values())
+            problem = f"two policies have the label {source.label!r}"
+            if source.label == REFERENCE:
+                problem += ", which is the reference's"
+            raise AoIError(problem + '; give each its own, as in {"mine": policy}')
+    return list(by_label.values())

@@ -4,7 +4,7 @@ from typing import Any
 
 from aoi_gym.model import field_name, parse_value
 from aoi_gym.support import checks
-from aoi_gym.support.text.words import split_list as split_list
+from aoi_gym.support.text.words import split_list
 
 
 def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from aoi_bench.entries.sources import PolicySource
 from aoi_gym import AoIError, CompiledPolicy, NotApplicableError, Scenario
@@ -72,10 +72,17 @@ class Playing:
         return offered  # its rows will say that it cannot play
 
 
-def apart(keywords: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
-    """A call's further keywords, as scenario overrides and env options."""
-    options = {name: value for name, value in keywords.items() if name in ENV_OPTIONS}
-    return {name: value for name, value in keywords.items() if name not in options}, options
+class Keywords(NamedTuple):
+    overrides: dict[str, object]  # of the scenario's fields
+    env_options: dict[str, object]
+
+
+def split_keywords(keywords: Mapping[str, object]) -> Keywords:
+    """Sort a call's further keywords into scenario overrides and env options."""
+    return Keywords(
+        overrides={name: value for name, value in keywords.items() if name not in ENV_OPTIONS},
+        env_options={name: value for name, value in keywords.items() if name in ENV_OPTIONS},
+    )
 
 
 def is_plain(policy: Policy) -> bool:

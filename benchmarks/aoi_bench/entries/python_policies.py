@@ -88,9 +88,9 @@ def _made_by(
 
 def dict_advice(error: Exception) -> str:
     """What to do if this is NumPy's error for an index like "belief". Otherwise empty."""
-    is_by_name = isinstance(error, IndexError) and str(error).startswith("only integers")
-    advice = 'to read observations by name, pass observation="dict" (--option observation=dict)'
-    return f"; {advice}" * is_by_name
+    if isinstance(error, IndexError) and str(error).startswith("only integers"):
+        return '; to read observations by name, pass observation="dict" (--option observation=dict)'
+    return ""
 
 
 def _first_argument(function: Callable[..., Any]) -> str:

@@ -53,17 +53,21 @@ class PolicySource:
     @property
     def manner(self) -> str:
         """How it is asked to play, in words. Empty for the usual way."""
-        options = [f"{name}={value!r}" for name, value in self.env_options.items()]
-        return ", ".join(
-            ["sampled actions"] * self.sampled + ["unknown links"] * self.told_nothing + options
-        )
+        parts = []
+        if self.sampled:
+            parts.append("sampled actions")
+        if self.told_nothing:
+            parts.append("unknown links")
+        parts += [f"{name}={value!r}" for name, value in self.env_options.items()]
+        return ", ".join(parts)
 
     @property
     def identity(self) -> str:
         """Tells apart two policies that were given the same label, and two manners of one."""
         settings = [f"{name}={value}" for name, value in sorted(self.settings.items())]
         named = [self.name, *settings] if self.kind in ("baseline", "python") else []
-        return " ".join([*named, self.digest]).strip() + (self.manner and WITH + self.manner)
+        identity = " ".join([*named, self.digest]).strip()
+        return identity + WITH + self.manner if self.manner else identity
 
     def told(self, scenario: Scenario) -> Scenario:
         """What it learns of the scenario that all policies are told."""

@@ -135,15 +135,17 @@ def check_plot_output(path: Path, overwrite: bool) -> None:
 
 
 def _cells(row: dict[str, Any], names: dict[str, str]) -> list[str]:
-    is_log = row["kind"] == "log"
-    count, unit = (row["slots"], "slot") if is_log else (row["states"], "state")
+    if row["kind"] == "log":
+        name, size = names[row["link"]], checks.counted(row["slots"], "slot")
+    else:
+        name, size = "  model", checks.counted(row["states"], "state")
     return [
-        names[row["link"]] if is_log else "  model",
+        name,
         f"{row['loss']:.1%}",
         f"{row['mean_burst']:.2f}",
         f"{row['longest_burst']:,}",
         *(f"{row[f'autocorrelation_{lag}']:z.2f}" if lag < row["slots"] else "" for lag in LAGS),
-        f"{count:,} {unit}{'s' * (count != 1)}",
+        size,
     ]
 
 

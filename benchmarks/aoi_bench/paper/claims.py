@@ -21,6 +21,16 @@ class Claim(NamedTuple):
     agrees: bool
 
 
+class Claims(NamedTuple):
+    """The claims about the paper's table, and those about its figures."""
+
+    table: list[Claim]
+    figures: list[Claim]
+
+    def together(self) -> list[Claim]:
+        return self.table + self.figures
+
+
 def table_verdict(row: Row) -> bool:
     """Bounds to the printed digit, the cyclic column at most 1% above, and the rest within 0.5%."""
     paper, ours = row["paper"], row["aoi"]
@@ -114,9 +124,10 @@ def _linearity(x: object, y: Floats) -> float:
 
 def _range(rival: str, printed: tuple[float, float], dpp: Floats, other: Floats) -> Claim:
     gains = 100 * (1 - dpp / other)
-    inside = printed[0] - _RANGE_SLACK <= gains.min() and gains.max() <= printed[1] + _RANGE_SLACK
+    lowest, highest = printed
+    inside = lowest - _RANGE_SLACK <= gains.min() and gains.max() <= highest + _RANGE_SLACK
     return Claim(
-        f"DPP improves on {rival} by {printed[0]:.2f}% to {printed[1]:.2f}%",
+        f"DPP improves on {rival} by {lowest:.2f}% to {highest:.2f}%",
         f"{gains.min():.2f}% to {gains.max():.2f}%",
         bool(inside),
     )
@@ -158,8 +169,8 @@ def _gap_trend(curves: Curves, rival: str, direction: int) -> Claim:
     gaps = _gaps(curves, rival)[:, [0, -1]]
     shares = 100 * gaps / curves.of(NACK)[:, [0, -1]]
     ends = (
-        f"{first:.2f} to {last:.2f} ({share[0]:.1f}% to {share[1]:.1f}%)"
-        for (first, last), share in zip(gaps, shares, strict=True)
+        f"{first:.2f} to {last:.2f} ({first_share:.1f}% to {last_share:.1f}%)"
+        for (first, last), (first_share, last_share) in zip(gaps, shares, strict=True)
     )
     return Claim(
         f"{curves.panel.name}: the gap to {rival} {_verb(direction)} with {curves.panel.axis}",

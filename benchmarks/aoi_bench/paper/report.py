@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from aoi_bench.comparing.protocol import Protocol
-from aoi_bench.paper.claims import Claim, table_verdict
+from aoi_bench.paper.claims import Claim, Claims, table_verdict
 from aoi_bench.paper.experiments import Curves
 from aoi_bench.reports.rows import Row
 from aoi_bench.reports.tables import markdown
@@ -41,20 +41,21 @@ def write_report(
     flags: str,
     table: list[Row],
     results: dict[str, Curves],
-    claims: tuple[list[Claim], list[Claim]],
+    claims: Claims,
 ) -> str:
-    excesses = [(row["rate"] / row["max_rate"], row["feasible"]) for row in table if row["rate"]]
+    simulated = [row for row in table if row["rate"]]
     for panel, rows in results.values():
-        for row in filter(lambda row: row["rate"], rows):
-            budget = panel.scenario(row[panel.axis], row[panel.family]).max_rate
-            excesses.append((row["rate"] / budget, row["feasible"]))
+        for row in rows:
+            if row["rate"]:
+                budget = panel.scenario(row[panel.axis], row[panel.family]).max_rate
+                simulated.append(row | {"max_rate": budget})
     introduction = _INTRODUCTION.format(
         flags=flags,
         release=__version__,
-        summary=summary(table, claims),
-        over=sum(not feasible for _, feasible in excesses),
-        measured=len(excesses),
-        worst=100 * (max(excesses)[0] - 1),
+        summary=summary(table, claims.together()),
+        over=sum(not row["feasible"] for row in simulated),
+        measured=len(simulated),
+        worst=100 * (max(row["rate"] / row["max_rate"] for row in simulated) - 1),
         **protocol.keywords(),
     )
     parts = [
@@ -63,17 +64,16 @@ def write_report(
         "Bounds must match to the printed digit, the cyclic column be at most 1% above the paper's,"
         "\nand the rest within 0.5%.\n",
         markdown(("scheme", "ρ", "paper", "ours", "rate", "verdict"), _table_cells(table)),
-        _claims(claims[0]),
+        _claims(claims.table),
         "## The figures' ranges and trends\n",
-        _claims(claims[1]),
+        _claims(claims.figures),
         "## The figures\n",
         *map(_panel, results.values()),
     ]
     return "\n".join(parts)
 
 
-def summary(table: list[Row], claims: tuple[list[Claim], list[Claim]]) -> str:
-    stated = [*claims[0], *claims[1]]
+def summary(table: list[Row], stated: list[Claim]) -> str:
     return (
         f"{sum(map(table_verdict, table))} of the table's {len(table)} entries agree, and "
         f"{sum(claim.agrees for claim in stated)} of {len(stated)} stated ranges and trends."

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aoi_bench.comparing.protocol import Protocol
-from aoi_bench.paper.claims import Claim, figure_claims, table_claims
+from aoi_bench.paper.claims import Claim, Claims, figure_claims, table_claims
 from aoi_bench.paper.experiments import Curves, panel_rows, table_rows
 from aoi_bench.paper.panels import PANELS
 from aoi_bench.paper.report import summary, write_report
@@ -27,9 +27,13 @@ class Reproduction:
     quick: bool
 
     def __repr__(self) -> str:
-        short = "Runs this short overspend from a cold start, so they are not meant to agree."
-        agreement = summary(self.table, (self.claims, []))
-        return "\n".join([agreement, *[short] * self.quick, f"The report is {self.page}"])
+        lines = [summary(self.table, self.claims)]
+        if self.quick:
+            lines.append(
+                "Runs this short overspend from a cold start, so they are not meant to agree."
+            )
+        lines.append(f"The report is {self.page}")
+        return "\n".join(lines)
 
 
 def reproduce(
@@ -43,7 +47,8 @@ def reproduce(
     """Recompute Section VI of arXiv:2512.02332 into a folder, as `aoi-gym reproduce` does."""
     from aoi_bench.paper.figures import save_panel
 
-    out, seed = Path(out), checks.whole("seed", seed, 0)
+    out = Path(out)
+    seed = checks.whole("seed", seed, 0)
     slots, runs = (50_000, 4) if quick else (1_000_000, 10)
     protocol = Protocol(slots, runs, seed, warmup=0, start="cold")
     if visible_files(out) and not overwrite:
@@ -59,8 +64,10 @@ def reproduce(
             curves = results[panel.name] = Curves(panel, list(panel_rows(panel, protocol)))
             write_csv(out / f"{panel.name}.csv", [row | {"version": 1} for row in curves.rows])
             save_panel(curves, out)
-        claims = list(table_claims(table)), list(figure_claims(results))
-        flags = " --quick" * quick + f" --seed {seed}" * (seed != 0)
+        claims = Claims(list(table_claims(table)), list(figure_claims(results)))
+        flags = " --quick" if quick else ""
+        if seed != 0:
+            flags += f" --seed {seed}"
         write_atomically(out / "README.md", write_report(protocol, flags, table, results, claims))
     panels = {name: curves.rows for name, curves in results.items()}
-    return Reproduction(table, panels, [*claims[0], *claims[1]], out / "README.md", quick)
+    return Reproduction(table, panels, claims.together(), out / "README.md", quick)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 
-from aoi_bench.reports.rows import Row
+from aoi_bench.reports.rows import Row, marked_if_sampled
 from aoi_gym.support import checks
 
 POLICIES = {
@@ -70,12 +70,15 @@ class Labels:
         checks.known_names("label", self.given, [*words, *fields, *more])
 
     def policy(self, row: Row) -> str:
-        usual = self._policies[row["policy"]] + " (sampled)" * bool(row.get("sampled"))
+        usual = marked_if_sampled(self._policies[row["policy"]], row)
         return self.get(row["policy"], usual)
 
     def field(self, name: str) -> str:
         own = name.removeprefix("assumed.")
-        return self.get(name, "assumed " * (own != name) + _FIELDS.get(own, _spaced(own)))
+        usual = _FIELDS.get(own, _spaced(own))
+        if own != name:
+            usual = f"assumed {usual}"
+        return self.get(name, usual)
 
     def get(self, name: str, usual: str) -> str:
         return self.given.get(name, usual)
@@ -84,8 +87,9 @@ class Labels:
 def _policy_words(name: str) -> str:
     """`mine.py:make` is "mine", and `dpp:queue_weight=2` is "DPP (queue weight 2)"."""
     if found := re.fullmatch(r"(.+\.py):(\w+)", name):
-        is_generic = found[2].lower() in ("make", "policy", "main", "make_policy")
-        return _spaced(PurePath(found[1]).stem if is_generic else found[2])
+        file, function = found.groups()
+        is_generic = function.lower() in ("make", "policy", "main", "make_policy")
+        return _spaced(PurePath(file).stem if is_generic else function)
     base, _, settings = name.partition(":")
     if base in POLICIES and "=" in settings:
         return f"{POLICIES[base]} ({_spaced(settings.replace('=', ' ').replace(',', ', '))})"

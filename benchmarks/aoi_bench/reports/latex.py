@@ -3,11 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.rows import Row, Shown, caveat_of, figure_name, result_cells, told_notes
-
-Group = tuple[Sequence[str], list[Row]]  # what its first columns say, and its policies' rows
 
 _SPECIAL = {
     **{mark: f"\\{mark}" for mark in "#$%&_{}"},
@@ -20,6 +19,13 @@ _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030a\u030c\u0327", "`'^~=\"rvc", strict=True)
 )
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+
+
+class Group(NamedTuple):
+    """The lines between two rules of a table, such as those of one point of a sweep."""
+
+    leading: Sequence[str]  # what its first columns say
+    rows: list[Row]
 
 
 def as_text(text: str) -> str:
@@ -45,7 +51,7 @@ def latex_table(
     title: str, first: Sequence[str], groups: list[Group], labels: Labels, last: str = ""
 ) -> str:
     """A `tabular`, in which each group's lowest figure inside the budget is bold."""
-    rows = [row for _, own in groups for row in own]
+    rows = [row for group in groups for row in group.rows]
     names = [*first, "policy", labels.get("result", figure_name(rows)), "rate", "gain over DPP, %"]
     lines = [
         *_comments([title, "It needs \\usepackage{booktabs}. The intervals are 95% intervals."]),
@@ -58,7 +64,7 @@ def latex_table(
         lines.append(r"\midrule")
         for number, row in enumerate(own):
             is_best = bool(fair) and Shown.of(row).aoi == min(fair) and not caveat_of(row)
-            cells = [as_text(text) * (number == 0) for text in leading]
+            cells = [as_text(text) if number == 0 else "" for text in leading]
             lines.append(_line([*cells, *_cells(row, labels, is_best)]))
     lines.append(r"\bottomrule")
     if last:
@@ -67,16 +73,22 @@ def latex_table(
 
 
 def _cells(row: Row, labels: Labels, is_best: bool) -> list[str]:
-    name = as_text(labels.policy(row) + (caveat_of(row) and f" ({caveat_of(row)})"))
-    figure, rate, gain = map(_formula, result_cells(row)[1:4])
+    name = labels.policy(row)
+    if caveat := caveat_of(row):
+        name += f" ({caveat})"
+    name = as_text(name)
+    cells = result_cells(row)
+    figure, rate, gain = map(_formula, (cells.aoi, cells.rate, cells.gain))
     if is_best:
         return [f"\\textbf{{{name}}}", f"{{\\boldmath{figure}}}", rate, gain]
     return [name, figure, rate, gain]
 
 
 def _formula(cell: str) -> str:
+    if not cell:
+        return ""
     cell = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", cell)
-    return cell and "$" + cell.replace("±", r"\pm").replace("∞", r"\infty") + "$"
+    return "$" + cell.replace("±", r"\pm").replace("∞", r"\infty") + "$"
 
 
 def _line(cells: Iterable[str]) -> str:

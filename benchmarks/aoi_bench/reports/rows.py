@@ -31,7 +31,17 @@ DETAIL_COLUMNS = (
 )
 PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
 OVER_BUDGET, WRONG, UNSETTLED = "over the budget", "cannot be right", "not settled"
-RESULT_HEADER = ("policy", "AoI", "rate", "gain, %", "gap, %", "verdict")
+
+
+class Cells(NamedTuple):
+    """The texts in one line of a table of results."""
+
+    policy: str
+    aoi: str
+    rate: str
+    gain: str
+    gap: str
+    verdict: str
 
 
 class Shown(NamedTuple):
@@ -67,12 +77,14 @@ def nan_if_none(value: float | None) -> float:
 
 def figure_name(rows: Iterable[Row]) -> str:
     """What the rows' estimates are of."""
-    kinds = {row.get("mean_penalty") is not None for row in rows if row["aoi"] is not None}
-    return "AoI or penalty" if len(kinds) == 2 else "penalty" if True in kinds else "AoI"
+    has_penalty = {row.get("mean_penalty") is not None for row in rows if row["aoi"] is not None}
+    if len(has_penalty) == 2:
+        return "AoI or penalty"
+    return "penalty" if True in has_penalty else "AoI"
 
 
-def result_header(rows: Iterable[Row]) -> tuple[str, ...]:
-    return (RESULT_HEADER[0], figure_name(rows), *RESULT_HEADER[2:])
+def result_header(rows: Iterable[Row]) -> Cells:
+    return Cells("policy", figure_name(rows), "rate", "gain, %", "gap, %", "verdict")
 
 
 def is_inconsistent(row: Row) -> bool:
@@ -84,19 +96,25 @@ def flaw_of(row: Row) -> str:
     """Why a row's figures cannot be set beside the others', if so."""
     if is_inconsistent(row):
         return WRONG
-    return OVER_BUDGET * (row["feasible"] is False)
+    return OVER_BUDGET if row["feasible"] is False else ""
 
 
 def caveat_of(row: Row) -> str:
     """What a paper's table or figure must say beside a row, if anything."""
     if row["aoi"] is None:
         return "cannot play"
-    return flaw_of(row) or UNSETTLED * (row.get("settled") is False)
+    if flaw := flaw_of(row):
+        return flaw
+    return UNSETTLED if row.get("settled") is False else ""
 
 
 def name_in(row: Row) -> str:
     """The policy, as tables and plots name it."""
-    return f"{row['policy']}{' (sampled)' * bool(row.get('sampled'))}"
+    return marked_if_sampled(row["policy"], row)
+
+
+def marked_if_sampled(name: str, row: Row) -> str:
+    return f"{name} (sampled)" if row.get("sampled") else name
 
 
 def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str:
@@ -105,36 +123,43 @@ def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str
         return ""
     if not math.isfinite(ci):
         return f"{value:{sign}.3g} ± ∞"
-    if abs(value) >= 1e7 or 0 < abs(value) < 1e-4 * (not sign):
+    is_huge = abs(value) >= 1e7
+    is_tiny = not sign and 0 < abs(value) < 1e-4  # a tiny signed difference shows as 0 instead
+    if is_huge or is_tiny:
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(ci or abs(value)))
         return f"{value:{sign}.{min(max(digits, 2), 6)}e} ± {ci:.0e}"
-    decimals = 0 if ci >= 20 else decimals + (0.05 <= ci * 10**decimals < 0.95)
+    if ci >= 20:
+        decimals = 0
+    elif 0.05 <= ci * 10**decimals < 0.95:
+        decimals += 1
     return f"{value:{sign}z.{decimals}f} ± {ci:.{decimals}f}"
 
 
 def decimals_for(value: float) -> int:
-    """A penalty may be far below 1."""
-    return 2 if value >= 100 else 3 - math.floor(math.log10(value)) if 0 < value < 1 else 3
+    """How many decimals a figure is shown with. A penalty may be far below 1, and needs more."""
+    if 0 < value < 1:
+        return 3 - math.floor(math.log10(value))
+    return 2 if value >= 100 else 3
 
 
 def _gap_text(percent: float) -> str:
     return f"{percent:.2f}" if percent < 1000 else "> 1000"
 
 
-def result_cells(row: Row) -> list[str]:
-    """A row of `compare` under RESULT_HEADER. Its note belongs below the table."""
+def result_cells(row: Row) -> Cells:
+    """A row of `compare` as it stands under `result_header`. Its note belongs below the table."""
     shown = Shown.of(row)
     if shown.aoi is None:
-        return [name_in(row), "", "", "", "", shown.verdict]
-    paired = with_interval(shown.gain, shown.vs_dpp_percent_ci, 2, "+")
-    return [
-        name_in(row),
-        with_interval(shown.aoi, shown.aoi_ci, decimals_for(shown.aoi)),
-        format_rate(row["rate"]),
-        "" if shown.verdict == "reference" or is_inconsistent(row) else paired,
-        "" if shown.gap_percent is None or flaw_of(row) else _gap_text(shown.gap_percent),
-        shown.verdict,
-    ]
+        return Cells(name_in(row), "", "", "", "", shown.verdict)
+    gain = with_interval(shown.gain, shown.vs_dpp_percent_ci, 2, "+")
+    return Cells(
+        policy=name_in(row),
+        aoi=with_interval(shown.aoi, shown.aoi_ci, decimals_for(shown.aoi)),
+        rate=format_rate(row["rate"]),
+        gain="" if shown.verdict == "reference" or is_inconsistent(row) else gain,
+        gap="" if shown.gap_percent is None or flaw_of(row) else _gap_text(shown.gap_percent),
+        verdict=shown.verdict,
+    )
 
 
 def ranked(rows: list[Row]) -> list[Row]:
@@ -154,15 +179,16 @@ def with_all_columns(rows: Sequence[Row]) -> list[Row]:
 
 def told_notes(rows: Iterable[Row]) -> list[str]:
     """What each policy was told, unless all were told the truth."""
-    told: dict[str, dict[str, None]] = {}
-    for row in filter(lambda row: row.get("told"), rows):
-        told.setdefault(row["policy"], {})[row["told"]] = None
-    groups: dict[str, list[str]] = {}
-    for policy, own in told.items():
-        groups.setdefault(" or ".join(own) + ", by point" * (len(own) > 1), []).append(policy)
-    if len(groups) == 1:
-        return [f"Told {text}." for text in groups if text != TRUTH]
-    return [f"{', '.join(policies)}: told {text}." for text, policies in groups.items()]
+    told_by_policy = _grouped((row["policy"], row["told"]) for row in rows if row.get("told"))
+    policies_by_text: dict[str, list[str]] = {}
+    for policy, told in told_by_policy.items():
+        text = " or ".join(told)
+        if len(told) > 1:
+            text += ", by point"
+        policies_by_text.setdefault(text, []).append(policy)
+    if len(policies_by_text) == 1:
+        return [f"Told {text}." for text in policies_by_text if text != TRUTH]
+    return [f"{', '.join(policies)}: told {text}." for text, policies in policies_by_text.items()]
 
 
 def notes_of(rows: Iterable[Row], where: Callable[[Row], str] | None = None) -> list[str]:
@@ -170,11 +196,25 @@ def notes_of(rows: Iterable[Row], where: Callable[[Row], str] | None = None) -> 
 
     `where` names a row's point, for a note that a policy does not have at every point.
     """
-    about: dict[str, dict[str, None]] = {}
-    for row in (rows := list(rows)):
-        is_general = all(r["note"] == row["note"] for r in rows if r["policy"] == row["policy"])
-        at = f" at {where(row)}" if where and not is_general else ""
-        options = ", ".join(f"{k}={v!r}" for k, v in (row.get("env_options") or {}).items())
-        for note in filter(None, [options and f"played with {options}.", row["note"]]):
-            about.setdefault(note, {})[row["policy"] + at * (note == row["note"])] = None
-    return told_notes(rows) + [f"{', '.join(names)}: {note}" for note, names in about.items()]
+    rows = list(rows)
+    noted = []  # pairs of a note and whom it is about
+    for row in rows:
+        name = row["policy"]
+        if row.get("env_options"):
+            options = ", ".join(f"{key}={value!r}" for key, value in row["env_options"].items())
+            noted.append((f"played with {options}.", name))
+        if row["note"]:
+            is_general = all(own["note"] == row["note"] for own in rows if own["policy"] == name)
+            if where and not is_general:
+                name += f" at {where(row)}"
+            noted.append((row["note"], name))
+    notes = [f"{', '.join(names)}: {note}" for note, names in _grouped(noted).items()]
+    return told_notes(rows) + notes
+
+
+def _grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    """Each key's distinct values, in the order in which they first come."""
+    groups: dict[str, list[str]] = {}
+    for key, value in dict.fromkeys(pairs):
+        groups.setdefault(key, []).append(value)
+    return groups

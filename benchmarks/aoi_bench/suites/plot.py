@@ -12,10 +12,7 @@ from aoi_gym.support.plotting import COLOURS, literal
 _WORST_SHOWN = 100
 
 
-def draw_standings(
-    title: str, entry: str, standings: list[Standing], look: Look | None = None
-) -> Figure:
-    look = look or Look([standing.scored for standing in standings])
+def draw_standings(title: str, entry: str, standings: list[Standing], look: Look) -> Figure:
     figure = look.figure(8, 2.0 + 0.34 * len(standings), 1.1 + 0.2 * len(standings))
     colour = look.style(standings[0].scored)["color"]
     axes = figure.subplots()
@@ -39,7 +36,7 @@ def draw_standings(
         if standing.bound_percent is not None:
             axes.plot(-standing.bound_percent, y, "k|", ms=14, mew=2, label="lower bound")
     axes.set_yticks(range(len(standings)), [literal(standing.task) for standing in standings])
-    axes.set_xlabel(look.text("result", "gain over DPP, %, with 95% interval"))
+    axes.set_xlabel(look.result("gain over DPP, %"))
     axes.set(ylim=(len(standings) - 0.4, -0.6))
     # A policy that starves a source can lose by any amount, which would flatten all the others.
     if axes.get_xlim()[0] < -_WORST_SHOWN:

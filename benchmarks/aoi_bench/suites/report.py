@@ -57,17 +57,20 @@ class SuiteReport(Report):
 
     def title(self) -> str:
         about = self.about
-        quick = ", in quick runs that are not to be published" * about["quick"]
-        return f"{self._entry()} on the track {about['track']} of suite {about['suite']}{quick}"
+        title = f"{self._entry()} on the track {about['track']} of suite {about['suite']}"
+        if about["quick"]:
+            title += ", in quick runs that are not to be published"
+        return title
 
     def outcome(self) -> str:
         if self.score is None or self.score_ci is None:
             return "No score"
-        seeds = f", from {counted(self.about['training_seeds'], 'training seed')}"
         figure = with_interval(self.score, self.score_ci, 2, "+")
-        return (
-            f"Score: a mean gain of {figure}% over DPP{seeds * (self.about['training_seeds'] > 1)}"
-        )
+        outcome = f"Score: a mean gain of {figure}% over DPP"
+        seeds = self.about["training_seeds"]
+        if seeds > 1:
+            outcome += f", from {counted(seeds, 'training seed')}"
+        return outcome
 
     def caveat(self) -> str:
         """What the tolerated overspending is worth, if that is more than the interval."""
@@ -76,7 +79,9 @@ class SuiteReport(Report):
         pairs = [(standing.scored, standing.reference) for standing in self.standings()]
         charges = [(ours["charge"] - dpp["charge"]) / dpp["estimate"] for ours, dpp in pairs]
         bought = 100 * sum(charges) / len(charges)
-        return f"{bought:.3f} of it is due to rates just over the budget" * (bought > self.score_ci)
+        if bought > self.score_ci:
+            return f"{bought:.3f} of it is due to rates just over the budget"
+        return ""
 
     def _entry(self) -> str:
         return name_in({"policy": self.about["entry"], "sampled": self.sampled})
@@ -84,10 +89,10 @@ class SuiteReport(Report):
     def _page(self) -> Page:
         cells = []
         for standing in self.standings():
-            _, aoi, rate, paired, _, verdict = result_cells(standing.scored)
+            own = result_cells(standing.scored)
             best, bound = Shown.of(standing.best_hand_made).gain, standing.bound_percent
             beside = [f"{best:+.2f}", "none" if bound is None else f"{-bound:+.2f}"]
-            cells.append([standing.task, aoi, rate, paired, *beside, verdict])
+            cells.append([standing.task, own.aoi, own.rate, own.gain, *beside, own.verdict])
         scored = (one.scored | {"policy": one.task} for one in self.standings())
         notes = notes_of(row for row in scored if row["aoi"] is not None)
         hand_made = self.standings()[0].hand_made["policy"]
@@ -108,16 +113,18 @@ class SuiteReport(Report):
     def _draw(self, kind: str, look: Look) -> Figure:
         from aoi_bench.suites.plot import draw_standings
 
-        title = f"{self.about['track']}{' (quick)' * self.about['quick']}. {self.outcome()}"
-        return draw_standings(
-            title, look.labels.policy(self.standings()[0].scored), self.standings(), look
-        )
+        track = self.about["track"]
+        if self.about["quick"]:
+            track += " (quick)"
+        standings = self.standings()
+        entry = look.labels.policy(standings[0].scored)
+        return draw_standings(f"{track}. {self.outcome()}", entry, standings, look)
 
     def _latex(self, labels: Labels) -> str:
         groups: list[Group] = []
         for one in self.standings():
             once = {row["policy"]: row for row in (one.reference, one.hand_made, one.scored)}
-            groups.append(([one.task], list(once.values())))
+            groups.append(Group([one.task], list(once.values())))
         return latex_table(self.title(), ["task"], groups, labels, self.outcome())
 
     def _csv_columns(self) -> Json:

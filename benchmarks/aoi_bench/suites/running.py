@@ -132,7 +132,8 @@ def score_each(
 
 def result_file(folder: Path, label: str, track: str, quick: bool) -> Path:
     safe = re.sub(r"[^\w=-]+", "-", label).strip("-")[-100:]
-    return folder / f"{track}{'-quick' * quick}.{safe}.json"
+    stem = f"{track}-quick" if quick else track
+    return folder / f"{stem}.{safe}.json"
 
 
 def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work:

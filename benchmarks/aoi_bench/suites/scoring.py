@@ -98,7 +98,7 @@ def score(entry: Entry, rows: list[Row]) -> Json:
 
 
 def _problem(row: Row, reference: Row) -> str | None:
-    who = f"{row['policy']} " * (row["role"] == "seed")
+    who = f"{row['policy']} " if row["role"] == "seed" else ""
     if row["aoi"] is None:
         return f"{who}cannot play {row['task']}: {row['note']}"
     if not row["feasible"]:

@@ -63,13 +63,13 @@ def assumed_in(track: str, task: Task) -> Scenario | None:
     """What policies are told in place of the truth."""
     if track == "unknown":
         return task.scenario.replace(channel=UnknownChannel())
-    return recorded_half(task.name)[1] if task.name in _HALVES else None
+    return recorded_half(task.name).assumed if task.name in _HALVES else None
 
 
 def _scenario(name: str) -> Scenario:
     if name in PRESETS:
         return PRESETS[name]
     if name in _HALVES:
-        return recorded_half(name)[0]
+        return recorded_half(name).played
     family, _, seed = name.partition("-")
     return random_scenario(int(seed), markov=family == "markov")

@@ -1,8 +1,7 @@
 """A sweep's plot: AoI along the first varied field, with a panel for each setting of the others."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,20 +15,18 @@ from aoi_gym.support.types import Floats
 
 MAX_PANELS = 24
 _CAVEAT_MARKS = {OVER_BUDGET: "rx", WRONG: "ro", UNSETTLED: "rs"}
-_DRAWN: dict[str, Callable[[Row], tuple[float, float]]] = {
-    "aoi": lambda row: Shown.of(row)[:2],
-    "gain": lambda row: (Shown.of(row).gain, Shown.of(row).vs_dpp_percent_ci),
-}
 
 
-def draw_sweep(
-    name: str, grid: Grid, rows: list[Row], look: Look | None = None, kind: str = "aoi"
-) -> Figure:
-    look, (along, *others) = look or Look(rows), grid
+def draw_sweep(name: str, grid: Grid, rows: list[Row], look: Look, kind: str) -> Figure:
+    along, *others = grid
     settings = points({field: grid[field] for field in others})
     panels = settings[:MAX_PANELS]
-    columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
-    columns = 1 if look.is_column else columns
+    if look.is_column:
+        columns = 1
+    elif len(panels) <= 3:
+        columns = len(panels)
+    else:
+        columns = math.ceil(math.sqrt(len(panels)))
     lines = math.ceil(len(panels) / columns)
     figure = look.figure(4.2 * columns + 2.6, 3.4 * lines + 0.4, 2.1 * lines + 0.6)
     for position, panel in enumerate(panels, start=1):
@@ -38,7 +35,9 @@ def draw_sweep(
         _draw(axes, along, grid[along], own, look, kind)
         at = (f"{look.labels.field(field)}: {value_text(value)}" for field, value in panel.items())
         axes.set_title(literal("\n".join(at)), size="medium")
-    cut = f" (first {MAX_PANELS} of {len(settings)} panels)" * (len(settings) > MAX_PANELS)
+    cut = ""
+    if len(settings) > MAX_PANELS:
+        cut = f" (first {MAX_PANELS} of {len(settings)} panels)"
     if title := look.title(name, rows, cut) or cut:
         figure.suptitle(title)
     look.legend(figure)
@@ -50,14 +49,14 @@ def _draw(
 ) -> None:
     """A sweep that is not finished, or that has grown, may lack some rows."""
     at = dict(zip(map(repr, values), _positions(axes, values), strict=True))
-    policies, drawn = dict.fromkeys(row["policy"] for row in rows), _DRAWN[kind]
+    policies = dict.fromkeys(row["policy"] for row in rows)
     rows = sorted(
         (row for row in rows if row["aoi"] is not None), key=lambda row: at[repr(row[along])]
     )
-    usual = [drawn(row)[0] for row in rows if not has_diverged(row)] or [0.0]
+    usual = [_drawn(row, kind).value for row in rows if not has_diverged(row)] or [0.0]
     for own in filter(None, ([row for row in rows if row["policy"] == name] for name in policies)):
         x, style = np.array([at[repr(row[along])] for row in own]), look.style(own[0])
-        y, ci = np.array(list(map(drawn, own)), dtype=float).T
+        y, ci = np.array([_drawn(row, kind) for row in own], dtype=float).T
         is_off = np.array(list(map(has_diverged, own))) & ((y > max(usual)) | (y < min(usual)))
         if is_off.any():
             _mark_off_the_scale(axes, x[is_off], style, is_above=kind == "aoi")
@@ -78,6 +77,18 @@ def _draw(
     label = "gain over DPP, %" if kind == "gain" else f"weighted {figure_name(rows)}"
     axes.set(xlabel=look.text(along, look.labels.field(along)), ylabel=look.result(label))
     axes.grid(alpha=0.3)
+
+
+class _ErrorBar(NamedTuple):
+    value: float
+    ci: float
+
+
+def _drawn(row: Row, kind: str) -> _ErrorBar:
+    shown = Shown.of(row)
+    if kind == "gain":
+        return _ErrorBar(shown.gain, shown.vs_dpp_percent_ci)
+    return _ErrorBar(shown.aoi, shown.aoi_ci)
 
 
 def _mark_off_the_scale(axes: Axes, x: Floats, style: dict[str, Any], is_above: bool) -> None:

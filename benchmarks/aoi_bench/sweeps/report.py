@@ -53,7 +53,8 @@ class SweepReport(Report):
         fields, points = list(self.about["grid"]), self._by_point()
         rows = [row for own in points[:_SHOWN_POINTS] for row in own]
         title = f"{self.about['scenario_name']}: {counted(len(points), 'point')}"
-        title += f", of which the first {_SHOWN_POINTS} are shown" * (len(points) > _SHOWN_POINTS)
+        if len(points) > _SHOWN_POINTS:
+            title += f", of which the first {_SHOWN_POINTS} are shown"
         cells = [[*(value_text(row[k]) for k in fields), *result_cells(row)] for row in rows]
         notes = [INTERVALS, *notes_of(rows, lambda row: point_text({k: row[k] for k in fields}))]
         # Of the rows that are left out, one for each policy stands for the rest.
@@ -73,8 +74,8 @@ class SweepReport(Report):
 
     def _latex(self, labels: Labels) -> str:
         fields = list(self.about["grid"])
-        groups: list[Group] = [
-            ([value_text(own[0][k]) for k in fields], own) for own in self._by_point()
+        groups = [
+            Group([value_text(own[0][field]) for field in fields], own) for own in self._by_point()
         ]
         return latex_table(
             self.about["scenario_name"], [*map(labels.field, fields)], groups, labels

@@ -1,0 +1,171 @@
+"""The scenario at each point of a sweep's grid.
+
+A point has two scenarios if the policies are not told the truth: the network that is simulated,
+and the one that they assume. Logs are read here, once, so that workers need no shared disk.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_bench.reports.files import Json, digest_of
+from aoi_bench.sweeps.grid import ASSUMED, Grid, points, shown_grid
+from aoi_gym import AoIError, Scenario, make_scenario
+from aoi_gym.model import (
+    FIELDS,
+    Changes,
+    ScenarioLike,
+    assumed_changes,
+    other_models,
+    parse_value,
+    told,
+)
+
+
+class Point(NamedTuple):
+    at: Json  # each varied field's value, as it is stored and shown
+    scenario: Scenario
+    changes: dict[str, object]  # those values, as the scenario takes them
+    assumed: Scenario | None  # None if the policies are told the truth
+
+    def is_change_of(self, base: Scenario) -> bool:
+        """Whether the varied values alone turn `base` into this point's scenario."""
+        try:
+            return base.replace(**self.changes) == self.scenario
+        except AoIError:
+            return False
+
+
+def base_of(scenario: ScenarioLike, overrides: Mapping[str, object], grid: Grid) -> Scenario:
+    """The scenario that the grid changes."""
+    for field in overrides:
+        if field in grid:
+            raise _set_and_varied(field)
+    if "channel" in grid or "channel" in overrides or make_scenario(scenario).channel:
+        return make_scenario(scenario, **overrides)
+    # With no channel, the parts of one that are set make a whole only with those that are varied.
+    parts = {field: values[0] for field, values in grid.items() if field.startswith("channel.")}
+    return make_scenario(scenario, **overrides, **parts)
+
+
+def scenarios_on(grid: Grid, base: Scenario, assumed: Changes | None = None) -> list[Point]:
+    """Every point of the grid. `assumed` is what the policies are told at all of them."""
+    _check_assumed_once(grid, assumed or {})
+    parsed = {
+        field: [_parse(field, value, base) for value in values] for field, values in grid.items()
+    }
+    shown = shown_grid(grid)
+    found = [
+        _point(at, values, base, assumed)
+        for at, values in zip(points(shown), points(parsed), strict=True)
+    ]
+    _check_distinct(shown, found)
+    return found
+
+
+def point_at(base: Scenario, at: Json, assumed: Changes | None = None) -> Point:
+    """One point, made again from the values that a folder has stored."""
+    values = {field: _parse(field, value, base) for field, value in at.items()}
+    return _point(at, values, base, assumed)
+
+
+def _point(at: Json, values: Json, base: Scenario, assumed: Changes | None) -> Point:
+    changes = {field: value for field, value in values.items() if field in FIELDS}
+    truth = base.replace(**changes)
+    # The policies are told a whole set of changes first, and then the parts that are varied.
+    whole = values.get(ASSUMED, assumed or {})
+    parts = {
+        _scenario_field(field): value
+        for field, value in values.items()
+        if field.startswith(f"{ASSUMED}.")
+    }
+    believed = told(told(truth, whole), parts)
+    return Point(at, truth, changes, None if believed == truth else believed)
+
+
+def _parse(field: str, value: Any, base: Scenario) -> object:
+    if field == ASSUMED:
+        return assumed_changes(value, base)
+    return parse_value(_scenario_field(field), value)
+
+
+def _scenario_field(field: str) -> str:
+    """The name without `assumed.` in front."""
+    return field.removeprefix(f"{ASSUMED}.")
+
+
+def _set_and_varied(field: str) -> AoIError:
+    return AoIError(f"{field} is both set and varied; leave out one of the two")
+
+
+def _check_assumed_once(grid: Grid, assumed: Changes) -> None:
+    """Refuse to vary something that would replace what the call sets as `assumed`."""
+    sets_losses = any(name.startswith("channel") for name in assumed)
+    for field in grid:
+        if field == ASSUMED and assumed:
+            raise _set_and_varied(field)
+        if field.startswith(f"{ASSUMED}."):
+            name = _scenario_field(field)
+            varies_losses = name in ("channel", "channel_error")
+            if name in assumed or (varies_losses and sets_losses):
+                raise _set_and_varied(field)
+
+
+def _check_distinct(grid: Grid, found: list[Point]) -> None:
+    """Refuse two values of a field that give the same network whatever the other fields are."""
+    # Number the distinct networks, and lay the numbers out with an axis for each field.
+    numbers: dict[object, int] = {}
+    numbered = []
+    for point in found:
+        network = (_behaviour(point.scenario), _behaviour(point.assumed or point.scenario))
+        numbered.append(numbers.setdefault(network, len(numbers)))
+    table = np.reshape(numbered, [len(values) for values in grid.values()])
+
+    # Two values of a field are then the same if their slices of that table are.
+    for axis, (field, values) in enumerate(grid.items()):
+        value_by_slice: dict[bytes, object] = {}
+        for value, table_slice in zip(values, np.moveaxis(table, axis, 0), strict=True):
+            key = table_slice.tobytes()
+            if key in value_by_slice:
+                raise AoIError(
+                    f"--vary {field} gives the same network at {value_by_slice[key]} and at "
+                    f"{value}{_why_same(field)}"
+                )
+            value_by_slice[key] = value
+
+
+def _behaviour(scenario: Scenario) -> object:
+    """A key that two scenarios share if they differ only in what has no effect.
+
+    One such thing is the delay of feedback that never comes. Another is a channel with no memory,
+    which acts as its mean loss does.
+    """
+    sources = scenario.arrays()
+    numbers = np.concatenate(
+        [
+            sources.weights,
+            sources.arrival_prob,
+            sources.channel_error,
+            np.where(sources.heard, sources.feedback_error, -1),
+            np.where(sources.heard, sources.feedback_delay, -1),
+        ]
+    )
+    channels = tuple(
+        channel if channel and channel.has_memory else None for channel in scenario.channel or ()
+    )
+    return (
+        digest_of([f"{number:.12g}" for number in numbers]),
+        channels if any(channels) else None,
+        scenario.feedback if sources.heard.any() else "none",
+        scenario.max_rate,
+        *(getattr(scenario, name) for name in other_models(scenario)),
+    )
+
+
+def _why_same(field: str) -> str:
+    if field == "weights":
+        return "; only their ratios count, so give a list for each point, as in weights=[1,1],[1,9]"
+    if field.startswith("feedback"):
+        return "; with feedback none, feedback_error 1 or feedback_delay inf, nothing is heard"
+    return "; leave one out"
