@@ -98,7 +98,7 @@ def _stationary_weights(chain: Floats) -> Floats:
     """Each source's stationary law, by [source, state]. It is not scaled to sum to 1."""
     sources, states, _ = chain.shape
     system = np.eye(states) - (1 - _JUMP) * chain.swapaxes(1, 2)
-    return np.linalg.solve(system, np.ones((sources, states, 1))).squeeze(axis=2)
+    return np.asarray(np.linalg.solve(system, np.ones((sources, states, 1))).squeeze(axis=2))
 
 
 def _matrix_power(transitions: Floats, slots: Floats) -> Floats:

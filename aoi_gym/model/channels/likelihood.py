@@ -15,6 +15,7 @@ from aoi_gym.support.compiling.jit import kernel, specialise
 from aoi_gym.support.types import Array, Bools, Floats
 
 _PRIOR = 1e-3  # slots added to every move, so that no move or outcome is ruled out
+_LOST = 0  # the place of a loss on an axis of outcomes. A delivery comes second
 
 
 class Chain(NamedTuple):
@@ -38,10 +39,10 @@ def improve(chain: Chain, symbols: Array, rounds: int) -> Chain:
     for _ in range(rounds):
         counts, log_likelihood = _expected_counts(chain, symbols)
         gain = log_likelihood - chain.log_likelihood
-        lost = counts[0].sum() / counts.sum()
+        lost = counts[_LOST].sum() / counts.sum()
         counts += _PRIOR * np.array([lost, 1 - lost])[:, None, None]
         visits = counts.sum(axis=(0, 2))
-        errors, moves = counts[0].sum(axis=1) / visits, counts.sum(axis=0) / visits[:, None]
+        errors, moves = counts[_LOST].sum(axis=1) / visits, counts.sum(axis=0) / visits[:, None]
         chain = Chain(errors, moves, visits, log_likelihood)
         if gain < 1e-7 * visits.sum():
             break
@@ -49,7 +50,7 @@ def improve(chain: Chain, symbols: Array, rounds: int) -> Chain:
 
 
 def _expected_counts(chain: Chain, symbols: Array) -> tuple[Floats, float]:
-    """The slots with each (outcome, state, next state), and the log-likelihood. 0 is a loss."""
+    """The slots with each (outcome, state, next state), and the log-likelihood."""
     states = len(chain.errors)
     outcomes = np.stack([chain.errors, 1 - chain.errors])[:, :, None]
     levels = [outcomes * chain.transitions]

@@ -19,7 +19,8 @@ class Cycle(NamedTuple):
     beliefs: int  # how many anchors; as many branches come before the feedback, and the rest after
     chances: Floats  # [signal, state, belief], of both together
     lost: Floats  # [signal, state]: the chance of a loss, given both
-    totals: Floats  # [2, branch]: the chance of the branch, and of the branch with a loss
+    branch_chance: Floats  # [branch]
+    branch_loss: Floats  # [branch]: the chance of the branch together with a loss
     first: Ints  # [k], and
     lotteries: Floats  # [k, state, 2K]: see `belief_lotteries`
     # Scratch space:
@@ -68,7 +69,9 @@ def _choose(
                 stale = (1 - part) * later[packet, branch] + part * later[older, branch]
                 wait = arrival * later[0, branch] + (1 - arrival) * stale
                 sends = (c.row[branch] <= wait) | (k == horizon)
-                cost = c.totals[0, branch] * (age + k - mean_cost) + c.totals[1, branch] * stake
+                cost = (
+                    c.branch_chance[branch] * (age + k - mean_cost) + c.branch_loss[branch] * stake
+                )
                 c.sends[k, packet, branch] = sends
                 now[packet, branch] = cost + (c.row[branch] if sends else wait)
     for belief in range(c.beliefs):
@@ -82,7 +85,7 @@ def _value_of_sending(
     """Fill `row`. `age` is that of the packet that was sent."""
     start, stop = _branches(c, k)
     for branch in range(start, stop):
-        c.row[branch] = price * c.totals[0, branch]
+        c.row[branch] = price * c.branch_chance[branch]
     for signal in range(len(c.lost)):
         row = c.row[_first_branch(c, k, signal) :]
         for state in range(ahead.shape[2]):

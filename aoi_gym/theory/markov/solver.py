@@ -65,17 +65,21 @@ class LinkSolver:
         beliefs = anchor_beliefs(link.law, anchors.lags)
         heard, lost = signals(link)
         totals = np.array([heard, heard * lost]) @ beliefs.T
-        totals = np.concatenate([totals.sum(axis=1), totals.reshape(2, -1)], axis=1)
-        layer = (len(anchors.ages) + 1, totals.shape[1])
+        # The branches before the feedback sum over the signals, and those after it keep them apart.
+        branch_chance, branch_loss = np.concatenate(
+            [totals.sum(axis=1), totals.reshape(2, -1)], axis=1
+        )
+        layer = (len(anchors.ages) + 1, len(branch_chance))
         return Cycle(
             anchors,
             link.delay,
             len(beliefs),
             np.ascontiguousarray(heard[:, :, None] * beliefs.T),
             np.ascontiguousarray(lost),
-            totals,
+            branch_chance,
+            branch_loss,
             *belief_lotteries(link.law, anchors),
             layers=np.zeros((2, *layer)),
-            row=np.zeros(layer[1]),
+            row=np.zeros(len(branch_chance)),
             sends=np.zeros((anchors.horizon + 1, *layer), np.bool_),
         )

@@ -49,7 +49,7 @@ class BenchmarkReport(Report):
         if detailed := [row for row in self.rows if row.get("source_aoi")]:
             notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
         return Page(
-            title, result_header(self.rows), [result_cells(row) for row in self.rows], notes
+            title, result_header(self.rows), [list(result_cells(row)) for row in self.rows], notes
         )
 
     def _draw(self, kind: str, look: Look) -> Figure:

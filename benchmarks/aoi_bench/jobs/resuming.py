@@ -54,6 +54,11 @@ def stamped(source: PolicySource) -> str:
     return source.identity
 
 
+def current_digests(known: Iterable[str]) -> list[str]:
+    """Those of a label's stored identities that this aoi-gym took of an object, without stamps."""
+    return [identity.removesuffix(_stamp()) for identity in known if identity.endswith(_stamp())]
+
+
 def has_changed(source: PolicySource, known: Collection[str]) -> bool:
     """Whether its identity alone shows that it is another policy than the one known."""
     if not _has_new_identity(source, known):
@@ -61,7 +66,7 @@ def has_changed(source: PolicySource, known: Collection[str]) -> bool:
     if source.kind != "object":
         return True
     # Two digests of an object can be compared only if the same aoi-gym took both.
-    return any(identity.endswith(_stamp()) for identity in known)
+    return bool(current_digests(known))
 
 
 def check_manner(source: PolicySource, known: Iterable[str]) -> None:

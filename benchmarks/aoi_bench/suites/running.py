@@ -172,7 +172,8 @@ def _check_result_file(file: Path | None, entry: Entry, work: Work, threads: int
         raise AoIError(f"{error}; {_ADVICE}") from None
     now, sources = entry.identities(), work.sources()
     for label, identity in stored.get("identities", {}).items():
-        if identity in [now.get(label), *resuming.current(work.points.policies.get(label, []))]:
+        known = work.points.policies.get(label, [])
+        if identity == now.get(label) or identity in resuming.current_digests(known):
             continue
         if label not in now or sources[label].kind != "object":
             raise AoIError(f"{file} has figures of another {label}; {_ADVICE}")
