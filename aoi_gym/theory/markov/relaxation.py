@@ -73,7 +73,8 @@ class MarkovRelaxation:
             grid = solver.anchors
             states, ages = len(solver.link.law.errors), len(grid.ages)
             beliefs, starts = states * len(grid.lags), len(grid.stakes) * ages
-            visits = starts * (np.where(ages > 1, ages + 1, ages)) * grid.horizon
+            packets = ages + 1 if ages > 1 else ages
+            visits = starts * packets * grid.horizon
             size = beliefs * starts
             nanoseconds += 1e6 + visits * (200 + 8 * states * beliefs) + size**3 / 45
             nanoseconds += math.inf if size > _MOST_ANCHORS else 0
