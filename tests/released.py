@@ -98,7 +98,7 @@ mine = CHANNELS.mine
 
 
 def pins(part, quick=None):
-    """As `support.cases`, for each release and each name that it stored. By default all are quick."""
+    """A case for each release and each name that it stored. By default all are quick."""
     found = [(release, name) for release in RELEASES for name in release.expected(part)]
     assert set(quick or ()) <= {name for _, name in found}
     return [
