@@ -15,13 +15,26 @@ class UnclearLogError(AoIError):
 
 
 def setting(**options: object) -> str:
-    """Advice, in the one form that all refusals use. A word in capitals is the user's to fill."""
-    shown = {k: f"'{v}'" if isinstance(v, str) else str(v).lower() for k, v in options.items()}
-    return "set " + " and ".join(f"{name} to {value}" for name, value in shown.items())
+    """Word the advice to set options, as in `set counter to 'seq' and header to true`.
+
+    All refusals use this one form. A value in capitals, such as COLUMN, is the user's to fill in.
+    """
+    parts = []
+    for name, value in options.items():
+        shown = f"'{value}'" if isinstance(value, str) else str(value).lower()
+        parts.append(f"{name} to {shown}")
+    return "set " + " and ".join(parts)
 
 
 class Outcome(NamedTuple):
-    """A column that says whether a packet came. `value` stands for 1, or is `*` for any."""
+    """A column that says whether a packet arrived.
+
+    Attributes:
+        key: the column's `field_name`.
+        means_lost: whether a true cell is a loss, and not a delivery.
+        value: the text that counts as true, as `2` does in `status=2`, or `*` for any text. With
+            None, the cells themselves say true or false.
+    """
 
     key: str
     means_lost: bool = False
@@ -30,7 +43,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class LogOptions:
-    """Columns go by their `field_name`. What is None or empty is left to the log."""
+    """The options that `read_trace` describes. The reader infers those that are None or empty.
+
+    A column is given by its key, which is its `field_name`.
+    """
 
     counter: str | None
     delivered: tuple[Outcome, ...]
@@ -54,15 +70,26 @@ class LogOptions:
 
     @property
     def columns(self) -> list[str]:
-        """All that the options name."""
+        """The keys of all the columns that the options name."""
         named = (self.counter, *(each.key for each in self.outcomes), self.time, self.session)
         return [key for key in (*named, self.by, *self.where) if key]
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether arrival times give the slots, in place of a counter."""
+        return bool(self.time and self.period and not self.counter)
+
+    @property
+    def rows_are_slots(self) -> bool:
+        """Whether each row is the next slot, since neither a counter nor times give the slots."""
+        return not (self.counter or self.is_timed)
 
 
 LOG_OPTIONS = tuple(field.name for field in fields(LogOptions))
 
 
 def checked_options(**given: object) -> LogOptions:
+    """Check the options as a user gave them, and bring each into one form."""
     checks.known_names("option", given, LOG_OPTIONS)
 
     def column(name: str) -> str | None:
@@ -71,7 +98,8 @@ def checked_options(**given: object) -> LogOptions:
     def whole(name: str, low: int) -> int | None:
         return None if given.get(name) is None else checks.whole(name, given[name], low)
 
-    period, header = given.get("period"), given.get("header")
+    period = given.get("period")
+    header = given.get("header")
     if header is not None and as_truth(str(header)) is None:
         checks.refuse("header", header, "true or false")
     options = LogOptions(
@@ -89,14 +117,15 @@ def checked_options(**given: object) -> LogOptions:
         records=column("records"),
         header=as_truth(str(header)),
         session=column("session"),
-        restart=_lines(given.get("restart")),
+        restart=_restart_lines(given.get("restart")),
     )
     if options.delivered and options.lost:
         raise AoIError("delivered and lost are both set; keep one")
     return options
 
 
-def _each(value: object) -> list[object]:
+def _as_list(value: object) -> list[object]:
+    """List the items of an option that takes none, one or several."""
     if isinstance(value, set) or checks.is_sequence(value):
         return list(value)
     return [] if value is None else [value]
@@ -109,35 +138,38 @@ def _column(option: str, name: object) -> str:
 
 
 def _outcomes(option: str, given: object) -> tuple[Outcome, ...]:
+    """Parse `delivered` or `lost`, whose items look like `ok`, `status=2` or `rtt=*`."""
     found = []
-    for text in _each(given):
-        name, equals, value = text.partition("=") if isinstance(text, str) else (text, "", "")
-        found.append(
-            Outcome(_column(option, name), option == "lost", comparable(value) if equals else None)
-        )
+    for item in _as_list(given):
+        name, value = item, None
+        if isinstance(item, str) and "=" in item:
+            name, _, text = item.partition("=")
+            value = comparable(text)
+        found.append(Outcome(_column(option, name), means_lost=option == "lost", value=value))
     if len({each.key for each in found}) < len(found):
         checks.refuse(option, given, "a list that has each column once, since each is a link")
     return tuple(found)
 
 
 def _conditions(where: object) -> dict[str, set[str]]:
-    """From a dict, or from texts such as `Gateway=roof`."""
+    """Parse `where`, a dict or texts such as `Gateway=roof`, into each column's allowed values."""
     wanted: dict[str, set[str]] = {}
-    for item in [] if isinstance(where, Mapping) else _each(where):
+    if isinstance(where, Mapping):
+        for name, given in where.items():
+            values = _as_list(given) or [given]
+            wanted.setdefault(field_name(name), set()).update(map(comparable, values))
+        return wanted
+    for item in _as_list(where):
         if not isinstance(item, str) or "=" not in item:
             checks.refuse("where", item, "COLUMN=VALUE, or a dict of columns and values")
         name, _, value = item.partition("=")
         wanted.setdefault(field_name(name), set()).add(comparable(value))
-    for name, values in where.items() if isinstance(where, Mapping) else ():
-        wanted.setdefault(field_name(name), set()).update(
-            map(comparable, _each(values) or [values])
-        )
     return wanted
 
 
-def _lines(given: object) -> tuple[int, ...]:
-    """From numbers, or from texts such as `38,90`."""
-    lines = [as_whole(word) for item in _each(given) for word in re.split("[, ]+", str(item))]
+def _restart_lines(given: object) -> tuple[int, ...]:
+    """Parse `restart`, which holds line numbers or texts such as `38,90`."""
+    lines = [as_whole(word) for item in _as_list(given) for word in re.split("[, ]+", str(item))]
     if not all(lines):
         checks.refuse("restart", given, "the number of a line, or a list of them")
     return tuple(filter(None, lines))
@@ -153,6 +185,7 @@ def _pattern(given: object) -> re.Pattern[str] | None:
         pattern = given if isinstance(given, re.Pattern) else re.compile(str(given))
     except (re.error, RecursionError, OverflowError) as error:
         checks.refuse("pattern", given, f"{allowed} ({error})")
-    if not pattern.groups or pattern.groups > len(pattern.groupindex) + 1:
+    unnamed_groups = pattern.groups - len(pattern.groupindex)
+    if not pattern.groups or unnamed_groups > 1:
         checks.refuse("pattern", given, f"{allowed}; write others as (?:...) or (?P<name>...)")
     return pattern

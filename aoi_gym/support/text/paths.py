@@ -6,12 +6,13 @@ from typing import Any
 
 
 def is_path(value: Any) -> bool:
-    """A word with no suffix, and no file of that name, is more likely a slip."""
+    """Tell whether a value names a file. A word with no suffix does only if that file exists."""
     if isinstance(value, str):
-        return bool(Path(value).suffix[1:2].isalpha()) or os.path.isfile(value)
+        has_suffix = Path(value).suffix[1:2].isalpha()  # the `.25` of a number is none
+        return has_suffix or os.path.isfile(value)
     return isinstance(value, os.PathLike)
 
 
 def located(text: str, folder: Path) -> Path:
-    """A file that was written on Windows works elsewhere too."""
+    """Resolve a typed path from `folder`. Backslashes from Windows work on any system."""
     return folder / os.path.expanduser(text.strip().replace("\\", "/"))

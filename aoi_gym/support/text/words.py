@@ -10,20 +10,30 @@ from typing import Any
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 
+# What stands in a cell that has no value, in lower case.
 NO_VALUE = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "none"))
+MOST_LISTED = 20  # names that a message lists
+LONGEST_SHOWN = 60  # characters of each that it shows
 
 _TRUTH = dict.fromkeys(("1", "true", "yes", "t", "y"), True)
 _TRUTH |= dict.fromkeys(("0", "false", "no", "f", "n"), False)
-# Three zeros after a comma may be thousands.
-_WHOLE = re.compile(r"\+?(\d{1,18})(?:\.0*|,0{1,2})?")
+
+# The forms of a whole number. None allows more than 18 digits, so that all fit in 64 bits.
+_MOST_DIGITS = 18
+_WHOLE = re.compile(r"\+?(\d{1,18})(?:\.0*|,0{1,2})?")  # but `1,000` may be a thousand
+_GROUPED = re.compile(r"\d{1,3}([ '’]\d{3}){1,5}")
+_HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,15}")
+_SCIENTIFIC = re.compile(r"\d\.?(?P<decimals>\d*)[eE]\+?(?P<exponent>\d\d?)")
+_LARGEST_EXPONENT = 14  # a float holds 15 digits exactly
 
 
 def field_name(typed: object) -> str:
-    """`Channel Error` and `channel-error` both name `channel_error`."""
+    """Normalise a name: `Channel Error` and `channel-error` both give `channel_error`."""
     return re.sub(r"[\s\-/+]+", "_", str(typed).strip().lower())
 
 
 def by_field_name(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    """Make a dict whose keys are normalised by `field_name`, and refuse a key that comes twice."""
     fields: dict[str, Any] = {}
     for key, value in pairs:
         if field_name(key) in fields:
@@ -34,17 +44,21 @@ def by_field_name(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
 
 def split_list(text: str) -> list[str]:
     """Split at the commas outside brackets of any kind."""
-    items, depth, start = [], 0, 0
+    items = []
+    depth = start = 0
     for mark in re.finditer(r"[][(){},]", text):
-        depth = max(0, depth + (mark[0] in "[({") - (mark[0] in "])}"))
-        if mark[0] == "," and not depth:
+        if mark[0] in "[({":
+            depth += 1
+        elif mark[0] in "])}":
+            depth = max(0, depth - 1)
+        elif depth == 0:
             items.append(text[start : mark.start()].strip())
             start = mark.end()
     return [*items, text[start:].strip()]
 
 
 def as_number(text: str) -> float:
-    """From `0.25`, `1/4`, `25%` or `inf`. Anything else is NaN."""
+    """Parse `0.25`, `1/4`, `25%` or `inf`. Anything else is NaN."""
     text = text.strip().replace("∞", "inf")
     if text.endswith("%"):
         text = f"{text[:-1]}/100"
@@ -56,47 +70,53 @@ def as_number(text: str) -> float:
 
 
 def parse_numbers(field: str, value: Any) -> Any:
-    """Text becomes a number, in lists and lists of lists too. Other values stay as they are."""
+    """Parse text as a number, also inside nested lists. Other values stay as they are."""
     if isinstance(value, list | tuple):
         return [parse_numbers(f"{field}[{index}]", item) for index, item in enumerate(value)]
     if not isinstance(value, str):
         return value
     number = as_number(value)
     if math.isnan(number):
-        comma = " (a comma is ambiguous: use a decimal point, or [ ] for a list)" * ("," in value)
-        checks.refuse(field, value, f"a number such as 0.25, 1/6 or inf{comma}")
+        allowed = "a number such as 0.25, 1/6 or inf"
+        if "," in value:
+            allowed += " (a comma is ambiguous: use a decimal point, or [ ] for a list)"
+        checks.refuse(field, value, allowed)
     return number
 
 
 def as_whole(text: str) -> int | None:
-    """From `12`, `12.0`, `1 200`, `0xc` or `1.200e+01`."""
-    if text.isdecimal() and len(text) < 19:
+    """Parse `12`, `12.0`, `1 200`, `0xc` or `1.200e+01`. Anything else is None."""
+    if text.isdecimal() and len(text) <= _MOST_DIGITS:
         return int(text)
     if found := _WHOLE.fullmatch(text):
         return int(found[1])
-    if re.fullmatch(r"\d{1,3}([ '’]\d{3}){1,5}", text):
+    if _GROUPED.fullmatch(text):
         return int(re.sub(r"\D", "", text))
-    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,15}", text):
+    if _HEXADECIMAL.fullmatch(text):
         return int(text, 16)
-    # With fewer digits than its exponent, a number has lost its end.
-    found = re.fullmatch(r"\d\.?(\d*)[eE]\+?(\d\d?)", text)
-    if found and int(found[2]) <= min(len(found[1]), 14) and float(text).is_integer():
-        return int(float(text))
+    if found := _SCIENTIFIC.fullmatch(text):
+        # A spreadsheet that shortens a number to `1.2E+11` has lost its last digits.
+        has_all_digits = int(found["exponent"]) <= min(len(found["decimals"]), _LARGEST_EXPONENT)
+        if has_all_digits and float(text).is_integer():
+            return int(float(text))
     return None
 
 
+def as_truth(text: str) -> bool | None:
+    """Parse 0 and 1, true and false, or yes and no. Anything else is None."""
+    truth = _TRUTH.get(text.lower())
+    return _TRUTH.get(str(as_whole(text))) if truth is None else truth
+
+
 def comparable(value: object) -> str:
-    """Alike for a value that a user names and for the cells that hold it."""
+    """Normalise a value, so that an option matches its cell: `Roof` is `roof`, and 2.0 is `2`."""
     text = unicodedata.normalize("NFC", str(value).strip().lower())
     return text.removesuffix(".0") if as_whole(text) is not None else text
 
 
-def listed(names: Iterable[str], most: int = 20) -> str:
-    shown = [repr(name[:60]) for name in itertools.islice(names, most + 1)]
-    return ", ".join(shown[:most]) + " and more" * (len(shown) > most) or "none"
-
-
-def as_truth(text: str) -> bool | None:
-    """From 0 and 1, true and false, or yes and no."""
-    truth = _TRUTH.get(text.lower())
-    return _TRUTH.get(str(as_whole(text))) if truth is None else truth
+def listed(names: Iterable[str], most: int = MOST_LISTED) -> str:
+    """Quote the first few names for a message, as in `'a', 'b' and more`."""
+    shown = [repr(name[:LONGEST_SHOWN]) for name in itertools.islice(names, most + 1)]
+    if len(shown) > most:
+        return ", ".join(shown[:most]) + " and more"
+    return ", ".join(shown) or "none"

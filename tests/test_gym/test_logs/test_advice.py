@@ -29,7 +29,11 @@ def per_slot(yes, no):
 
 
 def bits(*sessions):
-    return "".join("01"[n in s] for s in map(set, sessions) for n in range(min(s), max(s) + 1))
+    """Give the trace of these runs of a counter, one after the other."""
+    digits = []
+    for counts in map(set, sessions):
+        digits += ["1" if n in counts else "0" for n in range(min(counts), max(counts) + 1)]
+    return "".join(digits)
 
 
 def radio_frames(name):
@@ -169,7 +173,7 @@ LED_ON = {
         TRUE,
     ),
     "a clock that was not yet set": (
-        table("t", zip([60 * n + 10**9 * (n > PAIRS[0]) for n in CAME])),
+        table("t", zip([60 * n + (10**9 if n > PAIRS[0] else 0) for n in CAME])),
         {"time": "t", "period": 60},
         "clock was set",
         [],

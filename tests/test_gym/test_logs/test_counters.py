@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_gym import AoIError
-from aoi_gym.logs.counters import slots_of
 from aoi_gym.logs.options import checked_options
+from aoi_gym.logs.slots.counters import slots_of
 
 
 def slots(counts, **rules):

@@ -49,7 +49,7 @@ def test_rows_that_the_machine_cannot_hold_are_refused(read, monkeypatch):
     def exhausted(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr("aoi_gym.logs.link_rows.slots_of", exhausted)
+    monkeypatch.setattr("aoi_gym.logs.slots.placing.slots_of", exhausted)
     with pytest.raises(AoIError, match="60 bytes each"):
         read("seq\n1\n3\n")
 

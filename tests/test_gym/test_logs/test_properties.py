@@ -65,10 +65,10 @@ def test_a_trace_reads_back_from_every_form(
     read, trace, kind, form, start, notes, newline, encoding, pack
 ):
     rows, options = records(trace, kind, start)
-    labels = ["raw", "mean", "sum", "total"]
+    labels = [("raw", "mean", "sum", "total")[at % 4] for at in range(len(rows))]
+    labels[-1] = "raw"  # in the last row, the others would be totals
     rows = [
-        {"kind": labels[at % 4 * (at < len(rows) - 1)], **row, "note": notes[at % len(notes)]}
-        for at, row in enumerate(rows)
+        {"kind": labels[at], **row, "note": notes[at % len(notes)]} for at, row in enumerate(rows)
     ]
     content = written(rows, form).replace("\n", newline).encode(encoding)
     assert read(pack(content), **options) == trace
@@ -77,13 +77,16 @@ def test_a_trace_reads_back_from_every_form(
 @given(TRACES, st.sampled_from([0, 1]), st.sets(st.integers(0, 60)))
 def test_a_trace_reads_back_from_ping(read, trace, first, repeated):
     trace = trace[2:-2] + "10"
-    lines = ["PING x (::1)" + (": 56 data bytes", " 56(84) bytes of data.")[first]]
+    is_linux = first == 1  # which prints nothing for a timeout
+    lines = ["PING x (::1) 56(84) bytes of data." if is_linux else "PING x (::1): 56 data bytes"]
     for n, digit in enumerate(trace, first):
         reply = f"64 bytes from x: icmp_seq={n} ttl=9 time=1 ms"
-        lines += [reply if digit == "1" else f"Request timeout for icmp_seq {n}"] * (
-            digit == "1" or not first
-        )
-        lines += [f"{reply} (DUP!)"] * (digit == "1" and n in repeated)
+        if digit == "1":
+            lines.append(reply)
+            if n in repeated:
+                lines.append(f"{reply} (DUP!)")
+        elif not is_linux:
+            lines.append(f"Request timeout for icmp_seq {n}")
     lines.append(f"{len(trace)} packets transmitted, {trace.count('1')} received")
     assert read("\n".join(lines)) == trace
 

@@ -35,7 +35,7 @@ LOGS = {
     "numbered slots": lines("{at},{}", SLOTS, "seq,ok\n"),
     "bits, newest first": "date;ok\n"
     + "".join(
-        f"{day:02}/{1 + (day < 9):02}/2024;{slot}\n"
+        f"{day:02}/{2 if day < 9 else 1:02}/2024;{slot}\n"
         for day, slot in zip((4, 3, 2, 1, 31, 30, 29), SLOTS[::-1], strict=True)
     ),
     "counts": lines("{}", COUNTS),
@@ -141,7 +141,7 @@ def test_a_log_that_could_be_misread_is_refused_and_reads_with_an_option(
     assert read(content, **options) == SLOTS
 
 
-def test_a_doubtful_counter_is_believed_once_it_is_confirmed(read):
+def test_an_unclear_counter_is_believed_once_it_is_confirmed(read):
     assert read("seq\n1\n2\n3\n", counter="seq") == "111"
     assert read("0\n5\n6\n", max_gap=4) == "1000011"
     assert read("0\n1\n3\n6\n") == SLOTS

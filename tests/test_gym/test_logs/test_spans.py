@@ -8,7 +8,7 @@ STARTS_LATE = range(300, 500)
 
 
 def bits(slots, length=500):
-    return "".join("01"[n in slots] for n in range(length))
+    return "".join("1" if n in slots else "0" for n in range(length))
 
 
 def log(head, rows, order):
@@ -46,7 +46,7 @@ def test_devices_span_the_logs_time(links, order, options):
     assert found == {name: bits(ALL[name]) for name in ALL}
 
 
-def test_each_device_loses_at_its_own_pace(links):
+def test_each_device_loses_at_its_own_rate(links):
     rows = [(n, "a", n, n) for n in LIVES] + [(5 * n, "b", 900 + n, 5 * n) for n in range(40)]
     found = links(log("device,seq,time", rows, "oldest first"), "device")
     assert found == {"a": bits(LIVES), "b": bits(range(40), 100)}

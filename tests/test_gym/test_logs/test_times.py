@@ -8,7 +8,7 @@ from aoi_gym import AoIError
 pytestmark = pytest.mark.filterwarnings("error")
 
 CAME = [n for n in range(3000) if n % 7 not in (2, 5) and not 400 < n < 900]
-TRUE = "".join("01"[n in CAME] for n in range(3000))
+TRUE = "".join("1" if n in CAME else "0" for n in range(3000))
 
 
 def log(times):
@@ -37,7 +37,7 @@ def test_times_give_slots_across_midnight_and_the_end_of_a_month(read, form, way
 @pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S%z", "%d/%b/%Y %H:%M:%S %z"])
 def test_an_offset_keeps_summer_time_from_making_an_outage(read, form):
     start = datetime.fromisoformat("2024-03-30T12:00Z")
-    zones = [timezone(timedelta(hours=1 + (n > 1000))) for n in CAME]
+    zones = [timezone(timedelta(hours=2 if n > 1000 else 1)) for n in CAME]
     times = [
         f"{(start + timedelta(seconds=50 * n)).astimezone(zone):{form}}"
         for n, zone in zip(CAME, zones, strict=True)
