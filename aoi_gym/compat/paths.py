@@ -1,5 +1,10 @@
-"""Where earlier releases had what pickles, saved models and `__all__` name, for `forward`."""
+"""The old import paths that still work, as tables for `support/forwarding.py`.
 
+They cover what an earlier release had in an `__all__`, and what its pickles and saved models name.
+All paths are relative to `aoi_gym`.
+"""
+
+# For each old module, the module that it is today.
 MODULES = {
     ".batch": ".core.batch",
     ".core.argmax": ".core.simd.argmax",
@@ -36,6 +41,7 @@ MODULES = {
     ".support.jit": ".support.compiling.jit",
     ".vector_env": ".envs.vector",
 }
+# For an old module and one of today, the names that went from the first to the second.
 NAMES = {
     (".evaluation.lengths", ".evaluation.lengths.defaults"): (
         "default_lengths default_warmup learning_slots"
