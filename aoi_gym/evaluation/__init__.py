@@ -1,4 +1,8 @@
-"""Playing a policy, and what can be concluded from its runs."""
+"""Playing a policy, and what can be concluded from its runs.
+
+Begin with `evaluate` in `measure.py`. `lengths/` chooses how long to play, `playing/` plays the
+runs and adds up their sums, and `statistics/` turns those into the figures of a `Result`.
+"""
 
 from aoi_gym.evaluation.lengths.defaults import default_lengths, default_warmup, learning_slots
 from aoi_gym.evaluation.measure import available_cores, evaluate

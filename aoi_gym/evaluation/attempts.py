@@ -1,21 +1,34 @@
-"""Whether a result will do, and if not, how to measure again. Nothing here plays a slot."""
+"""Deciding whether a result will do, and if not, how to measure again. Nothing here plays a slot.
+
+An attempt is one set of runs. Drift is answered with a longer or an accelerated warm-up, a rate
+that is too noisy with longer runs, and an interval that misses `precision` with more runs. Only the
+last attempt is reported, and only lengths that the caller left out may change.
+"""
 
 import dataclasses
 from typing import NamedTuple
 
-from aoi_gym.evaluation.lengths.defaults import Lengths, is_slow, lengthened, longest
-from aoi_gym.evaluation.lengths.rare_states import rare_state_error
-from aoi_gym.evaluation.notes import note_of, runs_away, start_error
+from aoi_gym.evaluation.lengths.defaults import (
+    Lengths,
+    lengthened,
+    most_slots,
+    queue_settling_slots,
+)
+from aoi_gym.evaluation.lengths.rare_states import cold_start_error, rare_state_error
+from aoi_gym.evaluation.notes import age_diverges, note_of
 from aoi_gym.evaluation.playing.queues import Queues
 from aoi_gym.evaluation.playing.runner import Task
 from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, with_missed_precision
 from aoi_gym.evaluation.results import Result
 from aoi_gym.policies.protocols import is_trained
 
+# All of these were chosen. The first four bound the work on a policy that never settles.
 _MOST_WARMUPS = 5
 _MOST_LENGTHENINGS = 3
-_SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
-_SHARE_OF_INTERVAL = 0.1  # an error below this is lost in the interval
+_LONGEST_WARMUP = 4  # times the longest that a first warm-up may be
+_SHRUNK = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
+_WARMUP_GROWTH = 3  # the next warm-up is so many times the last, and the drifting slots besides
+_NEGLIGIBLE_ERROR = 0.1  # an error below this share of the interval is not reported
 
 
 class Plan(NamedTuple):
@@ -26,7 +39,7 @@ class Plan(NamedTuple):
     lengths: Lengths  # to begin with
     seed: int
     precision: float | None
-    may_grow: frozenset[str]  # the lengths that the caller left to us
+    may_grow: frozenset[str]  # the names of the lengths that may change
 
 
 class Attempt(NamedTuple):
@@ -34,85 +47,117 @@ class Attempt(NamedTuple):
 
     lengths: Lengths
     seed: int
-    hastened: bool
-    slow: bool  # whether DPP's queue could not settle by itself in the first of these warm-ups
-    drifts: tuple[float, ...] = ()  # what the shorter warm-ups left
-    lengthenings: int = 0
-    rounds: int = 0  # of runs added for `precision`; 0 in its pilot
+    accelerated: bool  # whether the warm-up moves the queues, as in `playing/acceleration.py`
+    is_queue_slow: bool  # whether DPP's queue could not settle in the first warm-up of these runs
+    earlier_drifts: tuple[float, ...] = ()  # the size of the drift after each shorter warm-up
+    lengthenings: int = 0  # how often the runs have grown for a noisy rate
+    precision_round: int = 0  # 0 in the pilot for `precision`, and then counting from 1
 
 
 def first_attempt(plan: Plan) -> Attempt:
+    """The attempt at the plan's own lengths, or the pilot if a precision was asked for."""
     if plan.precision is None:
-        return _begun(plan, plan.lengths, plan.seed)
-    return _begun(plan, plan.lengths._replace(runs=PILOT_RUNS), plan.seed + PILOT_SEED)
+        return _attempt_at(plan, plan.lengths, plan.seed)
+    return _attempt_at(plan, plan.lengths._replace(runs=PILOT_RUNS), plan.seed + PILOT_SEED)
 
 
 def next_attempt(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    """None if `result` stands. Drift is cured first, then a noisy rate, then a wide interval."""
+    """The attempt that follows `last`, or None if its `result` stands."""
     return (
-        _longer_warmup(plan, last, result)
-        or _longer_runs(plan, last, result)
-        or _more_runs(plan, last, result)
+        _with_better_warmup(plan, last, result)
+        or _with_longer_runs(plan, last, result)
+        or _with_more_runs(plan, last, result)
     )
 
 
-def concluded(plan: Plan, last: Attempt, result: Result) -> Result:
-    """The result that stands, with its note."""
-    if not plan.queues.known and result.drift.queue > 0 and not _has_shrunk(last, result):
-        # A policy in Python that overspends steadily may never look at Q.
+def final_result(plan: Plan, last: Attempt, result: Result) -> Result:
+    """The last attempt's result, completed with its error from rare states and its note."""
+    if not plan.queues.is_probed and result.drift.queue > 0 and not _has_shrunk(last, result):
+        # A policy in Python that overspends steadily may never look at Q, so this is no drift.
         result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
-    error = rare_state_error(result.scenario, result.slots, result.runs)
-    error = max(error, start_error(result))
-    if result.measured_penalty:
-        error = max(error, result.measured_penalty.rare_error)
-    if error > _SHARE_OF_INTERVAL * result.estimate_ci:
+
+    error = max(
+        rare_state_error(result.scenario, result.slots, result.runs),
+        cold_start_error(result.scenario, result.slots, result.warmup, result.start),
+        result.measured_penalty.rare_error if result.measured_penalty else 0.0,
+    )
+    if error > _NEGLIGIBLE_ERROR * result.estimate_ci:
         result = dataclasses.replace(result, rare_state_error=error)
-    could_sample = plan.task.deterministic and is_trained(plan.task.policy)
-    note = note_of(result, "warmup" in plan.may_grow, could_sample)
+
+    note = note_of(
+        result,
+        is_warmup_default="warmup" in plan.may_grow,
+        could_sample=plan.task.deterministic and is_trained(plan.task.policy),
+    )
     result = dataclasses.replace(result, note=note)
     return with_missed_precision(result, None, plan.precision) if plan.precision else result
 
 
-def _longer_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    is_stuck = runs_away(result) or (last.drifts and not _has_shrunk(last, result))
-    is_spent = "warmup" not in plan.may_grow or len(last.drifts) + 1 == _MOST_WARMUPS
-    if is_stuck or is_spent or not result.drift.size:
+def _with_better_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    """After drift, switch the acceleration on or off if that is due, or else warm up for longer."""
+    if not result.drift.size or "warmup" not in plan.may_grow:
         return None
-    queues, (slots, _, warmup) = plan.queues, last.lengths
-    # A plain warm-up comes first where it can suffice, since its length alone repeats it.
-    hastened = queues.gentle and (last.slow or bool(last.drifts)) if queues.known else last.slow
-    if hastened == last.hastened:
-        warmup = min(3 * warmup + slots, 4 * longest(plan.task.scenario, plan.task.compiled))
-        if warmup <= last.lengths.warmup:
+    warmups_tried = len(last.earlier_drifts) + 1
+    has_stalled = warmups_tried > 1 and not _has_shrunk(last, result)
+    if warmups_tried == _MOST_WARMUPS or has_stalled or age_diverges(result):
+        return None
+
+    accelerated = _accelerates_after_drift(plan.queues, last)
+    warmup = last.lengths.warmup
+    if accelerated == last.accelerated:
+        longest = _LONGEST_WARMUP * most_slots(plan.task.scenario, plan.task.compiled)
+        if warmup >= longest:
             return None
-    lengths, drifts = last.lengths._replace(warmup=warmup), (*last.drifts, result.drift.size)
-    return last._replace(lengths=lengths, hastened=hastened, drifts=drifts)
+        warmup = min(_WARMUP_GROWTH * warmup + last.lengths.slots, longest)
+    return last._replace(
+        lengths=last.lengths._replace(warmup=warmup),
+        accelerated=accelerated,
+        earlier_drifts=(*last.earlier_drifts, result.drift.size),
+    )
 
 
-def _longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    if last.lengthenings == _MOST_LENGTHENINGS or result.starved or runs_away(result):
+def _accelerates_after_drift(queues: Queues, last: Attempt) -> bool:
+    if not queues.is_probed:
+        return last.is_queue_slow  # a policy in Python is taken to respond to Q as DPP does
+    # Where a plain warm-up may suffice, a longer one is tried first, because a user can repeat it
+    # by passing its length.
+    has_tried_longer = bool(last.earlier_drifts)
+    return queues.is_proportional and (last.is_queue_slow or has_tried_longer)
+
+
+def _with_longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    """Lengthen runs whose rate is too noisy to judge, unless their ages have no long-run mean."""
+    if last.lengthenings == _MOST_LENGTHENINGS or result.starved or age_diverges(result):
         return None
-    task, times = plan.task, result.rate_shortfall
-    lengths = lengthened(last.lengths, times, task.scenario, task.compiled, plan.may_grow)
-    return lengths and _begun(plan, lengths, last.seed, last.lengthenings + 1, last.rounds)
-
-
-def _more_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    if plan.precision is None or not (
-        runs := runs_needed(result, None, plan.precision, last.rounds)
-    ):
+    lengths = lengthened(
+        last.lengths, result.rate_shortfall, plan.task.scenario, plan.task.compiled, plan.may_grow
+    )
+    if lengths is None:
         return None
-    return _begun(plan, plan.lengths._replace(runs=runs), plan.seed, rounds=last.rounds + 1)
+    return _attempt_at(plan, lengths, last.seed)._replace(
+        lengthenings=last.lengthenings + 1, precision_round=last.precision_round
+    )
 
 
-def _begun(
-    plan: Plan, lengths: Lengths, seed: int, lengthenings: int = 0, rounds: int = 0
-) -> Attempt:
-    """The first attempt at these lengths."""
-    slow = is_slow(plan.task.scenario, plan.task.options.queue_weight, lengths.warmup)
-    hastened = slow and plan.queues.gentle and "warmup" in plan.may_grow
-    return Attempt(lengths, seed, hastened, slow, (), lengthenings, rounds)
+def _with_more_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    """Start again from the plan's lengths and seed, with as many runs as its precision needs."""
+    if plan.precision is None:
+        return None
+    runs = runs_needed(result, None, plan.precision, last.precision_round)
+    if not runs:
+        return None
+    attempt = _attempt_at(plan, plan.lengths._replace(runs=runs), plan.seed)
+    return attempt._replace(precision_round=last.precision_round + 1)
+
+
+def _attempt_at(plan: Plan, lengths: Lengths, seed: int) -> Attempt:
+    """The first attempt at these lengths, which is accelerated if it is known to need that."""
+    settling_slots = queue_settling_slots(plan.task.scenario, plan.task.options.queue_weight)
+    is_queue_slow = settling_slots > lengths.warmup
+    accelerated = is_queue_slow and plan.queues.is_proportional and "warmup" in plan.may_grow
+    return Attempt(lengths, seed, accelerated, is_queue_slow)
 
 
 def _has_shrunk(last: Attempt, result: Result) -> bool:
-    return bool(last.drifts) and result.drift.size <= _SHRINKING * last.drifts[-1]
+    """Whether the drift is clearly less than after the warm-up before, if there was one."""
+    return bool(last.earlier_drifts) and result.drift.size <= _SHRUNK * last.earlier_drifts[-1]

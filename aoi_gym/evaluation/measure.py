@@ -1,12 +1,17 @@
-"""`evaluate`: the long-run AoI and rate of any policy."""
+"""`evaluate`: the long-run AoI and rate of any policy.
+
+It sets the policy up for the scenario, chooses the lengths that were left out, and then loops.
+`summary.py` plays a set of runs and gives their result, and `attempts.py` says whether that result
+stands or how to measure again.
+"""
 
 import dataclasses
 import os
 import warnings
 from typing import Any
 
-from aoi_gym.evaluation.attempts import Plan, concluded, first_attempt, next_attempt
-from aoi_gym.evaluation.lengths.defaults import default_lengths, learning_slots
+from aoi_gym.evaluation.attempts import Plan, final_result, first_attempt, next_attempt
+from aoi_gym.evaluation.lengths.defaults import Lengths, default_lengths, learning_slots
 from aoi_gym.evaluation.notes import remarks_on
 from aoi_gym.evaluation.playing.queues import find_queues
 from aoi_gym.evaluation.playing.runner import Task
@@ -28,13 +33,25 @@ from aoi_gym.support.limits import MAX_RUNS
 from aoi_gym.support.progress import Report, reporter
 from aoi_gym.theory.assumptions import check_finite_mean
 
+# A misspelt option is matched against these too, for the error's suggestion.
 _KEYWORDS = (
-    *("slots", "runs", "seed", "warmup", "precision", "details", "brief"),
-    *("deterministic", "threads", "progress", "warn"),
+    "slots",
+    "runs",
+    "seed",
+    "warmup",
+    "precision",
+    "details",
+    "brief",
+    "deterministic",
+    "threads",
+    "progress",
+    "warn",
 )
+_PROBE_DIVISOR = 100  # the probe for a policy's queues gets a hundredth of the runs' slots
 
 
 def available_cores() -> int:
+    """The number of processor cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -68,8 +85,8 @@ def evaluate(
             up for it. Any other policy keeps the parameters that it was made with.
         slots: measured slots per run, after the warm-up. By default they follow the scenario: on
             the paper's, 1,000,000 for a compiled policy and 20,000 for any other, or with a penalty
-            or other traffic. They grow if
-            the rate is too noisy to tell whether it keeps to the budget.
+            or other traffic. They grow if the rate is too noisy to tell whether it keeps to the
+            budget.
         runs: independent runs: by default 10, or up to 256 short ones, and more if a channel has
             rare states that matter. Run i is the episode of `env.reset(seed=seed + i)`.
         warmup: slots played before measuring. By default, as many as the runs need to settle.
@@ -88,97 +105,118 @@ def evaluate(
             links is told nothing about them.
     """
     checks.known_names("option", options, (*_KEYWORDS, *FIELDS, *OPTION_NAMES))
-    details, warn = checks.flag("details", details), checks.flag("warn", warn)
-    policy, scenario, options = _set_up(policy, scenario, options, "the policy" if warn else None)
+    details = checks.flag("details", details)
+    warn = checks.flag("warn", warn)
+    policy, scenario, options = _set_up(policy, scenario, options, warn)
     limit = options.get("queue_limit", getattr(policy, "env_options", {}).get("queue_limit"))
     policy = as_played(within_limit(policy, limit), deterministic)
-    network, env_options = env_for(policy, scenario, options)
+    truth, env_options = env_for(policy, scenario, options)
+
     given = {
         "slots": None if slots is None else checks.whole("slots", slots, 1),
         "runs": None if runs is None else checks.whole("runs", runs, 1, MAX_RUNS),
         "warmup": None if warmup is None else checks.whole("warmup", warmup, 0),
     }
-    seed, precision = checks.whole("seed", seed, 0), check_precision(precision, runs)
+    seed = checks.whole("seed", seed, 0)
+    precision = check_precision(precision, runs)
     threads = available_cores() if threads is None else checks.whole("threads", threads, 1)
-    task = Task(policy, network, env_options, deterministic, threads, details)
-    check_finite_mean(network)
-    # Phases of traffic differ from run to run, and a penalty's tail shows only in many samples.
-    wants_runs = precision or network.traffic or network.penalty or not task.compiled
-    brief = checks.flag("brief", brief) or (slots is None and bool(wants_runs))
-    weight = env_options.queue_weight
-    lengths = default_lengths(network, weight, task.compiled, brief=brief, **given)
-    if (
-        warmup is None
-        and env_options.channel_belief
-        and (env_options.assumed or network).has_unknown
-    ):
-        lengths = lengths._replace(
-            warmup=max(lengths.warmup, learning_slots(network, task.compiled))
-        )
+    check_finite_mean(truth)
+    brief = checks.flag("brief", brief)
+
+    task = Task(policy, truth, env_options, deterministic, threads, details)
+    lengths = _first_lengths(task, given, brief, precision)
     if lengths.runs * lengths.slots == 1:
         checks.refuse("slots", slots, "at least 2 in a single run, to give an interval")
     left_open = frozenset(name for name, value in given.items() if value is None)
-    may_grow = left_open - {"runs"} if precision else left_open
-    probe_slots = lengths.runs * (lengths.slots + lengths.warmup) // 100
-    queues = find_queues(policy, network, env_options, probe_slots)
+    may_grow = left_open - {"runs"} if precision else left_open  # the precision sets the runs
+    probe_slots = lengths.runs * (lengths.slots + lengths.warmup) // _PROBE_DIVISOR
+    queues = find_queues(policy, truth, env_options, probe_slots)
     with reporter(progress, "evaluating") as report:
-        result = measure(Plan(task, queues, lengths, seed, precision, may_grow), report)
+        result = _measure(Plan(task, queues, lengths, seed, precision, may_grow), report)
+
     # With no warm-up, a transient is what was asked for.
-    if warn and result.note and (warmup != 0 or result.rare_state_error or not result.consistent):
+    is_expected = warmup == 0 and not result.rare_state_error and result.consistent
+    if warn and result.note and not is_expected:
         warnings.warn(result.note, UnsettledWarning, stacklevel=2)
-    left_open |= {"queue_limit"} - options.keys()
-    said = _told(network, env_options.assumed, policy)
-    note = f"{result.note} {remarks_on(result)}".strip()
+    if "queue_limit" not in options:
+        left_open |= {"queue_limit"}
     return dataclasses.replace(
-        result, left_open=left_open, assumed=env_options.assumed, told=said, note=note
+        result,
+        left_open=left_open,
+        assumed=env_options.assumed,
+        told=_told_in_words(truth, env_options.assumed, policy),
+        note=f"{result.note} {remarks_on(result)}".strip(),
     )
 
 
-def _set_up(
-    policy: Policy, scenario: ScenarioLike, options: dict[str, Any], label: str | None
-) -> tuple[Policy, ScenarioLike, dict[str, Any]]:
-    """The policy for what it is told, and the true scenario and options to play it in."""
-    own = scenario_of(policy)
-    if scenario is None and isinstance(truth := getattr(policy, "true_scenario", None), Scenario):
-        scenario, options = truth, {"assumed": own} | options
-    if own is None or (scenario is None and not hasattr(policy, "scenario")):
-        return policy, scenario, options
-    truth, changes = truth_and_changes(own if scenario is None else scenario, options)
-    check_described(truth)
-    asked = told(truth, changes)
-    believed = kept_unknown(asked, own)
-    if changes and believed != asked:
-        raise AoIError(
-            "this policy was made for unknown links, so it cannot be told the assumed ones; leave "
-            "`assumed` out, or make the policy for that scenario"
-        )
-    rest = {name: value for name, value in options.items() if name not in FIELDS}
-    return (
-        transferred(policy, believed, label),
-        truth,
-        rest | {"assumed": None if believed is truth else believed},
-    )
-
-
-def _told(truth: Scenario, assumed: Scenario | None, policy: Policy) -> str:
-    if assumed is None:
-        said = "a model fitted to the recordings that it plays" if truth.has_trace else TRUTH
-    elif assumed.has_unknown:
-        is_all = len(set(assumed.channel or ())) == 1
-        said = f"nothing about {'the links' if is_all else 'some links'}"
-    else:
-        said = "an assumed model"
-    if not isinstance(policy, CompiledPolicy) or policy.scenario == (assumed or truth):
-        return said
-    made_for = TRUTH if policy.scenario == truth else "another scenario"
-    return f"{said}, but its parameters are those for {made_for}"
-
-
-def measure(plan: Plan, report: Report) -> Result:
+def _measure(plan: Plan, report: Report) -> Result:
     """Play the runs, and again for as long as `next_attempt` asks."""
     attempt = first_attempt(plan)
     while True:
         result = result_of(plan.task, attempt, plan.queues, report)
-        if (again := next_attempt(plan, attempt, result)) is None:
-            return concluded(plan, attempt, result)
-        attempt = again
+        following = next_attempt(plan, attempt, result)
+        if following is None:
+            return final_result(plan, attempt, result)
+        attempt = following
+
+
+def _first_lengths(
+    task: Task, given: dict[str, int | None], brief: bool, precision: float | None
+) -> Lengths:
+    """The lengths of the first attempt: those that are `given`, and defaults for the others."""
+    scenario, options = task.scenario, task.options
+    # Phases of traffic differ from run to run, and a penalty's tail shows only in many samples.
+    wants_many_runs = precision or scenario.traffic or scenario.penalty or not task.compiled
+    if given["slots"] is None and wants_many_runs:
+        brief = True
+    lengths = default_lengths(scenario, options.queue_weight, task.compiled, brief=brief, **given)
+    learns_links = options.channel_belief and (options.assumed or scenario).has_unknown
+    if given["warmup"] is None and learns_links:
+        warmup = max(lengths.warmup, learning_slots(scenario, task.compiled))
+        return lengths._replace(warmup=warmup)
+    return lengths
+
+
+def _set_up(
+    policy: Policy, scenario: ScenarioLike, options: dict[str, Any], warn: bool
+) -> tuple[Policy, ScenarioLike, dict[str, Any]]:
+    """The policy, set up for what it is told, and the true scenario and options to play it in."""
+    made_for = scenario_of(policy)
+    true_scenario = getattr(policy, "true_scenario", None)
+    if scenario is None and isinstance(true_scenario, Scenario):
+        # An agent that is told another scenario than the true one carries both.
+        scenario = true_scenario
+        options = {"assumed": made_for} | options
+    if made_for is None:
+        return policy, scenario, options
+    if scenario is None and not hasattr(policy, "scenario"):
+        return policy, scenario, options  # a model's scenario is in its spaces, for `env_for`
+
+    truth, assumed_changes = truth_and_changes(made_for if scenario is None else scenario, options)
+    check_described(truth)
+    asked = told(truth, assumed_changes)
+    believed = kept_unknown(asked, made_for)
+    if assumed_changes and believed != asked:
+        raise AoIError(
+            "this policy was made for unknown links, so it cannot be told the assumed ones; leave "
+            "`assumed` out, or make the policy for that scenario"
+        )
+    # The scenario's overrides are part of `truth` by now.
+    env_options = {name: value for name, value in options.items() if name not in FIELDS}
+    env_options["assumed"] = None if believed is truth else believed
+    return transferred(policy, believed, "the policy" if warn else None), truth, env_options
+
+
+def _told_in_words(truth: Scenario, assumed: Scenario | None, policy: Policy) -> str:
+    """The text of `Result.told`."""
+    if assumed is None:
+        words = "a model fitted to the recordings that it plays" if truth.has_trace else TRUTH
+    elif assumed.has_unknown:
+        are_all_unknown = len(set(assumed.channel or ())) == 1
+        words = "nothing about the links" if are_all_unknown else "nothing about some links"
+    else:
+        words = "an assumed model"
+    if not isinstance(policy, CompiledPolicy) or policy.scenario == (assumed or truth):
+        return words
+    made_for = TRUTH if policy.scenario == truth else "another scenario"
+    return f"{words}, but its parameters are those for {made_for}"

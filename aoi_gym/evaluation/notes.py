@@ -1,116 +1,51 @@
-"""What a reader of a result must know, and what to do about it."""
+"""The text of `Result.note`: what a reader of the figures must know, and what to do about it.
+
+Each check gives its sentences, or an empty string if it has nothing to say.
+"""
 
 import math
 
-from aoi_gym.evaluation.lengths.defaults import memory_slots
-from aoi_gym.evaluation.lengths.rare_states import age_spread, cold_start_error, runs_to_meet
+from aoi_gym.evaluation.lengths.age_moments import age_moments
+from aoi_gym.evaluation.lengths.rare_states import cold_start_error, runs_for_rare_states
+from aoi_gym.evaluation.lengths.time_scales import memory_slots
 from aoi_gym.evaluation.results import Result
 from aoi_gym.model import scales
 from aoi_gym.support.limits import MAX_PENALTY, MAX_RUNS
 
-_RUNAWAY = 10  # times the typical AoI
-_POOR = 1.2  # times the AoI of the randomized policy
-_FEWEST_MEMORIES = 200  # in all runs together, for an interval that can be trusted
+# All of these were chosen.
+_DIVERGING_AOI = 10  # times the typical AoI. One above this that still rises is taken never to stop
+_POOR_AOI = 1.2  # times the AoI of the randomized policy
+# All runs together should last so many times the channel's memory, for a reliable interval.
+_FEWEST_MEMORIES = 200
+_COLD_WARMUP_MEMORIES = 10  # these leave 0.05% of what a cold start lacks
 
 
-def runs_away(result: Result) -> bool:
+def age_diverges(result: Result) -> bool:
+    """Whether the AoI is far too high and still rising, with no source given up on purpose."""
     usual = scales.typical_aoi(result.scenario) + memory_slots(result.scenario)
-    return result.drift.age > 0 and not result.given_up and result.aoi > _RUNAWAY * usual
+    return result.drift.age > 0 and not result.given_up and result.aoi > _DIVERGING_AOI * usual
 
 
-def start_error(result: Result) -> float:
-    memory = memory_slots(result.scenario) * (result.start == "cold")
-    return cold_start_error(result.scenario, result.slots, result.warmup, memory)
+def note_of(result: Result, is_warmup_default: bool, could_sample: bool = False) -> str:
+    """Everything that may make `estimate` misleading, which `evaluate` issues as a warning.
 
-
-def note_of(result: Result, went_on: bool, could_sample: bool = False) -> str:
-    """`went_on` says that the warm-up was left to us, and `could_sample` that a model did not."""
-    notes, memory = [], memory_slots(result.scenario)
-    if not result.consistent:
-        notes.append(
-            f"The estimate, {result.estimate:.4g} ± {result.estimate_ci:.2g}, contradicts the mean "
-            f"of the true ages, {result.aoi:.4g} ± {result.aoi_ci:.2g}, so report neither. A "
-            "compiled rule may be writing outside its arrays: NUMBA_DISABLE_JIT=1 checks that."
-        )
-    if result.drift.size or result.starved:
-        causes = [str(result.drift)] * bool(result.drift.size)
-        if result.starved:
-            causes.append(f"some source's age kept growing in {result.starved} of the runs")
-        advice = "Pass a longer warmup" + ("." if went_on else ", or leave it out.")
-        if result.starved or runs_away(result):
-            advice = "Some source may never be served, and then there is no long-run AoI."
-        notes.append(
-            f"Not settled after {result.warmup:,} slots: {', and '.join(causes)}. {advice}"
-        )
-    if not result.feasible and result.rate_shortfall > 1:
-        excess, noise = (
-            share / result.scenario.max_rate
-            for share in (result.rate - result.scenario.max_rate, result.rate_ci)
-        )
-        notes.append(
-            f"The rate is too noisy to tell whether it keeps to the budget: it is {excess:.2%} "
-            f"± {noise:.2%} over. Pass {_enough(result)}."
-        )
-    measured = result.measured_penalty
-    if math.isinf(result.estimate_ci):
-        notes.append(
-            "There is no interval: the penalty grows so fast that rare high ages give it no "
-            "variance, and perhaps no mean. The figure may rise with longer runs."
-        )
-    elif measured and result.rare_state_error and result.rare_state_error == measured.rare_error:
-        notes.append(
-            "The runs met too few of the high ages that make up the penalty. Its long-run mean may "
-            f"lie {result.rare_state_error:.2g} or more outside the interval. Pass more slots."
-        )
-    elif result.rare_state_error:
-        runs = runs_to_meet(result.scenario, result.slots)
-        enough = (
-            f"runs={runs}" if runs <= MAX_RUNS else f"slots={runs * result.slots // result.runs}"
-        )
-        if result.rare_state_error == start_error(result):
-            enough = f'warmup={round(10 * memory)}, or start="steady"'
-        notes.append(
-            "The runs are too short to meet enough of the channel's rare states, such as long "
-            f"outages{' or silences' * bool(result.scenario.traffic)}. The long-run "
-            f"{'penalty' if measured else 'AoI'} may lie {result.rare_state_error:.2g}"
-            f"{' slots' * (not measured)} or more outside the interval. Pass {enough}."
-        )
-    elif result.runs * result.slots < _FEWEST_MEMORIES * memory:
-        notes.append(
-            f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
-            "good and bad periods, and the intervals may be too narrow. Pass more slots."
-        )
-    if measured and measured.is_guessed:
-        penalty = min(scales.by_penalty(result.scenario), key=lambda own: own.known_ages)
-        notes.append(
-            f"Some ages were over {penalty.known_ages:,}, past which the penalty "
-            + (
-                "is cut off at 1e30, so the figures are too low. Scale it down with Penalty.of."
-                if penalty(penalty.known_ages + 1) >= MAX_PENALTY
-                else "goes on in a straight line and is not your function. Pass a higher `ages` "
-                "to Penalty.of."
-            )
-        )
-    if result.runs == 1 and any(
-        own and own.kind != "on_off" for own in result.scenario.traffic or ()
-    ):
-        notes.append(
-            "One run has one phase of the traffic, which its interval leaves out. Pass more runs."
-        )
-    if could_sample and (result.starved or result.aoi > _POOR * _randomized_aoi(result)):
-        notes.append(
-            "The model played its likeliest action. It may do far better if its actions are "
-            "sampled, as in training: pass deterministic=False (--sample on the command line)."
-        )
-    return " ".join(notes)
-
-
-def _randomized_aoi(result: Result) -> float:
-    given = result.scenario.arrays()
-    waits = float(given.weights @ (1 / scales.fresh_chance(result.scenario) - 1))
-    return (
-        age_spread(result.scenario.replace(penalty=None, traffic=None), result.slots).mean + waits
-    )
+    `is_warmup_default` says that the caller left the warm-up out, and `could_sample` that a trained
+    model played its likeliest actions.
+    """
+    notes = [
+        _contradiction(result),
+        _not_settled(result, is_warmup_default),
+        _noisy_rate(result),
+        # Of these reasons to distrust the interval, only the gravest is given.
+        _no_variance(result)
+        or _too_few_high_ages(result)
+        or _too_few_rare_states(result)
+        or _too_few_channel_changes(result),
+        _guessed_penalty(result),
+        _single_traffic_phase(result),
+        _poor_without_sampling(result) if could_sample else "",
+    ]
+    return " ".join(note for note in notes if note)
 
 
 def remarks_on(result: Result) -> str:
@@ -129,10 +64,142 @@ def remarks_on(result: Result) -> str:
     return " ".join(remarks)
 
 
-def _enough(result: Result) -> str:
-    times = math.ceil(result.rate_shortfall)
-    runs, slots = f"runs={times * result.runs}", f"slots={times * result.slots}"
-    if times * result.runs > MAX_RUNS:
-        return slots
-    # A hastened run's queue is only as exact as its warm-up was long, however long it then plays.
-    return runs if result.hastened else f"{slots} or {runs}"
+def _contradiction(result: Result) -> str:
+    if result.consistent:
+        return ""
+    return (
+        f"The estimate, {result.estimate:.4g} ± {result.estimate_ci:.2g}, contradicts the mean "
+        f"of the true ages, {result.aoi:.4g} ± {result.aoi_ci:.2g}, so report neither. A "
+        "compiled rule may be writing outside its arrays: NUMBA_DISABLE_JIT=1 checks that."
+    )
+
+
+def _not_settled(result: Result, is_warmup_default: bool) -> str:
+    causes = []
+    if result.drift.size:
+        causes.append(str(result.drift))
+    if result.starved:
+        causes.append(f"some source's age kept growing in {result.starved} of the runs")
+    if not causes:
+        return ""
+    if result.starved or age_diverges(result):
+        advice = "Some source may never be served, and then there is no long-run AoI."
+    elif is_warmup_default:
+        advice = "Pass a longer warmup."
+    else:
+        advice = "Pass a longer warmup, or leave it out."
+    return f"Not settled after {result.warmup:,} slots: {', and '.join(causes)}. {advice}"
+
+
+def _noisy_rate(result: Result) -> str:
+    if result.feasible or result.rate_shortfall <= 1:
+        return ""
+    factor = math.ceil(result.rate_shortfall)
+    more_runs = f"runs={factor * result.runs}"
+    more_slots = f"slots={factor * result.slots}"
+    if factor * result.runs > MAX_RUNS:
+        advice = more_slots
+    elif result.hastened:
+        # After an accelerated warm-up, a queue keeps its error however long the run then plays.
+        advice = more_runs
+    else:
+        advice = f"{more_slots} or {more_runs}"
+    budget = result.scenario.max_rate
+    return (
+        "The rate is too noisy to tell whether it keeps to the budget: it is "
+        f"{(result.rate - budget) / budget:.2%} ± {result.rate_ci / budget:.2%} over. "
+        f"Pass {advice}."
+    )
+
+
+def _no_variance(result: Result) -> str:
+    if not math.isinf(result.estimate_ci):
+        return ""
+    return (
+        "There is no interval: the penalty grows so fast that rare high ages give it no "
+        "variance, and perhaps no mean. The figure may rise with longer runs."
+    )
+
+
+def _too_few_high_ages(result: Result) -> str:
+    penalty = result.measured_penalty
+    is_largest_error = penalty is not None and penalty.rare_error == result.rare_state_error
+    if not (result.rare_state_error and is_largest_error):
+        return ""
+    return (
+        "The runs met too few of the high ages that make up the penalty. Its long-run mean may "
+        f"lie {result.rare_state_error:.2g} or more outside the interval. Pass more slots."
+    )
+
+
+def _too_few_rare_states(result: Result) -> str:
+    scenario, error = result.scenario, result.rare_state_error
+    if not error:
+        return ""
+    runs = runs_for_rare_states(scenario, result.slots)
+    if error == cold_start_error(scenario, result.slots, result.warmup, result.start):
+        warmup = round(_COLD_WARMUP_MEMORIES * memory_slots(scenario))
+        advice = f'warmup={warmup}, or start="steady"'
+    elif runs <= MAX_RUNS:
+        advice = f"runs={runs}"
+    else:
+        advice = f"slots={runs * result.slots // result.runs}"
+    examples = "outages or silences" if scenario.traffic else "outages"
+    if result.measured_penalty:
+        effect = f"penalty may lie {error:.2g}"
+    else:
+        effect = f"AoI may lie {error:.2g} slots"
+    return (
+        "The runs are too short to meet enough of the channel's rare states, such as long "
+        f"{examples}. The long-run {effect} or more outside the interval. Pass {advice}."
+    )
+
+
+def _too_few_channel_changes(result: Result) -> str:
+    memory = memory_slots(result.scenario)
+    if result.runs * result.slots >= _FEWEST_MEMORIES * memory:
+        return ""
+    return (
+        f"The channel remembers for about {memory:,.0f} slots, so these runs meet few of its "
+        "good and bad periods, and the intervals may be too narrow. Pass more slots."
+    )
+
+
+def _guessed_penalty(result: Result) -> str:
+    if not (result.measured_penalty and result.measured_penalty.is_guessed):
+        return ""
+    shortest = min(scales.by_penalty(result.scenario), key=lambda penalty: penalty.known_ages)
+    if shortest(shortest.known_ages + 1) >= MAX_PENALTY:
+        beyond = "is cut off at 1e30, so the figures are too low. Scale it down with Penalty.of."
+    else:
+        beyond = (
+            "goes on in a straight line and is not your function. Pass a higher `ages` "
+            "to Penalty.of."
+        )
+    return f"Some ages were over {shortest.known_ages:,}, past which the penalty {beyond}"
+
+
+def _single_traffic_phase(result: Result) -> str:
+    traffics = result.scenario.traffic or ()
+    has_phase = any(traffic and traffic.kind != "on_off" for traffic in traffics)
+    if result.runs > 1 or not has_phase:
+        return ""
+    return "One run has one phase of the traffic, which its interval leaves out. Pass more runs."
+
+
+def _poor_without_sampling(result: Result) -> str:
+    is_poor = result.starved or result.aoi > _POOR_AOI * _randomized_aoi(result)
+    if not is_poor:
+        return ""
+    return (
+        "The model played its likeliest action. It may do far better if its actions are "
+        "sampled, as in training: pass deterministic=False (--sample on the command line)."
+    )
+
+
+def _randomized_aoi(result: Result) -> float:
+    """About the randomized policy's AoI: its age with fresh packets, plus the packets' own age."""
+    scenario = result.scenario
+    if_fresh = age_moments(scenario.replace(penalty=None, traffic=None), result.slots).mean
+    local_age = float(scenario.arrays().weights @ (1 / scales.fresh_chance(scenario) - 1))
+    return if_fresh + local_age

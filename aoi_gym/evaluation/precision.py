@@ -1,4 +1,4 @@
-"""As many runs as make an interval narrow enough.
+"""Choosing the number of runs for a wanted precision, by two-stage sampling.
 
 Stopping as soon as an interval is narrow favours the moments at which it is too narrow. So a pilot
 on other seeds sets the number of runs beforehand, with room to spare, and is then thrown away.
@@ -7,9 +7,9 @@ on other seeds sets the number of runs beforehand, with room to spare, and is th
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from aoi_gym.evaluation.lengths.defaults import Lengths, meeting_rare_states
+from aoi_gym.evaluation.lengths.defaults import Lengths, with_runs_for_rare_states
 from aoi_gym.evaluation.results import Result
 from aoi_gym.evaluation.statistics.intervals import half_width
 from aoi_gym.evaluation.statistics.verdicts import gap
@@ -18,13 +18,24 @@ from aoi_gym.support.limits import MAX_RUNS
 
 Pair: TypeAlias = tuple[Result, Result | None]  # a policy's result, and perhaps its reference's
 
-PRECISIONS = checks.Range(1e-6, 100)
-PILOT_RUNS, PILOT_SEED = 16, 2**40
-_ROOM = 1.6  # the pilot's variance is this far under the truth in about one case of seven
-_MOST_ROUNDS = 4
+PRECISIONS = checks.Range(1e-6, 100)  # in percent
+PILOT_RUNS = 16  # chosen: more would estimate the variance better, but are all thrown away
+PILOT_SEED = 2**40  # added to the seed, so that the pilot shares no run with the result
+# The pilot's variance is multiplied by this. By the χ² law with 15 degrees of freedom, the true one
+# is larger still in one case of seven.
+_VARIANCE_MARGIN = 1.6
+_MOST_ROUNDS = 4  # after the pilot. Chosen to bound the work
+
+
+class _Widths(NamedTuple):
+    """Half-widths of an interval, in percent."""
+
+    noise: float  # the part that comes from the noise between runs
+    total: float  # with the window error too
 
 
 def check_precision(precision: float | None, runs: int | None) -> float | None:
+    """Return `precision`, after refusing one that is out of range or comes with `runs`."""
     if precision is not None and runs is not None:
         checks.refuse("runs", runs, "left out, as precision sets the number of runs")
     return None if precision is None else PRECISIONS.check("precision", precision)
@@ -35,43 +46,56 @@ def runs_needed(result: Result, reference: Result | None, precision: float, roun
 
     With a reference, `precision` is that of the paired difference.
     """
-    noise, whole = _widths(result, reference)
-    if not math.isfinite(whole):  # no number of runs gives an interval in percent
-        return 0 if rounds else result.runs
-    # More runs do nothing for the error that all of them share.
-    room = max(precision**2 - (whole**2 - noise**2), precision**2 / 4)
-    wanted = max(PILOT_RUNS, math.ceil(_ROOM * result.runs * noise**2 / room))
-    if wanted > MAX_RUNS and not rounds:
+    is_pilot = rounds == 0
+    widths = _widths(result, reference)
+    if not math.isfinite(widths.total):  # no number of runs gives an interval in percent
+        return result.runs if is_pilot else 0
+    # More runs do nothing for the window error, which all of them share. The noise may take up
+    # what that leaves of the precision, but need not fall below half of it.
+    window_squared = widths.total**2 - widths.noise**2
+    allowed_squared = max(precision**2 - window_squared, precision**2 / 4)
+    wanted = math.ceil(_VARIANCE_MARGIN * result.runs * widths.noise**2 / allowed_squared)
+    wanted = max(PILOT_RUNS, wanted)
+    if is_pilot and wanted > MAX_RUNS:
         allowed = f"wider, or go with more slots: it would take about {wanted:,} runs"
         checks.refuse("precision", precision, f"{allowed}, and the limit is {MAX_RUNS:,}")
     # A pilot that met none of a channel's rare states looks far less noisy than it is.
     lengths = Lengths(result.slots, min(wanted, MAX_RUNS), result.warmup)
-    runs = meeting_rare_states(lengths, result.scenario).runs
-    is_done = whole <= precision or runs <= result.runs or rounds == _MOST_ROUNDS
-    return 0 if rounds and is_done else runs
+    runs = with_runs_for_rare_states(lengths, result.scenario).runs
+    is_done = widths.total <= precision or runs <= result.runs or rounds == _MOST_ROUNDS
+    return 0 if is_done and not is_pilot else runs
 
 
 def with_missed_precision(result: Result, reference: Result | None, precision: float) -> Result:
-    if (whole := _widths(result, reference)[1]) <= precision:
+    """The result, with a sentence added to its note if its interval is wider than was asked."""
+    width = _widths(result, reference).total
+    if width <= precision:
         return result
-    missed = f"The interval is ± {whole:.2g}%, not the {precision:g}% asked. Pass more slots."
+    missed = f"The interval is ± {width:.2g}%, not the {precision:g}% asked. Pass more slots."
     return dataclasses.replace(result, note=f"{result.note} {missed}".strip())
 
 
 def to_precision(measure: Callable[[int, int], Pair], precision: float, seed: int) -> Pair:
-    """The same for two policies that play equally many runs, by calling `measure(runs, seed)`."""
-    pair, rounds = measure(PILOT_RUNS, seed + PILOT_SEED), 0
-    while runs := runs_needed(*pair, precision, rounds):
-        pair, rounds = measure(runs, seed), rounds + 1
-    return with_missed_precision(*pair, precision), pair[1]
+    """Measure a policy and its reference until their difference has this precision, in percent.
+
+    `measure(runs, seed)` plays both, for so many runs each.
+    """
+    result, reference = measure(PILOT_RUNS, seed + PILOT_SEED)
+    rounds = 0
+    while runs := runs_needed(result, reference, precision, rounds):
+        result, reference = measure(runs, seed)
+        rounds += 1
+    return with_missed_precision(result, reference, precision), reference
 
 
-def _widths(result: Result, reference: Result | None) -> tuple[float, float]:
-    """In percent: the part of the interval that is noise between runs, and all of it."""
+def _widths(result: Result, reference: Result | None) -> _Widths:
+    """The half-widths of the estimate, or of its difference from the reference's if given."""
     if (reference or result).estimate <= 0:
-        return math.inf, math.inf
+        return _Widths(math.inf, math.inf)
     if reference is None:
-        percent = 100 / result.estimate
-        return percent * half_width(result.estimate_samples), percent * result.estimate_ci
-    noise = gap(result.estimate_samples, reference.estimate_samples)[1]
-    return 100 * noise / reference.estimate, result.versus(reference, estimate=True).percent_ci
+        to_percent = 100 / result.estimate
+        noise = half_width(result.estimate_samples)
+        return _Widths(to_percent * noise, to_percent * result.estimate_ci)
+    noise = gap(result.estimate_samples, reference.estimate_samples).ci
+    total = result.versus(reference, estimate=True).percent_ci
+    return _Widths(100 * noise / reference.estimate, total)

@@ -1,4 +1,8 @@
-"""Measured figures with their uncertainty."""
+"""`Result`: the figures that `evaluate` measured, with their uncertainty.
+
+A result stores one sample of each figure per run. Means, intervals and verdicts are worked out from
+those when asked for, with the methods in `statistics/`.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -6,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym.evaluation.statistics.budget import MeasuredRate
 from aoi_gym.evaluation.statistics.details import DetailedFigures, Details
-from aoi_gym.evaluation.statistics.intervals import half_width as half_width
-from aoi_gym.evaluation.statistics.intervals import standard_error as standard_error
+from aoi_gym.evaluation.statistics.intervals import half_width
 from aoi_gym.evaluation.statistics.settling import Drift
 from aoi_gym.evaluation.statistics.verdicts import Difference as Difference
 from aoi_gym.evaluation.statistics.verdicts import Side, judge
@@ -17,17 +21,19 @@ from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats
 
 TRUTH = "the truth"
-RATE_TOLERANCE = 0.001
-_MOST_NOISE = 0.01  # the share of the budget that sampling error may excuse
-_AIMED_NOISE = 0.007  # under that, since the noise is itself measured
-_CERTAIN = 1 - 1e-6  # that two figures contradict each other
-_FAR_APART = 3  # 95% intervals
-_UNSEEN_LOSSES = 30
-_DOUBTFUL_ERRORS = 4  # a rate within so many standard errors of the budget may be the budget
+_PAIRED_SETTINGS = ("scenario", "slots", "runs", "seed", "warmup", "start", "queue_limit")
+
+# `consistent` is there to catch faulty code, so these were chosen to make a false alarm very rare.
+_CONTRADICTION_CONFIDENCE = 1 - 1e-6
+_SINGLE_RUN_INTERVALS = 3  # so many 95% half-widths are allowed besides, if there is one run
+_UNSEEN_LOSSES = 30  # if so many are expected, the chance that none happens is 10⁻¹³
 
 
 class WindowErrors(NamedTuple):
-    """Each figure's `window_error`. It is infinite for a figure that has no variance."""
+    """For each figure, the half-width of the error that all runs share: see `window_error`.
+
+    It is infinite for a figure that has no variance.
+    """
 
     aoi: float = 0.0
     expected_aoi: float = 0.0
@@ -38,23 +44,26 @@ class WindowErrors(NamedTuple):
 
 
 class MeasuredPenalty(NamedTuple):
+    """What is measured only in a scenario with a penalty."""
+
     samples: Floats
     expected_samples: Floats
     slope: float  # 1% more transmissions lower the penalty by about 1% of this at most
-    rare_error: float  # see `tails.rare_penalty_error`
+    rare_error: float  # about what one more high age would add, if the runs met too few. Else 0
     is_guessed: bool  # whether some age lay past `Penalty.known_ages`
 
 
 def format_rate(rate: float) -> str:
-    """With enough digits to show a thousandth of any budget."""
-    return f"{rate:.{4 - math.floor(math.log10(rate)) if rate > 0 else 4}f}"
+    """Write a rate with five significant digits, which show a thousandth of any budget."""
+    decimals = 4 - math.floor(math.log10(rate)) if rate > 0 else 4
+    return f"{rate:.{decimals}f}"
 
 
 @dataclass(frozen=True, eq=False)
 class Result(DetailedFigures):
     """What `evaluate` measured. Every `_ci` is the half-width of a 95% interval.
 
-    There is one sample per run. A single run is cut into consecutive stretches instead. An
+    There is one sample per run. A single run is cut into 20 batches instead (batch means). An
     interval is infinite where an exponential penalty has no variance, and `note` then says so.
     """
 
@@ -67,10 +76,14 @@ class Result(DetailedFigures):
     aoi_samples: Floats = field(repr=False)
     expected_aoi_samples: Floats = field(repr=False)
     rate_samples: Floats = field(repr=False)
-    luckless_samples: Floats | None = None  # the AoI and the rate with control variates, a row each
+    # Two rows: the samples of `estimate`, and of the rate. They are "luckless" in that control
+    # variates have taken out the effect of each run's random losses and arrivals.
+    luckless_samples: Floats | None = None
     window_errors: WindowErrors = WindowErrors()  # noqa: RUF009
     drift: Drift = Drift()  # noqa: RUF009
-    hastened: bool = False  # whether the warm-up moved the policy's queue toward its long-run level
+    # Whether the warm-up was accelerated: it scaled the policy's queue toward its long-run level,
+    # which the queue would have been too slow to reach. Passing `warmup` does not repeat that.
+    hastened: bool = False
     queue_limit: float | None = None
     left_open: frozenset[str] = frozenset()  # the settings that the caller did not give
     note: str = ""  # what a reader of the figures must know, if anything
@@ -93,9 +106,10 @@ class Result(DetailedFigures):
 
     @property
     def estimate_samples(self) -> Floats:
-        return (
-            self.expected_aoi_samples if self.luckless_samples is None else self.luckless_samples[0]
-        )
+        if self.luckless_samples is None:
+            return self.expected_aoi_samples
+        samples, _ = self.luckless_samples
+        return np.asarray(samples)
 
     @property
     def estimate_ci(self) -> float:
@@ -134,7 +148,7 @@ class Result(DetailedFigures):
 
     @property
     def expected_penalty(self) -> float:
-        """The same mean with less noise, averaged over the outcomes that were never heard of."""
+        """The mean penalty with less noise, averaged over outcomes that were never heard of."""
         return float(self.expected_penalty_samples.mean())
 
     @property
@@ -164,17 +178,17 @@ class Result(DetailedFigures):
     @property
     def consistent(self) -> bool:
         """False if `estimate` and `aoi`, which have one mean, differ beyond all chance."""
-        if self.measured_penalty:  # which is worked out from nothing that a policy can reach
+        if self.measured_penalty:  # a penalty is worked out from nothing that a policy can reach
             return True
         # The two rise and fall together, drifting or not, so they are compared run by run.
-        noise = half_width(self.estimate_samples - self.aoi_samples, _CERTAIN)
-        if self.runs == 1:  # whose stretches may all share one error
-            noise += _FAR_APART * math.hypot(self.aoi_ci, self.estimate_ci)
-        # A hastened estimate may have been moved to the budget. And the losses that did not happen
-        # in a few transmissions show in no interval.
-        moved = 2 * abs(1 - self.rate / self.scenario.max_rate) * self.hastened
-        unseen = _UNSEEN_LOSSES / max(1.0, self.rate * self.runs * self.slots)
-        allowed = noise + (moved + unseen) * max(self.aoi, self.estimate) + self.rare_state_error
+        noise = half_width(self.estimate_samples - self.aoi_samples, _CONTRADICTION_CONFIDENCE)
+        if self.runs == 1:  # its batches may all share one error
+            noise += _SINGLE_RUN_INTERVALS * math.hypot(self.aoi_ci, self.estimate_ci)
+        # Losses that were possible, but did not happen in so few transmissions, are in no interval.
+        share = _UNSEEN_LOSSES / max(1.0, self.rate * self.runs * self.slots)
+        if self.hastened:  # the estimate may have been moved to the budget, and `aoi` was not
+            share += 2 * abs(1 - self.rate / self.scenario.max_rate)
+        allowed = noise + share * max(self.aoi, self.estimate) + self.rare_state_error
         return bool(self.estimate > 0 and abs(self.estimate - self.aoi) <= allowed)
 
     @property
@@ -184,13 +198,7 @@ class Result(DetailedFigures):
         Sampling error may excuse two standard errors more, and 1% at most. Runs that are far from
         the others do not count towards it. A timetable may be one transmission per source ahead.
         """
-        budget = self.scenario.max_rate
-        allowed = max(
-            budget * (1 + RATE_TOLERANCE), math.ceil(budget * self.slots - 1e-6) / self.slots
-        )
-        noise = 2 * standard_error(self._usual_rates())
-        phase = min(self.window_errors.rate, self.scenario.num_sources / self.slots)
-        return self.rate <= allowed * (1 + 1e-12) + min(noise + phase, _MOST_NOISE * budget)
+        return self._measured_rate().is_feasible()
 
     @property
     def rate_shortfall(self) -> float:
@@ -199,12 +207,7 @@ class Result(DetailedFigures):
         It is over 1 only if the rate may be the budget itself, and is either not feasible or
         noisier than `feasible` excuses.
         """
-        budget, rates = self.scenario.max_rate, self._usual_rates()
-        error = standard_error(rates)
-        may_be_budget = abs(self.rate - budget) < max(_DOUBTFUL_ERRORS * error, half_width(rates))
-        if not may_be_budget or (self.feasible and 2 * error <= _MOST_NOISE * budget):
-            return 1.0
-        return max(2.0 if self.feasible else 4.0, (2 * error / (_AIMED_NOISE * budget)) ** 2)
+        return self._measured_rate().growth_needed()
 
     @property
     def charge(self) -> float:
@@ -220,33 +223,35 @@ class Result(DetailedFigures):
         """
         if expected and estimate:
             raise AoIError("expected and estimate each name the figure to compare: give only one")
-        for name in ("scenario", "slots", "runs", "seed", "warmup", "start", "queue_limit"):
+        for name in _PAIRED_SETTINGS:
             differs = getattr(self, name) != getattr(reference, name)
             if differs and name not in self.left_open & reference.left_open:
                 raise AoIError(f"these results are not paired: they differ in {name}")
-        figure = "estimate" if estimate else "expected_aoi" if expected else "aoi"
-        figure = figure.replace("aoi", "penalty") if self.measured_penalty else figure
+        if estimate:
+            figure = "estimate"
+        elif self.measured_penalty:
+            figure = "expected_penalty" if expected else "penalty"
+        else:
+            figure = "expected_aoi" if expected else "aoi"
         ours = self._side(figure)
-        return judge(ours, ours if reference is self else reference._side(figure))
+        theirs = ours if reference is self else reference._side(figure)
+        return judge(ours, theirs)
 
     def figures(self) -> dict[str, float | bool]:
+        """The main figures by name, as for a row of a table."""
         names = ["aoi", "aoi_ci", "expected_aoi", "expected_aoi_ci", "rate", "rate_ci", "feasible"]
         if self.measured_penalty:
             names += ["penalty", "penalty_ci"]
-        return {
-            name: getattr(self, name) for name in (*names, "estimate", "estimate_ci", "settled")
-        }
+        names += ["estimate", "estimate_ci", "settled"]
+        return {name: getattr(self, name) for name in names}
 
-    def _usual_rates(self) -> Floats:
-        """The rate's samples, with any that are far from the others drawn in."""
-        samples = self.rate_samples
-        centre, one = np.median(samples), len(samples) / self.runs / self.slots
-        reach = 6 * max(float(np.median(np.abs(samples - centre))), one)
-        usual: Floats = np.clip(samples, centre - reach, centre + reach)
-        return usual
+    def _measured_rate(self) -> MeasuredRate:
+        return MeasuredRate(
+            self.rate_samples, self.window_errors.rate, self.scenario, self.slots, self.runs
+        )
 
     def _remedy(self) -> str:
-        """For a reference that is over its budget."""
+        """What to do if this result is the reference of a comparison, and is over its budget."""
         if self.drift.size:
             return "It had not settled: pass a longer warmup."
         if self.rate_shortfall > 1:
@@ -254,33 +259,52 @@ class Result(DetailedFigures):
         return "Pass a longer warmup and more slots, or choose a reference that spends less."
 
     def _ci(self, figure: str) -> float:
+        """Student's half-width over the samples, combined with the error that they all share."""
         samples = getattr(self, f"{figure}_samples")
         return math.hypot(half_width(samples), getattr(self.window_errors, figure))
 
     def _side(self, figure: str) -> Side:
-        samples, rates = getattr(self, f"{figure}_samples"), self.rate_samples
+        """What a verdict on this figure needs to know."""
+        samples = getattr(self, f"{figure}_samples")
+        rates = self.rate_samples
         if figure == "estimate" and self.luckless_samples is not None:
-            rates = self.luckless_samples[1]
+            _, rates = self.luckless_samples
         # The price of a transmission: 1% more of them buys about 1% of the AoI at most, on any
         # channel. Where it buys less, as under a slack budget, this errs on the side of a tie.
         # Under a penalty, it buys what ages that are 1% lower would.
         price = self.measured_penalty.slope if self.measured_penalty else samples.mean()
-        charges = price * (rates / self.scenario.max_rate - 1)
-        doubt = self.drift.size * float(samples.mean())
-        doubt = max(doubt, max(abs(self.drift.queue), abs(self.drift.rate)) * float(price))
-        error, remedy = getattr(self.window_errors, figure), "" if self.feasible else self._remedy()
-        flaws = (self.starved > 0, remedy, self.rare_state_error, self.consistent)
-        return Side(samples, charges, error, doubt, self.feasible, *flaws)
+        # A drifting queue or rate means that the spending is off, which has that price too.
+        spending_drift = max(abs(self.drift.queue), abs(self.drift.rate))
+        drift_error = max(self.drift.size * float(samples.mean()), spending_drift * float(price))
+        return Side(
+            samples=samples,
+            charges=price * (rates / self.scenario.max_rate - 1),
+            window_error=getattr(self.window_errors, figure),
+            drift_error=drift_error,
+            rare_state_error=self.rare_state_error,
+            feasible=self.feasible,
+            remedy="" if self.feasible else self._remedy(),
+            starved=self.starved > 0,
+            consistent=self.consistent,
+        )
 
     def __repr__(self) -> str:
-        penalty, estimate = "", f"{self.estimate:.3f} ± {self.estimate_ci:.3f}"
+        parts = []
         if self.measured_penalty:
-            penalty = f"penalty={self.penalty:.5g} ± {self.penalty_ci:.2g}, "
+            parts.append(f"penalty={self.penalty:.5g} ± {self.penalty_ci:.2g}")
             estimate = f"{self.estimate:.5g} ± {self.estimate_ci:.2g}"
-        return (
-            f"Result({penalty}aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}, "
-            f"rate={format_rate(self.rate)}, feasible={self.feasible}, estimate={estimate}"
-            f"{'' if self.settled else ', settled=False'}"
-            f"{'' if self.consistent else ', consistent=False'}"
-            f"{'' if self.told == TRUTH else f', told={self.told!r}'})"
-        )
+        else:
+            estimate = f"{self.estimate:.3f} ± {self.estimate_ci:.3f}"
+        parts += [
+            f"aoi={self.aoi:.3f} ± {self.aoi_ci:.3f}",
+            f"rate={format_rate(self.rate)}",
+            f"feasible={self.feasible}",
+            f"estimate={estimate}",
+        ]
+        if not self.settled:
+            parts.append("settled=False")
+        if not self.consistent:
+            parts.append("consistent=False")
+        if self.told != TRUTH:
+            parts.append(f"told={self.told!r}")
+        return f"Result({', '.join(parts)})"

@@ -1,17 +1,25 @@
-"""From the sums that runs kept to a `Result`."""
+"""Turning the running sums of a set of runs into a `Result`.
+
+The plain figures are means of those sums. The estimate starts from the expected AoI or penalty, and
+takes two more steps to reduce its noise: a regression on control variates, and, after an
+accelerated warm-up, a correction to exactly the budget. Each is kept only if it helps. The runs are
+also tested for drift, for starved sources and for heavy tails.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.measuring.penalty_tallies import EXPECTED, GUESSED, SLOPE, TRUE
 from aoi_gym.evaluation.attempts import Attempt
-from aoi_gym.evaluation.lengths.defaults import marks_of, sample_marks
+from aoi_gym.evaluation.lengths.stretches import sample_positions, stretch_bounds
+from aoi_gym.evaluation.playing.players import PenaltyHistograms, Totals
 from aoi_gym.evaluation.playing.queues import Queues
-from aoi_gym.evaluation.playing.runner import Task, record
+from aoi_gym.evaluation.playing.runner import Readings, Task, play_runs
 from aoi_gym.evaluation.results import MeasuredPenalty, Result, WindowErrors
+from aoi_gym.evaluation.statistics.budget import at_the_budget
+from aoi_gym.evaluation.statistics.control_variates import usable_controls, with_controls
 from aoi_gym.evaluation.statistics.details import Details
-from aoi_gym.evaluation.statistics.estimates import at_the_budget, usable_controls, with_controls
 from aoi_gym.evaluation.statistics.intervals import window_error
 from aoi_gym.evaluation.statistics.settling import find_drift
 from aoi_gym.evaluation.statistics.starving import starved_runs
@@ -20,81 +28,171 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
 
-_EXPECTED_AOI, _SENT, _PENALTY = 1, 2, 3  # rows of `Player.totals`
-_FULL_QUEUE = 100  # too far from 0 to reach it between two looks
+# Both were chosen.
+_NEVER_EMPTY = 100  # a queue that stays above this is too far from 0 to reach it between readings
 _ENOUGH_SAMPLES = 10  # to tell which of two figures is the noisier
 
 
+class _Estimate(NamedTuple):
+    """The two figures that control variates correct, as sums per stretch or as means per sample."""
+
+    cost: Floats  # the expected AoI, or the expected penalty
+    sent: Floats
+
+
+class _Layout(NamedTuple):
+    """How the measured slots are divided into stretches, and those into samples."""
+
+    stretch_slots: Floats
+    sample_positions: list[int]  # among the stretches' bounds
+    sample_slots: Floats
+
+    @classmethod
+    def of(cls, bounds: list[int], runs: int) -> "_Layout":
+        positions = sample_positions(bounds, runs)
+        slots = np.array(bounds, dtype=np.float64)
+        return cls(np.diff(slots), positions, np.repeat(np.diff(slots[positions]), runs))
+
+    def samples_of_readings(self, running_sums: Floats) -> Floats:
+        """Each sample's mean per slot, from running sums per bound and run."""
+        return self._means(np.diff(running_sums[self.sample_positions], axis=0))
+
+    def samples_of_stretches(self, sums: Floats) -> Floats:
+        """Each sample's mean per slot, from sums per stretch and run."""
+        return self._means(np.add.reduceat(sums, self.sample_positions[:-1], axis=0))
+
+    def _means(self, sample_sums: Floats) -> Floats:
+        slots = self.sample_slots
+        means = sample_sums.ravel() / (slots.sum() / len(slots))
+        # Batches may differ in length by a slot, which must not read as noise. The mean stays.
+        evened: Floats = means - means.mean() * (slots / slots.mean() - 1)
+        return evened
+
+
 def result_of(task: Task, attempt: Attempt, queues: Queues, report: Report) -> Result:
-    """Play the runs of one attempt."""
-    (slots, runs, warmup), seed, hastened = attempt.lengths, attempt.seed, attempt.hastened
-    scenario, marks = task.scenario, marks_of(attempt.lengths)
-    course = record(task, range(seed, seed + runs), marks, queues, hastened, report)
-    stretches, sums = np.diff(marks).astype(np.float64), np.diff(course.totals, axis=1)
-    controls = usable_controls(
-        course.controls, course.lagged, scenario, runs * slots, sums[_SENT].sum()
-    )
-    base = [_PENALTY + EXPECTED if scenario.penalty else _EXPECTED_AOI, _SENT]  # of the estimates
-    controlled = with_controls(sums[base], np.diff(controls, axis=1), stretches)
+    """Play the runs of one attempt, and work out their figures."""
+    scenario = task.scenario
+    slots, runs, warmup = attempt.lengths
+    bounds = stretch_bounds(slots, runs, warmup)
+    seeds = range(attempt.seed, attempt.seed + runs)
+    records = play_runs(task, seeds, bounds, queues, attempt.accelerated, report)
+    readings = records.readings
 
-    cuts = sample_marks(marks) if runs == 1 else [0, len(marks) - 1]
-    sizes = np.repeat(np.diff(np.array(marks, dtype=np.float64)[cuts]), runs)
-    plain = _samples(np.diff(course.totals[:, cuts], axis=1), sizes)
-    corrected = _samples(np.add.reduceat(controlled, cuts[:-1], axis=1), sizes)
-    penalty = _penalty_of(plain, sums, stretches, scenario) if scenario.penalty else None
-    is_noisier = len(sizes) >= _ENOUGH_SAMPLES and corrected[0].var() >= plain[base[0]].var()
-    if is_noisier or (penalty and (penalty.rare_error or corrected[0].mean() <= 0)):
-        corrected, controlled = plain[base], sums[base]
-    errors = [window_error(figure, stretches) for figure in (*sums[:_PENALTY], controlled[0])]
-    if course.sizes is not None:
-        for figure in (TRUE, EXPECTED):
-            is_wild = lacks_variance(course.sizes[figure].sum(axis=1), scenario)
-            errors.append(math.inf if is_wild else window_error(sums[_PENALTY + figure], stretches))
-        errors[_PENALTY] = errors[_PENALTY] if errors[-1] < math.inf else math.inf
+    layout = _Layout.of(bounds, runs)
+    lengths = layout.stretch_slots
+    sums = Totals._make(np.diff(total, axis=0) for total in readings.totals)  # per stretch and run
+    samples = Totals._make(map(layout.samples_of_readings, readings.totals))
+    penalty = _measured_penalty(samples, sums, lengths, scenario) if scenario.penalty else None
 
-    gains = np.diff(course.queue, axis=0)
-    drift = find_drift(controlled[0], sums[_SENT], gains, stretches, scenario.max_rate, queues)
-    # Each hastened run keeps a small error in its queue, and so in its rate, which is most of its
-    # noise. A queue that neither empties nor drifts makes the long-run rate exactly the budget.
-    is_held = hastened and queues.gentle and not drift.size and course.queue.min() > _FULL_QUEUE
-    if is_held and runs >= _ENOUGH_SAMPLES and corrected[1].min() > 0:
-        aoi = at_the_budget(
-            corrected[0], corrected[1], scenario.max_rate, penalty.slope if penalty else None
-        )
-        if aoi.var() < corrected[0].var() / 2:
-            corrected = np.stack([aoi, np.full(runs, scenario.max_rate)])
+    estimate_sums = _with_control_variates(sums, readings, lengths, scenario, runs * slots)
+    estimate = _Estimate._make(map(layout.samples_of_stretches, estimate_sums))
+    if not _controls_help(estimate.cost, samples.expected_penalty, penalty):
+        estimate_sums = _Estimate(sums.expected_penalty, sums.sent)
+        estimate = _Estimate(samples.expected_penalty, samples.sent)
+
+    queue_gains = np.diff(readings.queue, axis=0) if queues.exist else None
+    drift = find_drift(estimate_sums.cost, sums.sent, queue_gains, lengths, scenario.max_rate)
+
+    # After an accelerated warm-up, each run keeps a small error in its queue, and so in its rate,
+    # which is most of its noise. But a queue that neither empties nor drifts makes the long-run
+    # rate exactly the budget, so that error can be taken out.
+    is_steady = not drift.size and readings.queue.min() > _NEVER_EMPTY
+    if attempt.accelerated and queues.is_proportional and is_steady and runs >= _ENOUGH_SAMPLES:
+        estimate = _moved_to_budget(estimate, scenario.max_rate, penalty)
 
     details = None
-    if course.counts is not None and course.histogram is not None:
-        details = Details.of(scenario, sizes, course.counts, course.histogram)
+    if records.detail_counts is not None and records.age_histogram is not None:
+        details = Details.of(
+            scenario, layout.sample_slots, records.detail_counts, records.age_histogram
+        )
     return Result(
-        *(scenario, slots, runs, seed, warmup, task.options.start),
-        *(plain[0], plain[1], plain[2]),
-        luckless_samples=corrected,
-        window_errors=WindowErrors(*errors),
+        scenario=scenario,
+        slots=slots,
+        runs=runs,
+        seed=attempt.seed,
+        warmup=warmup,
+        start=task.options.start,
+        aoi_samples=samples.aoi,
+        expected_aoi_samples=samples.expected_aoi,
+        rate_samples=samples.sent,
+        luckless_samples=np.stack(estimate),
+        window_errors=_window_errors(
+            sums, estimate_sums.cost, lengths, records.penalty_histograms, scenario
+        ),
         drift=drift,
-        starved=starved_runs(course.last_ages, scenario, slots),
-        hastened=hastened,
+        starved=starved_runs(records.last_ages, scenario, slots),
+        hastened=attempt.accelerated,
         queue_limit=task.options.queue_limit,
         details=details,
         measured_penalty=penalty,
-        given_up=starved_runs(course.last_ages, scenario, slots, bounded=True),
-        borrowed=float(course.borrowed.max()),
+        given_up=starved_runs(records.last_ages, scenario, slots, bounded=True),
+        borrowed=float(records.borrowed.max()),
     )
 
 
-def _penalty_of(
-    plain: Floats, sums: Floats, lengths: Floats, scenario: Scenario
+def _measured_penalty(
+    samples: Totals, sums: Totals, lengths: Floats, scenario: Scenario
 ) -> MeasuredPenalty:
-    own = plain[_PENALTY:]
-    rare = rare_penalty_error(sums[_PENALTY + EXPECTED], lengths, scenario)
-    slope, is_guessed = float(own[SLOPE].mean()), bool(own[GUESSED].any())
-    return MeasuredPenalty(own[TRUE], own[EXPECTED], slope, rare, is_guessed)
+    return MeasuredPenalty(
+        samples=samples.penalty,
+        expected_samples=samples.expected_penalty,
+        slope=float(samples.penalty_slope.mean()),
+        rare_error=rare_penalty_error(sums.expected_penalty, lengths, scenario),
+        is_guessed=bool(samples.guessed_ages.any()),
+    )
 
 
-def _samples(sums: Floats, sizes: Floats) -> Floats:
-    """Each figure's means per slot, with a column per sample."""
-    means = sums.reshape(len(sums), -1) / (sizes.sum() / len(sizes))
-    # Stretches may differ in length by a slot, which must not read as noise. The mean is unchanged.
-    evened: Floats = means - np.outer([row.mean() for row in means], sizes / sizes.mean() - 1)
-    return evened
+def _with_control_variates(
+    sums: Totals, readings: Readings, lengths: Floats, scenario: Scenario, all_slots: int
+) -> _Estimate:
+    """The corrected sums, per stretch and run."""
+    controls = usable_controls(
+        readings.controls, readings.lagged, scenario, all_slots, sums.sent.sum()
+    )
+    uncorrected = np.stack(_Estimate(cost=sums.expected_penalty, sent=sums.sent))
+    return _Estimate._make(with_controls(uncorrected, np.diff(controls, axis=1), lengths))
+
+
+def _controls_help(corrected: Floats, uncorrected: Floats, penalty: MeasuredPenalty | None) -> bool:
+    """False if the correction adds noise, or if a penalty is too rare to regress on."""
+    if len(corrected) >= _ENOUGH_SAMPLES and corrected.var() >= uncorrected.var():
+        return False
+    return not (penalty and (penalty.rare_error or corrected.mean() <= 0))
+
+
+def _moved_to_budget(
+    estimate: _Estimate, max_rate: float, penalty: MeasuredPenalty | None
+) -> _Estimate:
+    """The samples at exactly the budget, if that at least halves their variance."""
+    if estimate.sent.min() <= 0:
+        return estimate
+    price = penalty.slope if penalty else estimate.cost.mean()
+    moved = at_the_budget(estimate.cost, estimate.sent, max_rate, price)
+    if moved.var() < estimate.cost.var() / 2:
+        return _Estimate(moved, np.full(len(moved), max_rate))
+    return estimate
+
+
+def _window_errors(
+    sums: Totals,
+    estimate_sums: Floats,
+    lengths: Floats,
+    histograms: PenaltyHistograms | None,
+    scenario: Scenario,
+) -> WindowErrors:
+    """Each figure's window error, which is infinite for a penalty that has no variance."""
+    errors = WindowErrors(
+        aoi=window_error(sums.aoi, lengths),
+        expected_aoi=window_error(sums.expected_aoi, lengths),
+        rate=window_error(sums.sent, lengths),
+        estimate=window_error(estimate_sums, lengths),
+    )
+    if histograms is None:
+        return errors
+    if lacks_variance(histograms.penalty.sum(axis=1), scenario):
+        errors = errors._replace(penalty=math.inf)
+    else:
+        errors = errors._replace(penalty=window_error(sums.penalty, lengths))
+    if lacks_variance(histograms.expected_penalty.sum(axis=1), scenario):
+        return errors._replace(expected_penalty=math.inf, estimate=math.inf)
+    return errors._replace(expected_penalty=window_error(sums.expected_penalty, lengths))

@@ -1,1 +1,1 @@
-"""How long runs must be, and how many of them, where that is left to us."""
+"""How long runs must be, and how many of them, where the caller of `evaluate` does not say."""

@@ -25,7 +25,7 @@ def memory_over_time(
 def queue_over_time(
     policy: CompiledPolicy, seeds: Sequence[int], slots: int, looks: int
 ) -> Iterator[Floats]:
-    """The same for the env's Q."""
+    """The env's queue Q, with one entry per seed, after each of `looks` stretches of `slots`."""
     players = in_stretches(policy, seeds, slots, looks)
     return (player.batch.sim.lanes["queue"].copy() for player in players)
 
@@ -60,7 +60,7 @@ def slot_by_slot(
 
 
 def frames(policy: Policy, scenario: Scenario, mode: str, slots: int, seed: int) -> Iterator[Any]:
-    """One episode in a render mode, a frame per slot."""
+    """Play one episode, and give a frame in this render mode for each slot."""
     from aoi_gym.rendering.scene import HISTORY
 
     check_described(scenario)
@@ -68,9 +68,11 @@ def frames(policy: Policy, scenario: Scenario, mode: str, slots: int, seed: int)
     options = Options(**options_of(policy), assumed=None if believed == scenario else believed)
     check_fit(policy, scenario, options)
     batch = Batch.seeded(scenario, options, [seed], drawn=True)
-    player, viewer = PythonPlayer(batch, policy, True), make_viewer(batch, 0, mode)
+    player = PythonPlayer(batch, policy, deterministic=True)
+    viewer = make_viewer(batch, 0, mode)
     # A recording plays a timeline's worth of slots first, so that its first frame is full.
-    for slot in range(0 if mode == "human" else -HISTORY, slots):
+    first_slot = 0 if mode == "human" else -HISTORY
+    for slot in range(first_slot, slots):
         player.play(1)
         viewer.record()
         if slot >= 0:

@@ -1,13 +1,24 @@
-"""The two ways to play a policy on a group of runs: compiled, or slot by slot from Python."""
+"""The two ways to play a policy on a group of runs: compiled, or slot by slot from Python.
 
-from typing import Any
+Each run is a lane of one `Batch`. Both players step it with the same compiled code, and add to the
+same running sums, so a policy gets the same figures in either form.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.core.kernels.runs import run_kernel, step_measured
 from aoi_gym.core.measuring.details import DetailCounts, allocate_counts
-from aoi_gym.core.measuring.penalty_tallies import count_all
+from aoi_gym.core.measuring.penalty_tallies import (
+    EXPECTED,
+    GUESSED,
+    SLOPE,
+    TRUE,
+    PenaltyTallies,
+    count_all,
+)
 from aoi_gym.core.measuring.tallies import Tallies, allocate_tallies
 from aoi_gym.core.state import isolated
 from aoi_gym.policies.asking import Asker
@@ -17,6 +28,31 @@ from aoi_gym.support.compiling.jit import specialise
 from aoi_gym.support.types import Floats
 
 
+class Totals(NamedTuple):
+    """Sums over slots, with an array for each figure. The last axis is the run.
+
+    In a scenario without a penalty, the penalty is the age, and the last two are 0.
+    """
+
+    aoi: Floats  # Σ αh
+    expected_aoi: Floats
+    sent: Floats
+    penalty: Floats
+    expected_penalty: Floats
+    penalty_slope: Floats  # ages that are 1% higher would raise the penalty by 1% of this
+    guessed_ages: Floats  # the ages that were seen past `Penalty.known_ages`
+
+
+class PenaltyHistograms(NamedTuple):
+    """Per power of two and run, how often so much penalty fell due between two transmissions.
+
+    They have no bins unless some penalty is exponential.
+    """
+
+    penalty: Floats
+    expected_penalty: Floats
+
+
 class Player:
     """Plays a fresh batch onwards, and keeps each lane's tallies."""
 
@@ -24,29 +60,41 @@ class Player:
         self.batch = batch
         self.tallies = allocate_tallies(batch.sim, batch.scenario, batch.options)
         self.details: DetailCounts | None = None
-        self.memory: Floats = np.zeros((batch.lanes, 0))
-        self._kept: Tallies | None = self.tallies
+        self.memory: Floats = np.zeros((batch.lanes, 0))  # a compiled policy's, per lane
+        self._active_tallies: Tallies | None = self.tallies
+        # The kernel is specialised to the types of its arguments, and so is reset if they change.
         self._kernel: Any = None
 
+    @property
+    def slot(self) -> int:
+        """The slots played so far, which are the same in all lanes."""
+        return int(self.batch.sim.lanes["slot"][0])
+
     def play(self, slots: int) -> None:
+        """Play so many more slots in every lane."""
         raise NotImplementedError
 
-    def totals(self) -> Floats:
-        """The sums of Σ αh and of its estimate, the transmissions, and those of any penalty."""
-        sim, penalties = self.batch.sim, self.tallies.penalties
-        rows = [self.tallies.ages, sim.lanes["sent"]]
-        if penalties is not None:
-            arguments = (penalties, sim.links, int(sim.lanes["slot"][0]))
-            specialise(count_all, *arguments)(*arguments)
-            rows.append(penalties.sums.T)
-        return np.vstack(rows)
+    def totals(self) -> Totals:
+        """A copy of each lane's sums since its first slot."""
+        aoi, expected_aoi = self.tallies.ages.copy()
+        sent = self.batch.sim.lanes["sent"].astype(np.float64)
+        if self.tallies.penalties is None:
+            zeros = np.zeros(self.batch.lanes)
+            return Totals(aoi, expected_aoi, sent, aoi, expected_aoi, zeros, zeros)
+        self._update_penalties(self.tallies.penalties)
+        sums = self.tallies.penalties.sums.T.copy()
+        return Totals(
+            aoi, expected_aoi, sent, sums[TRUE], sums[EXPECTED], sums[SLOPE], sums[GUESSED]
+        )
 
     def begin_measuring(self) -> None:
-        """Forget what the warm-up borrowed, and the sizes of its penalties."""
-        lanes, (lowest, rise) = self.batch.sim.lanes, self.tallies.borrowed
-        lowest[:], rise[:] = lanes["sent"] - self.batch.scenario.max_rate * lanes["slot"], 0
+        """Forget what the warm-up borrowed, and the histograms of its penalties."""
+        lanes = self.batch.sim.lanes
+        lowest_excess, greatest_rise = self.tallies.borrowed
+        lowest_excess[:] = lanes["sent"] - self.batch.scenario.max_rate * lanes["slot"]
+        greatest_rise[:] = 0
         if self.tallies.penalties is not None:
-            self.totals()
+            self._update_penalties(self.tallies.penalties)
             self.tallies.penalties.sizes[:] = 0
 
     def ages(self) -> Floats:
@@ -55,17 +103,36 @@ class Player:
         ages: Floats = sim.lanes["slot"] - sim.links["delivered_birth"].T
         return ages
 
+    def borrowed(self) -> Floats:
+        """Per lane, the most by which any span of the measured slots exceeded its budget."""
+        _, greatest_rise = self.tallies.borrowed
+        return np.array(greatest_rise)
+
+    def penalty_histograms(self) -> PenaltyHistograms | None:
+        """The histograms of the measured slots, or None in a scenario without a penalty."""
+        if self.tallies.penalties is None:
+            return None
+        sizes = self.tallies.penalties.sizes
+        return PenaltyHistograms(sizes[:, TRUE].T, sizes[:, EXPECTED].T)
+
     def count_details(self) -> DetailCounts:
         """Count the details of the coming slots, from zero."""
-        self.details, self._kernel = allocate_counts(self.batch.sim), None
+        self.details = allocate_counts(self.batch.sim)
+        self._kernel = None
         return self.details
 
     def keep_rewards(self) -> None:
         """Work out each slot's reward from now on, instead of the tallies."""
-        self._kept = self._kernel = None
+        self._active_tallies = None
+        self._kernel = None
 
     def refresh(self) -> None:
         """Take note that the batch has been changed from outside."""
+
+    def _update_penalties(self, penalties: PenaltyTallies) -> None:
+        """Bring every source's penalty up to now. Otherwise it is added up only when served."""
+        arguments = (penalties, self.batch.sim.links, self.slot)
+        specialise(count_all, *arguments)(*arguments)
 
 
 class CompiledPlayer(Player):
@@ -76,13 +143,20 @@ class CompiledPlayer(Player):
         self._policy = policy
         self._actions = isolated(np.zeros(batch.lanes * batch.scenario.max_per_slot, np.int64))
         self.memory = isolated(policy.initial_state(batch.lanes).memory)
-        self._own = (policy.parts(), policy.params, self.memory, self._actions)
+        self._policy_arguments = (policy.parts(), policy.params, self.memory, self._actions)
 
     def play(self, slots: int) -> None:
-        arguments = (self.batch.sim, self._kept, self.details, *self._own, slots)
+        arguments = (
+            self.batch.sim,
+            self._active_tallies,
+            self.details,
+            *self._policy_arguments,
+            slots,
+        )
         if self._kernel is None:
             self._kernel = self._policy.specialise(run_kernel(self._policy.rule), *arguments)
-        if not self._kernel(*arguments):
+        are_actions_valid = self._kernel(*arguments)
+        if not are_actions_valid:
             self._policy.check(self._actions)
 
 
@@ -92,21 +166,30 @@ class PythonPlayer(Player):
     def __init__(self, batch: Batch, policy: Policy, deterministic: bool) -> None:
         super().__init__(batch)
         self._ask = Asker(policy, batch, deterministic)
-        self._flat = batch.observe()
+        self._observations = batch.observe()
 
     def play(self, slots: int) -> None:
         for _ in range(slots):
-            actions, self._flat = self._ask(self._flat), np.empty_like(self._flat)
-            arguments = (self.batch.sim, self._kept, self.details, actions, self._flat)
+            actions = self._ask(self._observations)
+            # The policy may keep what it was shown, so the next observations get a new array.
+            self._observations = np.empty_like(self._observations)
+            arguments = (
+                self.batch.sim,
+                self._active_tallies,
+                self.details,
+                actions,
+                self._observations,
+            )
             if self._kernel is None:
                 self._kernel = specialise(step_measured, *arguments)
             self._kernel(*arguments)
 
     def refresh(self) -> None:
-        self._flat = self.batch.observe()
+        self._observations = self.batch.observe()
 
 
 def player_for(batch: Batch, policy: Policy, deterministic: bool) -> Player:
+    """The compiled player if the policy has a compiled form, and otherwise the one in Python."""
     policy = as_played(policy, deterministic)
     if isinstance(policy, CompiledPolicy):
         return CompiledPlayer(batch, policy)

@@ -1,19 +1,26 @@
-"""Playing many runs: in groups, on threads, and in chunks between which progress is reported."""
+"""Playing many runs, and reading their running sums at the bounds of their stretches.
 
-import contextlib
+The runs of a compiled policy are played in groups, which share threads. A policy in Python plays
+all runs as one batch. Either way, a run's draws depend only on its seed, so the grouping changes no
+result. Slots are played in chunks, between which progress is reported and Ctrl-C is noticed.
+"""
+
+import itertools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.core.measuring.details import BINS, COUNTS
-from aoi_gym.evaluation.lengths.defaults import sample_marks
-from aoi_gym.evaluation.playing.players import Player, player_for
-from aoi_gym.evaluation.playing.queues import Queues, hasten
+from aoi_gym.evaluation.lengths.stretches import sample_positions
+from aoi_gym.evaluation.playing.acceleration import accelerate
+from aoi_gym.evaluation.playing.players import PenaltyHistograms, Player, Totals, player_for
+from aoi_gym.evaluation.playing.queues import Queues
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.asking import sampling_seeded
 from aoi_gym.policies.compiled import CompiledPolicy
@@ -23,9 +30,13 @@ from aoi_gym.support.limits import check_memory
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Array, Floats
 
-_GROUP_CELLS = 512  # lanes times sources in one compiled group, to stay in the L1 cache
-_CHUNK_CELLS = 5_000_000  # compiled work between looks at progress and Ctrl-C
+# These affect only speed, and how soon a call responds.
+_GROUP_CELLS = 512  # runs times sources in one compiled group, to stay in the L1 cache
+_CHUNK_CELLS = 5_000_000  # runs times sources times slots in one compiled chunk
 _CHUNK_PYTHON_SLOTS = 100
+_DETAIL_COPIES = 3  # the details are held as counted, joined per group, and joined over groups
+
+_Record = TypeVar("_Record")
 
 
 class Task(NamedTuple):
@@ -43,99 +54,134 @@ class Task(NamedTuple):
         return isinstance(self.policy, CompiledPolicy)
 
 
-class Course(NamedTuple):
-    """What runs did. The last axis of every array is the run."""
+class Readings(NamedTuple):
+    """The running sums and the queue. The last two axes of each array are the bound and the run."""
 
-    totals: Floats  # `Player.totals`, per figure and mark
-    queue: Floats  # `Queues.level`, per mark
-    controls: Floats  # per column and mark
-    lagged: Floats
+    totals: Totals
+    queue: Floats  # see `Queues.level`
+    controls: Floats  # the control variates, with a row for each column of `Tallies.controls`
+    lagged: Floats  # the same sums, as a slow queue follows them
+
+
+class RunRecords(NamedTuple):
+    """What a set of runs did. The last axis of every array is the run, or else the sample."""
+
+    readings: Readings
     last_ages: Floats  # per source
     borrowed: Floats
-    sizes: Floats | None = None  # `PenaltyTallies.sizes`, per figure and power of two
-    counts: Array | None = None  # `DetailCounts`, per source and sample
-    histogram: Floats | None = None  # per bin and sample
+    penalty_histograms: PenaltyHistograms | None
+    detail_counts: Array | None = None  # per source and sample
+    age_histogram: Floats | None = None  # per bin and sample
 
 
-def record(
-    task: Task, seeds: range, marks: list[int], queues: Queues, hastened: bool, report: Report
-) -> Course:
-    """Play the runs. Compiled ones share threads, which end with the call, so forking is safe."""
-    count = task.scenario.num_sources
+def play_runs(
+    task: Task, seeds: range, bounds: list[int], queues: Queues, accelerated: bool, report: Report
+) -> RunRecords:
+    """Play one run for each seed. The warm-up lasts until the first of the stretches' `bounds`."""
+    sources = task.scenario.num_sources
+    warmup = bounds[0]
+    sample_starts: list[int] = []
     if task.details:
-        needed = 3 * len(seeds) * (8 * BINS + COUNTS.itemsize * count)
-        check_memory(f"the details of {len(seeds):,} runs of {count:,} sources", needed)
-    tracker = _Tracker(len(seeds) * marks[-1], report)
+        needed = _DETAIL_COPIES * len(seeds) * (8 * BINS + COUNTS.itemsize * sources)
+        check_memory(f"the details of {len(seeds):,} runs of {sources:,} sources", needed)
+        sample_starts = sample_positions(bounds, len(seeds))[:-1]
+    progress = _Progress(len(seeds) * bounds[-1], report)
 
-    def work(group: range) -> Course:
+    def play_group(group: range) -> RunRecords:
         batch = Batch.seeded(task.scenario, task.options, group)
         player = player_for(batch, task.policy, task.deterministic)
-        chunk = _CHUNK_CELLS // (len(group) * count) if task.compiled else _CHUNK_PYTHON_SLOTS
+        chunk = _CHUNK_CELLS // (len(group) * sources) if task.compiled else _CHUNK_PYTHON_SLOTS
 
         def play(slots: int) -> None:
-            while slots > 0 and not tracker.cancelled:
+            while slots > 0 and not progress.cancelled:
                 player.play(min(chunk, slots))
-                tracker.add(min(chunk, slots) * len(group))
+                progress.add(min(chunk, slots) * len(group))
                 slots -= chunk
 
-        if hastened:
-            hasten(player, queues, marks[0], play)
-        play(marks[0] - int(batch.sim.lanes["slot"][0]))
-        return _measure(player, marks, play, queues, task.details, cut=len(seeds) == 1)
+        if accelerated:
+            accelerate(player, queues, warmup, play)
+        play(warmup - player.slot)
+        return _play_stretches(player, bounds, play, queues, sample_starts)
 
     if not task.compiled:
-        seeded = sampling_seeded(task.policy, seeds[0])
-        with contextlib.nullcontext() if task.deterministic else seeded:
-            return work(seeds)
-    rounds = math.ceil(len(seeds) * count / _GROUP_CELLS / task.threads)
-    parts = min(len(seeds), rounds * task.threads)
-    groups = [seeds[len(seeds) * i // parts : len(seeds) * (i + 1) // parts] for i in range(parts)]
-    with ThreadPoolExecutor(min(task.threads, parts)) as pool:
+        if task.deterministic:
+            return play_group(seeds)
+        with sampling_seeded(task.policy, seeds[0]):
+            return play_group(seeds)
+    groups = _groups(seeds, sources, task.threads)
+    # The threads end with the call, so forking is safe.
+    with ThreadPoolExecutor(min(task.threads, len(groups))) as pool:
         try:
-            fields: Any = zip(*pool.map(work, groups), strict=True)
-            return Course._make(None if f[0] is None else np.concatenate(f, -1) for f in fields)
+            return _joined(list(pool.map(play_group, groups)), partial(np.concatenate, axis=-1))
         finally:
-            tracker.cancelled = True
+            progress.cancelled = True  # after an error or Ctrl-C, the other threads stop too
 
 
-def _measure(
+def _groups(seeds: range, sources: int, threads: int) -> list[range]:
+    """Split the seeds evenly into groups that fit the cache, with equally many for each thread."""
+    runs = len(seeds)
+    per_thread = math.ceil(runs * sources / _GROUP_CELLS / threads)
+    count = min(runs, per_thread * threads)
+    return [seeds[runs * i // count : runs * (i + 1) // count] for i in range(count)]
+
+
+def _play_stretches(
     player: Player,
-    marks: list[int],
+    bounds: list[int],
     play: Callable[[int], None],
     queues: Queues,
-    details: bool,
-    cut: bool,
-) -> Course:
-    """Play from the first mark to the last. `cut` counts the details of each sample apart."""
-    count_from = () if not details else sample_marks(marks)[:-1] if cut else (0,)
-    looks, counted, tallies = [], [], player.tallies
+    sample_starts: Collection[int],
+) -> RunRecords:
+    """Play from the first bound to the last. Details are counted anew at `sample_starts`."""
+
+    def read() -> Readings:
+        controls, lagged = player.tallies.controls.T.copy(), player.tallies.lagged.T.copy()
+        return Readings(player.totals(), queues.level(player), controls, lagged)
+
     player.begin_measuring()
-    for position, slots in enumerate([*np.diff(marks).tolist(), 0]):
-        controls, lagged = tallies.controls.T.copy(), tallies.lagged.T.copy()
-        looks.append((player.totals(), queues.level(player), controls, lagged))
-        if position in count_from:
-            counted.append(player.count_details())
-        play(slots)
-    totals, queue, controls, lagged = (np.stack(part, axis=-2) for part in zip(*looks, strict=True))
-    sizes = tallies.penalties and np.moveaxis(tallies.penalties.sizes, 0, -1)
-    course = Course(totals, queue, controls, lagged, player.ages(), tallies.borrowed[1], sizes)
+    readings = [read()]
+    details = []
+    for position, (start, end) in enumerate(itertools.pairwise(bounds)):
+        if position in sample_starts:
+            details.append(player.count_details())
+        play(end - start)
+        readings.append(read())
+    records = RunRecords(
+        readings=_joined(readings, partial(np.stack, axis=-2)),
+        last_ages=player.ages(),
+        borrowed=player.borrowed(),
+        penalty_histograms=player.penalty_histograms(),
+    )
     if not details:
-        return course
-    return course._replace(
-        counts=np.concatenate([part.counts for part in counted]).T,
-        histogram=np.concatenate([part.histogram for part in counted]).T,
+        return records
+    return records._replace(
+        detail_counts=np.concatenate([sample.counts for sample in details]).T,
+        age_histogram=np.concatenate([sample.histogram for sample in details]).T,
     )
 
 
-class _Tracker:
+def _joined(records: Sequence[_Record], join: Callable[[Any], Any]) -> _Record:
+    """One record from several, by calling `join` on the arrays of each field, however nested."""
+    first: Any = records[0]
+    joined: Any = None
+    if isinstance(first, tuple):
+        joined = type(first)(*(_joined(field, join) for field in zip(*records, strict=True)))
+    elif first is not None:
+        joined = join(records)
+    return cast(_Record, joined)
+
+
+class _Progress:
     """Counts finished slots across threads, and tells them when to give up."""
 
-    def __init__(self, total: int, report: Report) -> None:
+    def __init__(self, total_slots: int, report: Report) -> None:
         self.cancelled = False
-        self._total, self._done, self._report = total, 0, report
+        self._total_slots = total_slots
+        self._done_slots = 0
+        self._report = report
         self._lock = threading.Lock()
 
     def add(self, slots: int) -> None:
         with self._lock:
-            self._done += slots
-            self._report(self._done / self._total)
+            self._done_slots += slots
+            self._report(self._done_slots / self._total_slots)

@@ -1,7 +1,11 @@
-"""Each source's age and rate, the peak age, and the age's tail."""
+"""The figures of `details=True`: each source's age and rate, the peak age, and the age's tail.
+
+Each is a ratio of two sums over all samples, such as the ages over the slots. Its interval is
+Student's, after the delta method has made the ratio linear in the samples.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,53 +15,70 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array, Floats
 
-_TAIL_POINTS = 60
+_TAIL_POINTS = 60  # enough for a smooth plot
+
+
+class Figure(NamedTuple):
+    value: float
+    ci: float
+
+
+class SourceFigures(NamedTuple):
+    values: Floats
+    cis: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Details:
-    """The counts of each sample, which is the last axis. `Result` describes the figures."""
+    """What the runs counted. The last axis of each array but `weights` is the sample."""
 
     weights: Floats
     lengths: Floats  # the slots of each sample
-    counts: Array  # per source
-    histogram: Floats  # per bin, up to the oldest age seen
+    # Per source: the sum of its "ages", how often it was "sent", the "drops" of its age, and the
+    # sum of the "peaks" from which it dropped.
+    counts: Array
+    histogram: Floats  # the weighted slots per bin of age, up to the oldest age seen
 
     @classmethod
     def of(cls, scenario: Scenario, lengths: Floats, counts: Array, histogram: Floats) -> "Details":
-        used = np.flatnonzero(histogram.any(axis=1))[-1] + 1
-        return cls(scenario.arrays().weights, lengths, counts, histogram[:used].copy())
+        """Keep these counts, without the histogram's empty bins at the end."""
+        used_bins = np.flatnonzero(histogram.any(axis=1))[-1] + 1
+        return cls(scenario.arrays().weights, lengths, counts, histogram[:used_bins].copy())
 
-    def per_source(self, name: str) -> tuple[Floats, Floats]:
-        """The mean per slot of one of the counts, and its half-width."""
+    def per_source(self, name: str) -> SourceFigures:
+        """Each source's mean per slot of one field of `counts`."""
         means, influence = _ratio(self.counts[name], self.lengths)
-        return means, np.array([half_width(row) for row in influence])
+        return SourceFigures(means, np.array([half_width(row) for row in influence]))
 
-    def peak(self) -> tuple[float, float]:
+    def peak(self) -> Figure:
+        """The weighted mean peak age, which is NaN if some source's age never dropped."""
         if not self.counts["drops"].any(axis=1).all():
-            return np.nan, np.nan
+            return Figure(np.nan, np.nan)
         means, influence = _ratio(self.counts["peaks"], self.counts["drops"])
-        return float(self.weights @ means), half_width(self.weights @ influence)
+        return Figure(float(self.weights @ means), half_width(self.weights @ influence))
 
-    def violation(self, deadline: float) -> tuple[float, float]:
+    def violation(self, deadline: float) -> Figure:
+        """The weighted share of slots in which the age is over `deadline`."""
         oldest_in_time = np.floor(checks.Range(0, 1e18).check("deadline", deadline))
         edges = first_ages()[: len(self.histogram) + 1]
-        # A wide bin that the deadline cuts is shared out evenly.
+        # This is the share of each bin that is late. A wide bin that the deadline cuts is shared
+        # out evenly, and the smaller of its two parts is added to the interval.
         late = np.clip((edges[1:] - oldest_in_time - 1) / np.diff(edges), 0, 1)
         share, influence = _ratio(late @ self.histogram, self.lengths)
-        cut = np.minimum(late, 1 - late) @ self.histogram.sum(axis=1) / self.lengths.sum()
-        return min(float(share), 1.0), half_width(influence) + float(cut)
+        bin_error = np.minimum(late, 1 - late) @ self.histogram.sum(axis=1) / self.lengths.sum()
+        return Figure(min(float(share), 1.0), half_width(influence) + float(bin_error))
 
     def deadlines(self) -> list[int]:
-        """For a plot of the tail: evenly spread from 0 to just under the oldest age seen."""
+        """The deadlines for a plot of the tail, from 0 to just under the oldest age seen."""
         oldest = first_ages()[len(self.histogram) - 1]
         return sorted({round(age) for age in np.linspace(0, oldest - 1, _TAIL_POINTS).tolist()})
 
 
-def _ratio(above: Floats, below: Floats) -> tuple[Floats, Floats]:
-    """The ratio of the sums over samples, and each sample's pull on it, by the delta method."""
-    ratio = above.sum(axis=-1, keepdims=True) / below.sum(axis=-1, keepdims=True)
-    return ratio[..., 0], (above - ratio * below) / below.mean(axis=-1, keepdims=True)
+def _ratio(numerators: Floats, denominators: Floats) -> tuple[Floats, Floats]:
+    """The ratio of two sums over samples, and each sample's influence on it (the delta method)."""
+    ratio = numerators.sum(axis=-1, keepdims=True) / denominators.sum(axis=-1, keepdims=True)
+    influence = (numerators - ratio * denominators) / denominators.mean(axis=-1, keepdims=True)
+    return ratio.squeeze(axis=-1), influence
 
 
 class DetailedFigures:
@@ -68,20 +89,20 @@ class DetailedFigures:
     @property
     def source_aoi(self) -> Floats:
         """Each source's mean true age."""
-        return self._details().per_source("ages")[0]
+        return self._details().per_source("ages").values
 
     @property
     def source_aoi_ci(self) -> Floats:
-        return self._details().per_source("ages")[1]
+        return self._details().per_source("ages").cis
 
     @property
     def source_rate(self) -> Floats:
         """The share of slots in which each source was served."""
-        return self._details().per_source("sent")[0]
+        return self._details().per_source("sent").values
 
     @property
     def source_rate_ci(self) -> Floats:
-        return self._details().per_source("sent")[1]
+        return self._details().per_source("sent").cis
 
     @property
     def peak_aoi(self) -> float:
@@ -89,31 +110,37 @@ class DetailedFigures:
 
         NaN if some source never got one.
         """
-        return self._details().peak()[0]
+        return self._details().peak().value
 
     @property
     def peak_aoi_ci(self) -> float:
-        return self._details().peak()[1]
+        return self._details().peak().ci
 
     def violation(self, deadline: float) -> float:
         """The weighted share of slots in which the age is over `deadline`."""
-        return self._details().violation(deadline)[0]
+        return self._details().violation(deadline).value
 
     def violation_ci(self, deadline: float) -> float:
-        return self._details().violation(deadline)[1]
+        return self._details().violation(deadline).ci
 
     def detailed_figures(self) -> dict[str, Any]:
-        """All of these, ready for strict JSON, with the tail at up to 60 deadlines."""
+        """All detailed figures, ready for strict JSON, with the tail at up to 60 deadlines."""
         details = self._details()
-        figures: dict[str, Any] = {}
-        for name, count in (("source_aoi", "ages"), ("source_rate", "sent")):
-            figures[name], figures[f"{name}_ci"] = (a.tolist() for a in details.per_source(count))
-        peak = (None if np.isnan(value) else value for value in details.peak())
-        figures["peak_aoi"], figures["peak_aoi_ci"] = peak
-        figures["deadlines"] = details.deadlines()
-        tail = zip(*map(details.violation, figures["deadlines"]), strict=True)
-        figures["violation"], figures["violation_ci"] = map(list, tail)
-        return figures
+        ages, rates = details.per_source("ages"), details.per_source("sent")
+        peak = details.peak()
+        deadlines = details.deadlines()
+        violations = [details.violation(deadline) for deadline in deadlines]
+        return {
+            "source_aoi": ages.values.tolist(),
+            "source_aoi_ci": ages.cis.tolist(),
+            "source_rate": rates.values.tolist(),
+            "source_rate_ci": rates.cis.tolist(),
+            "peak_aoi": None if np.isnan(peak.value) else peak.value,
+            "peak_aoi_ci": None if np.isnan(peak.ci) else peak.ci,
+            "deadlines": deadlines,
+            "violation": [violation.value for violation in violations],
+            "violation_ci": [violation.ci for violation in violations],
+        }
 
     def _details(self) -> Details:
         if self.details is None:

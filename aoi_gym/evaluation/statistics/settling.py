@@ -1,19 +1,38 @@
-"""Whether runs had settled when measuring began, judged from the runs themselves."""
+"""Drift tests: whether runs had reached their steady state when measuring began.
+
+The AoI and the rate are tested as in Geweke's diagnostic, by comparing the mean of an early part of
+each run with that of a late part. The queue is tested for a net gain from start to end. All three
+are t tests over the runs. A few runs give those little power, so the scatter between their
+stretches is used as well, as in the method of batch means.
+
+All thresholds here were chosen. They lean towards finding no drift, since a false alarm plays the
+runs again and may withhold a verdict.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.evaluation.lengths.defaults import STRETCHES
-from aoi_gym.evaluation.playing.queues import Queues
+from aoi_gym.evaluation.lengths.stretches import STRETCHES
 from aoi_gym.evaluation.statistics.intervals import half_width
 from aoi_gym.support.types import Floats
 
-_CONFIDENCE = 0.999  # that a drift is real
-_NEGLIGIBLE = 5e-5  # as a share of the AoI or the budget
-_FEW_RUNS = 8
-_PLAIN_TREND = 0.02  # the least that stretches alone can show, if there are few runs to compare
+_CONFIDENCE = 0.999  # of the t tests
+_NEGLIGIBLE = 5e-5  # a drift below this share of the AoI or the budget is ignored
+_EARLY = slice(STRETCHES // 4)  # the first quarter of a run
+_LATE = slice(STRETCHES // 2, None)  # its second half
+
+_FEW_RUNS = 8  # with fewer than this, the stretches are used as well
+# Stretches are correlated, so their standard error is too low. A trend that only they show must be
+# this many standard errors, and this share of the figure.
+_STRETCH_ERRORS = 8
+_LEAST_STRETCH_TREND = 0.02
+
+# A timetable makes all runs swing together, which a test over runs would take for drift. So a drift
+# must also be this many standard deviations of that swing.
+_QUEUE_SWINGS = 3
+_TREND_SWINGS = 4
 
 
 class UnsettledWarning(UserWarning):
@@ -21,11 +40,11 @@ class UnsettledWarning(UserWarning):
 
 
 class Drift(NamedTuple):
-    """What still moved, beyond chance. Each is a signed share, and 0 if it did not."""
+    """What still moved while runs were measured. Each is a signed share, or 0 if within chance."""
 
-    queue: float = 0.0  # what the queue gained, against the budget of the same slots
-    rate: float = 0.0  # the rise from the first quarter to the second half, against the budget
-    age: float = 0.0  # likewise, against the AoI
+    queue: float = 0.0  # what the queue gained, as a share of the budget of the same slots
+    rate: float = 0.0  # the rise from the first quarter to the second half, over the budget
+    age: float = 0.0  # the AoI's rise between the same parts, as a share of its mean
 
     @property
     def size(self) -> float:
@@ -33,61 +52,85 @@ class Drift(NamedTuple):
         return max(map(abs, self))
 
     def __str__(self) -> str:
-        words = {
-            "queue": "the queue {} by {:.2%} of the budget",
-            "rate": "the rate {} by {:.2%} of the budget",
-            "age": "the AoI {} by {:.2%}",
-        }
+        sentences = (
+            (self.queue, "the queue {} by {:.2%} of the budget"),
+            (self.rate, "the rate {} by {:.2%} of the budget"),
+            (self.age, "the AoI {} by {:.2%}"),
+        )
         return " and ".join(
-            words[name].format("rose" if share > 0 else "fell", abs(share))
-            for name, share in self._asdict().items()
+            sentence.format("rose" if share > 0 else "fell", abs(share))
+            for share, sentence in sentences
             if share
         )
 
 
 def find_drift(
-    ages: Floats, sent: Floats, gains: Floats, lengths: Floats, max_rate: float, queues: Queues
+    ages: Floats, sent: Floats, queue_gains: Floats | None, lengths: Floats, max_rate: float
 ) -> Drift:
-    """From the sums of the AoI, the transmissions and the queue's gains, per stretch and run."""
+    """Test the queue, the rate and the AoI for drift.
+
+    Args:
+        ages: the sums of the AoI, or of the penalty, per stretch and run.
+        sent: the transmissions, per stretch and run.
+        queue_gains: per stretch and run, or None if the policy looks at no queue.
+        lengths: of the stretches.
+        max_rate: the budget.
+    """
     if len(lengths) < STRETCHES:
         return Drift()
-    budget = max_rate * lengths.sum()
-    queue = _queue_gain(gains) / budget if queues.env or queues.own else 0.0
-    rate = _trend(sent, lengths, max_rate, grain=1.0)
-    age = _trend(ages, lengths, ages.sum(axis=0).mean() / lengths.sum(), grain=0.0)
-    return Drift(*(float(share) * (abs(share) > _NEGLIGIBLE) for share in (queue, rate, age)))
+    queue = 0.0
+    if queue_gains is not None:
+        queue = _significant_gain(queue_gains) / (max_rate * lengths.sum())
+    mean_age = ages.sum(axis=0).mean() / lengths.sum()
+    rate = _significant_trend(sent, lengths, level=max_rate, resolution=1.0)
+    age = _significant_trend(ages, lengths, level=mean_age, resolution=0.0)
+    return Drift(_unless_negligible(queue), _unless_negligible(rate), _unless_negligible(age))
 
 
-def _queue_gain(gains: Floats) -> float:
+def _unless_negligible(share: float) -> float:
+    return float(share) if abs(share) > _NEGLIGIBLE else 0.0
+
+
+def _significant_gain(gains: Floats) -> float:
+    """The queue's mean gain over a whole run, in transmissions, or 0 if it may be chance."""
+    stretches, runs = gains.shape
     totals = gains.sum(axis=0)
-    doubt = half_width(totals, _CONFIDENCE) if len(totals) > 1 else math.inf
-    if len(totals) < _FEW_RUNS:
-        # A queue that pulls back wanders less than its steps added up as if independent.
-        steps = _coarse(gains).ravel()
-        doubt = min(doubt, STRETCHES * half_width(steps, _CONFIDENCE))
+    threshold = half_width(totals, _CONFIDENCE) if runs > 1 else math.inf
+    if runs < _FEW_RUNS:
+        # This treats the steps as independent. A queue that reverts to its mean wanders less.
+        steps = _merged(gains).ravel()
+        threshold = min(threshold, STRETCHES * half_width(steps, _CONFIDENCE))
     # Transmissions are whole, and may keep to a timetable, so even a steady queue swings.
-    doubt = max(doubt, 1, 3 * float(gains.mean(axis=1)[len(gains) // 2 :].std()))
-    return float(totals.mean()) if abs(totals.mean()) > doubt else 0.0
+    swing = float(gains.mean(axis=1)[stretches // 2 :].std())
+    threshold = max(threshold, 1, _QUEUE_SWINGS * swing)
+    return float(totals.mean()) if abs(totals.mean()) > threshold else 0.0
 
 
-def _trend(sums: Floats, lengths: Floats, level: float, grain: float) -> float:
-    """The rise in a figure as a share of `level`, if beyond chance and a timetable's swing."""
+def _significant_trend(sums: Floats, lengths: Floats, level: float, resolution: float) -> float:
+    """A figure's rise from the early to the late part, over `level`, or 0 if it may be chance.
+
+    `resolution` is the least step of the figure's sums, such as one transmission.
+    """
     if level <= 0:  # a penalty that never occurred
         return 0.0
-    sums, lengths = _coarse(sums), _coarse(lengths)
-    early, late = slice(STRETCHES // 4), slice(STRETCHES // 2, None)
-    first, last = (sums[part].sum(axis=0) / lengths[part].sum() for part in (early, late))
-    rises, runs = last - first, sums.shape[1]
-    scatter = sums[late] - np.outer(lengths[late], last)
-    doubt = half_width(rises, _CONFIDENCE) if runs > 1 else math.inf
+    sums, lengths = _merged(sums), _merged(lengths)
+    _, runs = sums.shape
+    early_slots, late_slots = lengths[_EARLY].sum(), lengths[_LATE].sum()
+    early_means = sums[_EARLY].sum(axis=0) / early_slots
+    late_means = sums[_LATE].sum(axis=0) / late_slots
+    rises = late_means - early_means
+    scatter = sums[_LATE] - np.outer(lengths[_LATE], late_means)
+
+    threshold = half_width(rises, _CONFIDENCE) if runs > 1 else math.inf
     if runs < _FEW_RUNS:
-        spread = scatter.std() * math.sqrt((4 + 2) / STRETCHES / runs) / lengths.mean()
-        doubt = min(doubt, max(8 * spread, _PLAIN_TREND * level))
-    swing = max(grain, 4 * scatter.mean(axis=1).std())
-    doubt = max(doubt, swing * math.hypot(1 / lengths[early].sum(), 1 / lengths[late].sum()))
-    return float(rises.mean() / level) if abs(rises.mean()) > doubt else 0.0
+        # The mean of a quarter of a run has 4 times the variance of the whole's, and a half's 2.
+        error = scatter.std() * math.sqrt((4 + 2) / STRETCHES / runs) / lengths.mean()
+        threshold = min(threshold, max(_STRETCH_ERRORS * error, _LEAST_STRETCH_TREND * level))
+    swing = max(resolution, _TREND_SWINGS * scatter.mean(axis=1).std())
+    threshold = max(threshold, swing * math.hypot(1 / early_slots, 1 / late_slots))
+    return float(rises.mean() / level) if abs(rises.mean()) > threshold else 0.0
 
 
-def _coarse(sums: Floats) -> Floats:
-    """Added up into STRETCHES rows."""
+def _merged(sums: Floats) -> Floats:
+    """The sums of neighbouring stretches, added up into exactly `STRETCHES` rows."""
     return np.add.reduceat(sums, np.arange(STRETCHES) * len(sums) // STRETCHES)

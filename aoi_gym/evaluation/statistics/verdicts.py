@@ -1,13 +1,16 @@
-"""What may be concluded from two policies' runs."""
+"""Comparing two policies: a paired t test on runs with common random numbers.
+
+A significant difference is a win only if nothing else could explain it. So it must also exceed any
+drift, the effect of rare events that the runs met too seldom, and what the winner gained by
+spending more than the budget.
+"""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aoi_gym.evaluation.statistics.intervals import half_width
+from aoi_gym.evaluation.statistics.intervals import ROUNDING, half_width
 from aoi_gym.support.types import Floats
-
-_ROUNDING = 1e-9  # as a share of the AoI
 
 
 @dataclass(frozen=True)
@@ -33,36 +36,52 @@ class Difference:
 
 
 class Side(NamedTuple):
-    """One policy's figure. The numbers are in slots of AoI."""
+    """One policy's side of a comparison. All numbers are in the units of the compared figure."""
 
     samples: Floats
     charges: Floats  # per sample, the price of what was spent over the budget; negative under it
-    window_error: float
-    drift: float
+    window_error: float  # the half-width of the error that all its runs share
+    drift_error: float  # about how far drift may have moved the mean
+    rare_state_error: float  # about how far rare events that it met too seldom may move it
     feasible: bool
-    starved: bool
     remedy: str  # what to do if it is not feasible
-    rare_state_error: float = 0.0
-    consistent: bool = True
+    starved: bool
+    consistent: bool
+
+
+class Gap(NamedTuple):
+    """A difference between two means, with the half-width of its 95% interval."""
+
+    mean: float
+    ci: float
 
 
 def judge(ours: Side, theirs: Side) -> Difference:
-    shared = 0.0 if ours is theirs else math.hypot(ours.window_error, theirs.window_error)
-    mean, noise = gap(ours.samples, theirs.samples)
-    ci, base = math.hypot(noise, shared), float(theirs.samples.mean())
-    percent = 100 / base if base > 0 else math.nan
-    verdict, note = _verdict(ours, theirs, mean, ci, shared)
-    return Difference(mean, ci, mean * percent, ci * percent, verdict, note)
+    """Our figure minus theirs, with a verdict. Passing one object twice compares it with itself."""
+    difference = gap(ours.samples, theirs.samples)
+    ci = math.hypot(difference.ci, _window_error(ours, theirs))
+    verdict, note = _disqualification(ours, theirs) or _verdict(ours, theirs, difference.mean, ci)
+    reference = float(theirs.samples.mean())
+    to_percent = 100 / reference if reference > 0 else math.nan
+    return Difference(
+        difference.mean, ci, difference.mean * to_percent, ci * to_percent, verdict, note
+    )
 
 
-def gap(ours: Floats, theirs: Floats) -> tuple[float, float]:
-    """The difference of the means, and its half-width: run by run, if there are equally many."""
+def gap(ours: Floats, theirs: Floats) -> Gap:
+    """The difference of two means. The samples are paired if there are equally many."""
     if len(ours) != len(theirs):
-        return float(ours.mean() - theirs.mean()), math.hypot(half_width(ours), half_width(theirs))
-    return float((ours - theirs).mean()), half_width(ours - theirs)
+        ci = math.hypot(half_width(ours), half_width(theirs))
+        return Gap(float(ours.mean() - theirs.mean()), ci)
+    return Gap(float((ours - theirs).mean()), half_width(ours - theirs))
 
 
-def _verdict(ours: Side, theirs: Side, mean: float, ci: float, shared: float) -> tuple[str, str]:
+def _window_error(ours: Side, theirs: Side) -> float:
+    return 0.0 if ours is theirs else math.hypot(ours.window_error, theirs.window_error)
+
+
+def _disqualification(ours: Side, theirs: Side) -> tuple[str, str] | None:
+    """The verdict and its note if either side cannot be compared at all, and otherwise None."""
     if not ours.consistent:
         return "inconsistent", ""
     if not ours.feasible:
@@ -70,30 +89,36 @@ def _verdict(ours: Side, theirs: Side, mean: float, ci: float, shared: float) ->
     if not theirs.consistent:
         return "undecided", "The reference's figures contradict each other, so there is no verdict."
     if not theirs.feasible:
-        return (
-            "undecided",
-            f"The reference is over its budget, so there is no verdict. {theirs.remedy}",
-        )
+        note = f"The reference is over its budget, so there is no verdict. {theirs.remedy}"
+        return "undecided", note
+    return None
+
+
+def _verdict(ours: Side, theirs: Side, mean: float, ci: float) -> tuple[str, str]:
+    """The verdict and its note, for a difference with this mean and half-width."""
     if math.isinf(ci):
         return "unsettled", "The penalty has no interval, so there is no verdict."
-    margin = abs(mean) - ci - _ROUNDING * theirs.samples.mean()
-    drift = 0.0 if ours is theirs else ours.drift + theirs.drift
-    if drift and margin <= drift:
+    margin = abs(mean) - ci - ROUNDING * theirs.samples.mean()  # positive if it is significant
+    if ours is theirs:  # both have the same errors, which cancel
+        drift_error = rare_error = 0.0
+    else:
+        drift_error = ours.drift_error + theirs.drift_error
+        rare_error = max(ours.rare_state_error, theirs.rare_state_error)
+    if drift_error and margin <= drift_error:
         return "unsettled", "The runs still drifted by more than the difference."
-    unmet = 0.0 if ours is theirs else max(ours.rare_state_error, theirs.rare_state_error)
-    if unmet and margin <= drift + unmet:
-        return (
-            "unsettled",
-            "The channel's rare states, or rare high ages, could make up the difference.",
-        )
+    if rare_error and margin <= drift_error + rare_error:
+        note = "The channel's rare states, or rare high ages, could make up the difference."
+        return "unsettled", note
+
     winner, loser = (ours, theirs) if mean < 0 else (theirs, ours)
     if winner.starved or (loser.starved and margin <= 0):
         return "unsettled", "An age that keeps growing has no long-run mean to compare."
     if margin <= 0:
         return "tie", ""
     if winner.charges.mean() > 0:
-        charged, noise = gap(winner.samples + winner.charges, loser.samples)
-        if charged + math.hypot(noise, shared) + drift >= 0:
+        charged = gap(winner.samples + winner.charges, loser.samples)
+        charged_ci = math.hypot(charged.ci, _window_error(ours, theirs))
+        if charged.mean + charged_ci + drift_error >= 0:
             whose = "its" if winner is ours else "the reference's"
             return "tie", f"The difference does not survive a charge for {whose} overspending."
-    return "better" if mean < 0 else "worse", ""
+    return ("better" if mean < 0 else "worse"), ""

@@ -24,8 +24,7 @@ def attempts(results, may_grow=("slots", "runs", "warmup"), precision=None):
         signs = (-1.0) ** np.arange(runs)
         aoi, rates = 15 + aoi_noise * signs, 0.5 + rate_noise * signs
         result = Result(
-            *(task.scenario, slots, runs, 0, warmup, "steady", aoi, aoi, rates),
-            drift=Drift(age=drift),
+            task.scenario, slots, runs, 0, warmup, "steady", aoi, aoi, rates, drift=Drift(age=drift)
         )
         if (attempt := next_attempt(plan, attempt, result)) is None:
             return tried

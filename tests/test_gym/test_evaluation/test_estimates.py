@@ -7,7 +7,7 @@ import aoi_baselines
 from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, evaluate
 from aoi_gym.core.batch import Batch
 from aoi_gym.evaluation.playing.players import CompiledPlayer
-from aoi_gym.evaluation.statistics.estimates import with_controls
+from aoi_gym.evaluation.statistics.control_variates import with_controls
 from aoi_gym.spaces import Options
 from support import markov_scenarios
 

@@ -14,7 +14,8 @@ from aoi_gym import (
     evaluate,
 )
 from aoi_gym.evaluation import default_lengths
-from aoi_gym.evaluation.lengths.rare_states import rare_state_error, source_spread
+from aoi_gym.evaluation.lengths.age_moments import source_moments
+from aoi_gym.evaluation.lengths.rare_states import rare_state_error
 from support import randomized_on_chains
 
 RARE = Scenario(num_sources=3, channel=GilbertElliott(0.05, 1, 0.001, 2000))
@@ -39,10 +40,10 @@ def test_a_chains_moments_are_those_of_simulated_paths():
     for _ in range(119):
         states.append((rng.random(100_000)[:, None] > exits[states[-1], :2]).sum(axis=1))
     means = mean_ages(1 - 0.5 * (1 - np.array(law.errors)[np.transpose(states)]), 60, 60)
-    spread = source_spread(law, law.mean_error, 0.5, 60)
-    assert spread.mean == pytest.approx(means.mean(), rel=0.005)
-    assert spread.variance == pytest.approx(means.var(), rel=0.05)
-    assert spread.third_moment == pytest.approx(np.mean((means - means.mean()) ** 3), rel=0.15)
+    found = source_moments(law, law.mean_error, 0.5, 60)
+    assert found.mean == pytest.approx(means.mean(), rel=0.005)
+    assert found.variance == pytest.approx(means.var(), rel=0.05)
+    assert found.third_moment == pytest.approx(np.mean((means - means.mean()) ** 3), rel=0.15)
 
 
 @pytest.mark.parametrize("slots", [7, 50, 123])
@@ -51,8 +52,10 @@ def test_a_traces_moments_are_those_of_all_its_windows(slots):
     places = np.arange(50)[:, None] + np.arange(300 + slots)
     means = mean_ages(1 - 0.3 * delivered[places % 50], 300, slots)
     moments = means.mean(), means.var(), np.mean((means - means.mean()) ** 3)
-    spread = source_spread(Trace(delivered), 0.4, 0.3, slots)
-    assert spread[:3] == pytest.approx(moments, rel=1e-4, abs=1e-9)
+    found = source_moments(Trace(delivered), 0.4, 0.3, slots)
+    assert (found.mean, found.variance, found.third_moment) == pytest.approx(
+        moments, rel=1e-4, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("name", PRESETS)

@@ -34,7 +34,7 @@ def hidden(scenario, weight, drain=1.0):
 def test_the_queues_that_a_rule_steers_by_are_found():
     def found(policy):
         queues = find_queues(policy, policy.scenario, Options(), 10**6)
-        return queues.env, queues.own, queues.gentle
+        return queues.uses_env_queue, queues.memory_cells, queues.is_proportional
 
     assert found(DPP) == (True, (), True)
     assert found(aoi_baselines.RoundRobin()) == (False, (), False)
@@ -42,9 +42,9 @@ def test_the_queues_that_a_rule_steers_by_are_found():
 
 
 @pytest.mark.parametrize(("count", "error"), [(1, 0.95), (1, 0.99), (2, 0.9), (2, 0.99)])
-def test_dpps_queue_is_found_to_be_gentle_on_very_lossy_links(count, error):
+def test_dpp_is_found_to_respond_in_proportion_to_its_queue_on_very_lossy_links(count, error):
     scenario = Scenario(num_sources=count, channel_error=error, max_rate=0.01)
-    assert find_queues(aoi_baselines.DPP(scenario), scenario, Options(), 640_000).gentle
+    assert find_queues(aoi_baselines.DPP(scenario), scenario, Options(), 640_000).is_proportional
 
 
 def test_dpp_keeps_to_a_tiny_budget_and_meets_its_exact_aoi():
@@ -54,7 +54,7 @@ def test_dpp_keeps_to_a_tiny_budget_and_meets_its_exact_aoi():
     assert abs(result.estimate - lower_bound(scenario)) < result.estimate_ci < 0.01 * result.aoi
 
 
-def test_a_hastened_estimate_does_not_carry_the_noise_of_its_rate():
+def test_an_estimate_after_an_accelerated_warm_up_does_not_carry_the_noise_of_its_rate():
     scenario = Scenario(max_rate=0.05)
     quick = evaluate(aoi_baselines.DPP(scenario), brief=True)
     patient = evaluate(aoi_baselines.DPP(scenario), slots=400_000, runs=16, warmup=10**6)
