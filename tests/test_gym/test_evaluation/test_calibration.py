@@ -1,11 +1,16 @@
 """With the benchmark's default lengths, intervals cover and equally good policies tie.
 
-Run with `-m slow -s` to see each case's counts.
+Each case is evaluated in independent trials, and each trial is compared with the one before it. The
+true verdict is then a tie. "unsettled" withholds a verdict and claims nothing, so it is counted and
+limited apart. Every other verdict is false, "infeasible" too, as these policies keep their budget.
+
+Run with `-m calibration -s` to see each case's counts.
 """
 
 import dataclasses
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -25,7 +30,7 @@ from aoi_gym import (
 from aoi_gym.evaluation import default_lengths
 from support import randomized_on_chains, randomized_on_traffic, randomized_penalty
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.calibration
 
 FIGURES = ("penalty", "expected_penalty", "estimate")  # of the age, where there is no penalty
 AT_WILL = Scenario([1, 4], 1)
@@ -123,6 +128,32 @@ CASES = {
 }
 ASSUMED = {"a wrong law": {"channel_error": 0.5}, "unknown links": "unknown"}
 
+# The cases in which a result may rightly be unsettled, with the share of results that are.
+# A trial of "a rare deadline" misses the deadline about 30 times, so its mean has a skewness of
+# 0.37. `evaluate` estimates that from the trial itself, and finds over 0.45 in 14 of 140 trials.
+UNSETTLED_SHARES = {"a rare deadline": 0.1}
+# The figures that have no variance, and so rightly get no interval and no verdict. In "control",
+# rare runs of unheard losses do that to the plain penalty. The other two figures average over them.
+WITHOUT_VARIANCE = {"control": "penalty"}
+
+
+class Outcomes(NamedTuple):
+    """What happened in a case. Each array has a row for each trial, and a column per figure."""
+
+    missed: np.ndarray  # whether the interval missed the long-run value
+    false: np.ndarray  # whether the verdict was false
+    withheld: np.ndarray  # whether the verdict was "unsettled", for a figure that has a variance
+
+
+def most_by_chance(trials, chance=0.05):
+    """The count of events that so many trials exceed once in 500 times at most."""
+    return binom.ppf(0.998, trials, chance)
+
+
+def worst_count(events):
+    """The number of events for the figure that has most."""
+    return events.sum(axis=0).max()
+
 
 def mean_of_the_precise(results):
     """A stand-in for the exact AoI, which must be more precise than the intervals that it judges.
@@ -136,7 +167,6 @@ def mean_of_the_precise(results):
 
 @functools.cache
 def outcomes(case):
-    """For each trial, whether each figure's interval missed, and whether a verdict was no tie."""
     name, scenario, exact, trials = CASES[case]
     assumed = ASSUMED.get(case)
     told = scenario.replace(channel=UnknownChannel()) if assumed == "unknown" else scenario
@@ -148,32 +178,63 @@ def outcomes(case):
     # The true ages are unbiased by construction, so they check a truth that the estimates gave.
     errors = [result.penalty - truth for result in results]
     assert abs(np.mean(errors)) < 3.5 * np.std(errors) / np.sqrt(trials) + 1e-4 * truth
-    missed = [
-        [abs(getattr(r, figure) - truth) > getattr(r, f"{figure}_ci") for figure in FIGURES]
-        for r in results
-    ]
-    # The same policy on other draws is equally good.
-    pairs = [(r, dataclasses.replace(results[i - 1], seed=r.seed)) for i, r in enumerate(results)]
-    untied = [
+    missed = np.array([[misses(result, figure, truth) for figure in FIGURES] for result in results])
+    verdicts = np.array(
         [
-            one.versus(other, f == "expected_penalty", estimate=f == "estimate").verdict != "tie"
-            and math.isfinite(getattr(one, f"{f}_ci") + getattr(other, f"{f}_ci"))
-            for f in FIGURES
+            [verdict(result, results[trial - 1], figure) for figure in FIGURES]
+            for trial, result in enumerate(results)
         ]
-        for one, other in pairs
-    ]
-    print(f"\n{case}: of {trials}, missed {np.sum(missed, 0)}, no tie {np.sum(untied, 0)}")
-    return np.array(missed), np.array(untied)
+    )
+    withheld = verdicts == "unsettled"
+    false = (verdicts != "tie") & ~withheld
+    if figure := WITHOUT_VARIANCE.get(case):
+        assert all(math.isinf(getattr(result, f"{figure}_ci")) for result in results)
+        withheld[:, FIGURES.index(figure)] = False
+    print(
+        f"\n{case}: of {trials}, missed {missed.sum(axis=0)}, false {false.sum(axis=0)}, "
+        f"withheld {withheld.sum(axis=0)}"
+    )
+    return Outcomes(missed, false, withheld)
+
+
+def misses(result, figure, truth):
+    return abs(getattr(result, figure) - truth) > getattr(result, f"{figure}_ci")
+
+
+def verdict(result, other, figure):
+    """The verdict against the same policy on other draws, which is equally good."""
+    as_if_paired = dataclasses.replace(other, seed=result.seed)
+    expected, estimate = figure == "expected_penalty", figure == "estimate"
+    return result.versus(as_if_paired, expected, estimate=estimate).verdict
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_no_case_misses_more_than_a_95_percent_interval_would(case):
-    for failures in outcomes(case):
-        assert failures.sum(axis=0).max() <= binom.ppf(0.998, len(failures), 0.05)
+    found = outcomes(case)
+    trials = len(found.missed)
+    assert worst_count(found.missed) <= most_by_chance(trials)
+    assert worst_count(found.false) <= most_by_chance(trials)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_no_case_withholds_more_verdicts_than_its_rare_events_explain(case):
+    found = outcomes(case)
+    trials = len(found.withheld)
+    if case in UNSETTLED_SHARES:
+        # Each result is in two comparisons, and withholds the verdict of both.
+        assert worst_count(found.withheld) <= 2 * most_by_chance(trials, UNSETTLED_SHARES[case])
+    else:
+        assert worst_count(found.false | found.withheld) <= most_by_chance(trials)
 
 
 def test_intervals_cover_90_percent_and_at_most_8_percent_of_verdicts_are_no_tie():
-    missed, untied = (np.concatenate(part) for part in zip(*map(outcomes, CASES), strict=True))
-    print(f"\nof {len(missed)}: covered {1 - missed.mean(0)}, no tie {untied.mean(0)}")
-    assert missed.mean(axis=0).max() <= 0.10
-    assert untied.mean(axis=0).max() <= 0.08
+    """Withheld verdicts count as no tie, but for the cases in which they are expected."""
+    missed, no_tie = [], []
+    for case in CASES:
+        found = outcomes(case)
+        missed.extend(found.missed)
+        no_tie.extend(found.false if case in UNSETTLED_SHARES else found.false | found.withheld)
+    missed_share, no_tie_share = np.mean(missed, axis=0), np.mean(no_tie, axis=0)
+    print(f"\nof {len(missed)}: covered {1 - missed_share}, no tie {no_tie_share}")
+    assert missed_share.max() <= 0.10
+    assert no_tie_share.max() <= 0.08
