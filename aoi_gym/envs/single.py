@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 
 from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES, Configured
-from aoi_gym.envs.configured import make_viewer as make_viewer
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.spaces.actions import action_space, check_action, read_actions
 from aoi_gym.spaces.observations import observation_space

@@ -1,8 +1,15 @@
 """Deciding whether a result will do, and if not, how to measure again. Nothing here plays a slot.
 
-An attempt is one set of runs. Drift is answered with a longer or an accelerated warm-up, a rate
-that is too noisy with longer runs, and an interval that misses `precision` with more runs. Only the
-last attempt is reported, and only lengths that the caller left out may change.
+An attempt is one set of runs. The first of these faults that it has decides the next attempt:
+
+1. Drift: the AoI, the transmission rate or the virtual queue Q, which counts the overspending,
+   still had a trend while it was measured. The warm-up gets longer, or is accelerated, which means
+   that Q is moved towards its long-run level.
+2. The transmission rate is too noisy to tell whether it keeps to the budget. The runs get longer.
+3. The interval's half-width, in percent, is over `precision`. There will be more runs.
+
+The second and third remedies start the earlier ones afresh. Only the last attempt is reported, and
+only lengths that the caller left out may change. With a `precision`, `runs` is always left out.
 """
 
 import dataclasses
@@ -22,13 +29,14 @@ from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, wi
 from aoi_gym.evaluation.results import Result
 from aoi_gym.policies.protocols import is_trained
 
-# All of these were chosen. The first four bound the work on a policy that never settles.
-_MOST_WARMUPS = 5
-_MOST_LENGTHENINGS = 3
-_LONGEST_WARMUP = 4  # times the longest that a first warm-up may be
-_SHRUNK = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
-_WARMUP_GROWTH = 3  # the next warm-up is so many times the last, and the drifting slots besides
-_NEGLIGIBLE_ERROR = 0.1  # an error below this share of the interval is not reported
+# These were set by judgement, and not fitted. The first four bound the work on a policy that never
+# settles.
+_MOST_WARMUPS = 5  # for one length and number of runs
+_MOST_LENGTHENINGS = 3  # for one number of runs
+_LONGEST_WARMUP = 4  # times `most_slots`, which is the longest that a first warm-up may be
+_SHRUNK = 0.75  # a drift that a better warm-up has not cut to this share is there to stay
+_WARMUP_GROWTH = 3  # the next warm-up is so many times the last, plus the measured slots
+_NEGLIGIBLE_ERROR = 0.1  # an error below this share of the interval's half-width is not reported
 
 
 class Plan(NamedTuple):
@@ -48,8 +56,8 @@ class Attempt(NamedTuple):
     lengths: Lengths
     seed: int
     accelerated: bool  # whether the warm-up moves the queues, as in `playing/acceleration.py`
-    is_queue_slow: bool  # whether DPP's queue could not settle in the first warm-up of these runs
-    earlier_drifts: tuple[float, ...] = ()  # the size of the drift after each shorter warm-up
+    is_queue_slow: bool  # whether these runs' first warm-up is too short for Q under the DPP policy
+    earlier_drifts: tuple[float, ...] = ()  # the size of the drift after each earlier warm-up
     lengthenings: int = 0  # how often the runs have grown for a noisy rate
     precision_round: int = 0  # 0 in the pilot for `precision`, and then counting from 1
 
@@ -73,9 +81,12 @@ def next_attempt(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
 def final_result(plan: Plan, last: Attempt, result: Result) -> Result:
     """The last attempt's result, completed with its error from rare states and its note."""
     if not plan.queues.is_probed and result.drift.queue > 0 and not _has_shrunk(last, result):
-        # A policy in Python that overspends steadily may never look at Q, so this is no drift.
+        # A policy in Python may never look at Q, which then rises for ever if it overspends. So a
+        # rising Q counts as drift only once a better warm-up has been seen to slow it.
         result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
 
+    # Long outages and high penalties can be rare, and yet carry the mean. Each of these says by how
+    # much the runs may be off for having met too few, and the worst is reported.
     error = max(
         rare_state_error(result.scenario, result.slots, result.runs),
         cold_start_error(result.scenario, result.slots, result.warmup, result.start),
@@ -90,11 +101,13 @@ def final_result(plan: Plan, last: Attempt, result: Result) -> Result:
         could_sample=plan.task.deterministic and is_trained(plan.task.policy),
     )
     result = dataclasses.replace(result, note=note)
-    return with_missed_precision(result, None, plan.precision) if plan.precision else result
+    if not plan.precision:
+        return result
+    return with_missed_precision(result, reference=None, precision=plan.precision)
 
 
 def _with_better_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    """After drift, switch the acceleration on or off if that is due, or else warm up for longer."""
+    """After drift, switch the acceleration on if that is due, or else warm up for longer."""
     if not result.drift.size or "warmup" not in plan.may_grow:
         return None
     warmups_tried = len(last.earlier_drifts) + 1
@@ -117,8 +130,13 @@ def _with_better_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | 
 
 
 def _accelerates_after_drift(queues: Queues, last: Attempt) -> bool:
+    """Whether the next warm-up is accelerated.
+
+    That works only if the policy's rate falls in proportion as Q rises. A compiled policy has been
+    probed for that. One in Python cannot be, and is taken to respond as the DPP policy does.
+    """
     if not queues.is_probed:
-        return last.is_queue_slow  # a policy in Python is taken to respond to Q as DPP does
+        return last.is_queue_slow
     # Where a plain warm-up may suffice, a longer one is tried first, because a user can repeat it
     # by passing its length.
     has_tried_longer = bool(last.earlier_drifts)
@@ -126,11 +144,15 @@ def _accelerates_after_drift(queues: Queues, last: Attempt) -> bool:
 
 
 def _with_longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    """Lengthen runs whose rate is too noisy to judge, unless their ages have no long-run mean."""
+    """Lengthen runs whose rate is too noisy to judge, unless their ages have no long-run mean.
+
+    They have none if a source is starved, which means that the policy has stopped serving it.
+    """
     if last.lengthenings == _MOST_LENGTHENINGS or result.starved or age_diverges(result):
         return None
+    growth = result.rate_shortfall  # how many times longer the runs would have to be
     lengths = lengthened(
-        last.lengths, result.rate_shortfall, plan.task.scenario, plan.task.compiled, plan.may_grow
+        last.lengths, growth, plan.task.scenario, plan.task.compiled, plan.may_grow
     )
     if lengths is None:
         return None
@@ -143,7 +165,9 @@ def _with_more_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None
     """Start again from the plan's lengths and seed, with as many runs as its precision needs."""
     if plan.precision is None:
         return None
-    runs = runs_needed(result, None, plan.precision, last.precision_round)
+    runs = runs_needed(
+        result, reference=None, precision=plan.precision, rounds=last.precision_round
+    )
     if not runs:
         return None
     attempt = _attempt_at(plan, plan.lengths._replace(runs=runs), plan.seed)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from aoi_gym.core.batch import Batch
-from aoi_gym.envs.single import make_viewer
+from aoi_gym.envs.configured import make_viewer
 from aoi_gym.evaluation.playing.players import CompiledPlayer, PythonPlayer, player_for
 from aoi_gym.model.assumed import check_described, kept_unknown
 from aoi_gym.model.scenario import Scenario

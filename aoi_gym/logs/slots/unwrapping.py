@@ -6,7 +6,10 @@
     240 241 20 21    unclear: a restart, or a wrap during a run of 34 losses
 
 The modulus is taken to be the next power of two above the highest count. What is "ordinary" or
-"near 0" follows the gaps elsewhere in the log. An unclear fall is refused.
+"near 0" follows the gaps elsewhere in the log. An unclear fall is refused, unless the option
+`max_gap` settles it. With the option `wrap`, the modulus is known, and no restart is looked for.
+
+A step is the difference of two counts in a row, and a gap is a step forward: one of 3 has lost 2.
 """
 
 from typing import NamedTuple, NoReturn
@@ -19,10 +22,13 @@ from aoi_gym.support.types import Bools, Ints
 
 _USUAL_MODULI = (2**8, 2**12, 2**16, 2**24, 2**32)
 _NEARBY = 3  # rows on either side of a fall that a late packet is taken to disturb
-# The reordering window covers at most one part in this many of the modulus. Otherwise the gaps of
-# a small counter would pass for late packets.
+_SMALL_FALL = (
+    3  # in counts. A fall of no more than this is a late packet, however low the counter is
+)
+# Where steps are taken modulo the modulus, the default reordering window covers at most one part in
+# this many of it. Otherwise the gaps of a small counter would pass for late packets.
 _WINDOW_PART = 8
-_NEAR_THE_TOP = 0.9  # of the modulus: a fall from above this may always be a wrap
+_NEAR_THE_TOP = 0.9  # of a usual or confirmed modulus: a fall from above this may be a wrap
 # A restart divides the count by more than this. A fall within the reordering window must be
 # steeper, since a late packet is the likelier cause there.
 _RESTART_RATIO = 2
@@ -37,12 +43,16 @@ _COMMON_GAP_QUANTILE = 0.99
 class _GapBounds(NamedTuple):
     """How long a step forward can be, judged by the steps elsewhere in the log."""
 
-    common: float  # like nearly all of them
-    longest: float  # like the longest of them
+    common: float  # `_GAP_MARGIN` times what nearly all of them stay within
+    longest: float  # `_GAP_MARGIN` times the longest of them
 
 
 def unwrap(steps: Steps) -> None:
-    """Make each wrap a step forward, and mark each restart. Late packets stay steps back."""
+    """Make each wrap a step forward, and mark each restart. Late packets stay steps back.
+
+    `steps` comes with the differences of the counts as `sizes`, and with no `restarts`. A restart
+    keeps its negative size, which the caller ignores.
+    """
     wrap = steps.options.wrap
     if not wrap:
         _explain_falls(steps)
@@ -76,7 +86,8 @@ def _explain_falls(steps: Steps) -> None:
 
     unclear = falls & ~wraps & ~steps.restarts
     if options.max_gap is not None:
-        # The user's bound on a run of losses settles each fall that is not to a stray row.
+        # A fall is then a wrap if that loses no more than `max_gap` packets, and else a restart,
+        # wherever it lands. Only a fall to a stray row may stay unclear.
         wraps |= unclear & may_wrap & (size_if_wrapped <= options.max_gap + 1)
         steps.restarts |= unclear & ~wraps & stays_down
         unclear &= ~wraps & ~steps.restarts
@@ -94,7 +105,8 @@ def _explain_falls(steps: Steps) -> None:
 def _stays_down(counts: Ints) -> Bools:
     """Tell for each step whether the next few rows stay below the count that it left.
 
-    In `99 100 0 101` they do not, so the 0 is a stray row and no restart.
+    In `99 100 0 101` they do not, so the 0 is a stray row and no restart. The rows are those after
+    the one that the step leads to. Past the end of the log, they count as staying down.
     """
     padded = np.append(counts[1:], [-1] * _NEARBY)
     highest_ahead = np.lib.stride_tricks.sliding_window_view(padded, _NEARBY).max(axis=1)
@@ -105,7 +117,7 @@ def _stays_down(counts: Ints) -> Bools:
 def _is_early_restart(steps: Steps) -> Bools:
     """Find steep falls within the reordering window, as in `17 18 19 20 21 1 2`."""
     before, after = steps.counts[:-1], steps.counts[1:]
-    return (steps.sizes < -_NEARBY) & (_EARLY_RESTART_RATIO * after < before)
+    return (steps.sizes < -_SMALL_FALL) & (_EARLY_RESTART_RATIO * after < before)
 
 
 def _gap_bounds(sizes: Ints, falls: Bools) -> _GapBounds:
