@@ -66,9 +66,8 @@ BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
 
 
 def make(name: str, scenario: ScenarioLike = None, **settings: object) -> CompiledPolicy:
-    """A baseline for a scenario. `settings` go to its class, as in `queue_weight=0.5` for DPP."""
+    """Make a baseline for a scenario. `settings` go to its class, as `queue_weight=0.5` to DPP."""
     baseline = BASELINES[checks.choice("baseline", name, BASELINES)]
-    checks.known_names(
-        f"{name} setting", settings, list(inspect.signature(baseline).parameters)[1:]
-    )
+    _scenario, *known = inspect.signature(baseline).parameters
+    checks.known_names(f"{name} setting", settings, known)
     return baseline(scenario, **settings)

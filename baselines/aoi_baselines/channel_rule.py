@@ -18,22 +18,30 @@ class Powers(NamedTuple):
 
 
 @compiled
-def channel_rule(view: View, params: Powers, memory: Floats) -> int:
+def channel_rule(view: View, params: Powers, last_sent: Floats) -> int:
+    """Serve the largest scores that reach Q.
+
+    On unknown links, the rule's memory holds the slot of each source's last transmission, so that a
+    dead link can be rested. Otherwise it is empty.
+    """
     best = NOBODY
     for n in range(len(params.priority)):
         gap = max(view.filtered_age[n] - view.local_age[n], 0.0)
         score = params.priority[n] * view.expected_drop[n] * gap**params.extra_power
-        score = 0.0 if _rests(view, params.rates, memory, n) else score
+        if _is_resting(view, params.rates, last_sent, n):
+            score = 0.0
         best = offer(view.ranking, best, n + 1, score if score >= view.queue else -math.inf)
-    for place in range(places(view.ranking) if len(memory) else 0):
-        action = served(view.ranking, best[0], place)
-        if action > 0:
-            memory[action - 1] = view.slot
-    return best[0]
+    action, _ = best
+    if len(last_sent):
+        for place in range(places(view.ranking)):
+            sent = served(view.ranking, action, place)
+            if sent > 0:
+                last_sent[sent - 1] = view.slot
+    return action
 
 
 @compiled
-def _rests(view: View, rates: Floats | None, last_sent: Floats, n: int) -> bool:
+def _is_resting(view: View, rates: Floats | None, last_sent: Floats, n: int) -> bool:
     if rates is None:
         return False
     return is_resting(view.unanswered, n, (view.slot - last_sent[n]) * rates[n])
@@ -52,9 +60,15 @@ class ChannelRule(CompiledPolicy):
         scenario = make_scenario(scenario)
         power = checks.Range(1, 4).check("gap_power", gap_power)
         priority = scenario.arrays().weights * scales.delivery_interval(scenario) ** (2 - power)
-        learns = scenario.has_unknown
-        params = Powers(priority, power - 1, scales.randomized_rates(scenario) if learns else None)
-        memory = [0.0] * scenario.num_sources * learns
+        rates, last_sent = None, []
+        if scenario.has_unknown:
+            rates = scales.randomized_rates(scenario)
+            last_sent = [0.0] * scenario.num_sources
         super().__init__(
-            scenario, channel_rule, params, memory=memory, channel_belief=True, learnt_law=learns
+            scenario,
+            channel_rule,
+            Powers(priority, power - 1, rates),
+            memory=last_sent,
+            channel_belief=True,
+            learnt_law=scenario.has_unknown,
         )

@@ -11,11 +11,15 @@ _ROUNDING = 1e-3  # in a scaled observation's ĥ
 
 @compiled
 def max_age_rule(view: View, params: tuple[()], memory: Floats) -> int:
+    if not within_budget(view, view.max_rate):
+        return 0
     best = NOBODY
-    for n in range(len(view.belief) if within_budget(view, view.max_rate) else 0):
-        if view.belief[n] > view.local_age[n] + _ROUNDING:
+    for n in range(len(view.belief)):
+        has_newer_packet = view.belief[n] > view.local_age[n] + _ROUNDING
+        if has_newer_packet:
             best = offer(view.ranking, best, n + 1, view.belief[n])
-    return gated(view, view.max_rate, best[0])
+    action, _ = best
+    return gated(view, view.max_rate, action)
 
 
 class MaxAge(CompiledPolicy):

@@ -18,6 +18,7 @@ def randomized_rule(view: View, cumulative: Floats, memory: Floats) -> int:
 
 @compiled
 def _source_at(cumulative: Floats, point: float) -> int:
+    """Give the source whose chance covers this point, or 0 past the last of them."""
     passed = 0
     for n in range(len(cumulative)):
         passed += point >= cumulative[n]

@@ -35,6 +35,7 @@ class Filtered(NamedTuple):
 
 
 def _rule_for(function: Score, channel_belief: bool) -> Rule:
+    """Make the rule that ranks the sources by a user's function."""
     score = compiled(function)
 
     def plain(view: View, n: int, source: Any) -> float:
@@ -48,13 +49,15 @@ def _rule_for(function: Score, channel_belief: bool) -> Rule:
 
     @compiled
     def scoring_rule(view: View, params: Scoring, memory: Floats) -> int:
-        best, least = NOBODY, -math.inf if params.gated else params.queue_weight * view.queue
+        least = -math.inf if params.gated else params.queue_weight * view.queue
+        best = NOBODY
         for n in range(len(params.sources)):
             value = score_of(view, n, params.sources[n])
             if math.isnan(value):
                 return NOT_WHOLE
             best = offer(view.ranking, best, n + 1, value if value >= least else -math.inf)
-        return gated(view, params.max_rate, best[0]) if params.gated else best[0]
+        action, _ = best
+        return gated(view, params.max_rate, action) if params.gated else action
 
     return scoring_rule
 
@@ -89,7 +92,7 @@ class ScoringPolicy(CompiledPolicy):
     ) -> None:
         scenario = make_scenario(scenario)
         count = scenario.num_sources
-        columns = {name: getattr(scenario, name) for name in PER_SOURCE_FIELDS[1:]}
+        columns = {name: getattr(scenario, name) for name in PER_SOURCE_FIELDS if name != "weights"}
         columns |= {"weight": scenario.weights, "rate": randomized_rates(scenario), **(extra or {})}
         sources = np.zeros(count, [(name, "f8") for name in columns])
         for name, column in columns.items():
@@ -105,8 +108,9 @@ class ScoringPolicy(CompiledPolicy):
 
 
 def _check_arguments(score: Score, channel_belief: bool) -> None:
+    count = 4 if channel_belief else 3
     try:
-        inspect.signature(getattr(score, "py_func", score)).bind(*range(3 + channel_belief))
+        inspect.signature(getattr(score, "py_func", score)).bind(*range(count))
     except (TypeError, ValueError):
         checks.refuse(
             "score",

@@ -1,71 +1,72 @@
-"""What several baselines share."""
+"""The steps in choosing whom to serve that several baselines share.
 
-from collections.abc import Callable, Sequence
+A baseline keeps to the budget in one of two ways. Either it sends only what is worth a price, which
+rises with a virtual queue. Or it passes a running-rate gate, which lets a transmission by whenever
+that keeps the rate so far within the budget.
+"""
+
 from typing import Any, NamedTuple
 
-import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
 from aoi_gym.policies import NOBODY, Ranking, largest_gap, offer, places, put
 from aoi_gym.support.compiling.jit import DISABLED, unsigned
-from aoi_gym.support.limits import check_memory
-from aoi_gym.support.types import Array, Floats, Ints
+from aoi_gym.support.types import Floats, Ints
 
 PILOT_SEED = 2**48  # for runs that tune a baseline, far from any seed that a user reports
 TRY_INSTEAD = "penalty-aware does"  # for a baseline that refuses a penalty or other traffic
-SEEMS_DEAD = 512  # losses in a row
-_BITS = 62
+PRICE_QUEUE = 0  # its cell in a policy's memory, in front of those that the rule sees
+LONG_AGO = -1e9  # the slot of the last transmission, for a source that has had none
+
+# These three were chosen, and not fitted.
+# The losses in a row after which a link seems dead. Fewer would mistake more outages for that.
+SEEMS_DEAD = 512
+_NEAR_PRICE = 0.7  # a source whose index is above this share of the price will soon want a slot
+_LEAST_PRICE_PARTS = 50  # a queue is weighted for at least one part in this many of the fluid price
+
+_BITS = 62  # the sources that are marked in one signed 64-bit integer
+_ROUNDING = 1e-15  # in ρ, as a share of it
+_ANY_GAP = -1.0  # a score that every source reaches
 _lowest_bit: Any = (lambda bits: (bits & -bits).bit_length() - 1) if DISABLED else trailing_zeros
-_SPAN = np.dtype([("start", "i8"), ("last", "i8")])
 
 
 def price_per_queued(scenario: Scenario, price: float, length: float) -> float:
-    """The weight with which a price queue of this length gives about this price."""
+    """Give the weight with which a price queue of this length makes about this price."""
     # The price is near 0 where the budget barely binds, which must not leave the queue no force.
-    return max(price, scales.fluid_price(scenario) / 50) / length
+    return max(price, scales.fluid_price(scenario) / _LEAST_PRICE_PARTS) / length
 
 
 @compiled
-def interpolate(values: Array, start: int, stride: int, position: float) -> Any:
-    """Read linearly between the entries of `values[start::stride]`."""
-    low = int(position)
-    below = values[unsigned(start + low * stride)]
-    return below + (position - low) * (values[unsigned(start + (low + 1) * stride)] - below)
+def runner_up_excess(runner_up: float, price: float) -> float:
+    """Measure how soon the source with the second highest index will want a slot too.
 
-
-def packed_tables(
-    kinds: Sequence[tuple[Any, ...]], make: Callable[..., Floats]
-) -> tuple[Array, Floats]:
-    """For each source, the span of its table `make(*kind)`, and the distinct tables end to end."""
-    spans, tables, used = {}, [], 0
-    for kind in dict.fromkeys(kinds):
-        tables.append(make(*kind))
-        spans[kind], used = (used, len(tables[-1]) - 1), used + len(tables[-1])
-        check_memory("the tables of these sources' indices", 32 * used)
-    return np.array([spans[kind] for kind in kinds], _SPAN), np.concatenate(tables)
+    That is a reason to serve the first a little early, so that the two do not collide.
+    """
+    return max(runner_up - _NEAR_PRICE * price, 0.0)
 
 
 @compiled
-def read_table(tables: Floats, span: Any, position: float) -> Any:
-    """Linearly between the entries of one of `packed_tables`, and on in a line past its end."""
-    low = min(int(position), span.last - 1)
-    below = tables[unsigned(span.start + low)]
-    return below + (position - low) * (tables[unsigned(span.start + low + 1)] - below)
+def is_resting(unanswered: Floats | None, n: int, cycles: float) -> bool:
+    """Say whether an unknown link seems dead, and was tried less than its usual cycle ago.
 
-
-@compiled
-def largest_weighted_gap(view: View, priority: Floats) -> tuple[int, float]:
-    """The action with the largest priority · (ĥ - w), and that score. Ties go to the first."""
-    return largest_gap(priority, view.belief, view.local_age)
+    A dead link's age grows without end, so by its index it would take ever more of the budget.
+    `cycles` is the slots since source n was served, times its usual share η* of the slots.
+    """
+    if unanswered is None:
+        return False
+    return bool(unanswered[n] > SEEMS_DEAD and cycles < 1)
 
 
 @compiled
 def largest_gaps(view: View, ranking: Ranking | None, priority: Floats, least: float) -> int:
-    """Serve the sources with the largest priority · (ĥ - w), of those that reach `least`."""
+    """Serve the sources with the largest priority · (ĥ - w), of those that reach `least`.
+
+    Ties go to the first source.
+    """
     if ranking is None:
-        action, score = largest_weighted_gap(view, priority)
+        action, score = largest_gap(priority, view.belief, view.local_age)
         return action if least <= score else 0
     best = NOBODY
     for first in range(0, len(priority), _BITS):
@@ -76,10 +77,17 @@ def largest_gaps(view: View, ranking: Ranking | None, priority: Floats, least: f
             marks |= int(priority[n] * (view.belief[n] - view.local_age[n]) >= least) << int(bit)
         while marks:
             n = start + unsigned(_lowest_bit(marks))
-            marks &= marks - 1
+            marks &= marks - 1  # clears that bit
             score = priority[n] * (view.belief[n] - view.local_age[n])
             best = offer(ranking, best, int(n) + 1, score)
-    return best[0]
+    action, _ = best
+    return action
+
+
+@compiled
+def within_budget(view: View, max_rate: float, place: int = 0) -> bool:
+    """Say whether one more transmission, after `place` others in this slot, passes the gate."""
+    return view.sent + place + 1 <= max_rate * (view.slot + 1) * (1 + _ROUNDING)
 
 
 @compiled
@@ -91,23 +99,6 @@ def gated(view: View, max_rate: float, action: int) -> int:
     return action if within_budget(view, max_rate) else 0
 
 
-@compiled
-def within_budget(view: View, max_rate: float, place: int = 0) -> bool:
-    """The running-rate gate: whether one more transmission keeps the rate so far within ρ."""
-    return view.sent + place + 1 <= max_rate * (view.slot + 1) * (1 + 1e-15)  # for rounding in ρ
-
-
-@compiled
-def is_resting(unanswered: Floats | None, n: int, cycles: float) -> bool:
-    """Whether an unknown link seems dead, and was tried less than its usual cycle ago.
-
-    A dead link's age grows without end, so by its worth it would take ever more of the budget.
-    """
-    if unanswered is None:
-        return False
-    return bool(unanswered[n] > SEEMS_DEAD and cycles < 1)
-
-
 class Greedy(NamedTuple):
     priority: Floats
     max_rate: float
@@ -115,9 +106,11 @@ class Greedy(NamedTuple):
 
 @compiled
 def gated_greedy_rule(view: View, params: Greedy, memory: Floats) -> int:
+    """Whenever the gate allows, serve the sources with the largest priority · (ĥ - w)."""
     if not within_budget(view, params.max_rate):
         return 0
-    return gated(view, params.max_rate, largest_gaps(view, view.ranking, params.priority, -1.0))
+    action = largest_gaps(view, view.ranking, params.priority, _ANY_GAP)
+    return gated(view, params.max_rate, action)
 
 
 class Pattern(NamedTuple):
@@ -127,6 +120,7 @@ class Pattern(NamedTuple):
 
 @compiled
 def gated_pattern_rule(view: View, params: Pattern, memory: Floats) -> int:
+    """Whenever the gate allows, serve the next sources of a pattern that repeats."""
     if not within_budget(view, params.max_rate):
         return 0
     for place in range(1, places(view.ranking)):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_baselines.lookup import packed_tables, read_table
 from aoi_baselines.pricing import Price, price_now, tie_break, working_price
-from aoi_baselines.selection import packed_tables, read_table
 from aoi_gym import CompiledPolicy, Penalty, Scenario, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike
 from aoi_gym.policies import NOBODY, offer
@@ -17,37 +17,51 @@ from aoi_gym.support.types import Array, Floats
 class Params(NamedTuple):
     weights: Floats
     spans: Array  # of each source's table
-    tables: Floats
+    tables: Floats  # of the index against the age
     price: Price
+
+
+class _Recipe(NamedTuple):
+    """All that a table depends on. Sources with the same recipe share one."""
+
+    penalty: Penalty
+    channel_error: float
+    ages: int  # the last age in the table
 
 
 @compiled
 def whittle_rule(view: View, params: Params, memory: Floats) -> int:
-    best, price = NOBODY, price_now(view, params.price)
+    price = price_now(view, params.price)
+    best = NOBODY
     for n in range(unsigned(len(params.weights))):
         gap = max(view.belief[n] - view.local_age[n], 0.0)
         index = params.weights[n] * read_table(params.tables, params.spans[n], gap)
         if index > price:
             best = offer(view.ranking, best, int(n) + 1, index)
-    return best[0]
+    action, _ = best
+    return action
 
 
 def _policy(scenario: Scenario, price: Price, queue: float) -> CompiledPolicy:
-    kinds = zip(
-        scenario.penalties(), scenario.channel_error, theory.table_ages(scenario), strict=True
-    )
+    """Make the policy with this price, and with `queue` transmissions in its price queue."""
     slope = tie_break(scenario)
 
-    def index(penalty: Penalty, error: float, ages: int) -> Floats:
-        by_age = (1 - error) * np.arange(ages + 1) ** 2 / 2
-        return theory.whittle_index(penalty, error, ages) + slope * by_age
+    def index_table(recipe: _Recipe) -> Floats:
+        penalty, error, ages = recipe
+        # The tie break adds a little of the age to the penalty, and so of the age's own index.
+        index_of_age = (1 - error) * np.arange(ages + 1) ** 2 / 2
+        return theory.whittle_index(penalty, error, ages) + slope * index_of_age
 
-    params = Params(np.array(scenario.weights), *packed_tables(list(kinds), index), price)
+    recipes = map(
+        _Recipe, scenario.penalties(), scenario.channel_error, theory.table_ages(scenario)
+    )
+    spans, tables = packed_tables(list(recipes), index_table)
+    params = Params(np.array(scenario.weights), spans, tables, price)
     return CompiledPolicy(scenario, whittle_rule, params, price_queue=queue)
 
 
 @functools.lru_cache(maxsize=64)
-def _price(scenario: Scenario) -> tuple[Price, float]:
+def _price_and_queue(scenario: Scenario) -> tuple[Price, float]:
     return working_price(scenario, _policy)
 
 
@@ -64,5 +78,5 @@ class Whittle(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike = None) -> None:
         scenario = make_scenario(scenario)
-        made = _policy(scenario, *_price(scenario))
+        made = _policy(scenario, *_price_and_queue(scenario))
         super().__init__(scenario, made.rule, made.params, memory=made.memory)

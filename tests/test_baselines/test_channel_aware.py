@@ -5,25 +5,27 @@ import pytest
 import aoi_gym
 from aoi_baselines import DPP, ChannelAware, ChannelRule
 from aoi_baselines.channel_aware import policy as channel_aware
+from aoi_baselines.channel_aware.coefficients import Coefficients, Corrections
 from aoi_baselines.channel_aware.rule import channel_policy
-from aoi_baselines.channel_aware.worth import Corrections
 from aoi_gym import GilbertElliott, Scenario, Trace, evaluate, lower_bound, random_scenario
 from priced_source import alone
 
 QUICK = {"slots": 60_000, "runs": 12, "warmup": 10_000, "seed": 40, "warn": False}
 LONG = {"slots": 400_000, "runs": 32, "warmup": 20_000, "seed": 7000, "warn": False}
 BEST_POWER = {"bursty": 1.5, "outages": 2, "blockage": 1}
-FADING = GilbertElliott(0.05, 0.95, 0.2, 100)
+OUTAGES = GilbertElliott(0.05, 0.95, 0.2, 100)
 # No effect but the two triangles.
-TRIANGLES = Corrections(*[0.0] * 16)._replace(recovery=1.0, decline=1.0, bad=1.0, tilt=1.0)
+TRIANGLES = Coefficients(*[0.0] * 16)._replace(
+    rising_chance=1.0, falling_chance=1.0, bad_state=1.0, heavy_source=1.0
+)
 
 
-def first_gap_sent(scenario, n, success, price=500, corrections=TRIANGLES, age=0.0, ago=None):
+def first_gap_sent(scenario, n, success, price=500, coefficients=TRIANGLES, age=0.0, ago=None):
     """The least gap at which source n is served, if it alone has one and its state is known.
 
     With `ago`, it was last served so many slots before.
     """
-    policy, gaps = channel_policy(scenario, corrections, price, 1e9), np.arange(0, 1000, 0.05)
+    policy, gaps = channel_policy(scenario, coefficients, price, 1e9), np.arange(0, 1000, 0.05)
 
     def seen(gaps):
         own = np.outer(np.ones_like(gaps), np.arange(scenario.num_sources) == n)
@@ -48,9 +50,9 @@ def test_in_a_known_and_lasting_state_a_source_is_served_by_whittles_index():
 
 
 def test_a_sources_index_depends_on_no_other_sources_parameters():
-    channels = [GilbertElliott(0.3, 1, 0.3, 3), FADING]
+    channels = [GilbertElliott(0.3, 1, 0.3, 3), OUTAGES]
     scenario = Scenario([1, 1], [0.9, 0.2], None, [0.9, 0.1], [1, 6], channel=channels)
-    common = {"success": 0.5, "corrections": Corrections(soon=0.0), "age": 3.0, "ago": 3}
+    common = {"success": 0.5, "coefficients": Coefficients(feedback_soon=0.0), "age": 3.0, "ago": 3}
     for n in (0, 1):
         own = first_gap_sent(alone(scenario, n), 0, price=1000, **common)
         assert first_gap_sent(scenario, n, **common) == pytest.approx(own, abs=0.06)
@@ -58,8 +60,8 @@ def test_a_sources_index_depends_on_no_other_sources_parameters():
 
 def test_feedback_in_flight_holds_a_source_back_until_it_is_due_unless_it_will_be_lost():
     def first_gap(ago, **feedback):
-        scenario = Scenario([1], 1, feedback_delay=4, channel=FADING, **feedback)
-        return first_gap_sent(scenario, 0, 0.5, corrections=Corrections(), ago=ago)
+        scenario = Scenario([1], 1, feedback_delay=4, channel=OUTAGES, **feedback)
+        return first_gap_sent(scenario, 0, 0.5, coefficients=Coefficients(), ago=ago)
 
     assert first_gap(4) > 1.05 * first_gap(5)
     assert first_gap(5) == first_gap(None)
@@ -88,10 +90,10 @@ def test_under_independent_losses_it_is_within_half_a_percent_of_the_bound():
 @pytest.mark.parametrize(
     "scenario",
     [
-        Scenario([1], channel=FADING, max_rate=0.1),
-        pytest.param(Scenario([1, 4], channel=FADING, max_rate=0.01), marks=pytest.mark.slow),
-        Scenario([1, 2, 3], channel=FADING, feedback="none"),
-        Scenario([1, 2, 3], 0.1, channel=[FADING, 0, Trace([1] * 40 + [0] * 9)], max_rate=0.2),
+        Scenario([1], channel=OUTAGES, max_rate=0.1),
+        pytest.param(Scenario([1, 4], channel=OUTAGES, max_rate=0.01), marks=pytest.mark.slow),
+        Scenario([1, 2, 3], channel=OUTAGES, feedback="none"),
+        Scenario([1, 2, 3], 0.1, channel=[OUTAGES, 0, Trace([1] * 40 + [0] * 9)], max_rate=0.2),
     ],
 )
 def test_it_keeps_the_budget_and_does_not_lose_to_dpp_at_the_edges(scenario):
@@ -115,12 +117,12 @@ def test_it_plays_from_an_envs_float32_observations():
 
 @pytest.mark.slow
 def test_pilots_repeat_and_then_come_from_disk(monkeypatch, tmp_path):
-    scenario, made = Scenario([1, 4], channel=FADING), []
+    scenario, made = Scenario([1, 4], channel=OUTAGES), []
     for folder in ("first", "second", "first"):
         monkeypatch.setenv("AOI_GYM_CACHE", str(tmp_path / folder))
         channel_aware._settings.cache_clear()
         if len(made) == 2:
-            monkeypatch.setattr(channel_aware, "tuned_corrections", None)
+            monkeypatch.setattr(channel_aware, "tuned_coefficients", None)
         policy = ChannelAware(scenario)
         made.append((policy.corrections, policy.memory.tolist()))
     assert made[0] == made[1] == made[2]
@@ -155,3 +157,8 @@ def test_no_policy_is_below_the_bound_on_random_markov_scenarios():
         print(seed, scenario.num_sources, f"{scenario.max_rate:.2f}", bound, results[0], gaps[-1])
     print("quantiles", np.quantile(gaps, [0, 0.5, 0.9, 1], axis=0).T)
     assert np.median(gaps, axis=0)[0] < 10
+
+
+def test_the_stored_corrections_are_the_coefficients_under_their_stored_names():
+    assert Corrections() == Coefficients()
+    assert Corrections(*Coefficients(runner_up=7.0)) == Corrections(crowd=7.0)

@@ -1,12 +1,13 @@
-"""Choosing channel-aware's corrections and price for a scenario."""
+"""Choosing channel-aware's coefficients, price and price queue for a scenario."""
 
 import functools
 from pathlib import Path
 
-from aoi_baselines.channel_aware.pilots import tuned_corrections, working_price
+from aoi_baselines.channel_aware.coefficients import Coefficients, Corrections
+from aoi_baselines.channel_aware.pilots import working_price
 from aoi_baselines.channel_aware.rule import channel_policy
+from aoi_baselines.channel_aware.tuning import tuned_coefficients
 from aoi_baselines.channel_aware.unknown_links import learning_policy
-from aoi_baselines.channel_aware.worth import Corrections
 from aoi_baselines.selection import TRY_INSTEAD
 from aoi_gym import CompiledPolicy, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike, refuse_fields
@@ -15,34 +16,47 @@ from aoi_gym.support.progress import reporter
 from aoi_gym.support.provenance import source_digest
 from aoi_gym.theory import cached
 
-_CODE = source_digest(Path(__file__).parents[1])
-# A share of the starting price. It is more than the pilots' error, so short runs do not overspend.
-_MARGIN = 0.025
+_CODE = source_digest(Path(__file__).parents[1])  # so that changed code runs its pilots anew
+
+# The numbers below were chosen, and not fitted.
+# A long price queue saves up in calm times what an outage will need, but it borrows more. It holds
+# the budget of a few of the channels' memories, within these limits in transmissions.
+_MEMORIES_QUEUED, _SHORTEST_QUEUE, _LONGEST_QUEUE = 5, 1000.0, 2000.0
+# The pilot runs that settle the price. Outages make them noisy, and many sources make them slow.
+_RUNS, _RUNS_WITH_MEMORY, _MANY_SOURCES = 4, 40, 100
+# Play starts above the pilots' price by more than their error, so short runs do not overspend.
+_MARGIN, _MARGIN_WITH_MEMORY = 0.00625, 0.025
 
 
-def _queue(scenario: Scenario) -> float:
-    """In transmissions. A long one saves up in calm times what a long outage will need."""
-    memory = max(law.memory_slots for law in set(scenario.laws()))
-    return min(max(1000.0, 5 * memory * scenario.max_rate), 2000.0)
+def _usual_queue(scenario: Scenario) -> float:
+    """Give the default length of the price queue, in transmissions."""
+    memory_slots = max(law.memory_slots for law in set(scenario.laws()))
+    wanted = _MEMORIES_QUEUED * memory_slots * scenario.max_rate
+    return min(max(_SHORTEST_QUEUE, wanted), _LONGEST_QUEUE)
 
 
 @functools.lru_cache(maxsize=64)
-def _settings(scenario: Scenario, tune: bool) -> tuple[Corrections, float]:
+def _settings(scenario: Scenario, tune: bool) -> tuple[Coefficients, float]:
+    """Give the coefficients and the price that pilot runs find, or once found and cached."""
+
     def run_pilots() -> list[float]:
         with reporter(True, "fitting channel-aware") as report:
-            corrections = tuned_corrections(scenario, report) if tune else Corrections()
-        runs = 40 if scenario.has_memory and scenario.num_sources <= 100 else 4
-        return [working_price(scenario, corrections, _queue(scenario), runs), *corrections]
+            coefficients = tuned_coefficients(scenario, report) if tune else Coefficients()
+        runs = _RUNS
+        if scenario.has_memory and scenario.num_sources <= _MANY_SOURCES:
+            runs = _RUNS_WITH_MEMORY
+        price = working_price(scenario, coefficients, _usual_queue(scenario), runs)
+        return [price, *coefficients]
 
-    price, *corrections = cached(scenario, run_pilots, f"channel-aware {tune} {_CODE}")
-    return Corrections(*corrections), price
+    price, *values = cached(scenario, run_pilots, f"channel-aware {tune} {_CODE}")
+    return Coefficients(*values), price
 
 
 class ChannelAware(CompiledPolicy):
     """Serve the source whose transmission is worth most by the channel filter, above a price.
 
-    The worth is an index in closed form (see `worth`). The price follows a long virtual
-    queue of the policy's own, which holds it to the budget. It needs `channel_belief=True`.
+    The worth is an index in closed form (see `channel_aware.index`). The price follows a long
+    virtual queue of the policy's own, which holds it to the budget. It needs `channel_belief=True`.
 
     On unknown links it goes by the laws that the filter has learnt, and needs `learnt_law=True`
     too. A link that seems dead then gets no more than its usual share η*.
@@ -63,17 +77,24 @@ class ChannelAware(CompiledPolicy):
         even_rate: bool = False,
         queue: float | None = None,
     ) -> None:
-        scenario, tune = make_scenario(scenario), checks.flag("tune", tune)
+        scenario = make_scenario(scenario)
+        tune = checks.flag("tune", tune)
         refuse_fields(scenario, "channel-aware", "penalty", "traffic", advice=TRY_INSTEAD)
         if checks.flag("even_rate", even_rate) and not scenario.has_unknown:
             checks.refuse("even_rate", even_rate, "False, unless the links are unknown")
         if queue is not None and scenario.has_unknown:
             checks.refuse("queue", queue, "left out on unknown links, which have `even_rate`")
-        length = _queue(scenario) if queue is None else checks.Range(1, 1e6).check("queue", queue)
+
         if scenario.has_unknown:
-            self.corrections, made = Corrections(), learning_policy(scenario, even_rate)
+            made = learning_policy(scenario, even_rate)
+            coefficients = Coefficients()
         else:
-            self.corrections, price = _settings(scenario, tune and scenario.has_memory)
-            price *= 1 + _MARGIN * (1 if scenario.has_memory else 0.25)
-            made = channel_policy(scenario, self.corrections, price, length)
+            if queue is None:
+                queue = _usual_queue(scenario)
+            else:
+                queue = checks.Range(1, 1e6).check("queue", queue)
+            coefficients, price = _settings(scenario, tune and scenario.has_memory)
+            margin = _MARGIN_WITH_MEMORY if scenario.has_memory else _MARGIN
+            made = channel_policy(scenario, coefficients, price * (1 + margin), queue)
+        self.corrections = Corrections(*coefficients)
         super().__init__(scenario, made.rule, made.params, memory=made.memory, **made.env_options)

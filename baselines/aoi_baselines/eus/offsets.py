@@ -1,6 +1,10 @@
 """Offsets at which sources with given periods never collide (Lemmas 4 and 5 of the paper).
 
 Two sources collide exactly when their offsets agree modulo the gcd of their periods.
+
+Offsets are first sought in a splitting tree, whose root is every slot. A node of period g and
+offset x splits by a prime p into p nodes of period gp, at x, x + g, ... x + (p - 1)g. Sources that
+each take a leaf never collide. Some periods have offsets but no tree, so a full search follows.
 """
 
 import contextlib
@@ -9,18 +13,24 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeVar
 
 from aoi_gym import NotApplicableError
 from aoi_gym.support import checks
 
 MAX_PERIOD = 10**9
 MAX_STEPS = 2_000_000
+_TREE_STEP_PARTS = 10  # the search for a tree gets one part in this many of the steps
 
 T = TypeVar("T")
-# The tree's free nodes after a leaf is placed (how many of each period), then the period of the
-# node that the leaf grew from, and the primes that it was split by.
-_Move: TypeAlias = tuple[Counter[int], int, tuple[int, ...]]
+
+
+class _Leaf(NamedTuple):
+    """One source's place in a splitting tree."""
+
+    node: int  # the period of the free node that it grew from
+    primes: tuple[int, ...]  # what that node was split by, in order
+    free_after: Counter[int]  # how many nodes of each period are then free
 
 
 class NoScheduleError(NotApplicableError):
@@ -44,7 +54,7 @@ class _StepLimit:
 
 
 def find_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int]:
-    """Offsets from a splitting tree if there is one, or else from a search of all offsets."""
+    """Find offsets from a splitting tree if there is one, or else from a search of all offsets."""
     periods = [checks.whole("a period", period, 1, MAX_PERIOD) for period in periods]
     if sum(Fraction(count, period) for period, count in Counter(periods).items()) > 1:
         raise NoScheduleError(
@@ -56,7 +66,7 @@ def find_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int
                 f"no EUS exists: periods {first} and {second} are coprime, so they always collide"
             )
     with contextlib.suppress(SearchGaveUpError):
-        if (offsets := tree_offsets(periods, max_steps // 10)) is not None:
+        if (offsets := tree_offsets(periods, max_steps // _TREE_STEP_PARTS)) is not None:
             return offsets
     if (offsets := searched_offsets(periods, max_steps)) is None:
         raise NoScheduleError(
@@ -66,40 +76,50 @@ def find_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int
 
 
 def tree_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int] | None:
-    """Offsets read off a splitting tree with these leaves, or None if there is no such tree."""
+    """Read offsets off a splitting tree with these leaves. Give None if there is no such tree."""
     limit, ascending = _StepLimit(max_steps), sorted(periods)
     seen: set[tuple[int, frozenset[tuple[int, int]]]] = set()
 
-    def moves(path: list[_Move]) -> Iterator[_Move]:
-        free, period = path[-1][0] if path else Counter({1: 1}), ascending[len(path)]
+    def moves(path: list[_Leaf]) -> Iterator[_Leaf]:
+        free = path[-1].free_after if path else Counter({1: 1})
+        period = ascending[len(path)]
         for node in sorted((node for node in free if period % node == 0), reverse=True):
             for primes in _prime_orders(period // node):
                 limit.spend(len(free))
-                left, size = free - Counter({node: 1}), node
+                free_after = free - Counter({node: 1})
+                child = node
                 for prime in primes:
-                    size *= prime
-                    left[size] += prime - 1
-                if (state := (len(path), frozenset(left.items()))) not in seen:
+                    child *= prime
+                    free_after[child] += prime - 1
+                state = (len(path), frozenset(free_after.items()))
+                if state not in seen:
                     seen.add(state)
-                    yield left, node, primes
+                    yield _Leaf(node, primes, free_after)
 
-    if (path := _depth_first(moves, len(periods))) is None:
-        return None
-    # A node of period g and offset x splits into nodes of period gp at x, x + g, ... x + (p - 1)g.
+    leaves = _depth_first(moves, len(periods))
+    return None if leaves is None else _in_given_order(periods, _offsets_of(leaves))
+
+
+def _offsets_of(leaves: list[_Leaf]) -> list[int]:
+    """Grow the tree again, with each node's offset. A leaf takes the first child of each split."""
+    # For each period, the offsets of its free nodes. They are ranges, as there may be millions.
     free: defaultdict[int, list[range]] = defaultdict(list, {1: [range(1)]})
     offsets = []
-    for _, node, primes in path:
-        offset, rest = free[node][0][0], free[node][0][1:]
-        free[node][:1] = [rest] if rest else []
-        for prime in primes:
+    for leaf in leaves:
+        node = leaf.node
+        siblings = free[node].pop(0)
+        offset, others = siblings[0], siblings[1:]
+        if others:
+            free[node].insert(0, others)
+        for prime in leaf.primes:
             free[node * prime].append(range(offset + node, offset + node * prime, node))
             node *= prime
         offsets.append(offset)
-    return _in_given_order(periods, offsets)
+    return offsets
 
 
 def searched_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list[int] | None:
-    """Offsets by exhaustive search under the gcd condition, or None if there are none."""
+    """Search all offsets under the gcd condition. Give None if there are none."""
     limit, ascending, counts = _StepLimit(max_steps), sorted(periods), Counter(periods)
     limit.spend(len(counts) ** 2)
     # An offset matters only modulo the lcm of its gcds with the other sources' periods.
@@ -125,7 +145,7 @@ def searched_offsets(periods: Sequence[int], max_steps: int = MAX_STEPS) -> list
 
 
 def _depth_first(moves: Callable[[list[T]], Iterator[T]], depth: int) -> list[T] | None:
-    """The first path of `depth` moves. It does not recurse, as there may be thousands."""
+    """Find the first path of `depth` moves. It does not recurse, as there may be thousands."""
     path: list[T] = []
     stack: list[Iterator[T]] = []
     while len(path) < depth:
@@ -142,7 +162,7 @@ def _depth_first(moves: Callable[[list[T]], Iterator[T]], depth: int) -> list[T]
 
 
 def _prime_orders(number: int) -> Iterator[tuple[int, ...]]:
-    """Every distinct order of a number's prime factors."""
+    """Give every distinct order of a number's prime factors."""
     if number == 1:
         yield ()
     rest, prime = number, 2
@@ -156,5 +176,6 @@ def _prime_orders(number: int) -> Iterator[tuple[int, ...]]:
 
 
 def _in_given_order(periods: Sequence[int], ascending_offsets: list[int]) -> list[int]:
+    """Put the offsets, which were found by ascending period, in the order of `periods`."""
     order = sorted(range(len(periods)), key=periods.__getitem__)
     return [offset for _, offset in sorted(zip(order, ascending_offsets, strict=True))]

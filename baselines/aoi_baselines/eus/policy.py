@@ -9,6 +9,8 @@ from aoi_gym import CompiledPolicy, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike, refuse_fields
 from aoi_gym.support.types import Floats, Ints
 
+_TOLERANCE = 1e-6  # the share by which a period may miss a whole number
+
 
 class Timetable(NamedTuple):
     periods: Ints
@@ -39,7 +41,7 @@ class EUS(CompiledPolicy):
         refuse_fields(scenario, "eus", "penalty", "max_per_slot")
         exact = 1 / theory.zero_feedback_rates(scenario.replace(channel=None, traffic=None))
         for n, period in enumerate(exact):
-            if abs(period - round(period)) > 1e-6 * period:
+            if abs(period - round(period)) > _TOLERANCE * period:
                 raise NoScheduleError(
                     f"no EUS exists: source {n + 1}'s optimal period, {period:.7g} slots, "
                     "is not a whole number"
