@@ -1,8 +1,4 @@
-"""What pickles of earlier releases name. Importing this module puts it in place.
-
-A sweep folder knows a policy object by a digest, which covers the module and name of its rule and
-the field names of its params and their records. No table here can forward those, so they stay.
-"""
+"""What pickles of earlier releases name. Importing this module puts it in place."""
 
 from typing import NamedTuple
 
@@ -28,6 +24,16 @@ class ChannelParams(NamedTuple):
     interval: float
 
 
+# The rule in a pickled penalty-aware reads its coefficients by these names.
+class PenaltyCorrections(NamedTuple):
+    ahead: float
+    unheard: float
+    recovery: float
+    lasting: float
+    crowd: float
+    blind: float
+
+
 MODULES = {
     ".channel_aware.worth": ".channel_aware.index",
     ".channel_index": ".channel_aware.index",
@@ -39,10 +45,11 @@ MODULES = {
 NAMES = {
     (".channel_aware.worth", ".channel_aware.coefficients"): "Corrections",
     (".channel_aware.worth", ".channel_aware.links"): "Links",
+    (".channel_aware.unknown_links", ".channel_aware.unknown_links"): "Steering=Controller",
     (".channel_play", ".compat"): "ChannelParams",
     (".eus", ".eus.policy"): "Timetable",
     (".index", ".compat"): "IndexParams",
-    (".penalty_aware.worth", ".penalty_aware.coefficients"): "Corrections",
+    (".penalty_aware.worth", ".compat"): "Corrections=PenaltyCorrections",
     (".penalty_aware.worth", ".penalty_aware.tables"): "Tables",
 }
 

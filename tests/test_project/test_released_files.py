@@ -171,7 +171,7 @@ def test_a_benchmark_under_a_penalty_gives_the_same_rows():
     ids=str,
 )
 def test_a_half_done_sweep_resumes_to_the_finished_one(release, name, tmp_path, monkeypatch):
-    """The folder knows a user's function or object by a digest, which must come out the same."""
+    """The folder knows a function by a digest, and an object by that or by measuring again."""
     if name != "sweep" and release.other_bytecode:
         pytest.skip("the digests are of 3.11's bytecode")
     if release is MODELS and release.other_vectors and name in ("sweep-objects", "sweep-agents"):

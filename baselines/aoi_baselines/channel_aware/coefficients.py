@@ -38,8 +38,7 @@ class Coefficients(NamedTuple):
     heavy_source: float = 1.4  # a source's index is multiplied by this for each e^5 of its weight
 
 
-# The same numbers in the same order, under the names by which pickles, sweep folders and
-# `ChannelAware.corrections` know them. A policy's params hold this, and its rule converts it back.
+# The same numbers in the same order, under the public names of `ChannelAware.corrections`.
 Corrections = namedtuple(
     "Corrections",
     "recovery decline stale lasting unheard bad ending arrival retry pending unsure soon "

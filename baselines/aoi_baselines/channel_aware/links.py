@@ -32,7 +32,7 @@ _SOURCE = np.dtype(
         ("per_spread", "f8"),  # 1 / (best - worst), or 0 if the two count as one
         ("heard", "f8"),  # the chance that the feedback on a transmission arrives
         ("delay", "f8"),  # D, or 0 with no feedback
-        ("fading", "f8"),  # D / (D + 1), the decay in a slot of the trace of what is in flight
+        ("trace_decay", "f8"),  # D / (D + 1) in a slot, for the trace of what is in flight
         ("interval", "f8"),  # G, the mean slots between deliveries under the randomized policy
         ("rate", "f8"),  # η*, the source's share of the slots under that policy
     ]
@@ -72,7 +72,7 @@ def describe_links(scenario: Scenario, coefficients: Coefficients) -> Links:
     sources["per_spread"][has_two_states] = 1 / spread[has_two_states]
     sources["heard"] = np.where(given.heard, 1 - given.feedback_error, 0)
     sources["delay"] = delay
-    sources["fading"] = delay / (delay + 1)
+    sources["trace_decay"] = delay / (delay + 1)
     sources["interval"] = scales.delivery_interval(scenario)
     sources["rate"] = scales.randomized_rates(scenario)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.channel_aware.coefficients import Coefficients, Corrections
+from aoi_baselines.channel_aware.coefficients import Coefficients
 from aoi_baselines.channel_aware.index import InFlight, channel_index
 from aoi_baselines.channel_aware.links import Links, describe_links
 from aoi_baselines.selection import is_resting, price_per_queued, runner_up_excess
@@ -29,7 +29,7 @@ _PER_SOURCE = 2
 
 class Params(NamedTuple):
     links: Links
-    corrections: Corrections
+    corrections: Coefficients  # how strongly each correction to the index counts
     queue_weight: float  # the price is this times the price queue
     interval: float  # the weighted mean of the sources' G
 
@@ -46,7 +46,7 @@ def most_urgent(view: View, params: Params, memory: Floats, price: float) -> int
     What a source loses is its index less the price, spread over a cycle. So of two that collide,
     the one with the longer cycle of its own can better wait.
     """
-    coefficients = Coefficients(*params.corrections)
+    coefficients = params.corrections
     sources, traces = params.links.sources, memory[_SOURCES:]
     best = NOBODY
     highest = runner_up = 0.0  # among the indices
@@ -55,7 +55,7 @@ def most_urgent(view: View, params: Params, memory: Floats, price: float) -> int
         at = unsigned(n)
         source = sources[at]
         slots_left = traces[unsigned(_PER_SOURCE * n + _DUE_SLOT)] - view.slot
-        delivered = _decay_trace(traces, n, source.fading, slots_left > 0)
+        delivered = _decay_trace(traces, n, source.trace_decay, slots_left > 0)
         in_flight = InFlight(delivered, max(slots_left, 1.0))
         index, duration = channel_index(view, params.links, coefficients, at, in_flight)
         since_sent = source.delay + 1 - slots_left
@@ -104,7 +104,7 @@ def _raise_trace(traces: Floats, n: int, due_slot: float, success_chance: float)
 def make_params(scenario: Scenario, coefficients: Coefficients, queue_weight: float) -> Params:
     links = describe_links(scenario, coefficients)
     interval = float(links.sources["weight"] @ links.sources["interval"])
-    return Params(links, Corrections(*coefficients), queue_weight, interval)
+    return Params(links, coefficients, queue_weight, interval)
 
 
 def first_memory(scenario: Scenario) -> Floats:

@@ -54,14 +54,14 @@ _RANKING = _PAST_QUEUES + _SAMPLES + 1  # from here on, the memory of `most_urge
 # After that, each source has one more cell, for the slot of its newest packet.
 
 
-class Steering(NamedTuple):
+class Controller(NamedTuple):
     ranking: Params  # of `most_urgent`
     lowest_level: float
     even_rate: bool  # whether windows are always watched
 
 
 @compiled
-def steered_rule(view: View, params: Steering, memory: Floats) -> int:
+def controlled_price_rule(view: View, params: Controller, memory: Floats) -> int:
     """Update the price, and play `most_urgent` at that price."""
     _watch_if_sources_change(view, params, memory)
     error = min((view.queue - _TARGET_QUEUE) / _E_FOLD, _LARGEST_ERROR)
@@ -72,7 +72,7 @@ def steered_rule(view: View, params: Steering, memory: Floats) -> int:
 
 
 @compiled
-def _watch_if_sources_change(view: View, params: Steering, memory: Floats) -> None:
+def _watch_if_sources_change(view: View, params: Controller, memory: Floats) -> None:
     """Start a new window, and watch it, if a source has left or returned."""
     sources = params.ranking.links.sources
     newest_packet = memory[len(memory) - len(sources) :]
@@ -91,7 +91,7 @@ def _watch_if_sources_change(view: View, params: Steering, memory: Floats) -> No
 
 
 @compiled
-def _window_barrier(view: View, params: Steering, memory: Floats) -> float:
+def _window_barrier(view: View, params: Controller, memory: Floats) -> float:
     """Move the window on by a slot and give its barrier, or give 0 if windows are not watched."""
     past_queues = memory[_PAST_QUEUES:_RANKING]
     seems_dead = False
@@ -125,8 +125,8 @@ def learning_policy(scenario: Scenario, even_rate: bool) -> CompiledPolicy:
     newest_packets = np.zeros(scenario.num_sources)
     return CompiledPolicy(
         scenario,
-        steered_rule,
-        Steering(ranking, _LOWEST_LEVEL * usual_price, even_rate),
+        controlled_price_rule,
+        Controller(ranking, _LOWEST_LEVEL * usual_price, even_rate),
         memory=np.concatenate([controller, first_memory(scenario), newest_packets]),
         price_queue=_TARGET_QUEUE,
         channel_belief=True,

@@ -6,7 +6,6 @@ part of that fit. `scripts/fit_corrections.py` fits all six, on the presets of t
 on random scenarios. They are the same for every scenario.
 """
 
-from collections import namedtuple
 from typing import NamedTuple
 
 
@@ -24,12 +23,3 @@ class Coefficients(NamedTuple):
     runner_up: float = 0.35  # of the second highest index, as a reason to send early
     # tables._added_slopes:
     age_without_feedback: float = 0.15  # of the age that is added to a penalty that starts flat
-
-
-# The same numbers in the same order, under the names by which pickles and sweep folders know them.
-# A policy's params hold this, and its rule converts it back.
-Corrections = namedtuple(
-    "Corrections",
-    "ahead unheard recovery lasting crowd blind",
-    defaults=Coefficients(),  # type: ignore[misc]
-)

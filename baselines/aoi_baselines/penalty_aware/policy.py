@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_baselines.penalty_aware.coefficients import Coefficients, Corrections
+from aoi_baselines.penalty_aware.coefficients import Coefficients
 from aoi_baselines.penalty_aware.index import TINY, Knowledge, penalty_index
 from aoi_baselines.penalty_aware.tables import Tables, build_tables
 from aoi_baselines.pricing import Price, price_now, working_price
@@ -32,13 +32,13 @@ _LEAST_GAP = 1e-6  # keeps a divisor above 0
 
 class Params(NamedTuple):
     tables: Tables
-    corrections: Corrections
+    corrections: Coefficients  # how strongly each correction to the index counts
     price: Price
 
 
 @compiled
 def penalty_aware_rule(view: View, params: Params, memory: Floats) -> int:
-    coefficients = Coefficients(*params.corrections)
+    coefficients = params.corrections
     price = price_now(view, params.price)
     is_one_a_slot = places(view.ranking) == 1
     action, highest = NOBODY
@@ -109,7 +109,7 @@ def penalty_policy(
     return CompiledPolicy(
         scenario,
         penalty_aware_rule,
-        Params(build_tables(scenario, coefficients), Corrections(*coefficients), price),
+        Params(build_tables(scenario, coefficients), coefficients, price),
         memory=np.full(_PER_SOURCE * scenario.num_sources, LONG_AGO),
         price_queue=queue,
         channel_belief=scenario.has_memory,
