@@ -4,6 +4,7 @@ import functools
 import math
 
 from aoi_baselines.dpp import DPP
+from aoi_baselines.pilot_cache import cached_pilots
 from aoi_baselines.selection import PILOT_SEED
 from aoi_gym import Scenario, evaluate, make_scenario
 from aoi_gym.model import ScenarioLike, scales
@@ -30,7 +31,12 @@ def best_queue_weight(scenario: Scenario) -> float:
 
     price = scales.fluid_price(scenario)  # about where V·Q settles
     rounded_weights = [float(f"{price / level:.2g}") for level in _QUEUE_LEVELS]
-    return min([1.0, *rounded_weights], key=cost)
+
+    def run_pilots() -> list[float]:
+        return [min([1.0, *rounded_weights], key=cost)]
+
+    [best] = cached_pilots("dpp-tuned", scenario, run_pilots)
+    return best
 
 
 class TunedDPP(DPP):

@@ -1,22 +1,18 @@
 """Choosing channel-aware's coefficients, price and price queue for a scenario."""
 
 import functools
-from pathlib import Path
 
 from aoi_baselines.channel_aware.coefficients import Coefficients, Corrections
 from aoi_baselines.channel_aware.pilots import working_price
 from aoi_baselines.channel_aware.rule import channel_policy
 from aoi_baselines.channel_aware.tuning import tuned_coefficients
 from aoi_baselines.channel_aware.unknown_links import learning_policy
+from aoi_baselines.pilot_cache import cached_pilots
 from aoi_baselines.selection import TRY_INSTEAD
 from aoi_gym import CompiledPolicy, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike, refuse_fields
 from aoi_gym.support import checks
 from aoi_gym.support.progress import reporter
-from aoi_gym.support.provenance import source_digest
-from aoi_gym.theory import cached
-
-_CODE = source_digest(Path(__file__).parents[1])  # so that changed code runs its pilots anew
 
 # The numbers below were chosen, and not fitted.
 # A long price queue saves up in calm times what an outage will need, but it borrows more. It holds
@@ -48,7 +44,7 @@ def _settings(scenario: Scenario, tune: bool) -> tuple[Coefficients, float]:
         price = working_price(scenario, coefficients, _usual_queue(scenario), runs)
         return [price, *coefficients]
 
-    price, *values = cached(scenario, run_pilots, f"channel-aware {tune} {_CODE}")
+    price, *values = cached_pilots(f"channel-aware {tune}", scenario, run_pilots)
     return Coefficients(*values), price
 
 
