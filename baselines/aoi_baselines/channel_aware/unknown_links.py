@@ -1,15 +1,22 @@
 """The price of channel-aware on unknown links, where no pilot run can find it beforehand.
 
+`most_urgent` serves a source only if its index exceeds the price of a transmission. The price must
+make it spend its budget of ρ (`max_rate`) transmissions a slot, on links whose losses it is still
+learning. The price queue counts what it has overspent: it rises by 1 with each transmission, and
+falls by ρ in each slot. It starts far above 0, so that it counts underspending too.
+
 A proportional-integral controller sets the logarithm of the price: price = level · exp(error).
-The error rises slowly with a long price queue, so that the policy can borrow for an outage. The
-level integrates the error, and so comes to the price that spends the budget.
+The error rises only slowly with the queue, so that the policy can overspend during an outage and
+pay that back later. The level integrates the error, and so comes to the price that spends the
+budget. At full rate the budget cannot bind, and the price stays 0.
 
 The price that is needed can be far from that level at the start, while a link seems dead, and when
-a source leaves or returns. At those times the rule also watches a sliding window of slots. A
-barrier then adds to the error, steeply as the window's spending nears 5% over or under its budget.
+a source leaves or returns. At those times the rule also watches a sliding window of slots, and with
+`even_rate` it always does. A barrier then adds to the error, steeply as the window's spending nears
+5% over or under its budget, which is the limit that `ChannelAware` promises.
 
-The numbers here were chosen, and not fitted. Times are counted in transmissions of the budget, of
-which a slot has ρ, so that they hold at any rate.
+The numbers here were chosen, and not fitted. A time is given as ρ times its slots, so that it holds
+at any rate: a window of 5,000 has 5,000 / ρ slots.
 """
 
 import math
@@ -34,7 +41,7 @@ _LARGEST_ERROR, _HIGHEST_LEVEL = 20.0, 1e30  # these only keep the price finite
 
 # The barrier is slope · x + height · x^power, where x is the window's spending over its budget, in
 # allowances. It multiplies the price by 1.05 at half an allowance, by 12 at one, and by 300,000 at
-# 5% of the window. The power is odd, so that underspending lowers the price likewise.
+# 5% of the window. The power is odd, so that underspending lowers the price, until x is cut off.
 _WINDOW = 5000.0
 _ALLOWANCE = 215.0  # 4.3% of the window, which leaves the barrier room to act before 5%
 _BARRIER_SLOPE, _BARRIER_HEIGHT, _BARRIER_POWER = 0.1, 2.4, 11
@@ -73,7 +80,7 @@ def controlled_price_rule(view: View, params: Controller, memory: Floats) -> int
 
 @compiled
 def _watch_if_sources_change(view: View, params: Controller, memory: Floats) -> None:
-    """Start a new window, and watch it, if a source has left or returned."""
+    """Start a new window, and watch it, if the number of sources that have left changes."""
     sources = params.ranking.links.sources
     newest_packet = memory[len(memory) - len(sources) :]
     absent = 0
@@ -96,7 +103,7 @@ def _window_barrier(view: View, params: Controller, memory: Floats) -> float:
     past_queues = memory[_PAST_QUEUES:_RANKING]
     seems_dead = False
     for n in range(len(view.unanswered)):
-        seems_dead |= view.unanswered[n] > SEEMS_DEAD
+        seems_dead |= view.unanswered[n] > SEEMS_DEAD  # the losses heard of since the last ACK
 
     was_watched = memory[_WATCH_LEFT] > 0 or params.even_rate
     if not was_watched:

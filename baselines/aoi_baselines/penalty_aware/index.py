@@ -1,16 +1,19 @@
-"""A source's index under any penalty f: Whittle's index, corrected for what is really known.
+"""A source's index under any rising penalty f: Whittle's index, corrected for what is really known.
 
 The index is the highest price per transmission at which the source, alone, would send now. At each
 price such a source has some best mean cost per slot. It should send once its expected penalty
 reaches that level, since a slot more of waiting then costs more than an average slot does. So the
 index is the price at which the penalty now is the best mean cost. With a chance of success p,
 
-    index(level) = p Σ_h max(level - f(h), 0).
+    index(level) = weight · p Σ_{h≥1} max(level - f(h), 0).
 
-With a known age, a fresh packet in every slot and retries of one slot, this is Whittle's index.
-Here a retry takes a feedback delay, so f is the penalty at the delivery, from `tables`. The other
-corrections are the steps of `penalty_index`. They are heuristics, and some have a fitted number
-from `Coefficients`.
+With a known age, a fresh packet in every slot and no losses, this is Whittle's index. With losses
+it is that index's leading term: p h² / 2 for f(h) = h. Here f(h) is the penalty to expect by the
+time that a packet gets through, after its retries, if sending starts at the age h. `tables.levels`
+holds f and `tables.sums` its running sums, and both are read by linear interpolation.
+
+The other corrections are the steps of `penalty_index`. They are heuristics, and some have a fitted
+number from `Coefficients`.
 """
 
 from typing import Any, NamedTuple
@@ -41,43 +44,53 @@ def penalty_index(tables: Tables, coefficients: Coefficients, n: int, known: Kno
     source, span = tables.sources[n], tables.spans[n]
     local_age, lost, success = known.local_age, known.lost, known.success
 
-    # 1. If it does not send now, it will next want to with its next packet. So the penalty is read
-    # about halfway to that, and averaged over the two ages that the user may have.
+    # 1. A packet only gets staler, so a source that does not send now will next want to with its
+    # next packet. The penalty is read halfway to that, as its mean over the wait, and is averaged
+    # over the two ages that the user may have.
     wait = _slots_to_next_packet(source, local_age)
     ahead = coefficients.packet_wait * wait / 2
     if_delivered = read_table(tables.levels, span, known.age_if_delivered + ahead)
     if_lost = read_table(tables.levels, span, known.age_if_lost + ahead)
     expected = if_delivered + lost * (if_lost - if_delivered)
 
-    # 2. A stale packet starts the next cycle at the age w, which skips that cycle's cheapest slots.
-    # So the level is the mean penalty over the wait and those w slots. Whittle's sum follows.
+    # 2. A stale packet starts the next cycle at the age w, and so forgoes that cycle's w cheapest
+    # slots, which waiting would keep. The level is the mean penalty over all that waiting brings:
+    # (wait · expected + the sum over those w slots) / (wait + w), here divided through by the wait.
     skipped = read_table(tables.sums, span, local_age) / wait
     slots_per_wait = 1 + local_age / wait
     index = _whittle_sum(tables, n, (expected + skipped) / slots_per_wait)
 
     # 3. Waiting for feedback costs only the slots until it is due, and may save the transmission.
+    # It saves one only if the feedback is heard and reports no loss, so the cost of waiting is
+    # divided by those chances. `feedback_in` is 0 for a source whose feedback is never `heard`.
     if known.feedback_in > 0:
-        needed_anyway = _whittle_sum(tables, n, (if_delivered + skipped) / slots_per_wait)
+        index_if_delivered = _whittle_sum(tables, n, (if_delivered + skipped) / slots_per_wait)
         if_sent = read_table(tables.levels, span, local_age)
         cost_of_waiting = lost * known.feedback_in * (if_lost - if_sent)
         no_loss_reported = 1 - lost * source.heard + TINY
-        index = min(index, needed_anyway + cost_of_waiting / no_loss_reported / source.heard)
+        index = min(index, index_if_delivered + cost_of_waiting / no_loss_reported / source.heard)
 
     # 4. A delivery is worth no more than the penalty that it removes while the drop in age lasts.
+    # That is until the next delivery, for which the wait and the present gap are a rough guide.
     age = known.age_if_delivered + lost * (known.age_if_lost - known.age_if_delivered)
     gap = age - local_age
     duration = coefficients.drop_duration * (wait + gap)
     index = min(index, _penalty_removed(tables, n, known, duration))
 
-    # 5. A channel that is worse than usual will recover, which is a reason to wait. The expected
-    # drop in age grows by p in a slot through ageing, and by this much more through the recovery.
+    # 5. A channel that is worse than its mean will recover within about `memory` slots, which is a
+    # reason to wait. The expected drop in age, p · gap, grows by p in a slot through ageing, and by
+    # `recovery` more. An index is inversely proportional to that growth, so it falls by the ratio.
     recovery = coefficients.rising_chance * gap * max(source.success - success, 0.0) / source.memory
-    return source.weight * success * index * success / (success + recovery + TINY)
+    weighted_index = source.weight * success * index  # the factors in front of Whittle's sum
+    return weighted_index * success / (success + recovery + TINY)
 
 
 @compiled
 def _slots_to_next_packet(source: Any, local_age: float) -> Any:
-    """Give the usual wait. A bursty source that has been silent for longer than that is off."""
+    """Give the rest of a periodic source's period, or another source's usual wait.
+
+    A source with bursts that has been silent for that long is taken to be off, and waits longer.
+    """
     if source.period:
         return max(source.period - local_age, 1.0)
     return source.wait if local_age < source.wait else source.off_wait
