@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 
 def require_torch() -> None:
+    """Raise with advice if the `agents` extra is not installed."""
     if not all(map(find_spec, ("torch", "stable_baselines3", "tensorboard"))):
         raise ModuleNotFoundError(
             "training, and models in torch, need the `agents` extra: in a clone of aoi-gym, "
@@ -17,9 +18,9 @@ def require_torch() -> None:
 
 @contextlib.contextmanager
 def one_torch_thread() -> Iterator[None]:
-    """Sums round differently with more threads, and networks this small gain little from them.
+    """Hold torch to one thread, if it has been imported.
 
-    It does nothing where torch has not been imported.
+    Sums round differently with more threads, and networks this small gain little from them.
     """
     with contextlib.ExitStack() as stack:
         if torch := sys.modules.get("torch"):

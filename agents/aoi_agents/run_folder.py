@@ -20,8 +20,8 @@ from aoi_gym.support.types import Array
 if TYPE_CHECKING:
     from torch import Tensor
 
-# Without revision 2 the version is 3, or 2 if the agent was told the truth.
-FORMAT, VERSION = "aoi-gym run", 4
+FORMAT = "aoi-gym run"
+VERSION = 4  # the latest. A run is stored in the oldest that can hold it: see `_version_for`
 CURVE_COLUMNS = ("steps", "aoi", "aoi_ci", "rate", "estimate", "estimate_ci")
 
 Point = dict[str, float]  # of the learning curve: `CURVE_COLUMNS`, and PPO's losses
@@ -29,11 +29,14 @@ Curve = list[Point]
 
 
 class Checkpoint(NamedTuple):
+    """All that a run needs to go on after so many steps."""
+
     steps: int
     tensors: dict[str, Array]  # "weights/NAME" and "adam/PARAMETER/NAME"
     curve: Curve
 
     def arrays(self, prefix: str = "weights/") -> dict[str, Array]:
+        """The tensors whose names begin with `prefix`, under the rest of their names."""
         return {
             name.removeprefix(prefix): value
             for name, value in self.tensors.items()
@@ -44,17 +47,18 @@ class Checkpoint(NamedTuple):
         return self.group("weights/")
 
     def group(self, prefix: str) -> dict[str, "Tensor"]:
-        """`arrays`, as torch's tensors."""
+        """The tensors whose names begin with `prefix`, in torch."""
         import torch
 
         return {name: torch.tensor(value) for name, value in self.arrays(prefix).items()}
 
 
 class RunFolder:
-    """`run.json`'s settings always describe the agent file, if there is one.
+    """The files of one training run.
 
-    So while a finished run trains on, its new number of steps waits there as `going_on_to`.
-    `earlier_steps` lists the numbers that the run was first set to.
+    The settings in `run.json` always describe the agent file, if there is one. So while a finished
+    run trains on, its new number of steps waits there as `going_on_to`. `earlier_steps` lists the
+    numbers that the run was set to before.
     """
 
     def __init__(self, path: Path) -> None:
@@ -76,12 +80,14 @@ class RunFolder:
             shutil.rmtree(self.tensorboard, ignore_errors=True)
         content = {
             "format": FORMAT,
-            "version": VERSION if settings.revision == 2 else 3 if assumed else 2,
+            "version": _version_for(settings, assumed),
             "scenario": scenario.to_dict(),
             "settings": settings.stored(),
             "versions": versions(),
         }
-        write_json(self.description, content | ({"assumed": assumed.to_dict()} if assumed else {}))
+        if assumed:
+            content["assumed"] = assumed.to_dict()
+        write_json(self.description, content)
 
     def assumed(self) -> Scenario | None:
         """What the agent was told, if not the truth."""
@@ -119,13 +125,14 @@ class RunFolder:
         write_json(self.description, content)
 
     def save_checkpoint(self, checkpoint: Checkpoint) -> None:
-        """One file holds the weights, the optimiser and the curve, so they cannot disagree."""
+        """Write the weights, the optimiser and the curve in one file, so they cannot disagree."""
         progress = {"steps": checkpoint.steps, "curve": checkpoint.curve}
         metadata = {"progress": json.dumps(progress | {"sha256": _digest(checkpoint)})}
         write_atomically(self.checkpoint, safetensors.numpy.save(checkpoint.tensors, metadata))
 
     def save_agent(self, checkpoint: Checkpoint) -> None:
-        weights = {k: v for k, v in checkpoint.tensors.items() if k.startswith("weights/")}
+        """Write the finished weights, and have `run.json` give the steps that they took."""
+        weights = {f"weights/{name}": array for name, array in checkpoint.arrays().items()}
         write_atomically(self.agent, safetensors.numpy.save(weights))
         content = self._content()
         if "going_on_to" in content:
@@ -133,7 +140,7 @@ class RunFolder:
             write_json(self.description, content)
 
     def read(self, file: Path) -> Checkpoint:
-        """The checkpoint or the agent file."""
+        """Read and check the checkpoint or the agent file."""
         try:
             with safetensors.safe_open(file, "numpy") as stored:
                 tensors = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
@@ -144,13 +151,16 @@ class RunFolder:
             if not found.arrays() or (file == self.checkpoint and not found.steps):
                 raise ValueError("it holds no training")
         except (OSError, ValueError, AttributeError, safetensors.SafetensorError) as error:
-            advice = f"; `aoi-gym train --out {self.path} --resume` makes it again"
-            raise AoIError(f"{file} is damaged: {error}{advice * (file == self.agent)}") from None
+            message = f"{file} is damaged: {error}"
+            if file == self.agent:
+                message += f"; `aoi-gym train --out {self.path} --resume` makes it again"
+            raise AoIError(message) from None
         return found
 
     def latest(self) -> Checkpoint:
-        """The checkpoint; failing that the finished weights; failing that, the start."""
-        faults, found = [], Checkpoint(0, {}, [])
+        """What to go on from: the checkpoint, or else the finished weights, or else the start."""
+        faults = []
+        found = Checkpoint(0, {}, [])
         for file in filter(Path.exists, (self.checkpoint, self.agent)):
             try:
                 found = self.read(file)
@@ -169,6 +179,13 @@ class RunFolder:
 
     def _content(self) -> dict[str, Any]:
         return read_versioned(self.description, FORMAT, VERSION)
+
+
+def _version_for(settings: Settings, assumed: Scenario | None) -> int:
+    """The oldest version of `run.json` that can hold a new run, so that older releases read it."""
+    if settings.revision == 2:
+        return 4
+    return 3 if assumed else 2
 
 
 def read_curve(folder: RunFolder) -> Curve:

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def agent_state(state: dict[str, Any]) -> dict[str, Any]:
-    """Release 0.1.0 pickled an agent's torch policy in place of its weights."""
+    """An agent's pickled state with its weights. Release 0.1.0 held the torch policy instead."""
     return state if "weights" in state else state | {"weights": state["policy"].state_dict()}
 
 

@@ -17,6 +17,7 @@ class Layer(NamedTuple):
 
 
 def tensor(arrays: Arrays, name: str, *shape: int) -> Floats:
+    """A stored tensor in float64. It must have this shape, and be finite."""
     if name not in arrays or arrays[name].shape != shape:
         found = f"has shape {arrays[name].shape}" if name in arrays else "is missing"
         raise AoIError(f"the tensor {name} {found}, but the settings call for shape {shape}")

@@ -32,6 +32,7 @@ class Mlp(NamedTuple):
 
 
 def mlp_params(scenario: Scenario, settings: Settings, arrays: Arrays, sample: bool) -> Mlp:
+    """Lay the weights out for the rule."""
     scale, shift = scaling(scenario, Options(**settings.env_options(scenario)))
     sizes = [len(scale), settings.width, settings.width, scenario.num_sources + 1]
     first, second, last = (
@@ -71,7 +72,7 @@ def _activate(tile: Any, sums: Any) -> None:
 
 @compiled
 def _first_sums(view: View, net: Mlp, tile: int) -> Any:
-    """Over the parts of the observation, in its order."""
+    """One tile of the first layer's sums, over the parts of the observation in their order."""
     sums, at = _add(view.belief, net, tile, load(net.first.bias[tile]), 0)
     sums, at = _add(view.local_age, net, tile, sums, at)
     sums, at = _add((view.queue,), net, tile, sums, at)
@@ -84,6 +85,7 @@ def _first_sums(view: View, net: Mlp, tile: int) -> Any:
 
 @compiled
 def _add(part: Any, net: Mlp, tile: int, sums: Any, at: int) -> tuple[Any, int]:
+    """Add a part that begins at position `at` of the observation. Gives the next position too."""
     if part is not None:
         for value in part:
             scaled = value * net.scale[at] + net.shift[at]
@@ -94,6 +96,7 @@ def _add(part: Any, net: Mlp, tile: int, sums: Any, at: int) -> tuple[Any, int]:
 
 @compiled
 def _sums(layer: Dense, inputs: Array, tile: int) -> Any:
+    """One tile of a later layer's sums."""
     sums, size = load(layer.bias[tile]), len(inputs[0]["values"])
     for unit in range(len(layer.weights)):
         value = inputs[unit // size]["values"][unit % size]

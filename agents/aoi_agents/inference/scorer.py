@@ -60,6 +60,7 @@ class Scorer(NamedTuple):
 
 
 def actor_layers(arrays: Arrays, inputs: int, width: int) -> list[Layer]:
+    """The actor's three layers, from a network's stored tensors."""
     names = [f"scorer.actor.{position}" for position in (0, 2, 4)]
     return linear_layers(arrays, names, [inputs, width, width, 1])
 
@@ -67,7 +68,11 @@ def actor_layers(arrays: Arrays, inputs: int, width: int) -> list[Layer]:
 def make_scorer(
     layers: list[Layer], typical: Sequence[Array | float], fixed: Array, sharpness: float
 ) -> Scorer:
-    """`typical` has a usual value of each changing input, per source. It affects only speed."""
+    """Lay a perceptron out for `best_action`. Its first inputs are those that change.
+
+    `typical` has a usual value of each of those, per source, and affects only speed. `fixed` has a
+    row of the other inputs for each source.
+    """
     (weights, bias), second, last = layers
     first = Layer(weights[: len(typical)], bias + fixed @ weights[len(typical) :])
     size = tile_size(len(bias))
@@ -89,9 +94,10 @@ def make_scorer(
 def best_action(
     net: Scorer, choice: Choice, inputs_of: Any, arguments: Any, ranking: Any = None
 ) -> int:
-    """`inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on.
+    """The action once every source has been considered beside `choice`, which is idling.
 
-    With a `ranking`, all sources that beat `choice` are offered to that.
+    `inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on. With
+    a `ranking`, all sources that beat `choice` are offered to that.
     """
     hidden, count = scratch(net.output, _HIDDEN_VALUES), len(net.first_bias)
     for start in range(0, count, VECTOR_WIDTH):
@@ -124,17 +130,17 @@ def _consider(ranking: Any, choice: Choice, action: int, score: float, sharpness
 
 @compiled
 def _take_four(bits: int) -> tuple[tuple[int, int, int, int], int]:
-    """The positions of the four lowest bits, and the other bits. The first stands in for none."""
-    second = bits & bits - 1
-    third = second & second - 1
-    fourth = third & third - 1
+    """The positions of the four lowest bits, and the bits left. With fewer, the first repeats."""
+    second = bits & (bits - 1)  # this clears the lowest bit
+    third = second & (second - 1)
+    fourth = third & (third - 1)
     picked = (
         lowest_bit(bits),
         lowest_bit(second if second else bits),
         lowest_bit(third if third else bits),
         lowest_bit(fourth if fourth else bits),
     )
-    return picked, fourth & fourth - 1
+    return picked, fourth & (fourth - 1)
 
 
 @compiled

@@ -1,4 +1,8 @@
-"""The rule of the `shared` network."""
+"""The compiled rule of the `shared` network.
+
+A first pass over the sources pools their gaps. One perceptron then scores each source, and the best
+is served if it exceeds the idle score, which is a multiple of the scaled Q.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -38,14 +42,18 @@ class Shared(NamedTuple):
 
 
 def shared_params(scenario: Scenario, settings: Settings, arrays: Arrays, sample: bool) -> Shared:
+    """Lay the weights out for the rule."""
     *layers, last = actor_layers(arrays, inputs.feature_count(settings.in_flight), settings.width)
     layers.append(Layer(inputs.GAIN * last.weights, inputs.GAIN * last.bias))
     described = description.describe(scenario)
     share, per_interval = described.T[[description.SHARE, description.INVERSE_INTERVAL]]
     arrival_prob = scenario.arrays().arrival_prob
-    typical = inputs.own(0.45, np.log(2) * (1 / arrival_prob - 1), per_interval, arrival_prob)
-    typical += inputs.in_flight(0, 0, per_interval) if settings.in_flight else ()
-    typical += inputs.context(0, 0.55, 0.9)
+    # A usual state, near which the scorer is fastest. No action depends on it.
+    median_local_age = np.log(2) * (1 / arrival_prob - 1)
+    typical = inputs.own(0.45, median_local_age, per_interval, arrival_prob)
+    if settings.in_flight:
+        typical += inputs.in_flight(0, 0, per_interval)
+    typical += inputs.context(queue=0, mean_gap=0.55, largest_gap=0.9)
     fixed = described[:, description.PARAMETERS :]
     return Shared(
         make_scorer(layers, typical, fixed, 1.0 if sample else GREEDY),

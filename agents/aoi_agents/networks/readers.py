@@ -44,14 +44,14 @@ def read_space(space: object, scenario: ScenarioLike, reader: str) -> tuple[Scen
 
 
 def _is_gone(scenario: ScenarioLike) -> bool:
-    """A saved model may name a file that is no longer there."""
+    """Whether it names a file that is no longer there, as a saved model may."""
     if not isinstance(scenario, str | os.PathLike) or scenario in PRESETS:
         return False
     return bool(os.path.splitext(scenario)[1]) and not os.path.exists(scenario)
 
 
 def _unlabelled(space: object, scenario: ScenarioLike, reader: str) -> tuple[Scenario, Options]:
-    """A wrapper may drop the label. The space's bounds still show the layout and Q's shift."""
+    """Read a space whose label a wrapper has dropped. Its bounds still show the scaling."""
     if not isinstance(space, spaces.Box) or len(space.shape) != 1 or not space.low.any():
         raise AoIError(f"{reader} {_REPLACED}")
     network = make_scenario(scenario)
@@ -63,12 +63,13 @@ def _unlabelled(space: object, scenario: ScenarioLike, reader: str) -> tuple[Sce
     if scenario is None and not fits.all():
         raise AoIError(f"{reader} cannot tell this space's scenario: pass it in policy_kwargs")
     if scenario is None or not fits.all():
-        doubt = "takes it for 'default'" if scenario is None else "its Q has another scale"
-        warnings.warn(f"{reader} has a space that names no scenario, and {doubt}", stacklevel=2)
+        risk = "takes it for 'default'" if scenario is None else "its Q has another scale"
+        warnings.warn(f"{reader} has a space that names no scenario, and {risk}", stacklevel=2)
     return network, options
 
 
 def has_in_flight(scenario: Scenario, size: int) -> bool:
+    """Whether observations of this size hold the two in-flight parts, beside ĥ, w and Q."""
     count = scenario.num_sources
     if size not in (2 * count + 1, 4 * count + 1):
         raise AoIError(

@@ -15,6 +15,7 @@ from aoi_gym.spaces import layout_of
 
 
 def perceptron(inputs: int, width: int, outputs: int = 1) -> nn.Sequential:
+    """Two hidden layers of ReLU units. The last layer starts small, so outputs start near 0."""
     last = nn.Linear(width, outputs)
     nn.init.normal_(last.weight, std=0.01)
     nn.init.zeros_(last.bias)
@@ -46,7 +47,7 @@ class ScorerPolicy(ActorCriticPolicy):
 
     @property
     def only_scenario(self) -> Scenario | None:
-        """The one whose scaling and parameters are built in, unless observations carry them."""
+        """The scenario that is built into the policy, or None if observations describe theirs."""
         if len(self.observation_space.shape or ()) != 1:
             return None
         layout = layout_of(self.observation_space)

@@ -60,8 +60,11 @@ class SharedScorer(nn.Module):
         fixed = description[..., PARAMETERS:].expand(queue.shape[0], -1, -1)
         rows = torch.cat([changing, fixed], dim=-1)
         share = description[..., SHARE]
-        real = None if description.ndim == 2 else (share.flatten() > 0).nonzero().flatten()
-        rows = rows.flatten(0, 1) if real is None else rows.flatten(0, 1).index_select(0, real)
+        rows = rows.flatten(0, 1)
+        real = None  # the positions of the rows that are no padding, if there can be any
+        if description.ndim != 2:
+            real = (share.flatten() > 0).nonzero().flatten()
+            rows = rows.index_select(0, real)
 
         def apply(network: nn.Module, padding: float) -> Tensor:
             output: Tensor = inputs.GAIN * network(rows).flatten()

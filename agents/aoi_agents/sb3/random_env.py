@@ -45,7 +45,7 @@ class RandomScenarioVecEnv(VecEnv):
         check_memory(f"{num_envs:,} envs of {max_sources:,} sources", 256 * num_envs * max_sources)
         self._horizon = checks.whole("max_episode_steps", max_episode_steps, 1)
         self._env_options = Options(observation="raw", in_flight=in_flight)
-        self._queue = 4 if in_flight else 2
+        self._queue = 4 if in_flight else 2  # the column of Q, which follows the source's state
         shape = (self._sizes[1], self._queue + 1 + DESCRIPTION_SIZE)
         space = gym.spaces.Box(-(2.0**62), 2.0**62, shape, np.float32)
         super().__init__(num_envs, space, gym.spaces.Discrete(self._sizes[1] + 1))
@@ -98,7 +98,9 @@ class RandomScenarioVecEnv(VecEnv):
             count = batch.scenario.num_sources
             queues[lanes] = flat[:, 2 * count]
             for column in range(self._queue):
-                start = column * count + (column >= 2)  # Q lies between w and the in-flight parts
+                start = column * count
+                if column >= 2:  # Q lies between w and the in-flight parts
+                    start += 1
                 self._rows[lanes, :count, column] = flat[:, start : start + count]
         self._rows[:, :, self._queue] = ((queues - self._levels) / scales.QUEUE_SCALE)[:, None]
         return self._rows.copy()

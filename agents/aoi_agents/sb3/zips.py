@@ -7,7 +7,7 @@ import zipfile
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, NoReturn, cast
+from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 import torch
@@ -24,17 +24,24 @@ from aoi_gym.model import kept_unknown, refuse_fields
 from aoi_gym.policies import check_fit, options_of, scenario_of
 from aoi_gym.spaces import Decoder, Options, layout_of, observation_space
 
+
+class _Algorithm(NamedTuple):
+    mark: str  # a field or a module that its zips name
+    package: str
+    name: str
+
+
 # A zip does not name its algorithm. The first of these whose mark is in its data has saved it.
 _ALGORITHMS = (
-    ("sb3_contrib.common.maskable", "sb3_contrib", "MaskablePPO"),
-    ("sb3_contrib.common.recurrent", "sb3_contrib", "RecurrentPPO"),
-    ("sb3_contrib.qrdqn", "sb3_contrib", "QRDQN"),
-    ("cg_max_steps", "sb3_contrib", "TRPO"),
-    ("exploration_fraction", "stable_baselines3", "DQN"),
-    ("target_entropy", "stable_baselines3", "SAC"),
-    ("target_policy_noise", "stable_baselines3", "TD3"),
-    ("clip_range", "stable_baselines3", "PPO"),
-    ("vf_coef", "stable_baselines3", "A2C"),
+    _Algorithm("sb3_contrib.common.maskable", "sb3_contrib", "MaskablePPO"),
+    _Algorithm("sb3_contrib.common.recurrent", "sb3_contrib", "RecurrentPPO"),
+    _Algorithm("sb3_contrib.qrdqn", "sb3_contrib", "QRDQN"),
+    _Algorithm("cg_max_steps", "sb3_contrib", "TRPO"),
+    _Algorithm("exploration_fraction", "stable_baselines3", "DQN"),
+    _Algorithm("target_entropy", "stable_baselines3", "SAC"),
+    _Algorithm("target_policy_noise", "stable_baselines3", "TD3"),
+    _Algorithm("clip_range", "stable_baselines3", "PPO"),
+    _Algorithm("vf_coef", "stable_baselines3", "A2C"),
 )
 
 
@@ -49,11 +56,13 @@ class _LostNormalisation:
 
 
 def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
+    """The model in a zip, set up for `scenario`, or else for the one that it was trained on."""
     algorithm, fields = _read(path)
     saved = SimpleNamespace(**{name: fields[name] for name in FOR_PLAY}, predict=algorithm.predict)
     scenario = scenario or _own_scenario(path, saved)
     if scenario is not None:
-        if (own := scenario_of(saved)) is not None:
+        own = scenario_of(saved)
+        if own is not None:
             check_trained_for(own, scenario, str(path))
         scenario = kept_unknown(scenario, own)
         fields |= _set_up_for(scenario, saved)
@@ -75,11 +84,11 @@ def _read(path: Path) -> tuple[Any, dict[str, object]]:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
         marks = " ".join([*data, data["policy_class"]["__module__"]])
-        package, name = next(entry[1:] for entry in _ALGORITHMS if entry[0] in marks)
+        _, package, name = next(each for each in _ALGORITHMS if each.mark in marks)
         if missing := set(FOR_PLAY) - set(data):
             raise KeyError(missing)
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError, StopIteration):
-        known = ", ".join(entry[2] for entry in _ALGORITHMS)
+        known = ", ".join(each.name for each in _ALGORITHMS)
         raise AoIError(f"{path} is not a saved Stable-Baselines3 model of {known}") from None
     try:
         algorithm = getattr(import_module(package), name)
@@ -91,7 +100,7 @@ def _read(path: Path) -> tuple[Any, dict[str, object]]:
 
 
 def _was_normalised(saved: SimpleNamespace) -> bool:
-    """A `VecNormalize` leaves its mark, but may have scaled the rewards alone."""
+    """Whether a `VecNormalize` scaled the observations. It may have scaled the rewards alone."""
     seen, layout = saved._last_obs, layout_of(saved.observation_space)
     if saved._last_original_obs is None or seen is None:
         return False
@@ -110,7 +119,7 @@ def _is_scorer(saved: SimpleNamespace) -> bool:
 
 
 def _own_scenario(path: Path, saved: SimpleNamespace) -> Scenario | None:
-    """From the space's label or, if it has none, the policy's keywords."""
+    """The scenario that it was trained on, from the space's label or the policy's keywords."""
     space = saved.observation_space
     if layout := layout_of(space):
         return layout.scenario
@@ -129,7 +138,8 @@ def _own_scenario(path: Path, saved: SimpleNamespace) -> Scenario | None:
 
 def _set_up_for(scenario: Scenario, saved: SimpleNamespace) -> dict[str, Any]:
     """The saved fields to replace, so that the model reads this scenario's observations."""
-    space, changes = saved.observation_space, dict[str, Any]()
+    space = saved.observation_space
+    changes: dict[str, Any] = {}
     if _is_scorer(saved):  # its weights fit any number of sources
         refuse_fields(scenario, saved.policy_class.__name__, "max_per_slot")
         changes["policy_kwargs"] = saved.policy_kwargs | {"scenario": scenario}

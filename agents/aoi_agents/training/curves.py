@@ -25,6 +25,13 @@ from aoi_gym.support.plotting import COLOURS, new_figure, save_figure
 _CURVE_SEED = 2**40  # far from any seed that a user reports
 _EVENTS = "events.out.tfevents.curve"
 
+# The runs behind a point are short, so that a curve costs little beside the training.
+_RUNS = 64
+_SLOTS = 1000
+_SLOTS_WITH_MEMORY = 4000
+_WARMUP_TRANSMISSIONS = 1500  # in which Q settles
+_LONGEST_WARMUP = 20_000  # in slots. An agent that is not told the truth always gets this
+
 
 class References(NamedTuple):
     """The lines that a curve is drawn against."""
@@ -44,27 +51,38 @@ class References(NamedTuple):
         return cls(dpp, bound, scenario.max_rate, "penalty" if scenario.penalty else "AoI")
 
     def percent_over_dpp(self, point: Point) -> float:
-        return 100 * (shown(point)[0] / self.dpp - 1) if self.dpp else math.nan
+        aoi, _ = shown(point)
+        return 100 * (aoi / self.dpp - 1) if self.dpp else math.nan
 
 
 def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
     """The short run behind each point of the learning curve."""
-    slots = 4000 if scenario.has_memory else 1000
-    warmup = min(20_000, round(1500 / scenario.max_rate))  # Q settles in so many transmissions
-    protocol: dict[str, Any] = {"slots": slots, "runs": 64, "warmup": warmup, "seed": _CURVE_SEED}
+    protocol: dict[str, Any] = {
+        "slots": _SLOTS_WITH_MEMORY if scenario.has_memory else _SLOTS,
+        "runs": _RUNS,
+        "warmup": min(_LONGEST_WARMUP, round(_WARMUP_TRANSMISSIONS / scenario.max_rate)),
+        "seed": _CURVE_SEED,
+    }
     if getattr(policy, "true_scenario", None):
-        protocol |= {"assumed": policy.scenario, "warmup": 20_000}
+        protocol |= {"assumed": policy.scenario, "warmup": _LONGEST_WARMUP}
     return evaluate(policy, scenario, progress=False, warn=False, **protocol)
 
 
 def curve_point(policy: CompiledPolicy, scenario: Scenario, steps: int) -> Point:
+    """Measure a policy that has trained for so many steps. The keys are `CURVE_COLUMNS`."""
     result = quick_evaluation(policy, scenario)
-    figures: tuple[float, ...] = (result.expected_aoi, result.expected_aoi_ci, result.rate)
-    figures += (result.estimate, result.estimate_ci)
-    return dict(zip(CURVE_COLUMNS, (steps, *map(float, figures)), strict=True))
+    return {
+        "steps": steps,
+        "aoi": float(result.expected_aoi),
+        "aoi_ci": float(result.expected_aoi_ci),
+        "rate": float(result.rate),
+        "estimate": float(result.estimate),
+        "estimate_ci": float(result.estimate_ci),
+    }
 
 
 def write_curve(folder: RunFolder, curve: Curve, references: References) -> None:
+    """Write the curve's table, its plot and its log for TensorBoard."""
     rows = [
         CURVE_COLUMNS,
         *([str(point.get(name, "")) for name in CURVE_COLUMNS] for point in curve),
@@ -75,7 +93,8 @@ def write_curve(folder: RunFolder, curve: Curve, references: References) -> None
 
 
 def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
-    steps, aoi, ci, rate = np.array([(p["steps"], *shown(p), p["rate"]) for p in curve]).T
+    table = np.array([(point["steps"], *shown(point), point["rate"]) for point in curve])
+    steps, aoi, ci, rate = table.T
     ci = np.where(np.isfinite(ci), ci, 0)  # an exponential penalty may have no interval
     figure = new_figure(7, 5)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
@@ -85,7 +104,8 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     if references.bound is not None:
         upper.axhline(references.bound, color="black", linestyle=":", label="lower bound")
     # The first points can be far off, and would flatten the part that matters.
-    top = (aoi + ci)[(len(aoi) + 2) // 4 :].max(initial=references.dpp)
+    first_quarter = (len(aoi) + 2) // 4
+    top = (aoi + ci)[first_quarter:].max(initial=references.dpp)
     bottom = min(references.bound or references.dpp, aoi.min(), (aoi - ci)[-1])
     margin = max(top - bottom, 0.01 * top)
     upper.set(
@@ -100,7 +120,7 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
 
 
 def _events(curve: Curve, references: References) -> bytes:
-    """The whole log. A longer curve gives the same bytes, and then more."""
+    """The whole of TensorBoard's log. A longer curve gives the same bytes, and then more."""
     from tensorboard.compat.proto.event_pb2 import Event
     from tensorboard.compat.proto.summary_pb2 import Summary
     from tensorboard.summary.writer.record_writer import RecordWriter
@@ -126,7 +146,8 @@ def _log(folder: RunFolder, events: bytes) -> None:
     check_writable(folder.tensorboard)
     logs = sorted(folder.tensorboard.glob(f"{_EVENTS}*"))
     try:
-        if logs and events.startswith(written := logs[-1].read_bytes()):
+        written = logs[-1].read_bytes() if logs else None
+        if written is not None and events.startswith(written):
             with logs.pop().open("ab") as log:
                 log.write(events[len(written) :])
         else:

@@ -14,7 +14,12 @@ from aoi_gym.support import checks
 
 TRACKS = {"paper": PAPER_PRESETS, "links": LINK_PRESETS, "models": MODEL_PRESETS}
 # Each task of the track `recorded` is trained on the other half of its recording.
-_OTHER_HALVES = {f"{name}-{n}": f"{name}-{3 - n}" for name in ("lorawan", "lyon") for n in (1, 2)}
+_OTHER_HALVES = {
+    "lorawan-1": "lorawan-2",
+    "lorawan-2": "lorawan-1",
+    "lyon-1": "lyon-2",
+    "lyon-2": "lyon-1",
+}
 _MAX_SEEDS = 1000
 
 
@@ -27,43 +32,51 @@ def plan_runs(
     resume: bool = False,
     overwrite: bool = False,
 ) -> list[Run]:
-    """Runs in `out/seed-N`, or for a suite in `out/TASK/seed-N`. Nothing is written."""
-    out, count = Path(out), checks.whole("seeds", seeds, 1, _MAX_SEEDS)
+    """Plan runs in `out/seed-N`, or for a suite in `out/TASK/seed-N`. Nothing is written."""
+    out = Path(out)
+    count = checks.whole("seeds", seeds, 1, _MAX_SEEDS)
     if (out / "run.json").exists() and resume:
         raise AoIError(f"{out} holds a single run; resume it without --seeds or --suite")
     if suite is None:
         return _seed_runs(scenario, out, given, count, resume, overwrite)
-    tasks = TRACKS.get(checks.choice("suite", suite, (*TRACKS, "recorded"))) or {
-        task: recorded_half(other)[0] for task, other in _OTHER_HALVES.items()
-    }
+    tasks = _tasks_of(suite)
     if scenario is not None or given.get("randomize"):
         raise AoIError("a suite has its own scenarios, so it takes no other, and no randomize")
     begun = [task for task in tasks if resume and _stored_seeds(out / task)]
     runs = []
-    for task, network in tasks.items():
-        own = given
-        if task not in begun:
+    for task, task_scenario in tasks.items():
+        if task in begun:
+            own = given
+        elif begun:  # a task that joins the suite gets the settings of the first that has begun
+            _, own = _inherited(out / begun[0], None, given, count)
+        else:
             own = {"network": "per-source"} | given
-            if begun:
-                own = _inherited(out / begun[0], None, given, count)[1]
-        for run in _seed_runs(network, out / task, own, count, resume, overwrite):
+        for run in _seed_runs(task_scenario, out / task, own, count, resume, overwrite):
             run.label = task
             runs.append(run)
     return runs
 
 
+def _tasks_of(suite: str) -> dict[str, Scenario]:
+    """The scenario to train on for each task of a track."""
+    if checks.choice("suite", suite, (*TRACKS, "recorded")) == "recorded":
+        return {task: recorded_half(other)[0] for task, other in _OTHER_HALVES.items()}
+    return dict(TRACKS[suite])
+
+
 def _seed_runs(
     scenario: ScenarioLike, out: Path, given: Given, count: int, resume: bool, overwrite: bool
 ) -> list[Run]:
+    """Plan one scenario's runs. On resuming, new seeds get the settings of those that exist."""
     stored = _stored_seeds(out) if resume else []
-    fresh = given
+    for_new = given
     if stored:
-        scenario, fresh = _inherited(out, scenario, given, count)
+        scenario, for_new = _inherited(out, scenario, given, count)
     scenario = make_scenario(scenario)
-    first = planned(scenario, fresh)[1].seed
+    _, settings = planned(scenario, for_new)
     runs = []
-    for seed in range(first, first + count):
-        own = (given if seed in stored else fresh) | {"seed": seed}
+    for seed in range(settings.seed, settings.seed + count):
+        own = (given if seed in stored else for_new) | {"seed": seed}
         runs.append(Run(scenario, out / f"seed-{seed}", own, resume, overwrite))
     return runs
 
@@ -75,17 +88,19 @@ def _inherited(
     stored = _stored_seeds(out)
     others = {name: value for name, value in given.items() if name != "seed"}
     folder = RunFolder(out / f"seed-{stored[0]}")
-    network, settings = resumed(folder, scenario, others)
+    stored_scenario, settings = resumed(folder, scenario, others)
     assumed = folder.assumed()
-    if assumed and assumed == network.replace(channel=UnknownChannel()):
+    if assumed and assumed == stored_scenario.replace(channel=UnknownChannel()):
         others["assumed"] = "unknown"  # which also fits a suite's other tasks
-    first = given.get("seed", 0 if stored[-1] < count else stored[0])
-    return network, dataclasses.asdict(settings) | {
-        "seed": first,
-        "assumed": others.get("assumed") or assumed,
-    }
+    # If counting from 0 reaches all stored seeds, the first few may just not have begun.
+    first_seed = given.get("seed", 0 if stored[-1] < count else stored[0])
+    inherited = dataclasses.asdict(settings)
+    inherited |= {"seed": first_seed, "assumed": others.get("assumed") or assumed}
+    return stored_scenario, inherited
 
 
 def _stored_seeds(out: Path) -> list[int]:
+    """The seeds whose runs have begun in `out`, in rising order."""
     names = (file.parent.name for file in out.glob("seed-*/run.json"))
-    return sorted(int(name[5:]) for name in names if re.fullmatch("seed-(0|[1-9][0-9]*)", name))
+    matches = (re.fullmatch("seed-(0|[1-9][0-9]*)", name) for name in names)
+    return sorted(int(match[1]) for match in matches if match)

@@ -17,6 +17,14 @@ from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
 from aoi_gym.support.limits import check_memory
 
+_CLEARLY_OVER_BUDGET = 1.05  # times the budget: far beyond the noise of a curve's short runs
+
+# Rough figures for the memory that training takes for each source: in each step of a rollout, and
+# for each hidden unit in each step of a minibatch.
+_BYTES_PER_STEP = 128
+_PER_SOURCE_NETWORK_BYTES_PER_STEP = 160
+_BYTES_PER_UNIT = 32
+
 
 class Run:
     """A run's settings and latest checkpoint, and its folder if it has one."""
@@ -29,8 +37,9 @@ class Run:
         resume: bool = False,
         overwrite: bool = False,
     ) -> None:
-        """Checks everything, and changes nothing. `given` has the settings, and any `assumed`."""
-        self.folder = folder = None if out is None else RunFolder(Path(out))
+        """Check everything, and write nothing. `given` has the settings, and any `assumed`."""
+        folder = None if out is None else RunFolder(Path(out))
+        self.folder = folder
         self.checkpoint = Checkpoint(0, {}, [])
         self.label = ""
         self.outcome = ""  # the last point of the curve, in words
@@ -39,7 +48,8 @@ class Run:
         self._begun = folder is not None and resume and folder.description.exists()
         if folder is not None and self._begun:
             self.scenario, self.settings = resumed(folder, scenario, given)
-            self.assumed, self.checkpoint = folder.assumed(), folder.latest()
+            self.assumed = folder.assumed()
+            self.checkpoint = folder.latest()
         else:
             self.scenario = make_scenario(scenario)
             self.assumed, self.settings = planned(self.scenario, given)
@@ -73,6 +83,7 @@ class Run:
             yield
 
     def keep(self, checkpoint: Checkpoint, references: References) -> None:
+        """Take a new checkpoint, and write it to the folder with the curve and a finished agent."""
         new_point = len(checkpoint.curve) > len(self.checkpoint.curve)
         self.checkpoint = checkpoint
         self.outcome = self.status(references)
@@ -85,23 +96,26 @@ class Run:
             write_curve(self.folder, checkpoint.curve, references)
 
     def status(self, references: References) -> str:
+        """The last point of the curve, in words."""
         if len(self.checkpoint.curve) < 2:  # the first point is of the untrained network
             return ""
         last = self.checkpoint.curve[-1]
         aoi, interval = shown(last)
         percent = references.percent_over_dpp(last)
-        figure = f"AoI {aoi:.2f} ± {interval:.2f}"
         if self.scenario.penalty:
             figure = f"penalty {aoi:.4g} ± {interval:.2g}"
+        else:
+            figure = f"AoI {aoi:.2f} ± {interval:.2f}"
         text = f"{figure}, gain over DPP {-percent:+.1f}%, rate {last['rate']:.3f}"
-        is_over = last["rate"] > 1.05 * references.max_rate  # far beyond a short run's noise
-        return text + f", which is over the budget of {references.max_rate:g}" * is_over
+        if last["rate"] > _CLEARLY_OVER_BUDGET * references.max_rate:
+            text += f", which is over the budget of {references.max_rate:g}"
+        return text
 
 
 def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings]:
     """What a new run's agent is told, if not the truth, and its settings."""
     check_described(scenario)
-    assumed, rest = _apart(scenario, given)
+    assumed, rest = _split_off_assumed(scenario, given)
     settings = Settings.for_training(rest, assumed or scenario)
     settings.check_scenario(scenario)
     theory.check_finite_mean(scenario)
@@ -110,17 +124,20 @@ def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings
     return assumed, settings
 
 
-def _apart(scenario: Scenario, given: Given) -> tuple[Scenario | None, Given]:
-    believed = told(scenario, assumed_changes(cast(ScenarioLike, given.get("assumed")), scenario))
+def _split_off_assumed(scenario: Scenario, given: Given) -> tuple[Scenario | None, Given]:
+    """What the agent is told, or None if that is the truth, and the other keywords."""
+    changes = assumed_changes(cast(ScenarioLike, given.get("assumed")), scenario)
+    believed = told(scenario, changes)
     rest = {name: value for name, value in given.items() if name != "assumed"}
-    return None if believed == scenario else believed, rest
+    assumed = None if believed == scenario else believed
+    return assumed, rest
 
 
 def resumed(folder: RunFolder, scenario: ScenarioLike, given: Given) -> tuple[Scenario, Settings]:
     """The folder's scenario and settings. What is given must agree, but `steps` may grow."""
     stored_scenario, stored = folder.describe(planned=True)
-    is_said = given.get("assumed") is not None
-    assumed, given = _apart(stored_scenario, given)
+    names_assumed = given.get("assumed") is not None
+    assumed, given = _split_off_assumed(stored_scenario, given)
     Settings.check_names(given)
     asked = dataclasses.replace(stored, steps=cast(int, given.get("steps", stored.steps)))
     clashes = [
@@ -132,19 +149,21 @@ def resumed(folder: RunFolder, scenario: ScenarioLike, given: Given) -> tuple[Sc
         clashes.append(f"steps is {asked.steps:,} but was {stored.steps:,}, and can only grow")
     if scenario is not None and make_scenario(scenario) != stored_scenario:
         clashes.append("the scenario differs")
-    if is_said and assumed != folder.assumed():
+    if names_assumed and assumed != folder.assumed():
         clashes.append("what is assumed differs")
     if clashes:
         raise AoIError(f"cannot resume {folder.path} with other settings: {'; '.join(clashes)}")
-    return stored_scenario, asked if asked.total_steps > stored.total_steps else stored
+    is_lengthened = asked.total_steps > stored.total_steps
+    return stored_scenario, (asked if is_lengthened else stored)
 
 
 def _check_size(scenario: Scenario, settings: Settings) -> None:
+    """Refuse a run that would need too much memory."""
     sources = settings.max_sources if settings.randomize else scenario.num_sources
     batch = max(settings.num_envs, settings.minibatch_size)
-    kept = 160 if settings.per_source else 128
+    per_step = _PER_SOURCE_NETWORK_BYTES_PER_STEP if settings.per_source else _BYTES_PER_STEP
     check_memory(
         f"training on {counted(sources, 'source')} with num_envs {settings.num_envs:,}, "
         f"n_steps {settings.n_steps} and batch_size {settings.batch_size:,}",
-        sources * (kept * settings.rollout_steps + 32 * settings.width * batch),
+        sources * (per_step * settings.rollout_steps + _BYTES_PER_UNIT * settings.width * batch),
     )

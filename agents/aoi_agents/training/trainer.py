@@ -1,4 +1,7 @@
-"""`train`: PPO in stages, with a checkpoint after each."""
+"""`train`: PPO in stages, with a checkpoint after each.
+
+A stage only computes, so it can run in any process. This process writes all the files.
+"""
 
 import contextlib
 import functools
@@ -16,7 +19,7 @@ from aoi_gym.model import ScenarioLike
 from aoi_gym.support.progress import Bars, progress_bars
 
 _AT_ONCE = 128  # each run under way holds a lock, and 256 open files is a common limit
-_MOST_BARS = 16
+_MOST_BARS = 16  # with more runs than this, one progress bar shows them all
 
 Keep = Callable[[Run, Checkpoint], None]
 
@@ -33,13 +36,7 @@ def train_runs(
         if executor is not None:
             _run_together(runs, executor, keep)
         else:
-            for run in runs:
-                with run.claim():
-                    keep(run, run.checkpoint)
-                    while not run.finished:
-                        keep(
-                            run, run_stage(run.scenario, run.settings, run.checkpoint, run.assumed)
-                        )
+            _run_in_turn(runs, keep)
     return [
         Agent.trained(run.scenario, run.assumed, run.settings, run.checkpoint.arrays())
         for run in runs
@@ -50,21 +47,32 @@ def _keeper(runs: Sequence[Run], bars: Bars) -> Keep:
     """A function that stores a run's new checkpoint and shows its progress."""
     references = functools.cache(References.of)
     if len(runs) > _MOST_BARS:
-        shared = bars.add(f"{len(runs)} runs")
+        shared_bar = bars.add(f"{len(runs)} runs")
     else:
-        own = {run: bars.add(f"{run.label} seed {run.settings.seed}".strip()) for run in runs}
+        labels = {run: f"{run.label} seed {run.settings.seed}".strip() for run in runs}
+        own_bars = {run: bars.add(label) for run, label in labels.items()}
 
     def keep(run: Run, checkpoint: Checkpoint) -> None:
         run.keep(checkpoint, references(run.scenario))
         if len(runs) > _MOST_BARS:
-            shared(sum(each.share_done for each in runs) / len(runs))
+            shared_bar(sum(each.share_done for each in runs) / len(runs))
         else:
-            own[run](run.share_done, run.outcome)
+            own_bars[run](run.share_done, run.outcome)
 
     return keep
 
 
+def _run_in_turn(runs: Sequence[Run], keep: Keep) -> None:
+    """Finish one run after the other, in this process."""
+    for run in runs:
+        with run.claim():
+            keep(run, run.checkpoint)
+            while not run.finished:
+                keep(run, run_stage(run.scenario, run.settings, run.checkpoint, run.assumed))
+
+
 def _run_together(runs: Sequence[Run], executor: Executor, keep: Keep) -> None:
+    """Keep one stage of each run under way on the executor, until all have finished."""
     waiting = list(reversed(runs))
     active: dict[Future[Checkpoint], Run] = {}
     with contextlib.ExitStack() as stack:

@@ -20,7 +20,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _native_width() -> int:
     features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     offered = features.split(",")
-    return 16 if "+avx512f" in offered else 8 if "+avx" in offered else 4
+    if "+avx512f" in offered:
+        return 16
+    return 8 if "+avx" in offered else 4
 
 
 VECTOR_WIDTH = _native_width()
@@ -66,8 +68,6 @@ class Call:
     def mask_below(self, count: Any) -> Any:
         limit = self.splat(self.builder.trunc(count, INT))
         return self.builder.icmp_signed("<", ir.Constant(INTS, list(range(VECTOR_WIDTH))), limit)
-
-    lanes_below = mask_below  # its released name
 
     def llvm(self, name: str, *arguments: Any, result: Any = FLOATS) -> Any:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])

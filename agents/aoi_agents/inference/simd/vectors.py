@@ -52,11 +52,12 @@ _smaller, _larger = functools.partial(_pick, "<"), functools.partial(_pick, ">")
 
 
 def _horizontal(combine: Any, call: Call, vector: Any) -> Any:
-    step = VECTOR_WIDTH
-    while step := step // 2:
-        vector = combine(
-            call, vector, call.shuffle(vector, [i ^ step for i in range(VECTOR_WIDTH)])
-        )
+    """Combine all of a vector's elements, in pairs that are ever closer (a butterfly)."""
+    distance = VECTOR_WIDTH // 2
+    while distance:
+        partners = call.shuffle(vector, [i ^ distance for i in range(VECTOR_WIDTH)])
+        vector = combine(call, vector, partners)
+        distance //= 2
     return vector
 
 
