@@ -1,4 +1,9 @@
-"""A trained network, set up for one scenario."""
+"""A trained network, set up for one scenario.
+
+An agent keeps its weights as plain arrays, and lays them out as the `params` of its network's
+compiled rule. The per-source network also needs the price at which it spends its budget. Finding
+that takes pilot runs, so it waits until the agent is first played.
+"""
 
 import sys
 from collections.abc import Mapping
@@ -9,10 +14,11 @@ import numpy as np
 
 from aoi_agents.compat.stored import agent_state
 from aoi_agents.inference.layers import Arrays
-from aoi_agents.inference.per_source import Price, per_source_params
+from aoi_agents.inference.per_source import Price
 from aoi_agents.inference.pilots import working_level
 from aoi_agents.parts import Params, parts_of, policy_recipe
-from aoi_agents.settings import Settings, check_trained_for, queue_weight
+from aoi_agents.settings import Settings, check_trained_for
+from aoi_agents.settings.queues import PriceQueue, queue_weight
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike, kept_unknown
 from aoi_gym.spaces import Options, action_space, observation_space
@@ -27,7 +33,8 @@ if TYPE_CHECKING:
 Weights = Mapping[str, "Tensor | Array"]  # torch's `state_dict`
 
 
-def _arrays(weights: Weights) -> Arrays:
+def _as_arrays(weights: Weights) -> Arrays:
+    """A copy of the weights in NumPy, from tensors or from arrays."""
     return {
         name: np.array(value.detach().cpu().numpy() if hasattr(value, "detach") else value)
         for name, value in weights.items()
@@ -45,101 +52,112 @@ class Agent(CompiledPolicy):
     """
 
     true_scenario: Scenario | None = None
-    _limit: float | None = None  # of the queue, if the price allows for one
+    _limit: float | None = None  # the hard limit on Q, in an agent that `within` has made
 
     def __init__(self, scenario: Scenario, settings: Settings, weights: Weights) -> None:
-        scenario, self.settings = make_scenario(scenario), settings
+        scenario = make_scenario(scenario)
         settings.check_scenario(scenario)
-        self._weights = _arrays(weights)
-        network, options = parts_of(settings), settings.env_options(scenario)
+        self.settings = settings
+        self._weights = _as_arrays(weights)
+        network = parts_of(settings)
+        options = settings.env_options(scenario)
+        # Laying the weights out also checks them, so it is done even if the price is still to come.
         params = network.params(scenario, settings, self._weights, False)
         super().__init__(scenario, network.rule, params, **options)
         self.env_options = dict(options)
-        self._is_priced = settings.revision == 1
+        self._awaits_price = self._has_tuned_price
 
     @classmethod
     def trained(
         cls, truth: Scenario, assumed: Scenario | None, settings: Settings, weights: Weights
     ) -> Self:
+        """The agent of a training run on `truth`, in which it was told `assumed` if that is set."""
         agent = cls(assumed or truth, settings, weights)
-        agent.true_scenario = assumed and truth
+        agent.true_scenario = truth if assumed else None
         return agent
 
     @cached_property
     def policy(self) -> "ActorCriticPolicy":
         policy_class, keywords = policy_recipe(self.scenario, self.settings)
-        keywords |= {"price": self._price} if self.settings.revision == 2 else {}
+        if self._has_tuned_price:
+            keywords["price"] = self._price
         import torch
 
         from aoi_agents.sb3.seeding import drawing_from
 
         space = observation_space(self.scenario, Options(**self.env_options))
-        with drawing_from(torch.Generator()):
-            actions = action_space(self.scenario, Options())
-            policy = policy_class(space, actions, lambda _: 0.0, **keywords)
-        policy.load_state_dict({name: torch.tensor(v) for name, v in self._weights.items()})
+        actions = action_space(self.scenario, Options())
+        with drawing_from(torch.Generator()):  # leaves torch's global generator alone
+            policy = policy_class(space, actions, lr_schedule=lambda _: 0.0, **keywords)
+        policy.load_state_dict({name: torch.tensor(array) for name, array in self._weights.items()})
         policy.set_training_mode(False)
         return policy
 
     @property
     def params(self) -> Params:
-        self._follow_policy()
-        if not self._is_priced:
-            self.params = self._pack(self._weights, False)
+        """The rule's parameters, with the present weights and the price."""
+        self._take_policy_weights()
+        if self._awaits_price:
+            self.params = self._lay_out(self._weights, sample=False)
         return self._params
 
     @params.setter
     def params(self, params: Params) -> None:
-        self._params, self._is_priced = params, True
+        self._params = params
+        self._awaits_price = False
 
     def for_scenario(self, scenario: ScenarioLike) -> "Agent":
         """The same weights, set up for another scenario. Links that were unknown stay so."""
-        network, count = make_scenario(scenario), self.scenario.num_sources
-        if self.settings.network == "mlp" and network.num_sources != count:
+        target = make_scenario(scenario)
+        count = self.scenario.num_sources
+        if self.settings.network == "mlp" and target.num_sources != count:
             raise NotApplicableError(
                 f"this 'mlp' agent fits {counted(count, 'source')}, but the scenario has "
-                f"{network.num_sources}; the other networks fit any number"
+                f"{target.num_sources}; the other networks fit any number"
             )
-        if not self.settings.models_share:
-            check_trained_for(self.scenario, network, "this agent")
-        told = kept_unknown(network, self.scenario)
+        if not self.settings.models_share:  # with it, it has met all kinds of penalty and traffic
+            check_trained_for(self.scenario, target, "this agent")
+        told = kept_unknown(target, self.scenario)
         if told == self.true_scenario:
             warn_caller(
                 "this agent was trained with an assumed model, and is now told the truth; "
                 "pass the same `assumed` (--assumed) to play it as it was trained"
             )
-        self._follow_policy()
+        self._take_policy_weights()
         agent = Agent(told, self.settings, self._weights)
-        agent.true_scenario = None if told == network or network.has_unknown else network
+        if told != target and not target.has_unknown:
+            agent.true_scenario = target
         return agent if self._limit is None else agent.within(self._limit)
 
     def within(self, queue_limit: float) -> "Agent":
         """The same agent, with a price that keeps Q well under a hard limit.
 
-        `evaluate` and `Scheduler` call this when they are given one. The first revision's price
-        stays as it is.
+        `evaluate` and `Scheduler` call this when they are given one. Only revision 2 of
+        "per-source" has such a price, and any other agent stays as it is.
         """
-        limit = Options(queue_limit=queue_limit).queue_limit
-        if self.settings.revision == 1 or self.scenario.is_full_rate:
+        limit = Options(queue_limit=queue_limit).queue_limit  # checks it
+        if not self._has_tuned_price or self.scenario.is_full_rate:
             return self
-        self._follow_policy()
+        self._take_policy_weights()
         agent = Agent(self.scenario, self.settings, self._weights)
-        agent.true_scenario, agent._limit = self.true_scenario, limit
-        weight = queue_weight(self.scenario, agent._price_queue()[0])
+        agent.true_scenario = self.true_scenario
+        agent._limit = limit
+        weight = queue_weight(self.scenario, agent._price_queue().start)
         agent.env_options |= {"queue_limit": limit, "queue_weight": weight}
         return agent
 
     @property
     def usual_start(self) -> str | None:
-        """In a `Scheduler`. A slow price would overspend for long from an empty queue."""
-        return "steady" if self.settings.revision == 2 else None
+        """How a `Scheduler` starts Q. From an empty queue, a slow price overspends for long."""
+        return "steady" if self._has_tuned_price else None
 
     def sampling(self, seed: int | None = None) -> CompiledPolicy:
         """A policy that draws each action with the network's probabilities, as in training."""
-        self._follow_policy()
+        self._take_policy_weights()
         return _Sampler(self, seed)
 
     def attach(self, env: object) -> Self:
+        """Have `predict` read observations as this env lays them out, also when it samples."""
         self._sampler.attach(env)
         return super().attach(env)
 
@@ -157,8 +175,9 @@ class Agent(CompiledPolicy):
         """
         if deterministic:
             return super().predict(observation)[0], state
-        self._follow_policy()
-        if torch := sys.modules.get("torch"):
+        self._take_policy_weights()
+        torch = sys.modules.get("torch")
+        if torch is not None:
             self._sampler._rng = np.random.default_rng(int(torch.randint(2**62, ())))
         return self._sampler.predict(observation)[0], state
 
@@ -166,74 +185,91 @@ class Agent(CompiledPolicy):
     def _sampler(self) -> CompiledPolicy:
         return self.sampling()
 
-    def _pack(self, weights: Arrays, sample: bool) -> Params:
-        params: Any = parts_of(self.settings).params(self.scenario, self.settings, weights, sample)
-        return cast(
-            Params, params if self.settings.revision == 1 else params._replace(price=self._price)
-        )
+    @property
+    def _has_tuned_price(self) -> bool:
+        """Whether pilot runs set the level of the network's price. The others read Q as it is."""
+        return self.settings.revision == 2
 
-    def _price_queue(self) -> tuple[float, float]:
-        start, length = self.settings.price_queue(self.scenario)
-        if self._limit is None or 2 * start <= self._limit:
-            return start, length
-        return max(self._limit / 2, 1e-3), max(self._limit / 2, 1e-3)
+    def _price_queue(self) -> PriceQueue:
+        queue = self.settings.price_queue(self.scenario)
+        return queue if self._limit is None else queue.within(self._limit)
 
     @cached_property
     def _price(self) -> Price:
-        """The pilots play each channel's law: for an unknown one, the filter's first guess."""
+        """The price at which the agent spends its budget. At full rate it is the nominal one."""
         if self.scenario.is_full_rate:
             return Price()
-        played = (
-            self.scenario.replace(channel=self.scenario.laws())
-            if self.scenario.channel
-            else self.scenario
-        )
-        params = per_source_params(played, self.settings, self._weights, False)
-        return Price(
-            working_level(played, params, self.settings.env_options(played)), *self._price_queue()
-        )
+        queue = self._price_queue()
+        level = working_level(self.scenario, self.settings, self._weights)
+        return Price(level, queue.start, queue.length)
 
-    def _follow_policy(self) -> None:
+    def _lay_out(self, weights: Arrays, sample: bool) -> Params:
+        """The rule's parameters for these weights, either for drawing actions or for the best."""
+        params: Any = parts_of(self.settings).params(self.scenario, self.settings, weights, sample)
+        if self._has_tuned_price:
+            params = params._replace(price=self._price)
+        return cast(Params, params)
+
+    def _take_policy_weights(self) -> None:
+        """Play the weights of `policy` from here on, if it has been built and they have changed."""
         if "policy" not in vars(self):
             return
-        weights = _arrays(self.policy.state_dict())
-        if not all(
-            np.array_equal(new, self._weights.get(name, ())) for name, new in weights.items()
-        ):
-            self.params, self._weights = self._pack(weights, False), weights
-            if "_sampler" in vars(self):
-                self._sampler.params = self._pack(weights, True)
+        weights = _as_arrays(self.policy.state_dict())
+        if all(np.array_equal(new, self._weights.get(name, ())) for name, new in weights.items()):
+            return
+        self.params = self._lay_out(weights, sample=False)
+        self._weights = weights
+        if "_sampler" in vars(self):
+            self._sampler.params = self._lay_out(weights, sample=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The weights alone, since `params` is laid out for this machine's vectors."""
-        self._follow_policy()
-        state = {"scenario": self.scenario, "settings": self.settings, "weights": self._weights}
-        state |= {"limit": self._limit} if self._limit is not None else {}
-        return state | ({"true_scenario": self.true_scenario} if self.true_scenario else {})
+        """A pickle holds the weights and not `params`, which fit only this machine's vectors."""
+        self._take_policy_weights()
+        state: dict[str, Any] = {
+            "scenario": self.scenario,
+            "settings": self.settings,
+            "weights": self._weights,
+        }
+        if self._limit is not None:
+            state["limit"] = self._limit
+        if self.true_scenario:
+            state["true_scenario"] = self.true_scenario
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.true_scenario = state.get("true_scenario")
         state = agent_state(state)
         Agent.__init__(self, state["scenario"], state["settings"], state["weights"])
         if "limit" in state:
-            vars(self).update(vars(self.within(state["limit"])))
+            limited = self.within(state["limit"])
+            vars(self).update(vars(limited))
 
 
 # It goes by its base's name, by which saved schedulers and sweep folders know it.
 @wraps(CompiledPolicy, updated=())
 class _Sampler(CompiledPolicy):
+    """What `Agent.sampling` returns: the agent's rule, with parameters that draw the action."""
+
     def __init__(self, agent: Agent, seed: int | None) -> None:
-        scenario, settings, weights = self._agent = agent.scenario, agent.settings, agent._weights
-        params, options = agent._pack(weights, True), settings.env_options(scenario)
-        super().__init__(scenario, agent.rule, params, seed=seed, **options)
+        params = agent._lay_out(agent._weights, sample=True)
+        options = agent.settings.env_options(agent.scenario)
+        super().__init__(agent.scenario, agent.rule, params, seed=seed, **options)
         if agent._limit is not None:
             self.env_options = dict(agent.env_options)
-        self._laid_out = parts_of(settings).rule, params  # for this machine's vectors
         if agent.true_scenario:
             self.true_scenario = agent.true_scenario
+        self._agent_arguments = (agent.scenario, agent.settings, agent._weights)
+        self._laid_out = (parts_of(agent.settings).rule, params)  # for this machine's vectors
 
     def __reduce__(self) -> tuple[object, ...]:
-        """What is laid out is made again from the weights. The generator and the rest are kept."""
-        dropped = [id(value) for value in (self._agent, self._laid_out, *self._laid_out)]
-        state = {k: value for k, value in self.__getstate__().items() if id(value) not in dropped}
-        return Agent.sampling, (Agent(*self._agent),), state
+        """A pickle makes the sampler again from the weights, and then restores its other state.
+
+        A rule or parameters that a user has put in place of ours count as such state.
+        """
+        made_again = (self._agent_arguments, self._laid_out, *self._laid_out)
+        state = {
+            name: value
+            for name, value in self.__getstate__().items()
+            if not any(value is each for each in made_again)
+        }
+        return Agent.sampling, (Agent(*self._agent_arguments),), state

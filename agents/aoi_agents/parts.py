@@ -24,6 +24,8 @@ Params = tuple[object, ...]
 
 
 class Parts(NamedTuple):
+    """What makes up one kind of network: a compiled rule, its parameters, and a torch policy."""
+
     rule: Rule
     params: Callable[[Scenario, Settings, Arrays, bool], Params]  # the flag asks for sampling
     policy: str  # where its SB3 policy class is
@@ -40,9 +42,8 @@ _REVISION_1 = Parts(revision_1_rule, revision_1_params, "aoi_agents.legacy.netwo
 
 
 def parts_of(settings: Settings) -> Parts:
-    if settings.per_source and settings.revision == 1:
-        return _REVISION_1
-    return PARTS[settings.network]
+    """The parts of the network that these settings name."""
+    return _REVISION_1 if settings.is_legacy else PARTS[settings.network]
 
 
 def policy_recipe(

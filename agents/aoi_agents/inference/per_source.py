@@ -1,4 +1,9 @@
-"""The rule of the `per-source` network."""
+"""The compiled rule of the `per-source` network.
+
+One perceptron gives each source a score. The best is served if it exceeds the idle score, which
+rises with the price of a transmission. The price follows the virtual queue Q, so the agent keeps
+to its budget. Sources are read a chunk at a time: as many as one of the CPU's vectors holds.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -10,6 +15,7 @@ from numba.extending import overload
 from aoi_agents.inference.choice import GREEDY, idle_choice
 from aoi_agents.inference.inputs import per_source as inputs
 from aoi_agents.inference.inputs.per_source import NEVER_IDLE, Constants, Seen
+from aoi_agents.inference.inputs.per_source_fixed import input_template, source_constants
 from aoi_agents.inference.layers import Arrays, Layer, tensor
 from aoi_agents.inference.scorer import Scorer, actor_layers, best_action, make_scorer
 from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
@@ -19,16 +25,18 @@ from aoi_agents.settings import Settings
 from aoi_gym import NotApplicableError, Scenario, View, compiled
 from aoi_gym.support.types import Array, Floats
 
-_of_state, _of_law = compiled(inputs.of_state), compiled(inputs.of_law)
-_of_penalty, _idle = compiled(inputs.of_penalty), compiled(inputs.idle_score)
+_of_state = compiled(inputs.of_state)
+_of_law = compiled(inputs.of_law)
+_of_penalty = compiled(inputs.of_penalty)
+_idle_scores = compiled(inputs.idle_score)
 
 
 class Price(NamedTuple):
-    """The pressure, which is the square root of the price, is `level` where Q is at `start`."""
+    """The square root of the price, as a line in Q. The nominal price is 1."""
 
-    level: float = 1.0
+    level: float = 1.0  # the root of the price where Q is at `start`
     start: float = 0.0
-    length: float = math.inf  # the rise in Q that doubles it. It is infinite at full rate
+    length: float = math.inf  # the rise in Q that doubles the root. It is infinite at full rate
 
 
 class PerSourceParams(NamedTuple):
@@ -38,135 +46,174 @@ class PerSourceParams(NamedTuple):
     may_idle: bool
 
 
-def pressure_at(queue: Any, price: Price) -> Any:
-    """It is negative where Q lies far below its start, and then counts as 0."""
+def root_price_at(queue: Any, price: Price) -> Any:
+    """The root of the price at this Q. Far below the start it is negative, and counts as 0."""
     return price.level * (1 + (queue - price.start) / price.length)
 
 
-_pressure_at = compiled(pressure_at)
+_root_price_at = compiled(root_price_at)
 
 
 def per_source_params(
     scenario: Scenario, settings: Settings, arrays: Arrays, sample: bool
 ) -> PerSourceParams:
-    """With the nominal price. `Agent` finds the one that spends the budget."""
+    """Lay the weights out for the rule, at the nominal price. `pilots` finds a better price."""
     if sample and scenario.max_per_slot > 1:
         raise NotApplicableError("sampling does not support the scenario field max_per_slot")
-    (weights, bias), *later = actor_layers(arrays, inputs.INPUTS, settings.width)
+    first, second, last = actor_layers(arrays, inputs.INPUTS, settings.width)
     sharpness = math.exp(tensor(arrays, "scorer.log_sharpness")) if sample else GREEDY
-    k, options = inputs.constants(scenario), settings.env_options(scenario)
-    changing = inputs.changing_columns("learnt_law" in options, "penalty_belief" in options)
-    others = [column for column in range(inputs.INPUTS) if column not in changing]
-    gap, local_age = 0.45 / k.per_interval, np.log(2) * (1 / k.fresh_chance - 1)
-    usual = Seen(
-        gap + local_age,
-        local_age,
-        0 * gap,
-        0 * gap,
-        k.told_success,
-        k.told_success * gap,
-        k.least_penalty,
-        0 * gap,
-    )
-    typical = (*inputs.of_state(usual, k, 1.0), *inputs.of_law(k), *inputs.of_penalty(usual, k))
-    rows = inputs.template(k, inputs.fixed(scenario))
-    layers = [Layer(weights[changing + others], bias), *later]
+    constants = source_constants(scenario)
+    options = settings.env_options(scenario)
+    changing, fixed = inputs.split_columns("learnt_law" in options, "penalty_belief" in options)
+    typical = _typical_inputs(constants)
+    # A scorer takes the inputs that change first.
+    reordered = Layer(first.weights[changing + fixed], first.bias)
     scorer = make_scorer(
-        layers, [typical[column] for column in changing], rows[:, others], sharpness
+        [reordered, second, last],
+        typical=[typical[column] for column in changing],
+        fixed=input_template(scenario)[:, fixed],
+        sharpness=sharpness,
     )
-    return PerSourceParams(scorer, in_chunks(k), Price(), not scenario.is_full_rate)
+    may_idle = not scenario.is_full_rate
+    return PerSourceParams(scorer, constants_by_chunk(constants), Price(), may_idle)
 
 
-def in_chunks(k: Constants) -> Array:
-    """The last source fills the last chunk, so that nothing there is divided by zero."""
-    return by_chunk(np.pad(np.array(k), [(0, 0), (0, -len(k.worth) % VECTOR_WIDTH)], "edge"))
+def _typical_inputs(constants: Constants) -> tuple[Any, ...]:
+    """The inputs in a usual state, near which the scorer is fastest. No action depends on them."""
+    gap = 0.45 / constants.per_interval  # a little under half of the way to the next delivery
+    local_age = np.log(2) * (1 / constants.fresh_chance - 1)  # about its median
+    zeros = np.zeros_like(gap)
+    seen = Seen(
+        age=gap + local_age,
+        local_age=local_age,
+        feedback_due=zeros,
+        at_stake=zeros,
+        success_chance=constants.told_success,
+        expected_drop=constants.told_success * gap,
+        expected_penalty=constants.least_penalty,
+        penalty_drop=zeros,
+    )
+    of_state = inputs.of_state(seen, constants, root_price=1.0)
+    return of_state + inputs.of_law(constants) + inputs.of_penalty(seen, constants)
+
+
+def constants_by_chunk(constants: Constants) -> Array:
+    """Lay the constants out for `read_chunk`.
+
+    Copies of the last source fill the last chunk, so that nothing there is divided by zero.
+    """
+    table = np.array(constants)  # [field, source]
+    missing = -table.shape[1] % VECTOR_WIDTH
+    return by_chunk(np.pad(table, [(0, 0), (0, missing)], "edge"))
 
 
 @compiled
 def per_source_rule(view: View, params: PerSourceParams, memory: Floats) -> int:
-    pressure = splat(max(_pressure_at(view.queue, params.price), 0.0))
-    idle = idle_choice(idle_score(pressure) if params.may_idle else NEVER_IDLE, view.coin)
-    arguments = (view, params.constants, pressure)
-    return best_action(params.scorer, idle, _inputs, arguments, view.ranking)
+    """The highest scores are served if they exceed the idle score."""
+    root_price = splat(max(_root_price_at(view.queue, params.price), 0.0))
+    threshold = idle_score(root_price) if params.may_idle else NEVER_IDLE
+    idle = idle_choice(threshold, view.coin)
+    arguments = (view, params.constants, root_price)
+    return best_action(params.scorer, idle, _chunk_inputs, arguments, view.ranking)
 
 
 @compiled
-def idle_score(pressure: Any) -> Any:
-    return np.float64(total((_idle(pressure),))) / VECTOR_WIDTH
+def idle_score(root_price: Any) -> Any:
+    """The idle score as one number, from a vector whose elements all hold the root of the price.
+
+    The compiled logarithm works on vectors alone, so this is the mean of equal elements.
+    """
+    return np.float64(total((_idle_scores(root_price),))) / VECTOR_WIDTH
 
 
 @compiled
-def _inputs(start: int, view: View, constants: Array, pressure: Any) -> Any:
-    seen, k = read(view, constants, start)
-    return changing(view, seen, k, pressure)
+def _chunk_inputs(start: int, view: View, chunks: Array, root_price: Any) -> Any:
+    seen, constants = read_chunk(view, chunks, start)
+    return changing_inputs(view, seen, constants, root_price)
 
 
 @compiled
-def read(view: View, constants: Array, start: int) -> Any:
-    """`Seen` and `Constants`, as vectors. A part that is not shown is what ĥ and w suggest."""
-    told = load(constants[start // VECTOR_WIDTH])
-    k = Constants(
-        part_or(view.mean_loss, start, told[0]),
-        part_or(view.good_loss, start, told[1]),
-        part_or(view.bad_loss, start, told[2]),
-        part_or(view.outage_length, start, told[3]),
-        *told[4:],
+def read_chunk(view: View, chunks: Array, start: int) -> Any:
+    """`Seen` and `Constants` for the sources from `start` on, with a vector in each field.
+
+    A part that the view does not show is what ĥ, w and the scenario suggest.
+    """
+    told = Constants(*load(chunks[start // VECTOR_WIDTH]))
+    constants = Constants(
+        mean_loss=part_or(view.mean_loss, start, told.mean_loss),
+        good_loss=part_or(view.good_loss, start, told.good_loss),
+        bad_loss=part_or(view.bad_loss, start, told.bad_loss),
+        outage_length=part_or(view.outage_length, start, told.outage_length),
+        told_success=told.told_success,
+        per_interval=told.per_interval,
+        per_delay=told.per_delay,
+        fresh_chance=told.fresh_chance,
+        weight_in_prices=told.weight_in_prices,
+        per_penalty=told.per_penalty,
+        least_penalty=told.least_penalty,
+        per_deadline=told.per_deadline,
     )
-    local_age, success = load_doubles(view.local_age, start), 1 - k.mean_loss
     age = part_or(view.filtered_age, start, load_doubles(view.belief, start))
+    local_age = load_doubles(view.local_age, start)
+    mean_success = 1 - constants.mean_loss
+    expected_drop = part_or(view.expected_drop, start, mean_success * (age - local_age))
     seen = Seen(
-        age,
-        local_age,
-        part_or(view.feedback_due, start, splat(0)),
-        part_or(view.at_stake, start, splat(0)),
-        part_or(view.success_chance, start, success),
-        maximum(part_or(view.expected_drop, start, success * (age - local_age)), 0),
-        part_or(view.expected_penalty, start, splat(0)),
-        part_or(view.penalty_drop, start, splat(0)),
+        age=age,
+        local_age=local_age,
+        feedback_due=part_or(view.feedback_due, start, splat(0)),
+        at_stake=part_or(view.at_stake, start, splat(0)),
+        success_chance=part_or(view.success_chance, start, mean_success),
+        expected_drop=maximum(expected_drop, 0),
+        expected_penalty=part_or(view.expected_penalty, start, splat(0)),
+        penalty_drop=part_or(view.penalty_drop, start, splat(0)),
     )
-    return seen, k
+    return seen, constants
 
 
 @compiled
 def part_or(values: Floats | None, start: int, otherwise: Any) -> Any:
+    """A vector of a part of the view from `start` on, or `otherwise` if the part is not shown."""
     if values is None:
         return otherwise
     return load_doubles(values, start)
 
 
 @compiled
-def changing(view: View, seen: Seen, k: Constants, pressure: Any) -> Any:
-    """The inputs of `changing_columns`."""
-    with_law = _with_law(view.mean_loss, _of_state(seen, k, pressure), k)
-    return _with_penalty(view.expected_penalty, with_law, seen, k)
+def changing_inputs(view: View, seen: Seen, constants: Constants, root_price: Any) -> Any:
+    """A vector for each input that changes, in the order of `inputs.split_columns`."""
+    of_state = _of_state(seen, constants, root_price)
+    with_law = _with_law(view.mean_loss, of_state, constants)
+    return _with_penalty(view.expected_penalty, with_law, seen, constants)
 
 
-def _with_law(shown: Floats | None, so_far: Any, k: Constants) -> Any:
-    return so_far if shown is None else so_far + inputs.of_law(k)
+# These two add a group of inputs if the view shows its part. Their results' lengths thus vary,
+# which Numba allows only in an overload that picks the code by the part's type. The plain
+# functions run where Numba is switched off.
+def _with_law(shown: Floats | None, so_far: Any, constants: Constants) -> Any:
+    return so_far if shown is None else so_far + inputs.of_law(constants)
 
 
-def _with_penalty(shown: Floats | None, so_far: Any, seen: Seen, k: Constants) -> Any:
-    return so_far if shown is None else so_far + inputs.of_penalty(seen, k)
+def _with_penalty(shown: Floats | None, so_far: Any, seen: Seen, constants: Constants) -> Any:
+    return so_far if shown is None else so_far + inputs.of_penalty(seen, constants)
 
 
-# The two cases give tuples of different lengths, so each is compiled by itself.
 @overload(_with_law, inline="always")  # type: ignore[untyped-decorator]
-def _compiled_with_law(shown: Any, so_far: Any, k: Any) -> Any:
-    def absent(shown: Any, so_far: Any, k: Any) -> Any:
+def _compiled_with_law(shown: Any, so_far: Any, constants: Any) -> Any:
+    def absent(shown: Any, so_far: Any, constants: Any) -> Any:
         return so_far
 
-    def present(shown: Any, so_far: Any, k: Any) -> Any:
-        return so_far + _of_law(k)
+    def present(shown: Any, so_far: Any, constants: Any) -> Any:
+        return so_far + _of_law(constants)
 
     return absent if isinstance(shown, types.NoneType) else present
 
 
 @overload(_with_penalty, inline="always")  # type: ignore[untyped-decorator]
-def _compiled_with_penalty(shown: Any, so_far: Any, seen: Any, k: Any) -> Any:
-    def absent(shown: Any, so_far: Any, seen: Any, k: Any) -> Any:
+def _compiled_with_penalty(shown: Any, so_far: Any, seen: Any, constants: Any) -> Any:
+    def absent(shown: Any, so_far: Any, seen: Any, constants: Any) -> Any:
         return so_far
 
-    def present(shown: Any, so_far: Any, seen: Any, k: Any) -> Any:
-        return so_far + _of_penalty(seen, k)
+    def present(shown: Any, so_far: Any, seen: Any, constants: Any) -> Any:
+        return so_far + _of_penalty(seen, constants)
 
     return absent if isinstance(shown, types.NoneType) else present

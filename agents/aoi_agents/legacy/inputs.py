@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aoi_agents.inference.inputs import description
-from aoi_agents.settings import QUEUE_LEVEL
+from aoi_agents.settings.revision_1 import QUEUE_LEVEL
 from aoi_gym import MarkovChannel, Scenario
 from aoi_gym.model import scales
 from aoi_gym.support.types import Array

@@ -1,4 +1,8 @@
-"""The `per-source` network: an actor and a critic, each applied to every source on its own."""
+"""The `per-source` network in torch: an actor and a critic, each applied to every source alone.
+
+Training changes the weights of a `SourceScorer`. `SourceScorerPolicy` wraps one so that it reads an
+env's observations, for `Agent.policy` and ONNX. It computes what `inference.per_source` does.
+"""
 
 import math
 from typing import Any
@@ -9,53 +13,50 @@ from torch import Tensor, nn
 
 from aoi_agents.inference.inputs import per_source as inputs
 from aoi_agents.inference.inputs.per_source import NEVER_IDLE, Constants, Seen
-from aoi_agents.inference.per_source import Price, pressure_at
+from aoi_agents.inference.inputs.per_source_fixed import fixed_inputs, source_constants
+from aoi_agents.inference.per_source import Price, root_price_at
 from aoi_agents.networks.readers import Unscaler
 from aoi_agents.networks.scorer_policy import ScorerPolicy, perceptron
 from aoi_gym import AoIError
 from aoi_gym.spaces import layout_of
 
-# The sharpness is the softmax's inverse temperature. At first, a source's chance rises over about
-# an eighth of its interval. By the end, the policy that is trained must be close to the
-# deterministic one that is played.
-_FIRST_SHARPNESS, _LAST_SHARPNESS = 8.0, 32.0
-VALUE_GAIN = 2.0
+UNTRAINED_SHARPNESS = 8.0  # training then sets it by a schedule
+VALUE_GAIN = 2.0  # on the critic's outputs, so that small weights reach large values
+_EXCLUDED = 1e6 * NEVER_IDLE  # added to a logit, it leaves even idling at full rate more likely
 
 
 class SourceScorer(nn.Module):
-    """The actor's score is compared with `inputs.idle_score`. The critic values one source."""
+    """Two perceptrons, which take a row of inputs for each source.
+
+    The actor gives a score, and the critic the coefficients of the source's value. The sharpness
+    is the inverse temperature, which turns scores into logits when actions are drawn.
+    """
 
     def __init__(self, width: int, columns: int, coefficients: int) -> None:
         super().__init__()
         self.actor = perceptron(columns, width)
         self.critic = perceptron(columns, width, coefficients)
-        self.log_sharpness = nn.Parameter(torch.tensor(math.log(_FIRST_SHARPNESS)))
+        self.log_sharpness = nn.Parameter(torch.tensor(math.log(UNTRAINED_SHARPNESS)))
 
-    def sharpen(self, remaining: float) -> None:
-        """Raise the sharpness to its least value, with this share of the training to go."""
-        least = _FIRST_SHARPNESS**remaining * _LAST_SHARPNESS ** (1 - remaining)
-        self.log_sharpness.data.clamp_(min=math.log(least))
-
-    def logits(self, rows: Tensor, idle: Tensor) -> Tensor:
+    def logits(self, rows: Tensor, idle_score: Tensor) -> Tensor:
         """Each row's logit, where idling has the logit 0."""
-        logits: Tensor = self.log_sharpness.exp() * (self.actor(rows)[..., 0] - idle)
+        scores = self.actor(rows)[..., 0]
+        logits: Tensor = self.log_sharpness.exp() * (scores - idle_score)
         return logits
 
     def coefficients(self, rows: Tensor) -> Tensor:
-        """Of each row's `inputs.value_terms`, then of its control variates."""
+        """Each row's coefficients for `inputs.value_terms`, and then for the control variates."""
         coefficients: Tensor = VALUE_GAIN * self.critic(rows)
         return coefficients
 
 
 def new_scorer(width: int) -> SourceScorer:
+    """An untrained network with this many units in each hidden layer."""
     return SourceScorer(width, inputs.INPUTS, inputs.VALUE_TERMS + inputs.CONTROL_VARIATES)
 
 
 class SourceScorerPolicy(ScorerPolicy):
-    """The network on the scaled observations of one scenario, at the price that `Agent` found.
-
-    With several a slot, each place of the action leaves out the sources that lead the earlier ones.
-    """
+    """The network on the scaled observations of one scenario, at the price that `Agent` found."""
 
     def __init__(
         self, *arguments: Any, price: tuple[float, ...] = Price(), **keywords: Any
@@ -71,43 +72,71 @@ class SourceScorerPolicy(ScorerPolicy):
         if not (layout and layout.scenario and layout.options.observation == "scaled"):
             raise AoIError("SourceScorerPolicy needs the scaled observations of one scenario")
         told = layout.scenario
-        constants = {"constants": np.array(inputs.constants(told)), "fixed": inputs.fixed(told)}
-        self.reader = Unscaler(told, layout.options, **constants)
+        constants = np.array(source_constants(told))
+        self.reader = Unscaler(told, layout.options, constants=constants, fixed=fixed_inputs(told))
         self.scorer = new_scorer(self._width)
-        self._per_slot, self._may_idle = told.max_per_slot, not told.is_full_rate
+        self._per_slot = told.max_per_slot
+        self._may_idle = not told.is_full_rate
 
     def _outputs(self, observation: Tensor, critic: bool) -> tuple[Tensor, Tensor | None]:
         parts = self.reader.in_slots(observation)
-        seen, k = self._read(parts)
-        pressure = pressure_at(parts["queue"], self._price).clamp(min=0)
-        groups = inputs.of_state(seen, k, pressure), inputs.of_law(k), inputs.of_penalty(seen, k)
-        changing = [value.expand_as(seen.age) for group in groups for value in group]
-        fixed = self.reader.get_buffer("fixed").expand(observation.shape[0], -1, -1)
-        rows = torch.cat([torch.stack(changing, dim=-1), fixed], dim=-1)
-        logits = self.scorer.logits(rows, inputs.idle_score(pressure))
-        idle = torch.full_like(pressure, 0 if self._may_idle else NEVER_IDLE)
-        logits = self._by_place(idle, logits)
+        seen, constants = self._read(parts)
+        root_price = root_price_at(parts["queue"], self._price).clamp(min=0)
+        rows = self._input_rows(seen, constants, root_price)
+        source_logits = self.scorer.logits(rows, inputs.idle_score(root_price))
+        idle_logit = torch.full_like(root_price, 0 if self._may_idle else NEVER_IDLE)
+        logits = self._action_logits(idle_logit, source_logits)
         if not critic:
             return logits, None
-        terms = torch.stack(inputs.value_terms(seen, k), dim=-1)
-        values = self.scorer.coefficients(rows)[..., : inputs.VALUE_TERMS] * terms
-        return logits, values.sum((1, 2))[:, None]
+        terms = torch.stack(inputs.value_terms(seen, constants), dim=-1)
+        products = self.scorer.coefficients(rows)[..., : inputs.VALUE_TERMS] * terms
+        return logits, products.sum((1, 2))[:, None]  # over the sources and their terms
 
     def _read(self, parts: dict[str, Tensor]) -> tuple[Seen, Constants]:
-        """As `inference.per_source.read` does."""
-        k = Constants(*self.reader.get_buffer("constants").unbind())
-        k = k._replace(**{name: parts[name] for name in k._fields if name in parts})
-        age, local_age = parts.get("filtered_age", parts["belief"]), parts["local_age"]
-        usual = dict.fromkeys(Seen._fields, 0 * age) | {"age": age}
-        usual["success_chance"] = 0 * age + 1 - k.mean_loss
-        usual["expected_drop"] = usual["success_chance"] * (age - local_age).clamp(min=0)
-        return Seen(**{name: parts.get(name, value) for name, value in usual.items()}), k
+        """Name the observation's parts. One that is not shown is what ĥ, w and the law suggest."""
+        told = Constants(*self.reader.get_buffer("constants").unbind())
+        learnt = {name: parts[name] for name in Constants._fields if name in parts}
+        constants = told._replace(**learnt)
+        age = parts.get("filtered_age", parts["belief"])
+        local_age = parts["local_age"]
+        zeros = 0 * age
+        mean_success = zeros + 1 - constants.mean_loss
+        seen = Seen(
+            age=age,
+            local_age=local_age,
+            feedback_due=parts.get("feedback_due", zeros),
+            at_stake=parts.get("at_stake", zeros),
+            success_chance=parts.get("success_chance", mean_success),
+            expected_drop=parts.get("expected_drop", mean_success * (age - local_age).clamp(min=0)),
+            expected_penalty=parts.get("expected_penalty", zeros),
+            penalty_drop=parts.get("penalty_drop", zeros),
+        )
+        return seen, constants
 
-    def _by_place(self, idle: Tensor, logits: Tensor) -> Tensor:
+    def _input_rows(self, seen: Seen, constants: Constants, root_price: Tensor) -> Tensor:
+        """All inputs, in the shape (batch, source, input)."""
+        columns = (
+            *inputs.of_state(seen, constants, root_price),
+            *inputs.of_law(constants),
+            *inputs.of_penalty(seen, constants),
+        )
+        changing = torch.stack([column.expand_as(seen.age) for column in columns], dim=-1)
+        fixed = self.reader.get_buffer("fixed").expand(seen.age.shape[0], -1, -1)
+        return torch.cat([changing, fixed], dim=-1)
+
+    def _action_logits(self, idle: Tensor, sources: Tensor) -> Tensor:
+        """The logits of idling and of each source, once for each transmission of a slot.
+
+        The second transmission excludes the best source, the third the best two, and so on. So the
+        most likely action serves the best sources, each once.
+        """
         if self._per_slot == 1:
-            return torch.cat([idle, logits], dim=1)
-        leaders = logits.topk(self._per_slot - 1, dim=1).indices
-        taken = (leaders[:, :, None] == torch.arange(logits.shape[1])).float().cumsum(1)
-        later = logits[:, None] + 1e6 * NEVER_IDLE * taken
-        places = torch.cat([logits[:, None], later], dim=1)
-        return torch.cat([idle[:, None].expand(-1, self._per_slot, -1), places], dim=2).flatten(1)
+            return torch.cat([idle, sources], dim=1)
+        best = sources.topk(self._per_slot - 1, dim=1).indices
+        # From here on, the axes are (batch, transmission, source).
+        is_picked = best[:, :, None] == torch.arange(sources.shape[1])
+        is_taken = is_picked.float().cumsum(1)
+        first = sources[:, None]
+        by_transmission = torch.cat([first, first + _EXCLUDED * is_taken], dim=1)
+        idles = idle[:, None].expand(-1, self._per_slot, -1)
+        return torch.cat([idles, by_transmission], dim=2).flatten(1)

@@ -4,22 +4,21 @@ Each stage has generators of its own and starts new episodes. So a run gives the
 it is resumed or not, wherever its stages are computed, and whatever other threads do.
 """
 
+import math
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from stable_baselines3 import PPO
-from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
-from torch import nn
-from torch.optim import Optimizer
 
 from aoi_agents.agent import Agent
 from aoi_agents.extras import one_torch_thread
-from aoi_agents.legacy.ppo import PerSourcePPO
+from aoi_agents.legacy.learner import Revision1Learner
 from aoi_agents.parts import policy_recipe
 from aoi_agents.run_folder import Checkpoint
+from aoi_agents.sb3.learner import Sb3Learner
 from aoi_agents.sb3.random_env import RandomScenarioVecEnv
 from aoi_agents.sb3.seeding import private_ppo
 from aoi_agents.sb3.vec_env import make_vec_env
@@ -28,85 +27,130 @@ from aoi_agents.training.curves import curve_point
 from aoi_agents.training.per_source.ppo import Learner
 from aoi_gym import AoIError, Scenario
 from aoi_gym.evaluation import available_cores
+from aoi_gym.support.types import Array
+
+AnyLearner = Learner | Sb3Learner
 
 # Torch's thread count belongs to the process, so one process runs one stage at a time.
-_THREAD_COUNT = threading.Lock()
-_CURVE_POINTS = 20
-_STEPS_PER_POINT = 100_000  # inside a stage. Fewer would cost less than measuring the point
+_ONE_STAGE_AT_A_TIME = threading.Lock()
+
+_CURVE_POINTS = 20  # at most, after the untrained network's
+# Measuring a point takes time. So inside a stage, points are at least this many steps apart. The
+# per-source network first needs pilot runs for its price, and gets only a few such points in a run.
+_FEWEST_STEPS_PER_POINT = 100_000
+_MOST_POINTS_INSIDE_STAGES = 5
 
 
 def run_stage(
     scenario: Scenario, settings: Settings, before: Checkpoint, assumed: Scenario | None = None
 ) -> Checkpoint:
-    total, rollout = settings.total_steps, settings.rollout_steps
-    steps = min(before.steps + settings.stage_steps, total)
+    """Train on from a checkpoint, for one stage or to the run's end, and give the next one."""
+    stage_end = min(before.steps + settings.stage_steps, settings.total_steps)
     seed = int(np.random.SeedSequence([settings.seed, before.steps]).generate_state(1)[0])
     curve = list(before.curve)
 
-    def add_point(done: int) -> None:
-        agent = Agent.trained(scenario, assumed, settings, model.network.state_dict())
-        curve.append(curve_point(agent, scenario, done) | model.losses)
+    def add_point(learner: AnyLearner, steps: int) -> None:
+        agent = Agent.trained(scenario, assumed, settings, learner.network.state_dict())
+        curve.append(curve_point(agent, scenario, steps) | learner.losses)
 
-    with _THREAD_COUNT, one_torch_thread(), ThreadPoolExecutor(available_cores()) as pool:
-        model: Learner | _Sb3Learner
-        if settings.revision == 2:
-            model = Learner(scenario, assumed, settings, seed, pool)
-        else:
-            model = _Sb3Learner(_new_model(scenario, settings, seed, assumed), settings)
-        _restore(model.network, model.optimizer, before)
+    with _ONE_STAGE_AT_A_TIME, one_torch_thread(), ThreadPoolExecutor(available_cores()) as pool:
+        learner = _new_learner(scenario, assumed, settings, seed, pool)
+        if before.steps:
+            _restore(learner, before)
         if not curve:
-            add_point(before.steps)
-        for done in range(before.steps, steps, rollout):
-            model.train_one_rollout(remaining=1 - done / total)
-            if _point_is_due(settings, curve[-1]["steps"], done + rollout, steps):
-                add_point(done + rollout)
-
-    tensors = {f"weights/{name}": value for name, value in model.network.state_dict().items()}
-    for parameter, state in model.optimizer.state_dict()["state"].items():
-        tensors |= {f"adam/{parameter}/{name}": value for name, value in state.items()}
-    return Checkpoint(steps, {name: value.numpy() for name, value in tensors.items()}, curve)
+            add_point(learner, before.steps)
+        steps = before.steps
+        while steps < stage_end:
+            learner.train_one_rollout(remaining=1 - steps / settings.total_steps)
+            steps += settings.rollout_steps
+            if _point_is_due(settings, curve[-1]["steps"], steps, stage_end):
+                add_point(learner, steps)
+    return Checkpoint(stage_end, _tensors(learner), curve)
 
 
-def _point_is_due(settings: Settings, last: float, done: int, stage_end: int) -> bool:
-    """Points are evenly spread. A long stage has them inside it, a short one only at its end."""
-    total = settings.total_steps
-    if done * _CURVE_POINTS // total <= last * _CURVE_POINTS // total:
+def _new_learner(
+    scenario: Scenario, assumed: Scenario | None, settings: Settings, seed: int, pool: Executor
+) -> AnyLearner:
+    if settings.is_legacy:
+        return Revision1Learner(scenario, assumed, settings, seed)
+    if settings.per_source:
+        return Learner(scenario, assumed, settings, seed, pool)
+    return Sb3Learner(_new_ppo(scenario, assumed, settings, seed), settings)
+
+
+def _point_is_due(settings: Settings, last_point: float, steps: int, stage_end: int) -> bool:
+    """Whether the curve gets a point after so many steps.
+
+    The run is cut into equal parts, and each gets one point at most: at the end of a stage, or
+    inside one that is long.
+    """
+    part = steps * _CURVE_POINTS // settings.total_steps
+    part_of_last_point = last_point * _CURVE_POINTS // settings.total_steps
+    if part <= part_of_last_point:
         return False
-    gap = _STEPS_PER_POINT if settings.revision == 1 else max(_STEPS_PER_POINT, total / 5)
-    return done == stage_end or (settings.per_source and done - last >= gap)
+    return steps == stage_end or steps - last_point >= _spacing_inside_stage(settings)
 
 
-class _Sb3Learner:
-    """One of Stable-Baselines3's models, with the face of `Learner`."""
-
-    def __init__(self, model: PPO, settings: Settings) -> None:
-        model.set_logger(Logger(None, []))
-        self._model, self._settings = model, settings
-        self.network, self.optimizer = model.policy, model.policy.optimizer
-
-    @property
-    def losses(self) -> dict[str, float]:
-        return {name: float(value) for name, value in self._model.logger.name_to_value.items()}
-
-    def train_one_rollout(self, remaining: float) -> None:
-        model, settings = self._model, self._settings
-        model.lr_schedule = lambda _: settings.learning_rate * remaining
-        model.ent_coef = settings.ent_coef * remaining
-        if isinstance(model, PerSourcePPO):
-            model.policy.scorer.sharpen(remaining)
-        model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+def _spacing_inside_stage(settings: Settings) -> float:
+    if settings.is_legacy:
+        return _FEWEST_STEPS_PER_POINT
+    if settings.per_source:
+        return max(_FEWEST_STEPS_PER_POINT, settings.total_steps / _MOST_POINTS_INSIDE_STAGES)
+    return math.inf  # the other networks' stages are short
 
 
-def _make_envs(scenario: Scenario, settings: Settings, assumed: Scenario | None) -> VecEnv:
-    count, length = settings.num_envs, STAGE_SLOTS + 1
-    if not settings.randomize:
-        options = settings.env_options(assumed or scenario)
-        return make_vec_env(count, scenario, assumed=assumed, max_episode_steps=length, **options)
-    low, high, in_flight = settings.min_sources, settings.max_sources, settings.in_flight
-    return RandomScenarioVecEnv(count, low, high, in_flight=in_flight, max_episode_steps=length)
+def _tensors(learner: AnyLearner) -> dict[str, Array]:
+    """What a checkpoint holds. The optimiser's state is under "adam", whichever it is."""
+    tensors = {f"weights/{name}": value for name, value in learner.network.state_dict().items()}
+    for parameter, state in learner.optimizer.state_dict()["state"].items():
+        tensors |= {f"adam/{parameter}/{name}": value for name, value in state.items()}
+    return {name: value.numpy() for name, value in tensors.items()}
+
+
+def _restore(learner: AnyLearner, checkpoint: Checkpoint) -> None:
+    """Give the learner the checkpoint's weights, and its optimiser's state if it has one."""
+    try:
+        learner.network.load_state_dict(checkpoint.weights())
+    except RuntimeError:
+        raise AoIError(
+            "the stored weights are not those of the network that run.json describes; "
+            "start the run again with --overwrite"
+        ) from None
+    optimizer = learner.optimizer.state_dict()
+    for parameter in optimizer["param_groups"][0]["params"]:
+        stored = checkpoint.group(f"adam/{parameter}/")
+        if stored:  # an agent file has none
+            optimizer["state"][parameter] = stored
+    learner.optimizer.load_state_dict(optimizer)
+
+
+def _new_ppo(scenario: Scenario, assumed: Scenario | None, settings: Settings, seed: int) -> PPO:
+    """Stable-Baselines3's PPO, for the networks that learn from the env's own reward."""
+    policy_class, keywords = policy_recipe(assumed or scenario, settings)
+    keywords |= {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}  # that `eps` is SB3's own
+    envs = _new_envs(scenario, assumed, settings)
+    envs.seed((seed + 1) << 20)  # keeps training episodes apart from evaluation's
+    return private_ppo(policy_class, envs, seed, policy_kwargs=keywords, **ppo_arguments(settings))
+
+
+def _new_envs(scenario: Scenario, assumed: Scenario | None, settings: Settings) -> VecEnv:
+    episode_slots = STAGE_SLOTS + 1  # so that no episode ends inside a stage
+    if settings.randomize:
+        return RandomScenarioVecEnv(
+            settings.num_envs,
+            settings.min_sources,
+            settings.max_sources,
+            in_flight=settings.in_flight,
+            max_episode_steps=episode_slots,
+        )
+    options = settings.env_options(assumed or scenario)
+    return make_vec_env(
+        settings.num_envs, scenario, assumed=assumed, max_episode_steps=episode_slots, **options
+    )
 
 
 def ppo_arguments(settings: Settings) -> dict[str, Any]:
+    """The settings as keywords for Stable-Baselines3's `PPO`."""
     return {
         "n_steps": settings.n_steps,
         "batch_size": settings.minibatch_size,
@@ -115,32 +159,3 @@ def ppo_arguments(settings: Settings) -> dict[str, Any]:
         "gae_lambda": settings.gae_lambda,
         "device": "cpu",
     }
-
-
-def _new_model(
-    scenario: Scenario, settings: Settings, seed: int, assumed: Scenario | None = None
-) -> PPO:
-    if settings.per_source:
-        return PerSourcePPO(scenario, settings, seed, assumed)
-    policy_class, keywords = policy_recipe(assumed or scenario, settings)
-    keywords = keywords | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
-    envs = _make_envs(scenario, settings, assumed)
-    envs.seed((seed + 1) << 20)  # keeps training episodes apart from evaluation's
-    return private_ppo(policy_class, envs, seed, policy_kwargs=keywords, **ppo_arguments(settings))
-
-
-def _restore(network: nn.Module, optimizer: Optimizer, checkpoint: Checkpoint) -> None:
-    if not checkpoint.steps:
-        return
-    try:
-        network.load_state_dict(checkpoint.weights())
-    except RuntimeError:
-        raise AoIError(
-            "the stored weights are not those of the network that run.json describes; "
-            "start the run again with --overwrite"
-        ) from None
-    adam = optimizer.state_dict()
-    for parameter in adam["param_groups"][0]["params"]:
-        if moments := checkpoint.group(f"adam/{parameter}/"):  # an agent file has none
-            adam["state"][parameter] = moments
-    optimizer.load_state_dict(adam)

@@ -11,6 +11,7 @@ import aoi_agents
 import aoi_gym
 from aoi_agents import Settings, load
 from aoi_agents.training.per_source import ppo
+from aoi_agents.training.per_source.dormant import revive
 from aoi_agents.training.per_source.scenarios import draw_groups
 from aoi_agents.training.per_source.soap import Soap
 from aoi_baselines import DPP, make
@@ -38,10 +39,11 @@ def test_compiled_rollouts_have_torchs_logits_and_draw_with_those_chances(name, 
     model = learner(PRESETS[name], assumed)
     for _ in range(3):
         model.train_one_rollout(1.0)
-    choices, rows, valued, _ = ppo._joined(model.collect())
-    assert (choices["rival"] >= 0).any()
-    assert np.isfinite(valued["value"]).all()
-    logits = model.choice_logits(choices, rows).detach().numpy()
+    samples = model.collect()
+    choices = samples.choices
+    assert (choices["rival_inputs"] >= 0).any()
+    assert np.isfinite(samples.values["target"]).all()
+    logits = model.choice_logits(choices, samples.actor_inputs).detach().numpy()
     np.testing.assert_allclose(logits, choices["logit"], atol=2e-3)
     surprises = choices["weight"] * (choices["served"] - 1 / (1 + np.exp(-logits)))
     assert abs(surprises.sum()) < 4 * np.sqrt(surprises @ surprises)
@@ -132,11 +134,11 @@ def test_training_does_not_give_up_the_source_with_the_longest_outages(seed):
 def test_dormant_units_fire_again_and_no_output_changes():
     model = learner(Scenario())
     model.train_one_rollout(1.0)
-    actor, rows = model.scorer.actor, ppo._joined(model.collect())[1]
+    actor, rows = model.scorer.actor, model.collect().actor_inputs
     with torch.no_grad():
         actor[2].bias[:20] = -100
         before = actor(torch.from_numpy(rows))
-    ppo.revive(actor, rows, np.random.default_rng(0))
+    revive(actor, rows, np.random.default_rng(0))
     assert (actor[:4](torch.from_numpy(rows)) > 0).any(0).all()
     # A unit may have fired on one row in 500.
     assert (actor(torch.from_numpy(rows)) - before).abs().median() < 1e-6

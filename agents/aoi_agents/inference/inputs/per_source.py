@@ -1,52 +1,59 @@
-"""What revision 2 of the per-source network sees: any channel, penalty and traffic.
+"""The inputs of the per-source network that depend on a source's state.
 
-Times are in units of G, a source's time between deliveries, and costs in units of the nominal price
-of a transmission. The functions of the state use arithmetic alone, so they run on arrays, tensors
-and compiled vectors alike. Each takes `Constants`, with one such value for each field.
+One network serves every source of every scenario, so its inputs have no units of their own. Times
+are divided by G, the source's mean time between deliveries, and costs by the nominal price of a
+transmission (see `nominal`). Ratios that have no upper limit are squashed into a bounded range.
+
+The factors and offsets in these formulas were chosen by hand, to spread each input over a few units
+around 0. They are part of the trained weights' meaning: changing one spoils every stored agent.
+
+The functions use arithmetic alone, so they run on NumPy arrays, torch tensors and compiled vectors
+alike. Each field of `Seen` and `Constants` then holds one value for each source.
 """
 
-import functools
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from aoi_agents.inference.simd.functions import log
 from aoi_agents.inference.simd.vectors import maximum
-from aoi_gym import MarkovChannel, Scenario
-from aoi_gym.model import lost_if_silent, scales
-from aoi_gym.support.types import Array, Floats
 
-# The inputs come in groups. Those of the law change only on unknown links, and those of the penalty
-# are 0 without one.
-STATE, LAW, PENALTY, FIXED = 10, 4, 5, 18
-INPUTS = STATE + LAW + PENALTY + FIXED
-VALUE_TERMS, CONTROL_VARIATES = 6, 3
-NEVER_IDLE = -1000.0  # the idle score at full rate
-_STRETCHES = np.linspace(0.8, 1.8, 11)  # by which losses and waits lengthen a cycle, roughly
-_SHAPE_AT = (0.5, 1, 1.5, 2.5)  # cycles
+# The sizes of the four groups of inputs, in their order. Those of the channel's law change only on
+# unknown links, those of the penalty are 0 without one, and the last are `per_source_fixed`'s.
+STATE_INPUTS = 10
+LAW_INPUTS = 4
+PENALTY_INPUTS = 5
+FIXED_INPUTS = 18
+INPUTS = STATE_INPUTS + LAW_INPUTS + PENALTY_INPUTS + FIXED_INPUTS
+
+# The critic has an output for each of `value_terms`, and then for each control variate of training.
+VALUE_TERMS = 6
+CONTROL_VARIATES = 3
+GAP_TERM = 1  # where `value_terms` has the gap
+
+NEVER_IDLE = -1000.0  # the idle score at full rate, far below that of any source
+_LEAST_SUCCESS = 1e-6  # so that a link that seems dead divides nothing by zero
 
 
 class Constants(NamedTuple):
-    """Of each source. The first four are of its channel's law, where that is not being learnt."""
+    """What the inputs are scaled by. On an unknown link, the first four are the filter's guess."""
 
     mean_loss: Any
-    good_loss: Any
-    bad_loss: Any
-    outage_length: Any
-    told_success: Any  # the chance for which G was worked out
+    good_loss: Any  # in the channel's best state
+    bad_loss: Any  # in its worst
+    outage_length: Any  # in slots
+    told_success: Any  # the chance of success for which G was worked out
     per_interval: Any  # 1 / G
     per_delay: Any  # 1 / (D + 1)
-    fresh_chance: Any
-    worth: Any  # the weight, over the nominal price
-    per_penalty: Any  # the same times G, or 0 without a penalty
-    least_penalty: Any
+    fresh_chance: Any  # λ, or its equivalent for other traffic
+    weight_in_prices: Any  # α over the nominal price
+    per_penalty: Any  # turns a penalty that lasts for G slots into prices; 0 without a penalty
+    least_penalty: Any  # at the age 1
     per_deadline: Any  # 1 over the age at which the penalty first rises, or 0 if it does at once
 
 
 class Seen(NamedTuple):
-    """A source's part of the observation, in slots."""
+    """A source's part of the observation, unscaled and under the names that `View` gives it."""
 
-    age: Any  # the filtered one, or ĥ
+    age: Any  # `filtered_age` where the channel filter is shown, and ĥ elsewhere
     local_age: Any
     feedback_due: Any
     at_stake: Any
@@ -56,181 +63,109 @@ class Seen(NamedTuple):
     penalty_drop: Any
 
 
-def idle_score(pressure: Any) -> Any:
-    """What a source's score must exceed. Scores are bounded and this is not, so Q is bounded."""
-    return log(pressure + 0.05) + 0.1 * pressure
+def idle_score(root_price: Any) -> Any:
+    """The score that a source must exceed to be served.
+
+    The sources' scores are bounded and this is not, so a rising price stops all sending in the end,
+    and Q is bounded.
+    """
+    return log(root_price + 0.05) + 0.1 * root_price
 
 
-def of_state(seen: Seen, k: Constants, pressure: Any) -> tuple[Any, ...]:
-    """`pressure` is the square root of the price, as a multiple of the nominal one."""
+def of_state(seen: Seen, constants: Constants, root_price: Any) -> tuple[Any, ...]:
+    """The inputs that every scenario has: the source's ages, link and feedback, and the price.
+
+    `root_price` is the square root of the price, as a multiple of the nominal one. The network gets
+    the root because the best time between a source's transmissions is in proportion to it.
+    """
 
     def squash(ratio: Any) -> Any:
         """tanh(log(ratio) / 4): like a logarithm over the usual range, but bounded and cheap."""
         return 1 - 2 / (1 + ratio**0.5)
 
-    success = maximum(1 - k.mean_loss, 1e-6)
-    per_interval = k.per_interval * (success / k.told_success) ** 0.5
+    mean_success = maximum(1 - constants.mean_loss, _LEAST_SUCCESS)
+    # At a given price G goes with 1 / √success, and a learnt link may differ from what was told.
+    per_interval = constants.per_interval * (mean_success / constants.told_success) ** 0.5
+    gap = maximum(seen.age - seen.local_age, 0)
     return (
-        8 * squash(seen.expected_drop / success * per_interval + 0.2),
-        6 * squash(maximum(seen.age - seen.local_age, 0) * per_interval + 0.2),
-        4 * squash(seen.success_chance / success + 0.01),
-        3 * (seen.success_chance - success),
+        8 * squash(seen.expected_drop / mean_success * per_interval + 0.2),
+        6 * squash(gap * per_interval + 0.2),
+        4 * squash(seen.success_chance / mean_success + 0.01),
+        3 * (seen.success_chance - mean_success),
         4 * squash(4 * seen.local_age * per_interval + 0.5),
         3 * squash(4 * seen.feedback_due * per_interval + 0.5),
         4 * squash(2 * seen.at_stake * per_interval + 0.5),
-        seen.feedback_due * k.per_delay,
-        4 - 8 / (1 + pressure),
-        3 - 4 / (1 + seen.local_age * k.fresh_chance),
+        seen.feedback_due * constants.per_delay,
+        4 - 8 / (1 + root_price),
+        3 - 4 / (1 + seen.local_age * constants.fresh_chance),
     )
 
 
-def of_law(k: Constants) -> tuple[Any, ...]:
-    """The mean loss, how far the worst and best states are from it, and how long outages last."""
-    success = maximum(1 - k.mean_loss, 1e-6)
-    worst, best = maximum(1 - k.bad_loss, 0) / success, maximum(k.mean_loss - k.good_loss, 0)
-    has_outages = best / (best + 0.005)
+def of_law(constants: Constants) -> tuple[Any, ...]:
+    """The channel's mean loss, how far its worst and best states are from it, and its outages."""
+    mean_success = maximum(1 - constants.mean_loss, _LEAST_SUCCESS)
+    worst_over_mean = maximum(1 - constants.bad_loss, 0) / mean_success
+    best_less_mean = maximum(constants.mean_loss - constants.good_loss, 0)
+    # A smooth switch. It is 0 where all states are alike, and an outage's length means nothing.
+    has_outages = best_less_mean / (best_less_mean + 0.005)
+    outage_in_intervals = constants.outage_length * constants.per_interval
     return (
-        3 * k.mean_loss - 0.8,
-        2 * (1 - (worst + 1e-4) ** 0.5) * has_outages,
-        2 * (best + 1e-4) ** 0.5,
-        3 * has_outages * (1 - 1 / (1 + 0.4 * (k.outage_length * k.per_interval) ** 0.5)),
+        3 * constants.mean_loss - 0.8,
+        2 * (1 - (worst_over_mean + 1e-4) ** 0.5) * has_outages,
+        2 * (best_less_mean + 1e-4) ** 0.5,
+        3 * has_outages * (1 - 1 / (1 + 0.4 * outage_in_intervals**0.5)),
     )
 
 
-def of_penalty(seen: Seen, k: Constants) -> tuple[Any, ...]:
-    def share(ratio: Any) -> Any:
+def of_penalty(seen: Seen, constants: Constants) -> tuple[Any, ...]:
+    """The source's penalty, what a transmission would take off it, and how near its deadline is."""
+
+    def saturate(ratio: Any) -> Any:
+        """It rises from 0 towards 1, and is a half at the ratio 1."""
         return 1 - 1 / (1 + ratio)
 
-    late, perhaps_late = seen.age * k.per_deadline, (seen.age + seen.at_stake) * k.per_deadline
-    # Above 1, the feedback on a transmission would come too late for a retry.
-    heard_late = (seen.age + 1 / k.per_delay) * k.per_deadline
-    steep = heard_late * heard_late * heard_late
+    def cube(ratio: Any) -> Any:
+        """It makes `saturate` more like a step at the ratio 1."""
+        return ratio * ratio * ratio
+
+    excess_penalty = maximum(seen.expected_penalty - constants.least_penalty, 0)
+    # Three ages, each as a share of the deadline. If the last is above 1, the feedback on a
+    # transmission would come too late for a retry.
+    age_now = seen.age * constants.per_deadline
+    age_if_lost = (seen.age + seen.at_stake) * constants.per_deadline
+    age_when_heard = (seen.age + 1 / constants.per_delay) * constants.per_deadline
     return (
-        3 * share(0.3 * maximum(seen.expected_penalty - k.least_penalty, 0) * k.per_penalty),
-        3 * share(0.3 * seen.penalty_drop * k.per_penalty),
-        4 * share(late * late * late),
-        3 * share(perhaps_late * perhaps_late * perhaps_late),
-        3 * share(steep * steep * steep),
+        3 * saturate(0.3 * excess_penalty * constants.per_penalty),
+        3 * saturate(0.3 * seen.penalty_drop * constants.per_penalty),
+        4 * saturate(cube(age_now)),
+        3 * saturate(cube(age_if_lost)),
+        3 * saturate(cube(cube(age_when_heard))),
     )
 
 
-def value_terms(seen: Seen, k: Constants) -> tuple[Any, ...]:
-    """What the critic gives coefficients for. For a fixed plan, future ages are linear in these."""
-    success = maximum(1 - k.mean_loss, 1e-6)
-    gap = maximum(seen.age - seen.local_age, 0) * k.per_interval
-    penalty = 0.3 * maximum(seen.expected_penalty - k.least_penalty, 0) * k.per_penalty
-    missed = gap - seen.expected_drop / success * k.per_interval
-    better = seen.success_chance / success - 1
-    return 0 * gap + 1, gap, better, missed, penalty, penalty * better
+def value_terms(seen: Seen, constants: Constants) -> tuple[Any, ...]:
+    """The terms of a source's value, for each of which the critic gives a coefficient.
 
-
-@functools.lru_cache(maxsize=256)
-def nominal(scenario: Scenario) -> tuple[float, Floats]:
-    """The price of a transmission, and each source's G.
-
-    Under a penalty, they are those at which Whittle's index would just spend the budget, with the
-    penalty blurred by what delays a delivery.
+    For a fixed plan of transmissions, future ages are linear in these. They are not squashed, so a
+    value can grow without limit though the critic's inputs are bounded.
     """
-    interval, price = scales.delivery_interval(scenario), scales.fluid_price(scenario) / 2
-    if not scenario.penalty:
-        return price, interval
-    given, waits = scenario.arrays(), 1 / scales.fresh_chance(scenario)
-    success, ages = 1 - given.channel_error, np.outer(interval, np.geomspace(1 / 16, 16, 81))
-    levels = np.empty_like(ages)
-    for penalty, own in scales.by_penalty(scenario).items():
-        levels[own] = penalty(ages[own, :, None] * _STRETCHES + waits[own, None, None]).mean(axis=2)
-    index = (given.weights * success)[:, None] * np.cumsum(
-        ages * np.diff(levels, prepend=levels[:, :1]), axis=1
-    )
-    usual = price * scales.penalty_per_age(scenario)
-    for price in usual * np.geomspace(1e-2, 1e3, 101):
-        first = (index < np.minimum(price, 0.99 * index[:, -1:])).sum(axis=1)
-        cycles = np.where(index[:, -1] > 0, ages[np.arange(len(ages)), first], ages[:, -1])
-        if ((index[:, -1] >= price) / (success * cycles)).sum() <= scenario.max_rate:
-            break
-    return float(price), np.maximum(cycles, 1.0)
+    mean_success = maximum(1 - constants.mean_loss, _LEAST_SUCCESS)
+    gap = maximum(seen.age - seen.local_age, 0) * constants.per_interval
+    one = 0 * gap + 1  # in the shape and type of the others
+    link_above_mean = seen.success_chance / mean_success - 1
+    # It is 0 for independent losses, where a transmission removes the share 1 - ε of the gap.
+    drop_shortfall = gap - seen.expected_drop / mean_success * constants.per_interval
+    excess_penalty = maximum(seen.expected_penalty - constants.least_penalty, 0)
+    penalty = 0.3 * excess_penalty * constants.per_penalty
+    return one, gap, link_above_mean, drop_shortfall, penalty, penalty * link_above_mean
 
 
-def constants(told: Scenario, laws: tuple[MarkovChannel, ...] | None = None) -> Constants:
-    """`laws` are the true ones, for a critic that knows them."""
-    given, (price, interval) = told.arrays(), nominal(told)
-    described = {law: _described(law) for law in set(laws or told.laws())}
-    tables = [penalty.curve.table for penalty in told.penalties()]
-    rises = {id(table): np.argmax(table > table[1]) for table in tables}
-    first_rise = np.array([rises[id(table)] for table in tables])
-    mean, good, bad, length = np.transpose([described[law] for law in laws or told.laws()])
-    return Constants(
-        *(mean, good, bad, length),
-        *(1 - given.channel_error, 1 / interval),
-        1 / (1 + np.where(given.heard, given.feedback_delay, 0)),
-        scales.fresh_chance(told),
-        given.weights / price,
-        given.weights / price * interval * bool(told.penalty),
-        np.array([table[1] for table in tables]),
-        (first_rise > 2) / first_rise,
-    )
-
-
-def _described(law: MarkovChannel) -> tuple[float, float, float, float]:
-    """As the filter describes a link that it has learnt."""
-    if not law.has_memory:
-        return law.mean_error, law.mean_error, law.mean_error, 1.0
-    errors = np.array(law.errors)[np.array(law.stationary) > 0]
-    good_share = (errors.max() - law.mean_error) / max(np.ptp(errors), 1e-9)
-    return law.mean_error, errors.min(), errors.max(), law.memory_slots / max(good_share, 1e-6)
-
-
-def fixed(told: Scenario, laws: tuple[MarkovChannel, ...] | None = None) -> Array:
-    """The other inputs, with one row per source."""
-    given, (price, interval), fresh = told.arrays(), nominal(told), scales.fresh_chance(told)
-    count, error = told.num_sources, given.channel_error
-    traffic = told.traffic or (None,) * count
-    bursts = np.array([own.mean_rate * (1 + own.mean_local_age) if own else 1 for own in traffic])
-    middling = {law: _middling(law) for law in set(laws or told.laws())}
-    shape = np.empty((count, len(_SHAPE_AT)))
-    for penalty, own in scales.by_penalty(told).items():
-        rises = penalty(np.outer(interval[own], _SHAPE_AT) + 1 / fresh[own, None]) - penalty(
-            1 / fresh[own, None]
-        )
-        shape[own] = rises * (given.weights * (1 - error) * interval / price / 2)[own, None]
-    columns = [
-        2 / np.sqrt(interval) - 0.5,
-        2 * fresh - 1,
-        2 / np.sqrt(1 + fresh * interval) - 0.5,
-        2 * np.tanh(np.log(bursts)),  # below 0 for regular traffic, and above for bursty
-        given.heard * (1 - given.feedback_error) - 0.5,
-        given.heard * (1 / (1 + given.feedback_delay / interval)) - 0.5,
-        given.heard * (lost_if_silent(told) - error),
-        2 * np.sqrt(scales.randomized_rates(told) / told.max_rate) - 0.7,
-        [middling[law] for law in laws or told.laws()],
-        [float(penalty.is_bounded) for penalty in told.penalties()],
-        *(3 * (shape / (shape + _SHAPE_AT) - 0.5)).T,
-        *np.outer(_of_network(told), np.ones(count)),
-    ]
-    return np.column_stack(columns).astype(np.float32)
-
-
-def _of_network(told: Scenario) -> list[float]:
-    load = told.max_rate / told.max_per_slot
-    return [2 * load - 1, load**8, 1 - told.max_per_slot**-0.5, float(bool(told.penalty))]
-
-
-def _middling(law: MarkovChannel) -> float:
-    """0 for a chain of two states, and up to 1 where it mostly lies between its best and worst."""
-    mean, good, bad, _ = _described(law)
-    variance = np.array(law.stationary) @ (np.array(law.errors) - mean) ** 2
-    return (
-        float(1 - (variance + 1e-9) / ((mean - good) * (bad - mean) + 1e-9)) if bad > good else 0.0
-    )
-
-
-def template(k: Constants, others: Array) -> Array:
-    """All inputs, with one row per source. Those that change are left at 0."""
-    rows = np.zeros((len(others), INPUTS), np.float32)
-    rows[:, STATE : STATE + LAW], rows[:, -FIXED:] = np.transpose(of_law(k)), others
-    return rows
-
-
-def changing_columns(learns: bool, has_penalty: bool) -> list[int]:
-    law, penalty = range(STATE, STATE + LAW), range(STATE + LAW, STATE + LAW + PENALTY)
-    return [*range(STATE), *(law if learns else ()), *(penalty if has_penalty else ())]
+def split_columns(learns_law: bool, has_penalty: bool) -> tuple[list[int], list[int]]:
+    """The positions of the inputs that change from slot to slot, and of those that do not."""
+    first_of_penalty = STATE_INPUTS + LAW_INPUTS
+    changing = list(range(STATE_INPUTS))
+    if learns_law:
+        changing += range(STATE_INPUTS, first_of_penalty)
+    if has_penalty:
+        changing += range(first_of_penalty, first_of_penalty + PENALTY_INPUTS)
+    return changing, [column for column in range(INPUTS) if column not in changing]

@@ -1,4 +1,8 @@
-"""A perceptron on a vector of sources at a time, for rollouts, which need every source's output."""
+"""A perceptron's layers in compiled code, for a chunk of sources at a time.
+
+Each value is a vector with one element for each source of the chunk. Play needs only the best
+score, and skips most sources (`inference.scorer`). Training needs the outputs of all.
+"""
 
 from typing import NamedTuple
 
@@ -12,54 +16,69 @@ from aoi_gym import compiled
 from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Array, Ints
 
-UNITS = 8  # that are summed at once, each in a register
+BLOCK = 8  # the units that `add_layer` sums at once, each in a register of its own
+
+# The floors for `add_layer`.
+RELU = 0.0
+LINEAR = -3e38  # about the lowest float32
 
 
 class Weights(NamedTuple):
-    """Each is [input, unit], with the bias as a last row and the units padded with zeros."""
+    """Each layer is [input, unit], with the bias as a last row, and zeros up to whole blocks."""
 
     first: Array
     second: Array
     last: Array
 
 
+def layers_of(network: nn.Module) -> list[nn.Linear]:
+    """The linear layers of a torch module, in their order."""
+    return [layer for layer in network.modules() if isinstance(layer, nn.Linear)]
+
+
 def weights_of(perceptron: nn.Sequential, gain: float = 1.0) -> Weights:
-    first, second, last = (
-        padded(np.vstack([layer.weight.detach().numpy().T, layer.bias.detach().numpy()]), UNITS)
-        for layer in perceptron
-        if isinstance(layer, nn.Linear)
-    )
-    tables = (first, second, gain * last)
-    return Weights(*(np.ascontiguousarray(table, np.float32) for table in tables))
+    """A copy of a perceptron's weights for compiled code. `gain` multiplies its outputs."""
+    first, second, last = map(_table, layers_of(perceptron))
+    return Weights(first, second, gain * last)
+
+
+def _table(layer: nn.Linear) -> Array:
+    rows = np.vstack([layer.weight.detach().numpy().T, layer.bias.detach().numpy()])
+    return np.ascontiguousarray(padded(rows, BLOCK), np.float32)
 
 
 def vectors(*shape: int) -> Array:
-    """Room for so many vectors, each a tile of its own."""
+    """An array of this shape whose items are vectors of zeros, which `load` and `store` take."""
     return tiled(np.zeros((*shape, VECTOR_WIDTH), np.float32), VECTOR_WIDTH)[..., 0]
 
 
 @compiled
-def start_sums(weights: Array, sums: Array) -> None:
+def spread_biases(weights: Array, out: Array) -> None:
+    """Fill each unit's vector in `out` with that unit's bias."""
     for unit in range(weights.shape[1]):
-        store(sums[unit], (splat(weights[len(weights) - 1, unit]),))
+        store(out[unit], (splat(weights[len(weights) - 1, unit]),))
 
 
 @compiled
 def add_layer(
-    inputs: Array, rows: Ints, weights: Array, before: Array, out: Array, least: float
+    inputs: Array, rows: Ints, weights: Array, biases: Array, out: Array, floor: float
 ) -> None:
-    """out = max(before + Σ_j inputs[j] · weights[rows[j]], least)."""
-    for block in range(weights.shape[1] // UNITS):
-        at = unsigned(block * UNITS)
-        start, to = before[at:], out[at:]
-        a, b, c, d = load(start[0])[0], load(start[1])[0], load(start[2])[0], load(start[3])[0]
-        e, f, g, h = load(start[4])[0], load(start[5])[0], load(start[6])[0], load(start[7])[0]
+    """Set out = max(biases + Σ_j inputs[j] · weights[rows[j]], floor), for each unit.
+
+    A block's eight sums are the variables `a` to `h`, so that they stay in registers.
+    """
+    for block in range(weights.shape[1] // BLOCK):
+        first_unit = unsigned(block * BLOCK)
+        bias, block_out = biases[first_unit:], out[first_unit:]
+        a, b, c, d = load(bias[0])[0], load(bias[1])[0], load(bias[2])[0], load(bias[3])[0]
+        e, f, g, h = load(bias[4])[0], load(bias[5])[0], load(bias[6])[0], load(bias[7])[0]
         for j in range(unsigned(len(rows))):
-            x, w = load(inputs[j])[0], weights[unsigned(rows[j]), at:]
-            a, b = multiply_add(x, w[0], a), multiply_add(x, w[1], b)
-            c, d = multiply_add(x, w[2], c), multiply_add(x, w[3], d)
-            e, f = multiply_add(x, w[4], e), multiply_add(x, w[5], f)
-            g, h = multiply_add(x, w[6], g), multiply_add(x, w[7], h)
+            value = load(inputs[j])[0]
+            weight = weights[unsigned(rows[j]), first_unit:]
+            a, b = multiply_add(value, weight[0], a), multiply_add(value, weight[1], b)
+            c, d = multiply_add(value, weight[2], c), multiply_add(value, weight[3], d)
+            e, f = multiply_add(value, weight[4], e), multiply_add(value, weight[5], f)
+            g, h = multiply_add(value, weight[6], g), multiply_add(value, weight[7], h)
         sums = (a, b, c, d, e, f, g, h)
-        for unit in range(UNITS):
-            store(to[unit], (maximum(sums[unit], least),))
+        for unit in range(BLOCK):
+            store(block_out[unit], (maximum(sums[unit], floor),))

@@ -7,40 +7,58 @@ The arithmetic is NumPy's, whose calls cost less than torch's on matrices this s
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from aoi_agents.training.per_source.layers import layers_of
 from aoi_gym.support.types import Array
 
-_MOMENTUM, _MEMORY = 0.9, 0.99
-_FLOOR = 1e-6  # of a gradient's spread
-_STEPS_PER_TURN = 16  # of the eigenvectors
+# Adam's constants. The covariances are averaged with β₂ too.
+_BETA_1 = 0.9
+_BETA_2 = 0.99
+_EPSILON = 1e-6
+_STEPS_PER_BASIS = 16  # finding eigenvectors is slow, and they change little from step to step
+
+
+@dataclass
+class _LayerState:
+    """NumPy's views of a layer's tensors in the optimiser. Checkpoints hold them by these names.
+
+    The gradient G is [unit, input], and all but the step and the bases are running averages.
+    """
+
+    step: Array
+    mean: Array  # of G
+    square: Array  # of the squares of G's elements, in the two bases
+    units: Array  # of G Gᵀ
+    inputs: Array  # of Gᵀ G
+    unit_basis: Array  # the eigenvectors of `units`, as columns
+    input_basis: Array  # those of `inputs`
 
 
 class Soap(torch.optim.Optimizer):
-    """A layer's bias counts as the last column of its weights."""
+    """Optimises a network's linear layers. A bias counts as the last column of the weights."""
 
     def __init__(self, network: nn.Module) -> None:
-        super().__init__([layer.weight for layer in _layers(network)], {"lr": 0.0})
-        self.state.update({layer.weight: _first_state(layer) for layer in _layers(network)})
+        layers = layers_of(network)
+        super().__init__([layer.weight for layer in layers], {"lr": 0.0})
+        self.state.update({layer.weight: _first_state(layer) for layer in layers})
 
-    def descend(self, part: nn.Module, most_gradient: float = math.inf) -> None:
+    def descend(self, part: nn.Module, max_grad_norm: float = math.inf) -> None:
         """Step one part of the network, and clear its gradients. Threads may each take a part."""
-        layers = _layers(part)
-        gradients = [_taken_gradient(layer) for layer in layers]
-        norm = math.sqrt(sum(float(np.vdot(each, each)) for each in gradients))
+        layers = layers_of(part)
+        gradients = [_take_gradient(layer) for layer in layers]
+        norm = math.sqrt(sum(float(np.vdot(gradient, gradient)) for gradient in gradients))
+        clipping = min(1.0, max_grad_norm / (norm + _EPSILON))
         for layer, gradient in zip(layers, gradients, strict=True):
-            gradient *= min(1.0, most_gradient / (norm + _FLOOR))
-            state = {name: value.numpy() for name, value in self.state[layer.weight].items()}
-            change = self.param_groups[0]["lr"] * _direction(gradient, state)
+            tensors = self.state[layer.weight]
+            state = _LayerState(**{name: tensor.numpy() for name, tensor in tensors.items()})
+            change = self.param_groups[0]["lr"] * _next_direction(gradient * clipping, state)
             layer.weight.detach().numpy()[:] -= change[:, :-1]
             layer.bias.detach().numpy()[:] -= change[:, -1]
-
-
-def _layers(network: nn.Module) -> list[nn.Linear]:
-    return [layer for layer in network.modules() if isinstance(layer, nn.Linear)]
 
 
 def _first_state(layer: nn.Linear) -> dict[str, Tensor]:
@@ -56,7 +74,8 @@ def _first_state(layer: nn.Linear) -> dict[str, Tensor]:
     }
 
 
-def _taken_gradient(layer: nn.Linear) -> Array:
+def _take_gradient(layer: nn.Linear) -> Array:
+    """Clear a layer's gradients, and return them as one matrix."""
     weight, bias = layer.weight.grad, layer.bias.grad
     assert weight is not None
     assert bias is not None
@@ -64,32 +83,41 @@ def _taken_gradient(layer: nn.Linear) -> Array:
     return np.concatenate([weight.numpy(), bias.numpy()[:, None]], axis=1)
 
 
-def _direction(gradient: Array, state: dict[str, Array]) -> Array:
-    """The state's arrays are changed in place."""
+def _next_direction(gradient: Array, state: _LayerState) -> Array:
+    """Take a gradient into the state, in place, and return the step for a learning rate of 1."""
+    state.step += 1
+    step = int(state.step)
+    _update_average(state.units, gradient @ gradient.T, _BETA_2)
+    _update_average(state.inputs, gradient.T @ gradient, _BETA_2)
+    if step % _STEPS_PER_BASIS == 0:
+        _renew_bases(state)
 
-    def average(name: str, value: Array, memory: float = _MEMORY) -> Array:
-        state[name] += (1 - memory) * (value - state[name])
-        return state[name]
-
-    state["step"] += 1
-    step = int(state["step"])
-    average("units", gradient @ gradient.T)
-    average("inputs", gradient.T @ gradient)
-    if step % _STEPS_PER_TURN == 0:
-        _turn(state)
-    left, right = state["unit_basis"], state["input_basis"]
-    square = average("square", np.square(left.T @ gradient @ right)) / (1 - _MEMORY**step)
-    mean = left.T @ average("mean", gradient, _MOMENTUM) @ right / (1 - _MOMENTUM**step)
-    direction: Array = left @ (mean / (np.sqrt(square) + _FLOOR)) @ right.T
+    # Adam's step, with its correction for the averages' start at 0, is taken in the two bases.
+    left, right = state.unit_basis, state.input_basis
+    _update_average(state.mean, gradient, _BETA_1)
+    _update_average(state.square, np.square(left.T @ gradient @ right), _BETA_2)
+    mean = left.T @ state.mean @ right / (1 - _BETA_1**step)
+    square = state.square / (1 - _BETA_2**step)
+    direction: Array = left @ (mean / (np.sqrt(square) + _EPSILON)) @ right.T
     return direction
 
 
-def _turn(state: dict[str, Array]) -> None:
-    """New eigenvectors. Each gets the mean squares of the old ones that it is made of."""
-    shares = []
-    for side, basis in (("units", "unit_basis"), ("inputs", "input_basis")):
-        # Torch is held to one thread, so its rounding does not depend on the cores.
-        turned = torch.linalg.eigh(torch.from_numpy(state[side]).double())[1].float().numpy()
-        shares.append(np.square(turned.T @ state[basis]))
-        state[basis][:] = turned
-    state["square"][:] = shares[0] @ state["square"] @ shares[1].T
+def _update_average(average: Array, value: Array, beta: float) -> None:
+    average += (1 - beta) * (value - average)
+
+
+def _renew_bases(state: _LayerState) -> None:
+    """Find the eigenvectors anew. Each gets the mean squares of the old ones that it is made of."""
+    unit_basis = _eigenvectors(state.units)
+    input_basis = _eigenvectors(state.inputs)
+    unit_shares = np.square(unit_basis.T @ state.unit_basis)
+    input_shares = np.square(input_basis.T @ state.input_basis)
+    state.square[:] = unit_shares @ state.square @ input_shares.T
+    state.unit_basis[:] = unit_basis
+    state.input_basis[:] = input_basis
+
+
+def _eigenvectors(covariance: Array) -> Array:
+    # Torch is held to one thread, so unlike NumPy's its rounding does not depend on the cores.
+    vectors: Tensor = torch.linalg.eigh(torch.from_numpy(covariance).double()).eigenvectors
+    return vectors.float().numpy()

@@ -1,28 +1,26 @@
-"""What a training run is told to do."""
+"""What a training run is told to do, and what follows from that for the agent's env."""
 
 import dataclasses
 import math
 from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
+from aoi_agents.settings import queues, revision_1
+from aoi_agents.settings.defaults import Given as Given
+from aoi_agents.settings.defaults import defaults_for
 from aoi_gym import AoIError, NotApplicableError, Scenario
-from aoi_gym.model import other_models, refuse_fields, scales
+from aoi_gym.model import other_models, refuse_fields
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SOURCES
 
-STAGE_SLOTS = 512
-_PER_SOURCE_STAGE_SLOTS = 2048  # long beside the time that Q takes to settle
 NETWORKS = ("shared", "mlp", "per-source")
-# The Q at which "per-source" pays the nominal price for a transmission. Q settles in about this
-# many transmissions: fewer make the price jitter, and more make short runs miss the budget.
-QUEUE_LEVEL = 300.0
 
-# The same for revision 2. With memory it is long enough to pay for an outage with a steady price.
-_SLOW_QUEUE, _SLOW_QUEUE_WITH_MEMORY = 1000.0, 4000.0
-_SHORTEST_QUEUE = 20.0
+# The slots that each env plays between two checkpoints. A stage of "per-source" is longer, since
+# it begins by letting its prices settle.
+STAGE_SLOTS = 512
+_PER_SOURCE_STAGE_SLOTS = 4096
 
-Given = dict[str, object]  # a user's keywords for `Settings`, before they are checked
-
+# The settings that are whole numbers, each with its least and its largest value.
 _WHOLE = {
     "steps": (1, 10**12),
     "seed": (0, 2**32 - 1),
@@ -36,10 +34,12 @@ _WHOLE = {
     "revision": (1, 2),
 }
 _FRACTIONS = ("gamma", "gae_lambda", "learning_rate", "ent_coef", "markov_share", "models_share")
-_SPANS = ("horizon", "lookahead")
+_PER_SOURCE_ONLY = ("horizon", "lookahead")
 
 
 class EnvOptions(TypedDict):
+    """The keywords for `gym.make` that a network needs."""
+
     in_flight: bool
     channel_belief: NotRequired[bool]
     queue_weight: NotRequired[float]
@@ -47,13 +47,8 @@ class EnvOptions(TypedDict):
     penalty_belief: NotRequired[bool]
 
 
-def queue_weight(scenario: Scenario, level: float = QUEUE_LEVEL) -> float:
-    """The env's V with which an episode starts with Q at this level."""
-    return scales.working_queue(scenario, level) or 1.0
-
-
 def check_trained_for(own: Scenario, other: Scenario, what: str) -> None:
-    """Refuse another penalty than the one that it learnt to lower, and a new kind of traffic."""
+    """Refuse to move `what` from its own scenario to another penalty, or a new kind of traffic."""
     if set(own.penalties()) != set(other.penalties()):
         raise NotApplicableError(
             f"{what} was trained for another value of the scenario field penalty; train a new one"
@@ -70,8 +65,8 @@ class Settings:
 
     Attributes:
         steps: env steps, rounded up to whole rollouts of `num_envs * n_steps`.
-        network: "per-source" for `PerSourcePolicy`, which is trained with one advantage for each
-            source, "shared" for `SharedScorerPolicy`, or "mlp" for SB3's `MlpPolicy`.
+        network: "per-source", which is trained with one advantage for each source, "shared" for
+            `SharedScorerPolicy`, or "mlp" for SB3's `MlpPolicy`.
         in_flight, channel_belief: train with these parts of the env's observation.
         randomize: train on `aoi_gym.random_scenario`s of `min_sources` to `max_sources`. The run's
             own scenario then only draws the learning curve.
@@ -82,7 +77,9 @@ class Settings:
             and its advantage's terms decay by a factor e in this many of its delivery intervals G.
         revision: of "per-source". `train` uses 2, which knows penalties, other traffic, several a
             slot and learnt laws, has a slower price, and collects its rollouts in compiled code.
-        models_share: of the random scenarios, the share with one of those first three.
+            The other networks have only revision 1.
+        models_share: of the random scenarios, the share with a penalty, other traffic or several
+            transmissions a slot.
     """
 
     steps: int = 6_000_000
@@ -109,6 +106,17 @@ class Settings:
     models_share: float = 0.0
 
     def __post_init__(self) -> None:
+        self._check_values()
+        self._check_combinations()
+        for name in _PER_SOURCE_ONLY:
+            value = getattr(self, name)
+            if self.per_source:
+                object.__setattr__(self, name, checks.Range(1e-3, 1e6).check(name, value))
+            elif value is not None:
+                raise AoIError(f"{name} needs network 'per-source'")
+
+    def _check_values(self) -> None:
+        """Refuse a value that is out of its range, and store each number as a plain one."""
         for name, (low, high) in _WHOLE.items():
             object.__setattr__(self, name, checks.whole(name, getattr(self, name), low, high))
         for name in _FRACTIONS:
@@ -117,7 +125,10 @@ class Settings:
         checks.flag("in_flight", self.in_flight)
         checks.flag("channel_belief", self.channel_belief)
         checks.whole("max_sources", self.max_sources, self.min_sources, MAX_SOURCES)
-        if checks.flag("randomize", self.randomize) and self.network == "mlp":
+        checks.flag("randomize", self.randomize)
+
+    def _check_combinations(self) -> None:
+        if self.randomize and self.network == "mlp":
             raise AoIError(
                 "randomize needs network 'shared' or 'per-source': an 'mlp' fits one number of "
                 "sources"
@@ -130,12 +141,6 @@ class Settings:
             raise AoIError("revision 2 needs network 'per-source'")
         if self.models_share and not (self.randomize and self.revision == 2):
             raise AoIError("models_share needs randomize and revision 2 of network 'per-source'")
-        for name in _SPANS:
-            if self.per_source:
-                span = checks.Range(1e-3, 1e6).check(name, getattr(self, name))
-                object.__setattr__(self, name, span)
-            elif getattr(self, name) is not None:
-                raise AoIError(f"{name} needs network 'per-source'")
 
     @classmethod
     def given(cls, values: Given, scenario: Scenario | None = None) -> "Settings":
@@ -144,44 +149,43 @@ class Settings:
         If they name none, it is "per-source" where channels have memory, and "shared" elsewhere.
         """
         cls.check_names(values)
-        memory = scenario is not None and scenario.has_memory
-        network = values.get("network", "per-source" if memory else "shared")
-        defaults: Given = {}
-        if network == "mlp":
-            defaults = _MLP_DEFAULTS | {"channel_belief": memory}
-        elif network == "per-source":
-            own = _GENERALIST_DEFAULTS if values.get("randomize") else {"channel_belief": memory}
-            defaults = _PER_SOURCE_DEFAULTS | own
-            if values.get("revision") == 2:
-                alone = _REVISION_2_DEFAULTS | ({"steps": _STEPS_WITH_MEMORY} if memory else {})
-                defaults |= _RANDOM_REVISION_2_DEFAULTS if values.get("randomize") else alone
+        defaults = defaults_for(values, has_memory=scenario is not None and scenario.has_memory)
         return cls(**defaults | values)  # type: ignore[arg-type]  # `__post_init__` checks them
 
     @classmethod
     def for_training(cls, values: Given, scenario: Scenario) -> "Settings":
-        """As `given`, but "per-source" is the default network, and has its latest revision.
+        """The settings that `train` uses, in which "per-source" has its latest revision.
 
-        Where no network is named, an agent for the paper's model needs no env option. It is
-        "shared" for random scenarios, and where `gamma` or `gae_lambda` is set, since "per-source"
-        has discounts of its own.
+        That is also the network if none is named, and on the paper's model it then needs no env
+        option. But "shared" is the default for random scenarios, and on the paper's model if
+        `gamma` or `gae_lambda` is set, since "per-source" has discounts of its own.
         """
-        is_plain = not ("network" in values or scenario.has_memory or other_models(scenario))
-        is_shared = values.get("randomize") or (is_plain and {"gamma", "gae_lambda"} & {*values})
-        named = values.get("network", "shared" if is_shared else "per-source")
-        if named != "per-source":
-            return cls.given(values, scenario)
-        chosen: Given = {"network": named, "revision": 2} | (
-            {"in_flight": False} if is_plain else {}
-        )
-        return cls.given(chosen | values, scenario)
+        chosen: Given = {"network": "per-source", "revision": 2}
+        if "network" in values:
+            is_per_source = values["network"] == "per-source"
+        elif values.get("randomize"):
+            is_per_source = False
+        elif scenario.has_memory or other_models(scenario):
+            is_per_source = True
+        else:
+            is_per_source = "gamma" not in values and "gae_lambda" not in values
+            chosen["in_flight"] = False
+        return cls.given(chosen | values if is_per_source else values, scenario)
 
     @classmethod
     def check_names(cls, values: Given) -> None:
-        checks.known_names("training setting", values, [f.name for f in dataclasses.fields(cls)])
+        """Refuse a keyword that is no setting."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        checks.known_names("training setting", values, names)
 
     @property
     def per_source(self) -> bool:
         return self.network == "per-source"
+
+    @property
+    def is_legacy(self) -> bool:
+        """Whether the network is revision 1 of "per-source", whose code is in `legacy/`."""
+        return self.per_source and self.revision == 1
 
     def check_scenario(self, scenario: Scenario) -> None:
         """Refuse what this network cannot learn or play."""
@@ -189,44 +193,53 @@ class Settings:
             if self.randomize and not self.models_share:
                 refuse_fields(scenario, "this agent's training", "penalty", "traffic")
             return
-        what, advice = f"the network {self.network!r}", "generalist-3 and the default training do"
+        what = f"the network {self.network!r}"
+        advice = "generalist-3 and the default training do"
         refuse_fields(scenario, what, "max_per_slot", advice=advice)
-        if self.per_source:
+        if self.is_legacy:
             refuse_fields(scenario, what, "penalty", "traffic", advice=advice)
         if self.randomize:
             refuse_fields(scenario, "randomize", "penalty", "traffic")
 
     def env_options(self, scenario: Scenario) -> EnvOptions:
         """What `gym.make` needs, beside the scenario, to give the network its observations."""
-        options: EnvOptions = {"in_flight": self.in_flight}
-        if self.channel_belief and (self.revision == 1 or scenario.has_memory):
-            options["channel_belief"] = True
         if self.revision == 2:
-            if self.channel_belief and scenario.has_unknown:
-                options["learnt_law"] = True
-            if scenario.penalty:
-                options["penalty_belief"] = True
-            if self.in_flight or self.channel_belief:
-                options["queue_weight"] = queue_weight(scenario, self.price_queue(scenario)[0])
-        elif self.per_source:
-            options["queue_weight"] = queue_weight(scenario)
+            return self._per_source_options(scenario)
+        options: EnvOptions = {"in_flight": self.in_flight}
+        if self.channel_belief:
+            options["channel_belief"] = True
+        if self.is_legacy:
+            options["queue_weight"] = queues.queue_weight(scenario, revision_1.QUEUE_LEVEL)
         return options
 
-    def price_queue(self, scenario: Scenario) -> tuple[float, float]:
+    def _per_source_options(self, scenario: Scenario) -> EnvOptions:
+        """The per-source network asks only for the parts that apply to the scenario."""
+        options: EnvOptions = {"in_flight": self.in_flight}
+        if self.channel_belief and scenario.has_memory:
+            options["channel_belief"] = True
+        if self.channel_belief and scenario.has_unknown:
+            options["learnt_law"] = True
+        if scenario.penalty:
+            options["penalty_belief"] = True
+        if not self._plays_plain_env:
+            start = self.price_queue(scenario).start
+            options["queue_weight"] = queues.queue_weight(scenario, start)
+        return options
+
+    @property
+    def _plays_plain_env(self) -> bool:
+        return not (self.in_flight or self.channel_belief)
+
+    def price_queue(self, scenario: Scenario) -> queues.PriceQueue:
         """For revision 2: where Q starts, and the rise in Q that doubles the root of the price."""
-        if scenario.is_full_rate:
-            return 0.0, math.inf
-        length = _SLOW_QUEUE_WITH_MEMORY if scenario.has_memory else _SLOW_QUEUE
-        if self.in_flight or self.channel_belief:
-            return length, length
-        # As in the plain env, unless that leaves Q no room to fall.
-        start = max(scales.working_queue(scenario, 1.0), _SHORTEST_QUEUE)
-        return start, min(length, 5 * start)
+        return queues.price_queue(scenario, self._plays_plain_env)
 
     def stored(self) -> Given:
-        """As in a run folder, where revision 1 has the settings that it was released with."""
-        later = ("revision", "models_share") if self.revision == 1 else ()
-        return {k: value for k, value in dataclasses.asdict(self).items() if k not in later}
+        """The settings as `run.json` holds them."""
+        stored = dataclasses.asdict(self)
+        if self.revision == 1:  # so that releases from before these two can read the run
+            del stored["revision"], stored["models_share"]
+        return stored
 
     @property
     def rollout_steps(self) -> int:
@@ -238,62 +251,16 @@ class Settings:
 
     @property
     def total_steps(self) -> int:
+        """`steps`, rounded up to whole rollouts."""
         return math.ceil(self.steps / self.rollout_steps) * self.rollout_steps
 
     @property
     def stage_steps(self) -> int:
-        """Steps between checkpoints."""
-        slots = _PER_SOURCE_STAGE_SLOTS * self.revision if self.per_source else STAGE_SLOTS
+        """The env steps between two checkpoints, in whole rollouts."""
+        if self.is_legacy:
+            slots = revision_1.STAGE_SLOTS
+        elif self.per_source:
+            slots = _PER_SOURCE_STAGE_SLOTS
+        else:
+            slots = STAGE_SLOTS
         return self.rollout_steps * (slots // self.n_steps)
-
-
-_MLP_DEFAULTS: Given = {
-    "width": 64,
-    "n_epochs": 3,
-    "gae_lambda": 0.8,
-    "learning_rate": 2e-3,
-    "ent_coef": 0.02,
-}
-_PER_SOURCE_DEFAULTS: Given = {
-    "network": "per-source",
-    "steps": 4_000_000,
-    "in_flight": True,
-    "num_envs": 256,
-    "n_steps": 64,
-    "batch_size": 1024,
-    "gamma": 1.0,
-    "gae_lambda": 1.0,
-    "learning_rate": 8e-3,
-    "ent_coef": 0.01,
-    "horizon": 5.0,
-    "lookahead": 1.0,
-}
-# One critic fits all scenarios less closely, so advantages look further before they rely on it.
-_GENERALIST_DEFAULTS: Given = {
-    "steps": 48_000_000,
-    "channel_belief": True,
-    "markov_share": 0.6,
-    "width": 48,
-    "n_steps": 128,
-    "batch_size": 2048,
-    "learning_rate": 4e-3,
-    "horizon": 6.0,
-    "lookahead": 1.5,
-}
-_STEPS_WITH_MEMORY = 5_000_000
-_REVISION_2_DEFAULTS: Given = {
-    "steps": 2_000_000,
-    "num_envs": 128,
-    "n_steps": 128,
-    "batch_size": 2048,
-    "learning_rate": 3e-3,
-    "horizon": 6.0,
-}
-_RANDOM_REVISION_2_DEFAULTS: Given = {
-    "steps": 120_000_000,
-    "learning_rate": 2e-3,
-    "batch_size": 4096,
-    "markov_share": 0.65,
-    "models_share": 0.3,
-    "lookahead": 1.0,
-}
