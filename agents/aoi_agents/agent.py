@@ -85,7 +85,10 @@ class Agent(CompiledPolicy):
 
         from aoi_agents.sb3.seeding import drawing_from
 
-        space = observation_space(self.scenario, Options(**self.env_options))
+        # An env has unknown links only by `assumed`. Without it, the space's label would not name
+        # the parts that such links add, and the policy would misread its observations.
+        assumed = self.scenario if self.scenario.has_unknown else None
+        space = observation_space(self.scenario, Options(**self.env_options, assumed=assumed))
         actions = action_space(self.scenario, Options())
         with drawing_from(torch.Generator()):  # leaves torch's global generator alone
             policy = policy_class(space, actions, lr_schedule=lambda _: 0.0, **keywords)

@@ -16,6 +16,7 @@ from aoi_agents.training.per_source.scenarios import draw_groups
 from aoi_agents.training.per_source.soap import Soap
 from aoi_baselines import DPP, make
 from aoi_gym import PRESETS, Scenario, UnknownChannel, evaluate
+from aoi_gym.spaces import layout_of
 from support import make_vec
 
 UNKNOWN = Scenario(channel=UnknownChannel())
@@ -79,6 +80,15 @@ def test_torch_and_the_compiled_rule_serve_the_same_sources(name, assumed):
         sent += info["cost"].mean()
     assert np.mean(agreed) > 0.99  # sources that are alike can tie
     assert sent / 150 == pytest.approx(PRESETS[name].max_rate, rel=0.25)
+
+
+def test_on_unknown_links_torchs_policy_reads_every_part_that_the_env_shows():
+    truth = Scenario([1, 3], max_rate=1)  # at full rate no pilot runs are needed
+    agent = load("generalist-3", truth.replace(channel=UnknownChannel()))
+    envs = make_vec(4, scenario=truth, assumed="unknown", **agent.env_options)
+    assert layout_of(agent.policy.observation_space) == layout_of(envs.single_observation_space)
+    actions = agent.policy.predict(envs.reset(seed=0)[0], deterministic=True)[0]
+    assert set(actions) <= {1, 2}
 
 
 def test_under_a_hard_budget_the_agent_borrows_no_more_and_still_beats_dpp():
