@@ -30,7 +30,8 @@ def test_the_file_gives_torchs_chances_at_any_batch_size(name, tmp_path):
         seen = envs.reset(seed=0)[0]
         actions, log_chances = session.run(None, {"observation": seen})
         expected = agent.policy.get_distribution(torch.tensor(seen)).distribution.logits.detach()
-        np.testing.assert_allclose(log_chances, expected, atol=2e-3)
+        # Log-chances reach -10,000, where float32 itself is off by a few parts in a million.
+        np.testing.assert_allclose(log_chances, expected, rtol=1e-5, atol=2e-3)
         assert actions.tolist() == agent.predict(seen, deterministic=True)[0].tolist()
     assert [path.name for path in tmp_path.iterdir()] == ["agent.onnx"]
     assert str(ROOT).encode() not in file.read_bytes()
