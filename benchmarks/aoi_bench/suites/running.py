@@ -132,7 +132,8 @@ def score_each(
 
 def result_file(folder: Path, label: str, track: str, quick: bool) -> Path:
     safe = re.sub(r"[^\w=-]+", "-", label).strip("-")[-100:]
-    return folder / f"{track}{'-quick' * quick}.{safe}.json"
+    stem = f"{track}-quick" if quick else track
+    return folder / f"{stem}.{safe}.json"
 
 
 def _work_in(folder: Path | None, jobs: dict[str, Job], overwrite: bool) -> Work:
@@ -171,7 +172,8 @@ def _check_result_file(file: Path | None, entry: Entry, work: Work, threads: int
         raise AoIError(f"{error}; {_ADVICE}") from None
     now, sources = entry.identities(), work.sources()
     for label, identity in stored.get("identities", {}).items():
-        if identity in [now.get(label), *resuming.current(work.points.policies.get(label, []))]:
+        known = work.points.policies.get(label, [])
+        if identity == now.get(label) or identity in resuming.current_digests(known):
             continue
         if label not in now or sources[label].kind != "object":
             raise AoIError(f"{file} has figures of another {label}; {_ADVICE}")
