@@ -70,8 +70,13 @@ def test_the_weights_do_not_depend_on_the_number_of_threads():
 )
 def test_torch_and_the_compiled_rule_serve_the_same_sources(name, assumed):
     agent = load("generalist-3", assumed or name)
-    envs = make_vec(32, scenario=name, assumed=assumed, **agent.env_options)
+    # On unknown links the price is set for the filter's first guess, and Q must first correct it.
+    warmup = 8000 if assumed else 0
+    options = agent.env_options | {"max_episode_steps": warmup + 1000}
+    envs = make_vec(32, scenario=name, assumed=assumed, **options)
     seen, agreed, sent = envs.reset(seed=0)[0], [], 0
+    for _ in range(warmup):
+        seen = envs.step(agent.predict(seen)[0])[0]
     for _ in range(150):
         actions = agent.predict(seen)[0]
         by_torch = agent.policy.predict(seen, deterministic=True)[0]
