@@ -1,21 +1,42 @@
-"""Whether a result will do, and if not, how to measure again. Nothing here plays a slot."""
+"""Deciding whether a result will do, and if not, how to measure again. Nothing here plays a slot.
+
+An attempt is one set of runs. The first of these faults that it has decides the next attempt:
+
+1. Drift: the AoI, the transmission rate or the virtual queue Q, which counts the overspending,
+   still had a trend while it was measured. The warm-up gets longer, or is accelerated, which means
+   that Q is moved towards its long-run level.
+2. The transmission rate is too noisy to tell whether it keeps to the budget. The runs get longer.
+3. The interval's half-width, in percent, is over `precision`. There will be more runs.
+
+The second and third remedies start the earlier ones afresh. Only the last attempt is reported, and
+only lengths that the caller left out may change. With a `precision`, `runs` is always left out.
+"""
 
 import dataclasses
 from typing import NamedTuple
 
-from aoi_gym.evaluation.lengths.defaults import Lengths, is_slow, lengthened, longest
-from aoi_gym.evaluation.lengths.rare_states import rare_state_error
-from aoi_gym.evaluation.notes import note_of, runs_away, start_error
+from aoi_gym.evaluation.lengths.defaults import (
+    Lengths,
+    lengthened,
+    most_slots,
+    queue_settling_slots,
+)
+from aoi_gym.evaluation.lengths.rare_states import cold_start_error, rare_state_error
+from aoi_gym.evaluation.notes import age_diverges, note_of
 from aoi_gym.evaluation.playing.queues import Queues
 from aoi_gym.evaluation.playing.runner import Task
 from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, with_missed_precision
 from aoi_gym.evaluation.results import Result
 from aoi_gym.policies.protocols import is_trained
 
-_MOST_WARMUPS = 5
-_MOST_LENGTHENINGS = 3
-_SHRINKING = 0.75  # a drift that a longer warm-up has not cut to this share is there to stay
-_SHARE_OF_INTERVAL = 0.1  # an error below this is lost in the interval
+# These were set by judgement, and not fitted. The first four bound the work on a policy that never
+# settles.
+_MOST_WARMUPS = 5  # for one length and number of runs
+_MOST_LENGTHENINGS = 3  # for one number of runs
+_LONGEST_WARMUP = 4  # times `most_slots`, which is the longest that a first warm-up may be
+_SHRUNK = 0.75  # a drift that a better warm-up has not cut to this share is there to stay
+_WARMUP_GROWTH = 3  # the next warm-up is so many times the last, plus the measured slots
+_NEGLIGIBLE_ERROR = 0.1  # an error below this share of the interval's half-width is not reported
 
 
 class Plan(NamedTuple):
@@ -26,7 +47,7 @@ class Plan(NamedTuple):
     lengths: Lengths  # to begin with
     seed: int
     precision: float | None
-    may_grow: frozenset[str]  # the lengths that the caller left to us
+    may_grow: frozenset[str]  # the names of the lengths that may change
 
 
 class Attempt(NamedTuple):
@@ -34,85 +55,133 @@ class Attempt(NamedTuple):
 
     lengths: Lengths
     seed: int
-    hastened: bool
-    slow: bool  # whether DPP's queue could not settle by itself in the first of these warm-ups
-    drifts: tuple[float, ...] = ()  # what the shorter warm-ups left
-    lengthenings: int = 0
-    rounds: int = 0  # of runs added for `precision`; 0 in its pilot
+    accelerated: bool  # whether the warm-up moves the queues, as in `playing/acceleration.py`
+    is_queue_slow: bool  # whether these runs' first warm-up is too short for Q under the DPP policy
+    earlier_drifts: tuple[float, ...] = ()  # the size of the drift after each earlier warm-up
+    lengthenings: int = 0  # how often the runs have grown for a noisy rate
+    precision_round: int = 0  # 0 in the pilot for `precision`, and then counting from 1
 
 
 def first_attempt(plan: Plan) -> Attempt:
+    """The attempt at the plan's own lengths, or the pilot if a precision was asked for."""
     if plan.precision is None:
-        return _begun(plan, plan.lengths, plan.seed)
-    return _begun(plan, plan.lengths._replace(runs=PILOT_RUNS), plan.seed + PILOT_SEED)
+        return _attempt_at(plan, plan.lengths, plan.seed)
+    return _attempt_at(plan, plan.lengths._replace(runs=PILOT_RUNS), plan.seed + PILOT_SEED)
 
 
 def next_attempt(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    """None if `result` stands. Drift is cured first, then a noisy rate, then a wide interval."""
+    """The attempt that follows `last`, or None if its `result` stands."""
     return (
-        _longer_warmup(plan, last, result)
-        or _longer_runs(plan, last, result)
-        or _more_runs(plan, last, result)
+        _with_better_warmup(plan, last, result)
+        or _with_longer_runs(plan, last, result)
+        or _with_more_runs(plan, last, result)
     )
 
 
-def concluded(plan: Plan, last: Attempt, result: Result) -> Result:
-    """The result that stands, with its note."""
-    if not plan.queues.known and result.drift.queue > 0 and not _has_shrunk(last, result):
-        # A policy in Python that overspends steadily may never look at Q.
+def final_result(plan: Plan, last: Attempt, result: Result) -> Result:
+    """The last attempt's result, completed with its error from rare states and its note."""
+    if not plan.queues.is_probed and result.drift.queue > 0 and not _has_shrunk(last, result):
+        # A policy in Python may never look at Q, which then rises for ever if it overspends. So a
+        # rising Q counts as drift only once a better warm-up has been seen to slow it.
         result = dataclasses.replace(result, drift=result.drift._replace(queue=0.0))
-    error = rare_state_error(result.scenario, result.slots, result.runs)
-    error = max(error, start_error(result))
-    if result.measured_penalty:
-        error = max(error, result.measured_penalty.rare_error)
-    if error > _SHARE_OF_INTERVAL * result.estimate_ci:
+
+    # Long outages and high penalties can be rare, and yet carry the mean. Each of these says by how
+    # much the runs may be off for having met too few, and the worst is reported.
+    error = max(
+        rare_state_error(result.scenario, result.slots, result.runs),
+        cold_start_error(result.scenario, result.slots, result.warmup, result.start),
+        result.measured_penalty.rare_error if result.measured_penalty else 0.0,
+    )
+    if error > _NEGLIGIBLE_ERROR * result.estimate_ci:
         result = dataclasses.replace(result, rare_state_error=error)
-    could_sample = plan.task.deterministic and is_trained(plan.task.policy)
-    note = note_of(result, "warmup" in plan.may_grow, could_sample)
+
+    note = note_of(
+        result,
+        is_warmup_default="warmup" in plan.may_grow,
+        could_sample=plan.task.deterministic and is_trained(plan.task.policy),
+    )
     result = dataclasses.replace(result, note=note)
-    return with_missed_precision(result, None, plan.precision) if plan.precision else result
+    if not plan.precision:
+        return result
+    return with_missed_precision(result, reference=None, precision=plan.precision)
 
 
-def _longer_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    is_stuck = runs_away(result) or (last.drifts and not _has_shrunk(last, result))
-    is_spent = "warmup" not in plan.may_grow or len(last.drifts) + 1 == _MOST_WARMUPS
-    if is_stuck or is_spent or not result.drift.size:
+def _with_better_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    """After drift, switch the acceleration on if that is due, or else warm up for longer."""
+    if not result.drift.size or "warmup" not in plan.may_grow:
         return None
-    queues, (slots, _, warmup) = plan.queues, last.lengths
-    # A plain warm-up comes first where it can suffice, since its length alone repeats it.
-    hastened = queues.gentle and (last.slow or bool(last.drifts)) if queues.known else last.slow
-    if hastened == last.hastened:
-        warmup = min(3 * warmup + slots, 4 * longest(plan.task.scenario, plan.task.compiled))
-        if warmup <= last.lengths.warmup:
+    warmups_tried = len(last.earlier_drifts) + 1
+    has_stalled = warmups_tried > 1 and not _has_shrunk(last, result)
+    if warmups_tried == _MOST_WARMUPS or has_stalled or age_diverges(result):
+        return None
+
+    accelerated = _accelerates_after_drift(plan.queues, last)
+    warmup = last.lengths.warmup
+    if accelerated == last.accelerated:
+        longest = _LONGEST_WARMUP * most_slots(plan.task.scenario, plan.task.compiled)
+        if warmup >= longest:
             return None
-    lengths, drifts = last.lengths._replace(warmup=warmup), (*last.drifts, result.drift.size)
-    return last._replace(lengths=lengths, hastened=hastened, drifts=drifts)
+        warmup = min(_WARMUP_GROWTH * warmup + last.lengths.slots, longest)
+    return last._replace(
+        lengths=last.lengths._replace(warmup=warmup),
+        accelerated=accelerated,
+        earlier_drifts=(*last.earlier_drifts, result.drift.size),
+    )
 
 
-def _longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    if last.lengthenings == _MOST_LENGTHENINGS or result.starved or runs_away(result):
+def _accelerates_after_drift(queues: Queues, last: Attempt) -> bool:
+    """Whether the next warm-up is accelerated.
+
+    That works only if the policy's rate falls in proportion as Q rises. A compiled policy has been
+    probed for that. One in Python cannot be, and is taken to respond as the DPP policy does.
+    """
+    if not queues.is_probed:
+        return last.is_queue_slow
+    # Where a plain warm-up may suffice, a longer one is tried first, because a user can repeat it
+    # by passing its length.
+    has_tried_longer = bool(last.earlier_drifts)
+    return queues.is_proportional and (last.is_queue_slow or has_tried_longer)
+
+
+def _with_longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    """Lengthen runs whose rate is too noisy to judge, unless their ages have no long-run mean.
+
+    They have none if a source is starved, which means that the policy has stopped serving it.
+    """
+    if last.lengthenings == _MOST_LENGTHENINGS or result.starved or age_diverges(result):
         return None
-    task, times = plan.task, result.rate_shortfall
-    lengths = lengthened(last.lengths, times, task.scenario, task.compiled, plan.may_grow)
-    return lengths and _begun(plan, lengths, last.seed, last.lengthenings + 1, last.rounds)
-
-
-def _more_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
-    if plan.precision is None or not (
-        runs := runs_needed(result, None, plan.precision, last.rounds)
-    ):
+    growth = result.rate_shortfall  # how many times longer the runs would have to be
+    lengths = lengthened(
+        last.lengths, growth, plan.task.scenario, plan.task.compiled, plan.may_grow
+    )
+    if lengths is None:
         return None
-    return _begun(plan, plan.lengths._replace(runs=runs), plan.seed, rounds=last.rounds + 1)
+    return _attempt_at(plan, lengths, last.seed)._replace(
+        lengthenings=last.lengthenings + 1, precision_round=last.precision_round
+    )
 
 
-def _begun(
-    plan: Plan, lengths: Lengths, seed: int, lengthenings: int = 0, rounds: int = 0
-) -> Attempt:
-    """The first attempt at these lengths."""
-    slow = is_slow(plan.task.scenario, plan.task.options.queue_weight, lengths.warmup)
-    hastened = slow and plan.queues.gentle and "warmup" in plan.may_grow
-    return Attempt(lengths, seed, hastened, slow, (), lengthenings, rounds)
+def _with_more_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
+    """Start again from the plan's lengths and seed, with as many runs as its precision needs."""
+    if plan.precision is None:
+        return None
+    runs = runs_needed(
+        result, reference=None, precision=plan.precision, rounds=last.precision_round
+    )
+    if not runs:
+        return None
+    attempt = _attempt_at(plan, plan.lengths._replace(runs=runs), plan.seed)
+    return attempt._replace(precision_round=last.precision_round + 1)
+
+
+def _attempt_at(plan: Plan, lengths: Lengths, seed: int) -> Attempt:
+    """The first attempt at these lengths, which is accelerated if it is known to need that."""
+    settling_slots = queue_settling_slots(plan.task.scenario, plan.task.options.queue_weight)
+    is_queue_slow = settling_slots > lengths.warmup
+    accelerated = is_queue_slow and plan.queues.is_proportional and "warmup" in plan.may_grow
+    return Attempt(lengths, seed, accelerated, is_queue_slow)
 
 
 def _has_shrunk(last: Attempt, result: Result) -> bool:
-    return bool(last.drifts) and result.drift.size <= _SHRINKING * last.drifts[-1]
+    """Whether the drift is clearly less than after the warm-up before, if there was one."""
+    return bool(last.earlier_drifts) and result.drift.size <= _SHRUNK * last.earlier_drifts[-1]

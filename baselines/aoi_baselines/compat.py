@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from aoi_baselines.channel_aware.worth import Corrections, Links
+from aoi_baselines.channel_aware.coefficients import Corrections
+from aoi_baselines.channel_aware.links import Links
 from aoi_baselines.index.tables import Advantages
 from aoi_gym.support.forwarding import forward
 
@@ -23,16 +24,33 @@ class ChannelParams(NamedTuple):
     interval: float
 
 
+# The rule in a pickled penalty-aware reads its coefficients by these names.
+class PenaltyCorrections(NamedTuple):
+    ahead: float
+    unheard: float
+    recovery: float
+    lasting: float
+    crowd: float
+    blind: float
+
+
 MODULES = {
-    ".channel_index": ".channel_aware.worth",
+    ".channel_aware.worth": ".channel_aware.index",
+    ".channel_index": ".channel_aware.index",
     ".channel_play": ".channel_aware.rule",
     ".index_tables": ".index.tables",
     ".offsets": ".eus.offsets",
+    ".penalty_aware.worth": ".penalty_aware.index",
 }
 NAMES = {
+    (".channel_aware.worth", ".channel_aware.coefficients"): "Corrections",
+    (".channel_aware.worth", ".channel_aware.links"): "Links",
+    (".channel_aware.unknown_links", ".channel_aware.unknown_links"): "Steering=Controller",
     (".channel_play", ".compat"): "ChannelParams",
     (".eus", ".eus.policy"): "Timetable",
     (".index", ".compat"): "IndexParams",
+    (".penalty_aware.worth", ".compat"): "Corrections=PenaltyCorrections",
+    (".penalty_aware.worth", ".penalty_aware.tables"): "Tables",
 }
 
 forward("aoi_baselines", MODULES, NAMES)
