@@ -11,10 +11,12 @@ import aoi_agents
 import aoi_gym
 from aoi_agents import Settings, load
 from aoi_agents.training.per_source import ppo
+from aoi_agents.training.per_source.dormant import revive
 from aoi_agents.training.per_source.scenarios import draw_groups
 from aoi_agents.training.per_source.soap import Soap
 from aoi_baselines import DPP, make
 from aoi_gym import PRESETS, Scenario, UnknownChannel, evaluate
+from aoi_gym.spaces import layout_of
 from support import make_vec
 
 UNKNOWN = Scenario(channel=UnknownChannel())
@@ -38,10 +40,11 @@ def test_compiled_rollouts_have_torchs_logits_and_draw_with_those_chances(name, 
     model = learner(PRESETS[name], assumed)
     for _ in range(3):
         model.train_one_rollout(1.0)
-    choices, rows, valued, _ = ppo._joined(model.collect())
-    assert (choices["rival"] >= 0).any()
-    assert np.isfinite(valued["value"]).all()
-    logits = model.choice_logits(choices, rows).detach().numpy()
+    samples = model.collect()
+    choices = samples.choices
+    assert (choices["rival_inputs"] >= 0).any()
+    assert np.isfinite(samples.values["target"]).all()
+    logits = model.choice_logits(choices, samples.actor_inputs).detach().numpy()
     np.testing.assert_allclose(logits, choices["logit"], atol=2e-3)
     surprises = choices["weight"] * (choices["served"] - 1 / (1 + np.exp(-logits)))
     assert abs(surprises.sum()) < 4 * np.sqrt(surprises @ surprises)
@@ -67,8 +70,13 @@ def test_the_weights_do_not_depend_on_the_number_of_threads():
 )
 def test_torch_and_the_compiled_rule_serve_the_same_sources(name, assumed):
     agent = load("generalist-3", assumed or name)
-    envs = make_vec(32, scenario=name, assumed=assumed, **agent.env_options)
+    # On unknown links the price is set for the filter's first guess, and Q must first correct it.
+    warmup = 8000 if assumed else 0
+    options = agent.env_options | {"max_episode_steps": warmup + 1000}
+    envs = make_vec(32, scenario=name, assumed=assumed, **options)
     seen, agreed, sent = envs.reset(seed=0)[0], [], 0
+    for _ in range(warmup):
+        seen = envs.step(agent.predict(seen)[0])[0]
     for _ in range(150):
         actions = agent.predict(seen)[0]
         by_torch = agent.policy.predict(seen, deterministic=True)[0]
@@ -77,6 +85,15 @@ def test_torch_and_the_compiled_rule_serve_the_same_sources(name, assumed):
         sent += info["cost"].mean()
     assert np.mean(agreed) > 0.99  # sources that are alike can tie
     assert sent / 150 == pytest.approx(PRESETS[name].max_rate, rel=0.25)
+
+
+def test_on_unknown_links_torchs_policy_reads_every_part_that_the_env_shows():
+    truth = Scenario([1, 3], max_rate=1)  # at full rate no pilot runs are needed
+    agent = load("generalist-3", truth.replace(channel=UnknownChannel()))
+    envs = make_vec(4, scenario=truth, assumed="unknown", **agent.env_options)
+    assert layout_of(agent.policy.observation_space) == layout_of(envs.single_observation_space)
+    actions = agent.policy.predict(envs.reset(seed=0)[0], deterministic=True)[0]
+    assert set(actions) <= {1, 2}
 
 
 def test_under_a_hard_budget_the_agent_borrows_no_more_and_still_beats_dpp():
@@ -132,11 +149,11 @@ def test_training_does_not_give_up_the_source_with_the_longest_outages(seed):
 def test_dormant_units_fire_again_and_no_output_changes():
     model = learner(Scenario())
     model.train_one_rollout(1.0)
-    actor, rows = model.scorer.actor, ppo._joined(model.collect())[1]
+    actor, rows = model.scorer.actor, model.collect().actor_inputs
     with torch.no_grad():
         actor[2].bias[:20] = -100
         before = actor(torch.from_numpy(rows))
-    ppo.revive(actor, rows, np.random.default_rng(0))
+    revive(actor, rows, np.random.default_rng(0))
     assert (actor[:4](torch.from_numpy(rows)) > 0).any(0).all()
     # A unit may have fired on one row in 500.
     assert (actor(torch.from_numpy(rows)) - before).abs().median() < 1e-6
