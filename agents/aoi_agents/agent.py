@@ -261,7 +261,7 @@ class _Sampler(CompiledPolicy):
             self.env_options = dict(agent.env_options)
         if agent.true_scenario:
             self.true_scenario = agent.true_scenario
-        self._agent_arguments = (agent.scenario, agent.settings, agent._weights)
+        self._agent_state = agent.__getstate__()
         self._laid_out = (parts_of(agent.settings).rule, params)  # for this machine's vectors
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -269,10 +269,12 @@ class _Sampler(CompiledPolicy):
 
         A rule or parameters that a user has put in place of ours count as such state.
         """
-        made_again = (self._agent_arguments, self._laid_out, *self._laid_out)
+        made_again = (self._agent_state, self._laid_out, *self._laid_out)
         state = {
             name: value
             for name, value in self.__getstate__().items()
             if not any(value is each for each in made_again)
         }
-        return Agent.sampling, (Agent(*self._agent_arguments),), state
+        agent = Agent.__new__(Agent)
+        agent.__setstate__(self._agent_state)
+        return Agent.sampling, (agent,), state

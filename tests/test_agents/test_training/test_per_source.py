@@ -96,6 +96,13 @@ def test_on_unknown_links_torchs_policy_reads_every_part_that_the_env_shows():
     assert set(actions) <= {1, 2}
 
 
+def test_a_pickled_sampler_keeps_the_price_of_its_hard_budget():
+    sampler = load("generalist-3", "lossy").within(30).sampling()
+    again = pickle.loads(pickle.dumps(sampler))
+    assert again.params.price == sampler.params.price
+    assert again.params.price.start == 15
+
+
 def test_under_a_hard_budget_the_agent_borrows_no_more_and_still_beats_dpp():
     lengths = {"slots": 10_000, "runs": 32, "warmup": 4000}
     agent = load("generalist-3", "lossy")
