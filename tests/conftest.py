@@ -25,6 +25,12 @@ def own_cache(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def undrawn_curves(monkeypatch):
+    """For tests that train many tiny stages, after each of which drawing would take longest."""
+    monkeypatch.setattr("aoi_agents.training.curves._plot", lambda *_: None)
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in an empty folder. Returns its output."""
     from aoi_cli.main import main

@@ -16,10 +16,12 @@ from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Floats
 
 STRIDE = 128  # the most slots that one look-up carries a filter over
+_FIRST_BATCH = 4  # smaller, so that a link's first outcomes count at once
 BATCH = 16  # the most outcomes that wait to be learnt from
-PACES_PER_OCTAVE, _PACES = 4, 57  # the filter's chain has a memory of 1 to 2¹⁴ slots
+# The filter's chain has a memory of 1 to 2¹⁴ slots, which is rounded to a logarithmic grid.
+STEPS_PER_OCTAVE, _MEMORY_STEPS = 4, 57
 TOTAL = 2.0**120  # of a link's weights: in single precision, a batch must not take one to zero
-GOOD, BAD, SHARE, CHANCE, PACE = range(5)  # the rows of `Learning.laws`
+GOOD, BAD, SHARE, CHANCE, LOG_MEMORY = range(5)  # the rows of `Learning.laws`
 
 
 def record(**fields: DTypeLike) -> np.dtype[np.void]:
@@ -32,7 +34,9 @@ LEARNT = record(
     bad_loss="f8",
     outage_length="f8",
     unanswered="f8",
-    pace="i8",  # the row of `Learning.fades`
+    # The logarithm of the chain's memory, in steps: the row of `Learning.persistence`. Saved
+    # schedulers know it by this name.
+    pace="i8",
     slot="i8",  # of the last outcome
     count="i4",  # of the outcomes that wait
     batch="i4",  # and the count at which they are learnt from
@@ -51,7 +55,7 @@ class Learning(NamedTuple):
     first: Array  # LEARNT, per source, before any feedback. A told link's stays as it is
     laws: Array  # the prior's, in rows
     mixing: Array  # [k, law]: the chance that the state is drawn anew within k slots
-    fades: Floats  # [pace, k]: the chance that it is not
+    persistence: Floats  # [step of memory, k]: the chance that the state is not drawn anew
     change: float  # the chance at each outcome that a link's law is drawn anew
 
 
@@ -71,17 +75,17 @@ def _first(told: Scenario) -> Array:
         link["mean_loss"], link["good_loss"], link["bad_loss"] = law.mean_error, good, bad
         good_share = (bad - law.mean_error) / (bad - good) if law.has_memory else 1
         link["outage_length"] = law.memory_slots / max(good_share, 1e-6)
-        link["pace"] = min(round(PACES_PER_OCTAVE * np.log2(law.memory_slots)), _PACES - 1)
-        link["batch"] = 4 * isinstance(channel, UnknownChannel)
+        link["pace"] = min(round(STEPS_PER_OCTAVE * np.log2(law.memory_slots)), _MEMORY_STEPS - 1)
+        link["batch"] = _FIRST_BATCH if isinstance(channel, UnknownChannel) else 0
     return first
 
 
 @functools.cache
 def _tables() -> tuple[Array, Array, Floats]:
     chance, good, bad, share, memory = prior()
-    laws = np.stack([good, bad, share, chance, PACES_PER_OCTAVE * np.log2(memory)])
+    laws = np.stack([good, bad, share, chance, STEPS_PER_OCTAVE * np.log2(memory)])
     slots = np.arange(STRIDE + 1)
     mixing = 1 - (1 - 1 / memory) ** slots[:, None]
-    fades = (1 - 2.0 ** (-np.arange(_PACES) / PACES_PER_OCTAVE))[:, None] ** slots
+    persistence = (1 - 2.0 ** (-np.arange(_MEMORY_STEPS) / STEPS_PER_OCTAVE))[:, None] ** slots
     # Single precision also hides how each machine rounds a power.
-    return laws.astype("f4"), mixing.astype("f4"), fades.astype("f4").astype("f8")
+    return laws.astype("f4"), mixing.astype("f4"), persistence.astype("f4").astype("f8")

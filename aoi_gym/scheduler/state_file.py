@@ -52,7 +52,7 @@ def copy_of(state: Any) -> Any:
         "entries",
         "laws",
         "mixing",
-        "fades",
+        "persistence",
     )
     shared += ("curves",)
     if isinstance(state, tuple):

@@ -19,6 +19,7 @@ def test_an_agent_that_was_pickled_with_its_torch_policy_plays_alike():
     assert opened.predict(seen)[0].tolist() == agent.predict(seen)[0].tolist()
 
 
+@pytest.mark.usefixtures("undrawn_curves")
 @pytest.mark.parametrize("lost", [[], ["checkpoint.safetensors"]])
 def test_the_points_of_format_1_get_no_estimate_when_their_run_goes_on(tmp_path, lost):
     folder = shutil.copytree(RELEASED / "run-finished", tmp_path / "run")

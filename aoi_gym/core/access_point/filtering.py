@@ -71,7 +71,7 @@ def forecast(sim: Sim, channels: Channels, lane: int, out: Any) -> None:
 def _delivered(channels: Channels, learning: Learning | None, known: Any, slots: int) -> Any:
     """The chance and the lag of a transmission that gets through, so many slots on."""
     if learning is not None and known.law >= len(channels.powers):
-        bad, bad_lag = _faded(channels, learning, known, slots)
+        bad, bad_lag = _learnt_forecast(channels, learning, known, slots)
         states = channels.states[known.law]
         best, spread = 1 - states[0].error, states[1].error - states[0].error
         return best - bad * spread, best * known.lag - bad_lag * spread
@@ -129,7 +129,7 @@ def _approach(channels: Channels, known: Any, slot: int) -> int:
 @inline
 def _move(channels: Channels, learning: Learning | None, known: Any, slots: int, to: Any) -> None:
     if learning is not None and known.law >= len(channels.powers):
-        bad, bad_lag = _faded(channels, learning, known, slots)
+        bad, bad_lag = _learnt_forecast(channels, learning, known, slots)
         for s in range(2, len(known.chances)):
             to.chances[s] = to.lags[s] = 0.0
         to.chances[0], to.lags[0] = max(1 - bad, 0.0), max(known.lag - bad_lag, 0.0)
@@ -139,10 +139,10 @@ def _move(channels: Channels, learning: Learning | None, known: Any, slots: int,
 
 
 @inline
-def _faded(channels: Channels, learning: Learning, known: Any, slots: int) -> Any:
+def _learnt_forecast(channels: Channels, learning: Learning, known: Any, slots: int) -> Any:
     """The bad state's chance and lag under a learnt law, so many slots on."""
     link = learning.links[unsigned(known.law - unsigned(len(channels.powers)))]
-    kept = learning.fades[unsigned(link.pace), slots]
+    kept = learning.persistence[unsigned(link.pace), slots]
     drawn = (1 - kept) * channels.states[known.law, 1].share
     return drawn + kept * known.chances[1], drawn * known.lag + kept * known.lags[1]
 

@@ -1,6 +1,6 @@
 """Learning an unknown link's law from that link's own feedback.
 
-The link is taken to follow one of the laws in `model/prior.py`, and now and then to change to
+The link is taken to follow one of the laws in `channels/prior.py`, and now and then to change to
 another. The law and the hidden state are then one Markov chain, and `weights` is its Bayes filter.
 Outcomes are taken in by batches, between which the law may change. After each batch, the posterior
 means give one Gilbert-Elliott chain, on which the channel filter runs.
@@ -16,8 +16,8 @@ from aoi_gym.core.learning_state import (
     BATCH,
     CHANCE,
     GOOD,
-    PACE,
-    PACES_PER_OCTAVE,
+    LOG_MEMORY,
+    STEPS_PER_OCTAVE,
     SHARE,
     STRIDE,
     TOTAL,
@@ -103,9 +103,9 @@ def _step(learning: Learning, weights: Any, slots: int, base: Any, slope: Any) -
 
 @inline
 def _summarise(learning: Learning, link: Any, weights: Any, states: Any) -> None:
-    """A law counts toward the share and the pace as far as its two states differ."""
+    """A law counts toward the share and the memory as far as its two states differ."""
     laws = learning.laws
-    total = good = spread = share = pace = 0.0
+    total = good = spread = share = log_memory = 0.0
     for m in range(unsigned(laws.shape[1])):
         weight = weights[0, m] + weights[1, m]
         differs = weight * (laws[BAD, m] - laws[GOOD, m])
@@ -113,13 +113,13 @@ def _summarise(learning: Learning, link: Any, weights: Any, states: Any) -> None
         good += weight * laws[GOOD, m]
         spread += differs
         share += differs * laws[SHARE, m]
-        pace += differs * laws[PACE, m]
-    good, share, pace = good / total, share / spread, pace / spread
+        log_memory += differs * laws[LOG_MEMORY, m]
+    good, share, log_memory = good / total, share / spread, log_memory / spread
     bad = good + spread / total
     states[0].error, states[0].share, states[1].error, states[1].share = good, 1 - share, bad, share
     link.good_loss, link.bad_loss, link.mean_loss = good, bad, good + share * (bad - good)
-    link.pace = min(max(int(pace + 0.5), 0), len(learning.fades) - 1)
-    link.outage_length = 2 ** (link.pace / PACES_PER_OCTAVE) / (1 - share)
+    link.pace = min(max(int(log_memory + 0.5), 0), len(learning.persistence) - 1)
+    link.outage_length = 2 ** (link.pace / STEPS_PER_OCTAVE) / (1 - share)
     change = learning.change * link.count
     _redraw(learning, weights, (1 - change) * TOTAL / total, change)
 

@@ -18,6 +18,8 @@ from aoi_gym import PRESETS, AoIError
 from aoi_gym.model import LINK_PRESETS
 from support import RELEASED
 
+pytestmark = pytest.mark.usefixtures("undrawn_curves")
+
 
 @pytest.fixture
 def finished(tmp_path):

@@ -30,6 +30,7 @@ def run(tmp_path_factory):
     return folder, aoi_agents.train("gaw", out=folder, **SHARED)
 
 
+@pytest.mark.usefixtures("undrawn_curves")
 def test_the_same_seed_gives_the_same_agent_and_the_callers_seeds_are_untouched():
     before = torch.get_rng_state()
     for settings in (SHARED, TINY):
@@ -38,6 +39,7 @@ def test_the_same_seed_gives_the_same_agent_and_the_callers_seeds_are_untouched(
     assert torch.equal(before, torch.get_rng_state())
 
 
+@pytest.mark.usefixtures("undrawn_curves")
 def test_draws_from_the_global_generators_during_training_change_nothing(run, monkeypatch):
     """Another thread may draw, or seed, at any moment."""
     real = PPO.train
@@ -51,6 +53,7 @@ def test_draws_from_the_global_generators_during_training_change_nothing(run, mo
     assert weights(aoi_agents.train("gaw", **SHARED)) == weights(run[1])
 
 
+@pytest.mark.usefixtures("undrawn_curves")
 @pytest.mark.parametrize(("settings", "stage"), [(SHARED, 1024), (PER_SOURCE, 8192)])
 def test_an_interrupted_run_resumes_to_the_same_agent_without_redoing_stages(
     settings, stage, tmp_path, monkeypatch
@@ -112,6 +115,7 @@ def test_a_newer_or_damaged_run_is_explained(run, tmp_path):
         aoi_agents.load(folder)
 
 
+@pytest.mark.usefixtures("undrawn_curves")
 def test_an_mlp_agent_refuses_another_size(tmp_path):
     aoi_agents.train("gaw", out=tmp_path, network="mlp", **TINY | {"steps": 1})
     with pytest.raises(AoIError, match="fits 4 sources, but the scenario has 12"):
