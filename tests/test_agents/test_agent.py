@@ -66,7 +66,7 @@ def check_against_torch(agent):
 
 @pytest.mark.parametrize("name", SHIPPED)
 @pytest.mark.parametrize(
-    "scenario", cases(["default", "bursty", Scenario(num_sources=70)], quick=["bursty"]), ids=str
+    "scenario", cases(["default", "bursty", Scenario(num_sources=70)], quick=["default"]), ids=str
 )
 def test_a_shipped_agent_picks_torchs_actions(name, scenario):
     assert len(set(check_against_torch(load(name, scenario)))) > 5
@@ -227,6 +227,7 @@ def figures_here(capsys):
     return [float(word) for word in capsys.readouterr().out.split()]
 
 
+@pytest.mark.slow
 def test_agents_play_with_no_torch_and_what_needs_it_says_so(capsys):
     code = f"""import sys
 sys.modules.update(dict.fromkeys(["torch", "stable_baselines3"]))

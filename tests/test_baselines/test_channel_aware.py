@@ -9,6 +9,7 @@ from aoi_baselines.channel_aware.coefficients import Coefficients, Corrections
 from aoi_baselines.channel_aware.rule import channel_policy
 from aoi_gym import GilbertElliott, Scenario, Trace, evaluate, lower_bound, random_scenario
 from priced_source import alone
+from support import slow
 
 QUICK = {"slots": 60_000, "runs": 12, "warmup": 10_000, "seed": 40, "warn": False}
 LONG = {"slots": 400_000, "runs": 32, "warmup": 20_000, "seed": 7000, "warn": False}
@@ -91,9 +92,11 @@ def test_under_independent_losses_it_is_within_half_a_percent_of_the_bound():
     "scenario",
     [
         Scenario([1], channel=OUTAGES, max_rate=0.1),
-        pytest.param(Scenario([1, 4], channel=OUTAGES, max_rate=0.01), marks=pytest.mark.slow),
-        Scenario([1, 2, 3], channel=OUTAGES, feedback="none"),
-        Scenario([1, 2, 3], 0.1, channel=[OUTAGES, 0, Trace([1] * 40 + [0] * 9)], max_rate=0.2),
+        slow(Scenario([1, 4], channel=OUTAGES, max_rate=0.01)),
+        slow(Scenario([1, 2, 3], channel=OUTAGES, feedback="none")),
+        slow(
+            Scenario([1, 2, 3], 0.1, channel=[OUTAGES, 0, Trace([1] * 40 + [0] * 9)], max_rate=0.2)
+        ),
     ],
 )
 def test_it_keeps_the_budget_and_does_not_lose_to_dpp_at_the_edges(scenario):

@@ -19,9 +19,10 @@ from aoi_gym import (
     make_scenario,
     theory,
 )
-from support import MODELS, make, small_case
+from support import MODELS, cases, make, slow, small_case
 
 PRESETS = MODELS["presets"]
+SMALL_CASES = MODELS["two_and_three_sources"]["cases"]
 SHORT = {"slots": 20_000, "runs": 32, "warmup": 4000, "seed": 100}
 
 
@@ -31,7 +32,7 @@ def play(name, scenario, **lengths):
     return result
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", cases(PRESETS, quick=["quadratic", "deadline", "control"]))
 def test_dpp_meets_the_reference(preset):
     result, reference = play("dpp", preset, runs=128), PRESETS[preset]
     assert abs(result.estimate - reference["dpp"]) < math.hypot(result.estimate_ci, reference["ci"])
@@ -48,9 +49,7 @@ def test_penalty_aware_beats_the_plain_rule_or_whittles_index(preset):
     assert lower_bound(preset) < ours.estimate < rival - ours.estimate_ci
 
 
-@pytest.mark.parametrize(
-    "case", MODELS["two_and_three_sources"]["cases"], ids=lambda c: c["optimum"]
-)
+@pytest.mark.parametrize("case", cases(SMALL_CASES, SMALL_CASES[:1]), ids=lambda c: c["optimum"])
 def test_whittle_meets_the_reference_for_two_and_three_sources(case):
     result = play("whittle", small_case(case), slots=200_000)
     assert len(case["success"]) * result.estimate == pytest.approx(case["whittle"], rel=0.005)
@@ -89,6 +88,7 @@ def test_a_baseline_spends_a_budget_of_several_a_slot_as_it_does_through_predict
         assert whole.aoi_samples[0] == pytest.approx(np.mean(ages))
 
 
+@pytest.mark.slow
 def test_a_users_score_plays_several_a_slot_unchanged():
     def dpps(belief, local_age, source):
         return source.weight / source.rate * (belief - local_age)
@@ -140,7 +140,9 @@ def test_penalty_aware_beats_dpp_on_a_deadline_with_no_feedback():
     assert ours.versus(dpp, estimate=True).verdict == "better"
 
 
-@pytest.mark.parametrize(("base", "has_variance"), [(1.02, True), (1.05, False), (1.07, False)])
+@pytest.mark.parametrize(
+    ("base", "has_variance"), [slow(1.02, True), (1.05, False), slow(1.07, False)]
+)
 def test_an_exponential_penalty_has_an_interval_only_where_it_has_a_variance(base, has_variance):
     """Under round robin each retry takes 24 slots, so a variance needs 0.2 · base⁴⁸ < 1."""
     policy = aoi_baselines.make(

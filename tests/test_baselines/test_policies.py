@@ -7,7 +7,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 import aoi_agents
 import aoi_baselines
 from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, evaluate
-from support import make
+from support import cases, make
 
 SHORT = {"slots": 400, "runs": 3, "warmup": 0}
 
@@ -27,7 +27,7 @@ def test_predict_plays_exactly_like_the_compiled_run(name):
 
 
 @pytest.mark.parametrize("mode", ["scaled", "raw"])
-@pytest.mark.parametrize("name", ["dpp", "index", "randomized"])
+@pytest.mark.parametrize("name", cases(["dpp", "index", "randomized"], quick=["dpp"]))
 def test_predict_reads_float32_observations_as_well(name, mode):
     policy, protocol = aoi_baselines.make(name), {"slots": 1000, "runs": 200, "warmup": 100}
     stepped = evaluate(ThroughPredict(policy), observation=mode, in_flight=True, **protocol)

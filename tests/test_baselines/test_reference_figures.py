@@ -23,7 +23,7 @@ def test_the_papers_table_is_met(name, row):
 
 
 @pytest.mark.parametrize("name", ["dpp", "lagrange-greedy"])
-@pytest.mark.parametrize("preset", REFERENCE["presets"])
+@pytest.mark.parametrize("preset", cases(REFERENCE["presets"], quick=["default", "lossy"]))
 def test_every_preset_meets_the_independent_simulator(name, preset):
     result = evaluate(aoi_baselines.make(name, preset), slots=500_000)
     assert result.feasible

@@ -17,6 +17,7 @@ def test_a_score_plays_the_globals_of_the_moment_that_its_policy_was_made(monkey
     assert (evaluate(eager, **SHORT).rate, evaluate(silent, **SHORT).rate) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_score_that_sees_the_filter_can_reproduce_the_simple_rule():
     def score(belief, local_age, source, channel):
         return source.priority * channel.expected_drop * (channel.filtered_age - local_age)

@@ -34,6 +34,7 @@ def test_the_wheel_holds_five_typed_packages_with_their_data(wheel):
     assert any(name.endswith("licenses/LICENSE") for name in names)
 
 
+@pytest.mark.slow
 def test_without_the_extras_the_rest_works_and_train_says_what_to_install(users_folder):
     code = """import sys
 sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "distributed"]))

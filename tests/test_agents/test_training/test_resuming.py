@@ -119,6 +119,7 @@ def test_a_suite_has_a_folder_for_each_task_and_seed_and_resumes_with_its_settin
         plan_runs("gaw", tmp_path, {}, 1, "paper")
 
 
+@pytest.mark.slow
 def test_300_seeds_train_within_256_open_files(tmp_path, monkeypatch):
     resource = pytest.importorskip("resource")
     done = Checkpoint(10**9, {"weights/x": np.zeros(1)}, [])

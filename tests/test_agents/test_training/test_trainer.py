@@ -13,7 +13,7 @@ from aoi_agents.loading import SHIPPED
 from aoi_agents.training import trainer
 from aoi_baselines import DPP
 from aoi_gym import AoIError, Scenario, evaluate
-from support import ROOT, make
+from support import ROOT, make, slow
 
 TINY = {"steps": 3000, "num_envs": 2, "n_steps": 256, "progress": False}
 SHARED = TINY | {"network": "shared"}  # three stages
@@ -31,14 +31,15 @@ def run(tmp_path_factory):
 
 
 @pytest.mark.usefixtures("undrawn_curves")
-def test_the_same_seed_gives_the_same_agent_and_the_callers_seeds_are_untouched():
+@pytest.mark.parametrize("settings", [TINY, slow(SHARED)])
+def test_the_same_seed_gives_the_same_agent_and_the_callers_seeds_are_untouched(settings):
     before = torch.get_rng_state()
-    for settings in (SHARED, TINY):
-        first, again, other = (aoi_agents.train("gaw", seed=n, **settings) for n in (0, 0, 1))
-        assert weights(first) == weights(again) != weights(other)
+    first, again, other = (aoi_agents.train("gaw", seed=n, **settings) for n in (0, 0, 1))
+    assert weights(first) == weights(again) != weights(other)
     assert torch.equal(before, torch.get_rng_state())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("undrawn_curves")
 def test_draws_from_the_global_generators_during_training_change_nothing(run, monkeypatch):
     """Another thread may draw, or seed, at any moment."""
@@ -54,7 +55,7 @@ def test_draws_from_the_global_generators_during_training_change_nothing(run, mo
 
 
 @pytest.mark.usefixtures("undrawn_curves")
-@pytest.mark.parametrize(("settings", "stage"), [(SHARED, 1024), (PER_SOURCE, 8192)])
+@pytest.mark.parametrize(("settings", "stage"), [slow(SHARED, 1024), (PER_SOURCE, 8192)])
 def test_an_interrupted_run_resumes_to_the_same_agent_without_redoing_stages(
     settings, stage, tmp_path, monkeypatch
 ):
@@ -157,6 +158,7 @@ def against_dpp(agent, scenario, **protocol):
     return evaluate(agent, scenario, **protocol).versus(evaluate(DPP(scenario), **protocol))
 
 
+@pytest.mark.slow
 def test_a_short_training_comes_near_dpp_inside_the_budget():
     scenario = Scenario([1, 4, 9], feedback="none")
     agent = aoi_agents.train(scenario, steps=500_000, progress=False)

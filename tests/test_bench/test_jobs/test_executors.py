@@ -55,6 +55,7 @@ def test_windows_gets_at_most_61_processes(monkeypatch):
         executors.process_count(100, 62, None)
 
 
+@pytest.mark.slow
 def test_a_worker_with_an_edited_baseline_is_refused(tmp_path, start_worker):
     copy = shutil.copytree(ROOT / "baselines/aoi_baselines", tmp_path / "home" / "aoi_baselines")
     (copy / "dpp.py").write_text(

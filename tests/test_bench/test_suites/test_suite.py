@@ -148,6 +148,7 @@ def test_a_folder_of_runs_is_scored_over_its_seeds(small):
     assert suite("runs/gaw").score_ci == report.score_ci
 
 
+@pytest.mark.calibration
 @pytest.mark.parametrize("spreads", [[1.0], [1.0] * 5, [5.0, 1, 1, 0.1, 0.1]])
 def test_the_bootstrap_over_three_seeds_covers_the_true_mean(spreads):
     samples = np.random.default_rng(0).normal(size=(250, len(spreads), 3)) * np.c_[spreads]

@@ -229,6 +229,7 @@ def test_an_edited_log_is_not_mixed_with_the_old_one(cli):
     assert "differs in scenario" in cli(line, fails=True)
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_sends_its_own_function_to_other_processes(tmp_path):
     script = """
 import os, aoi_baselines, aoi_bench

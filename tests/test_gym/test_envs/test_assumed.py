@@ -23,7 +23,7 @@ from aoi_gym import (
     make_scenario,
     theory,
 )
-from support import assert_same, make, scenarios
+from support import assert_same, cases, make, scenarios
 
 BURSTS = GilbertElliott(0.05, 0.9, 0.3, 30)
 TRUTHS = [{"channel_error": 0.6}, {"channel": BURSTS}, {"channel": Trace("1110001", BURSTS)}]
@@ -173,7 +173,7 @@ def retries_a_nack(view, params, memory):
     return (1 + view.slot // 3 % 12) * (view.slot % 3 == 0)
 
 
-@pytest.mark.parametrize("mode", ["scaled", "raw", "dict"])
+@pytest.mark.parametrize("mode", cases(["scaled", "raw", "dict"], quick=["scaled"]))
 def test_a_rule_sees_the_feedback_that_the_env_shows(mode):
     policy, dpp = CompiledPolicy("default", retries_a_nack, raw_feedback=True), aoi_baselines.DPP()
     envs = make(observation=mode, raw_feedback=True), make(observation=mode)

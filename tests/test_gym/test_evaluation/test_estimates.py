@@ -47,6 +47,7 @@ def test_the_regression_is_unbiased_on_skewed_controls_that_it_fits_badly(runs):
     assert corrected.std() < 0.6 * plain.std()
 
 
+@pytest.mark.calibration
 @pytest.mark.parametrize(("error", "runs"), [(0.001, 10), (0.05, 10), (0.2, 1), (0.2, 3)])
 def test_intervals_cover_the_exact_aoi_with_rare_losses_and_few_runs(error, runs):
     policy = aoi_baselines.RoundRobin(Scenario([1, 3], 1, error, feedback_delay=0, max_rate=0.1))

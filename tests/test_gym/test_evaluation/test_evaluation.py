@@ -25,6 +25,7 @@ def test_threads_and_batch_size_change_no_result():
     assert evaluate(DPP, slots=2000, runs=2, seed=63).aoi_samples.tolist() == many[63:65].tolist()
 
 
+@pytest.mark.calibration
 @pytest.mark.parametrize("runs", [1, 4])
 def test_the_interval_covers_the_exact_value_about_95_times_in_100(runs):
     scenario = Scenario([1, 3], max_rate=0.8)

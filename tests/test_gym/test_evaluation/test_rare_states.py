@@ -82,6 +82,7 @@ def test_runs_that_are_left_out_meet_the_outages(settings):
     assert abs(result.estimate - randomized_on_chains(QUICK)) < 1.5 * result.estimate_ci
 
 
+@pytest.mark.calibration
 def test_runs_that_are_too_few_say_so_whatever_they_met():
     policy = aoi_baselines.make("randomized", QUICK)
     few = {"slots": 2000, "runs": 16, "warmup": 500}

@@ -7,7 +7,7 @@ import pytest
 
 import aoi_baselines
 from aoi_gym import PRESETS, AoIError, GilbertElliott, Scenario, Scheduler, UnknownChannel, evaluate
-from support import make
+from support import make, slow
 
 BLIND = Scenario(channel=UnknownChannel())
 
@@ -44,10 +44,8 @@ def steady(name, scenario=BLIND, **options):
     return Scheduler(aoi_baselines.make(name, scenario), start="steady", **options)
 
 
-@pytest.mark.parametrize(
-    "name", ["channel-aware", pytest.param("channel-rule", marks=pytest.mark.slow)]
-)
-@pytest.mark.parametrize("dead", [0, 11])
+@pytest.mark.parametrize("name", ["channel-aware", slow("channel-rule")])
+@pytest.mark.parametrize("dead", [0, slow(11)])
 def test_a_dead_link_costs_no_more_than_under_dpp_and_is_served_when_it_returns(name, dead):
     through = bursty(50_000)
     through[:40_000, dead], through[40_000:, dead] = False, True
@@ -131,7 +129,7 @@ def test_a_suspended_source_gets_nothing_until_it_is_resumed(name, scenario):
         scheduler.suspend(13)
 
 
-@pytest.mark.parametrize("gone", [range(1, 13), range(4, 13)])
+@pytest.mark.parametrize("gone", [slow(range(1, 13)), range(4, 13)])
 def test_it_keeps_to_its_budget_when_sources_return(gone):
     scheduler, rng = steady("channel-aware"), np.random.default_rng(0)
     for source in gone:
@@ -173,14 +171,12 @@ def test_it_says_when_it_is_far_over_its_budget():
 @pytest.mark.parametrize(
     ("preset", "least"),
     [
-        ("default", 0),
+        slow("default", 0),
         ("bursty", 8),
-        ("outages", 18),
-        ("blockage", 21),
-        *(
-            pytest.param(*case, marks=pytest.mark.slow)
-            for case in [("drifting", 4), ("lorawan", 1.5)]
-        ),
+        slow("outages", 18),
+        slow("blockage", 21),
+        slow("drifting", 4),
+        slow("lorawan", 1.5),
     ],
 )
 def test_told_nothing_it_beats_a_dpp_that_is_told_the_truth(preset, least):

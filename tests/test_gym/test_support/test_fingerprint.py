@@ -54,9 +54,10 @@ def test_all_that_a_compiled_function_reads_changes_its_fingerprint(change):
     assert digest() == digest("\n\n" + SOURCE) != digest(**change)
 
 
+@pytest.mark.slow
 def test_each_compiled_function_of_ours_has_the_same_fingerprint_in_another_process():
     """If not, it would be compiled in every process, and fill the cache with copies."""
     run = [sys.executable, "-c", PRINT_ALL]
     first, second = (subprocess.check_output(run, text=True).splitlines() for _ in range(2))
-    assert any("rollout collect" in line for line in first)
+    assert any("rollout play_rollout" in line for line in first)
     assert first == second
