@@ -22,7 +22,7 @@ from aoi_gym.evaluation.lengths.defaults import (
     queue_settling_slots,
 )
 from aoi_gym.evaluation.lengths.rare_states import cold_start_error, rare_state_error
-from aoi_gym.evaluation.notes import age_diverges, note_of
+from aoi_gym.evaluation.notes import diverges, note_of
 from aoi_gym.evaluation.playing.queues import Queues
 from aoi_gym.evaluation.playing.runner import Task
 from aoi_gym.evaluation.precision import PILOT_RUNS, PILOT_SEED, runs_needed, with_missed_precision
@@ -48,6 +48,7 @@ class Plan(NamedTuple):
     seed: int
     precision: float | None
     may_grow: frozenset[str]  # the names of the lengths that may change
+    accelerate: bool | None = None  # the caller's choice, if any
 
 
 class Attempt(NamedTuple):
@@ -112,10 +113,10 @@ def _with_better_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | 
         return None
     warmups_tried = len(last.earlier_drifts) + 1
     has_stalled = warmups_tried > 1 and not _has_shrunk(last, result)
-    if warmups_tried == _MOST_WARMUPS or has_stalled or age_diverges(result):
+    if warmups_tried == _MOST_WARMUPS or has_stalled or diverges(result):
         return None
 
-    accelerated = _accelerates_after_drift(plan.queues, last)
+    accelerated = _accelerates_after_drift(plan, last)
     warmup = last.lengths.warmup
     if accelerated == last.accelerated:
         longest = _LONGEST_WARMUP * most_slots(plan.task.scenario, plan.task.compiled)
@@ -129,18 +130,20 @@ def _with_better_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | 
     )
 
 
-def _accelerates_after_drift(queues: Queues, last: Attempt) -> bool:
+def _accelerates_after_drift(plan: Plan, last: Attempt) -> bool:
     """Whether the next warm-up is accelerated.
 
     That works only if the policy's rate falls in proportion as Q rises. A compiled policy has been
     probed for that. One in Python cannot be, and is taken to respond as the DPP policy does.
     """
-    if not queues.is_probed:
+    if plan.accelerate is not None:
+        return plan.accelerate
+    if not plan.queues.is_probed:
         return last.is_queue_slow
     # Where a plain warm-up may suffice, a longer one is tried first, because a user can repeat it
     # by passing its length.
     has_tried_longer = bool(last.earlier_drifts)
-    return queues.is_proportional and (last.is_queue_slow or has_tried_longer)
+    return plan.queues.is_proportional and (last.is_queue_slow or has_tried_longer)
 
 
 def _with_longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
@@ -148,7 +151,7 @@ def _with_longer_runs(plan: Plan, last: Attempt, result: Result) -> Attempt | No
 
     They have none if a source is starved, which means that the policy has stopped serving it.
     """
-    if last.lengthenings == _MOST_LENGTHENINGS or result.starved or age_diverges(result):
+    if last.lengthenings == _MOST_LENGTHENINGS or result.starved or diverges(result):
         return None
     growth = result.rate_shortfall  # how many times longer the runs would have to be
     lengths = lengthened(
@@ -178,7 +181,9 @@ def _attempt_at(plan: Plan, lengths: Lengths, seed: int) -> Attempt:
     """The first attempt at these lengths, which is accelerated if it is known to need that."""
     settling_slots = queue_settling_slots(plan.task.scenario, plan.task.options.queue_weight)
     is_queue_slow = settling_slots > lengths.warmup
-    accelerated = is_queue_slow and plan.queues.is_proportional and "warmup" in plan.may_grow
+    accelerated = plan.accelerate
+    if accelerated is None:
+        accelerated = is_queue_slow and plan.queues.is_proportional and "warmup" in plan.may_grow
     return Attempt(lengths, seed, accelerated, is_queue_slow)
 
 

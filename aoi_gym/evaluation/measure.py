@@ -39,6 +39,7 @@ _KEYWORDS = (
     "runs",
     "seed",
     "warmup",
+    "accelerate",
     "precision",
     "details",
     "brief",
@@ -65,6 +66,7 @@ def evaluate(
     runs: int | None = None,
     seed: int = 0,
     warmup: int | None = None,
+    accelerate: bool | None = None,
     precision: float | None = None,
     details: bool = False,
     brief: bool = False,
@@ -90,6 +92,8 @@ def evaluate(
         runs: independent runs: by default 10, or up to 256 short ones, and more if a channel has
             rare states that matter. Run i is the episode of `env.reset(seed=seed + i)`.
         warmup: slots played before measuring. By default, as many as the runs need to settle.
+        accelerate: whether the warm-up moves the policy's virtual queue toward its long-run level.
+            By default it does if `warmup` is left out and the queue is too slow to settle.
         precision: play as many runs as bring `estimate_ci` within this percentage of `estimate`.
         details: also measure each source, the peak age and the age's tail.
         brief: default to many short runs for a compiled policy too, as the benchmark does.
@@ -122,6 +126,7 @@ def evaluate(
     threads = available_cores() if threads is None else checks.whole("threads", threads, 1)
     check_finite_mean(truth)
     brief = checks.flag("brief", brief)
+    accelerate = None if accelerate is None else checks.flag("accelerate", accelerate)
 
     task = Task(policy, truth, env_options, deterministic, threads, details)
     lengths = _first_lengths(task, given, brief, precision)
@@ -131,8 +136,11 @@ def evaluate(
     may_grow = left_open - {"runs"} if precision else left_open  # the precision sets the runs
     probe_slots = lengths.runs * (lengths.slots + lengths.warmup) // _PROBE_DIVISOR
     queues = find_queues(policy, truth, env_options, probe_slots)
+    if accelerate and not (queues.exist and lengths.warmup):
+        checks.refuse("accelerate", True, "left out, unless there is a warm-up and a virtual queue")
+    plan = Plan(task, queues, lengths, seed, precision, may_grow, accelerate)
     with reporter(progress, "evaluating") as report:
-        result = _measure(Plan(task, queues, lengths, seed, precision, may_grow), report)
+        result = _measure(plan, report)
 
     # With no warm-up, a transient is what was asked for.
     is_expected = warmup == 0 and not result.rare_state_error and result.consistent

@@ -5,25 +5,47 @@ Each check gives its sentences, or an empty string if it has nothing to say.
 
 import math
 
-from aoi_gym.evaluation.lengths.age_moments import age_moments
+import numpy as np
+
+from aoi_gym.evaluation.lengths.age_moments import mean_ages
 from aoi_gym.evaluation.lengths.rare_states import cold_start_error, runs_for_rare_states
 from aoi_gym.evaluation.lengths.time_scales import memory_slots
 from aoi_gym.evaluation.results import Result
 from aoi_gym.model import scales
+from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.limits import MAX_PENALTY, MAX_RUNS
+from aoi_gym.support.types import Floats
 
 # All of these were chosen.
-_DIVERGING_AOI = 10  # times the typical AoI. One above this that still rises is taken never to stop
-_POOR_AOI = 1.2  # times the AoI of the randomized policy
+_DIVERGING = 10  # times the typical AoI. One above this that still rises is taken never to stop
+_POOR = 1.2  # times the AoI of the randomized policy
 # All runs together should last so many times the channel's memory, for a reliable interval.
 _FEWEST_MEMORIES = 200
 _COLD_WARMUP_MEMORIES = 10  # these leave 0.05% of what a cold start lacks
+_QUADRATURE_POINTS = 100  # which lie under a mean wait apart, up to ten such waits
 
 
-def age_diverges(result: Result) -> bool:
-    """Whether the AoI is far too high and still rising, with no source given up on purpose."""
-    usual = scales.typical_aoi(result.scenario) + memory_slots(result.scenario)
-    return result.drift.age > 0 and not result.given_up and result.aoi > _DIVERGING_AOI * usual
+def diverges(result: Result) -> bool:
+    """Whether the AoI, or penalty, is far too high and still rising.
+
+    That is not so if a source is given up on purpose.
+    """
+    if result.drift.age <= 0 or result.given_up:
+        return False
+    scenario = result.scenario
+    usual_ages = scales.typical_age(scenario) + memory_slots(scenario)
+    return result.penalty > _weighted_penalty(scenario, _DIVERGING * usual_ages)
+
+
+def _weighted_penalty(scenario: Scenario, ages: Floats) -> float:
+    """Σ α f(h) for one age of each source. Without a penalty, f(h) is h."""
+    weights = scenario.arrays().weights
+    groups = scales.by_penalty(scenario).items()
+    return math.fsum(weights[sources] @ penalty(ages[sources]) for penalty, sources in groups)
+
+
+def _figure_name(result: Result) -> str:
+    return "penalty" if result.measured_penalty else "AoI"
 
 
 def note_of(result: Result, is_warmup_default: bool, could_sample: bool = False) -> str:
@@ -77,13 +99,14 @@ def _contradiction(result: Result) -> str:
 def _not_settled(result: Result, is_warmup_default: bool) -> str:
     causes = []
     if result.drift.size:
-        causes.append(str(result.drift))
+        causes.append(result.drift.in_words(_figure_name(result)))
     if result.starved:
         causes.append(f"some source's age kept growing in {result.starved} of the runs")
     if not causes:
         return ""
-    if result.starved or age_diverges(result):
-        advice = "Some source may never be served, and then there is no long-run AoI."
+    if result.starved or diverges(result):
+        figure = _figure_name(result)
+        advice = f"Some source may never be served, and then there is no long-run {figure}."
     elif is_warmup_default:
         advice = "Pass a longer warmup."
     else:
@@ -188,7 +211,7 @@ def _single_traffic_phase(result: Result) -> str:
 
 
 def _poor_without_sampling(result: Result) -> str:
-    is_poor = result.starved or result.aoi > _POOR_AOI * _randomized_aoi(result)
+    is_poor = result.starved or result.penalty > _POOR * _randomized_penalty(result)
     if not is_poor:
         return ""
     return (
@@ -197,9 +220,21 @@ def _poor_without_sampling(result: Result) -> str:
     )
 
 
-def _randomized_aoi(result: Result) -> float:
-    """About the randomized policy's AoI: its age with fresh packets, plus the packets' own age."""
+def _randomized_penalty(result: Result) -> float:
+    """About the randomized policy's AoI, or penalty.
+
+    A source's age is then the time since a delivery, plus the age that the packet had. The first is
+    taken to be exponential, with the mean that it has on the source's channel.
+    """
     scenario = result.scenario
-    if_fresh = age_moments(scenario.replace(penalty=None, traffic=None), result.slots).mean
-    local_age = float(scenario.arrays().weights @ (1 / scales.fresh_chance(scenario) - 1))
-    return if_fresh + local_age
+    since_delivery = mean_ages(scenario, result.slots)
+    local_ages = 1 / scales.fresh_chance(scenario) - 1
+    if not scenario.penalty:
+        return _weighted_penalty(scenario, since_delivery + local_ages)
+    # Gauss and Laguerre's quadrature gives a mean over the exponential law.
+    points, chances = np.polynomial.laguerre.laggauss(_QUADRATURE_POINTS)
+    at_points = [
+        _weighted_penalty(scenario, 1 + point * (since_delivery - 1) + local_ages)
+        for point in points
+    ]
+    return float(chances @ at_points)

@@ -5,7 +5,7 @@ those when asked for, with the methods in `statistics/`.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +82,7 @@ class Result(DetailedFigures):
     window_errors: WindowErrors = WindowErrors()  # noqa: RUF009
     drift: Drift = Drift()  # noqa: RUF009
     # Whether the warm-up was accelerated: it scaled the policy's queue toward its long-run level,
-    # which the queue would have been too slow to reach. Passing `warmup` does not repeat that.
+    # which the queue would have been too slow to reach. `evaluate` takes it as `accelerate`.
     hastened: bool = False
     queue_limit: float | None = None
     left_open: frozenset[str] = frozenset()  # the settings that the caller did not give
@@ -235,7 +235,12 @@ class Result(DetailedFigures):
             figure = "expected_aoi" if expected else "aoi"
         ours = self._side(figure)
         theirs = ours if reference is self else reference._side(figure)
-        return judge(ours, theirs)
+        difference = judge(ours, theirs)
+        is_unexplained_tie = difference.verdict == "tie" and not difference.note
+        if is_unexplained_tie and (self.warmup, self.slots) != (reference.warmup, reference.slots):
+            note = "The two were measured on different slots, which widens the interval."
+            return replace(difference, note=note)
+        return difference
 
     def figures(self) -> dict[str, float | bool]:
         """The main figures by name, as for a row of a table."""

@@ -1,10 +1,14 @@
 """What all plots share. It draws without pyplot, so it needs no screen and no global state."""
 
+import colorsys
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams
+from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.figure import Figure
 
 from aoi_gym.support.files import write_atomically
@@ -14,10 +18,42 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 _MARKERS = "os^Dv"
 
 
+@contextmanager
+def plain_text() -> Iterator[None]:
+    """Every plot is made inside this. A user's style holds, but for how text is read.
+
+    Our labels are not LaTeX, which would cut them at a `%`. And ticks need Matplotlib's formulas.
+    """
+    with rc_context({"text.usetex": False, "text.parse_math": True}):
+        yield
+
+
+def background() -> str:
+    """The colour behind the data, in the user's style."""
+    for name in ("axes.facecolor", "figure.facecolor"):
+        *colour, opacity = to_rgba(rcParams[name])
+        if opacity > 0:
+            return to_hex((colour[0], colour[1], colour[2]))
+    return "#ffffff"
+
+
+def visible(colour: str) -> str:
+    """The colour, or on a dark background one as light as it is dark. Black turns white."""
+    _, background_lightness, _ = colorsys.rgb_to_hls(*to_rgb(background()))
+    hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    if background_lightness >= 0.5 or lightness >= 0.5:
+        return colour
+    return to_hex(colorsys.hls_to_rgb(hue, 1 - lightness, saturation))
+
+
 class _Figure(Figure):
+    def draw(self, renderer: Any) -> None:
+        with plain_text():  # ticks are made only now
+            super().draw(renderer)
+
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
         """With TrueType fonts. Publishers' checks reject Matplotlib's usual Type 3."""
-        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        with plain_text(), rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
             super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
@@ -31,7 +67,10 @@ def new_figure(width: float, height: float) -> Figure:
 
 def series_style(number: int) -> dict[str, Any]:
     """A colour and a marker, which together tell 40 series apart."""
-    return {"color": COLOURS[number % len(COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
+    return {
+        "color": visible(COLOURS[number % len(COLOURS)]),
+        "marker": _MARKERS[number % len(_MARKERS)],
+    }
 
 
 def literal(name: object) -> str:

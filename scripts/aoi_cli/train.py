@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aoi_agents.extras import require_torch
+from aoi_bench import compare
 from aoi_bench.entries.parsing import assignments, setting_value
 from aoi_bench.jobs.executors import executor_for
 from aoi_cli import arguments
@@ -58,7 +59,7 @@ def train(
     ] = None,
     assumed: arguments.Assumed = None,
 ) -> None:
-    """Train a PPO agent from nothing."""
+    """Train a PPO agent from nothing, and compare it with DPP."""
     chosen = arguments.scenario_from(scenario, overrides) if scenario or overrides else None
     texts = assignments("--param", param)
     given = {name: setting_value(name, text) for name, text in texts.items()}
@@ -103,7 +104,15 @@ def train(
         command = ["aoi-gym", "benchmark", *([scenario] if scenario else [])]
         command += [word for text in overrides or [] for word in ("--set", text)]
     command += [word for text in assumed or [] for word in ("--assumed", text) if suite is None]
-    print("To compare with DPP:", shlex.join([*command, "--policy", str(out)]))
+    print(
+        "To compare with other policies:", shlex.join([*command, "--policy", str(out)]), flush=True
+    )
+    if suite is None:
+        # A curve's runs are too short for a gain, so that comes from a benchmark of its own.
+        name = (
+            arguments.scenario_title(scenario, overrides, assumed) if chosen or not resume else None
+        )
+        print(f"\n{compare(runs[0].scenario, out, assumed=runs[0].assumed, name=name)}")
 
 
 def _finish(runs: list["Run"], workers: int | None, scheduler: str | None) -> None:

@@ -8,13 +8,15 @@ import pytest
 import typer
 from PIL import Image
 
+import aoi_bench
 from aoi_agents import SHIPPED
+from aoi_agents.training.curves import References
 from aoi_baselines import BASELINES
 from aoi_bench.paper import claims, published
 from aoi_bench.paper.experiments import Curves
 from aoi_bench.paper.panels import ACK, GREEDY, NACK, PANELS
 from aoi_cli.main import app
-from aoi_gym import PRESETS
+from aoi_gym import PRESETS, Scenario, Traffic
 from aoi_gym.model import FIELDS
 from support import TABLE, start_command, wait_for
 
@@ -87,12 +89,26 @@ def test_commands_work_on_a_file_system_without_locks(cli, monkeypatch, line, wr
     assert Path("out", written).exists()
 
 
+@pytest.mark.slow
 def test_training_says_where_it_ends_and_if_that_is_over_the_budget(cli):
     line = "train --steps 50000 --param learning_rate={0} --out {0}"
     assert "over the budget of 0.5" in cli(line.format(1))
     sound = cli(line.format(0.003))
     assert "ends at AoI 15." in sound
     assert "over the budget" not in sound
+
+
+@pytest.mark.slow
+def test_training_ends_with_the_benchmarks_own_gain_and_draws_a_dpp_that_has_settled(cli):
+    """DPP's queue settles far more slowly here than the runs behind a curve's points last."""
+    changes = "--set traffic=periodic(100) --set max_rate=0.1"
+    trained = cli(f"train {changes} --steps 50000 --out run")
+    measured = cli(f"benchmark {changes} --policy run --json run.json")
+    assert "gain over DPP" not in trained
+    assert measured.removesuffix("Wrote run.json\n") in trained
+    dpp = aoi_bench.load("run.json")["dpp"]
+    line = References.of(Scenario(traffic=Traffic.periodic(100), max_rate=0.1)).dpp
+    assert line == pytest.approx(dpp["estimate"], abs=2 * dpp["estimate_ci"])
 
 
 def test_bounds_prints_what_applies_and_why_the_rest_does_not(cli):

@@ -16,6 +16,8 @@ import aoi_bench
 import released
 import released_models
 from aoi_gym import Scheduler, make_scenario
+from aoi_gym.core.measuring.details import first_ages
+from aoi_gym.evaluation.statistics.details import Details
 from released import CHANNELS, LINKED, MODELS, PROTOCOL, SCENARIOS, assert_holds, pins
 from support import RELEASED, STORED, make
 
@@ -143,7 +145,19 @@ def test_a_report_opens_and_gives_its_table(release, name, table):
         assert json.loads(aoi_bench.load(release.folder / name).to_json()) == release.json(name)
 
 
+@pytest.fixture
+def even_deadlines(monkeypatch):
+    """The releases' grid for the age's tail: 60 deadlines, evenly spaced up to the oldest age."""
+
+    def deadlines(details, _):
+        oldest = first_ages()[len(details.histogram) - 1]
+        return sorted({round(age) for age in np.linspace(0, oldest - 1, 60).tolist()})
+
+    monkeypatch.setattr(Details, "deadlines", deadlines)
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("even_deadlines")
 @pytest.mark.parametrize("details", [False, True])
 def test_a_benchmark_gives_the_same_rows(details, monkeypatch):
     """But for one correction: runs this short meet too few outages, which a result now says."""
@@ -155,6 +169,7 @@ def test_a_benchmark_gives_the_same_rows(details, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("even_deadlines")
 def test_a_benchmark_under_a_penalty_gives_the_same_rows():
     report = aoi_bench.compare(**released_models.benchmark_arguments())
     stored = MODELS.json("benchmark-details.json") | {"versions": {}}

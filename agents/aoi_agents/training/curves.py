@@ -20,7 +20,7 @@ from aoi_gym import (
     lower_bound,
 )
 from aoi_gym.support.files import check_writable, write_atomically
-from aoi_gym.support.plotting import COLOURS, new_figure, save_figure
+from aoi_gym.support.plotting import COLOURS, new_figure, plain_text, save_figure, visible
 
 _CURVE_SEED = 2**40  # far from any seed that a user reports
 _EVENTS = "events.out.tfevents.curve"
@@ -31,12 +31,13 @@ _SLOTS = 1000
 _SLOTS_WITH_MEMORY = 4000
 _WARMUP_TRANSMISSIONS = 1500  # in which Q settles
 _LONGEST_WARMUP = 20_000  # in slots. An agent that is not told the truth always gets this
+_CLEARLY_OVER_BUDGET = 1.05  # times the budget: far beyond the noise of these short runs
 
 
 class References(NamedTuple):
     """The lines that a curve is drawn against."""
 
-    dpp: float
+    dpp: float | None  # there is none if its runs did not settle inside the budget
     bound: float | None  # there is none for traces
     max_rate: float
     figure: str = "AoI"
@@ -47,12 +48,21 @@ class References(NamedTuple):
             bound = float(lower_bound(scenario))
         except NotApplicableError:
             bound = None
-        dpp = float(quick_evaluation(DPP(scenario), scenario).estimate)
-        return cls(dpp, bound, scenario.max_rate, "penalty" if scenario.penalty else "AoI")
+        # DPP's queue may take far longer to settle than an agent's, so it gets a benchmark's runs.
+        dpp = evaluate(DPP(scenario), brief=True, seed=_CURVE_SEED, progress=False, warn=False)
+        level = dpp.estimate if dpp.settled and dpp.feasible else None
+        return cls(level, bound, scenario.max_rate, "penalty" if scenario.penalty else "AoI")
 
     def percent_over_dpp(self, point: Point) -> float:
+        """How far a point lies above DPP's line. It is NaN if the two cannot be compared."""
+        if not self.dpp or is_over_budget(point, self.max_rate):
+            return math.nan
         aoi, _ = shown(point)
-        return 100 * (aoi / self.dpp - 1) if self.dpp else math.nan
+        return 100 * (aoi / self.dpp - 1)
+
+
+def is_over_budget(point: Point, max_rate: float) -> bool:
+    return point["rate"] > _CLEARLY_OVER_BUDGET * max_rate
 
 
 def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
@@ -92,6 +102,7 @@ def write_curve(folder: RunFolder, curve: Curve, references: References) -> None
     _log(folder, _events(curve, references))
 
 
+@plain_text()
 def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     table = np.array([(point["steps"], *shown(point), point["rate"]) for point in curve])
     steps, aoi, ci, rate = table.T
@@ -100,20 +111,21 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     upper.plot(steps, aoi, ".-", color=COLOURS[0], label="PPO, with 95% interval")
     upper.fill_between(steps, aoi - ci, aoi + ci, color=COLOURS[0], alpha=0.2, linewidth=0)
-    upper.axhline(references.dpp, color=COLOURS[1], label="DPP")
+    if references.dpp is not None:
+        upper.axhline(references.dpp, color=COLOURS[1], label="DPP")
     if references.bound is not None:
-        upper.axhline(references.bound, color="black", linestyle=":", label="lower bound")
+        upper.axhline(references.bound, color=visible("black"), linestyle=":", label="lower bound")
     # The first points can be far off, and would flatten the part that matters.
     first_quarter = (len(aoi) + 2) // 4
-    top = (aoi + ci)[first_quarter:].max(initial=references.dpp)
-    bottom = min(references.bound or references.dpp, aoi.min(), (aoi - ci)[-1])
+    top = (aoi + ci)[first_quarter:].max(initial=references.dpp or 0)
+    bottom = min(references.bound or references.dpp or top, aoi.min(), (aoi - ci)[-1])
     margin = max(top - bottom, 0.01 * top)
     upper.set(
         ylabel=f"weighted {references.figure}", ylim=(bottom - 0.1 * margin, top + 0.6 * margin)
     )
     upper.legend()
     lower.plot(steps, rate, ".-", color=COLOURS[0])
-    lower.axhline(references.max_rate, color="black", linestyle="--", label="budget")
+    lower.axhline(references.max_rate, color=visible("black"), linestyle="--", label="budget")
     lower.set(xlabel="training steps", ylabel="rate")
     lower.legend()
     save_figure(figure, folder.curve_plot)

@@ -3,21 +3,19 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import cast
 
 from aoi_agents.compat.stored import shown
 from aoi_agents.run_folder import Checkpoint, RunFolder
 from aoi_agents.settings import Given, Settings
-from aoi_agents.training.curves import References, write_curve
+from aoi_agents.training.curves import References, is_over_budget, write_curve
 from aoi_gym import AoIError, Scenario, make_scenario, theory
 from aoi_gym.model import ScenarioLike, assumed_changes, check_described, told
 from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
 from aoi_gym.support.limits import check_memory
-
-_CLEARLY_OVER_BUDGET = 1.05  # times the budget: far beyond the noise of a curve's short runs
 
 # Rough figures for the memory that training takes for each source: in each step of a rollout, and
 # for each hidden unit in each step of a minibatch.
@@ -82,33 +80,32 @@ class Run:
                 self._begun = True
             yield
 
-    def keep(self, checkpoint: Checkpoint, references: References) -> None:
+    def keep(self, checkpoint: Checkpoint, references: Callable[[Scenario], References]) -> None:
         """Take a new checkpoint, and write it to the folder with the curve and a finished agent."""
         new_point = len(checkpoint.curve) > len(self.checkpoint.curve)
         self.checkpoint = checkpoint
-        self.outcome = self.status(references)
+        self.outcome = self.status()
         if self.folder is None or not checkpoint.steps:
             return
         self.folder.save_checkpoint(checkpoint)
         if self.finished:
             self.folder.save_agent(checkpoint)
         if checkpoint.curve and (new_point or self.finished):
-            write_curve(self.folder, checkpoint.curve, references)
+            write_curve(self.folder, checkpoint.curve, references(self.scenario))
 
-    def status(self, references: References) -> str:
-        """The last point of the curve, in words."""
+    def status(self) -> str:
+        """The last point of the curve, in words. Its runs are too short to give a gain."""
         if len(self.checkpoint.curve) < 2:  # the first point is of the untrained network
             return ""
         last = self.checkpoint.curve[-1]
         aoi, interval = shown(last)
-        percent = references.percent_over_dpp(last)
         if self.scenario.penalty:
             figure = f"penalty {aoi:.4g} ± {interval:.2g}"
         else:
             figure = f"AoI {aoi:.2f} ± {interval:.2f}"
-        text = f"{figure}, gain over DPP {-percent:+.1f}%, rate {last['rate']:.3f}"
-        if last["rate"] > _CLEARLY_OVER_BUDGET * references.max_rate:
-            text += f", which is over the budget of {references.max_rate:g}"
+        text = f"{figure}, rate {last['rate']:.3f}"
+        if is_over_budget(last, self.scenario.max_rate):
+            text += f", which is over the budget of {self.scenario.max_rate:g}"
         return text
 
 

@@ -53,7 +53,7 @@ def _keeper(runs: Sequence[Run], bars: Bars) -> Keep:
         own_bars = {run: bars.add(label) for run, label in labels.items()}
 
     def keep(run: Run, checkpoint: Checkpoint) -> None:
-        run.keep(checkpoint, references(run.scenario))
+        run.keep(checkpoint, references)
         if len(runs) > _MOST_BARS:
             shared_bar(sum(each.share_done for each in runs) / len(runs))
         else:

@@ -22,7 +22,7 @@ from aoi_gym.model.channels.markov import Channel, MarkovChannel
 from aoi_gym.model.channels.trace import Trace
 from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.support.types import Bools
+from aoi_gym.support.types import Bools, Floats
 
 # The midpoint rule integrates over an outage's length, in means, and over the time within it.
 _OUTAGE_LENGTHS = np.arange(0.05, 40, 0.1)
@@ -74,6 +74,11 @@ def age_moments(scenario: Scenario, slots: int) -> Moments:
             total = np.sum(np.abs(column[is_recorded]) ** (1 / order)) ** order
             column[is_recorded] = total / sum(is_recorded)
     return Moments(*weighted.sum(axis=0).tolist())
+
+
+def mean_ages(scenario: Scenario, slots: int) -> Floats:
+    """Each source's mean age under that policy, if every slot has a fresh packet."""
+    return np.array([cause.moments.mean for cause in _channel_causes(scenario, slots)])
 
 
 def _channel_causes(scenario: Scenario, slots: int) -> list[_Cause]:

@@ -4,6 +4,7 @@ Each is a ratio of two sums over all samples, such as the ages over the slots. I
 Student's, after the delta method has made the ratio linear in the samples.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,11 +12,15 @@ import numpy as np
 
 from aoi_gym.core.measuring.details import first_ages
 from aoi_gym.evaluation.statistics.intervals import half_width
+from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array, Floats
 
-_TAIL_POINTS = 60  # enough for a smooth plot
+# The tail is given at every deadline up to the first, and then at so many for each doubling. Both
+# were chosen, so that neighbours are 1 slot or 4.4% apart, and a line between them misleads nobody.
+_EVERY_DEADLINE_UP_TO = 64
+_DEADLINES_PER_DOUBLING = 16
 
 
 class Figure(NamedTuple):
@@ -68,10 +73,16 @@ class Details:
         bin_error = np.minimum(late, 1 - late) @ self.histogram.sum(axis=1) / self.lengths.sum()
         return Figure(min(float(share), 1.0), half_width(influence) + float(bin_error))
 
-    def deadlines(self) -> list[int]:
-        """The deadlines for a plot of the tail, from 0 to just under the oldest age seen."""
+    def deadlines(self, penalties: Iterable[Penalty]) -> list[int]:
+        """The deadlines for a plot of the tail, from 0 to just under the oldest age seen.
+
+        They are the same for every policy as far as they go, and include those of the `penalties`.
+        """
         oldest = first_ages()[len(self.histogram) - 1]
-        return sorted({round(age) for age in np.linspace(0, oldest - 1, _TAIL_POINTS).tolist()})
+        doublings = np.arange(0, np.log2(oldest), 1 / _DEADLINES_PER_DOUBLING)
+        grid = {*range(_EVERY_DEADLINE_UP_TO), *np.rint(2**doublings).astype(int).tolist()}
+        grid |= {int(penalty.arguments[0]) for penalty in penalties if penalty.kind == "deadline"}
+        return sorted(deadline for deadline in grid if deadline < oldest)
 
 
 def _ratio(numerators: Floats, denominators: Floats) -> tuple[Floats, Floats]:
@@ -84,6 +95,7 @@ def _ratio(numerators: Floats, denominators: Floats) -> tuple[Floats, Floats]:
 class DetailedFigures:
     """The figures of a `Result` that need `details=True`."""
 
+    scenario: Scenario
     details: Details | None
 
     @property
@@ -124,11 +136,11 @@ class DetailedFigures:
         return self._details().violation(deadline).ci
 
     def detailed_figures(self) -> dict[str, Any]:
-        """All detailed figures, ready for strict JSON, with the tail at up to 60 deadlines."""
+        """All detailed figures, ready for strict JSON, with the tail at a grid of deadlines."""
         details = self._details()
         ages, rates = details.per_source("ages"), details.per_source("sent")
         peak = details.peak()
-        deadlines = details.deadlines()
+        deadlines = details.deadlines(self.scenario.penalties())
         violations = [details.violation(deadline) for deadline in deadlines]
         return {
             "source_aoi": ages.values.tolist(),

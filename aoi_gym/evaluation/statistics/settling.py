@@ -44,7 +44,7 @@ class Drift(NamedTuple):
 
     queue: float = 0.0  # what the queue gained, as a share of the budget of the same slots
     rate: float = 0.0  # the rise from the first quarter to the second half, over the budget
-    age: float = 0.0  # the AoI's rise between the same parts, as a share of its mean
+    age: float = 0.0  # the rise of the AoI, or penalty, between the same parts, over its mean
 
     @property
     def size(self) -> float:
@@ -52,10 +52,14 @@ class Drift(NamedTuple):
         return max(map(abs, self))
 
     def __str__(self) -> str:
+        return self.in_words("AoI")
+
+    def in_words(self, figure: str) -> str:
+        """`figure` says what was measured: "AoI" or "penalty"."""
         sentences = (
             (self.queue, "the queue {} by {:.2%} of the budget"),
             (self.rate, "the rate {} by {:.2%} of the budget"),
-            (self.age, "the AoI {} by {:.2%}"),
+            (self.age, "the " + figure + " {} by {:.2%}"),
         )
         return " and ".join(
             sentence.format("rose" if share > 0 else "fell", abs(share))

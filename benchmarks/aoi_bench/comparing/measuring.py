@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 from aoi_agents.extras import one_torch_thread
 from aoi_bench.comparing.ahead import prepared_ahead
 from aoi_bench.comparing.guard import guarded
+from aoi_bench.comparing.pairing import Replay, on_same_slots
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.entries.playing import how_played
 from aoi_bench.entries.python_policies import dict_advice
@@ -119,14 +120,16 @@ def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | 
 def _player(
     source: PolicySource, policy: Policy, scenario: Scenario, protocol: Protocol, more: Json
 ) -> Callable[..., Result]:
-    """A function of the runs and the seed that evaluates the policy, once for each."""
+    """A function that evaluates the policy, once for each seed and choice of runs or lengths."""
     settings = protocol.settings(scenario)
     settings |= {"details": protocol.details, **more}
     settings |= {"deterministic": not source.sampled, **source.env_options}
 
     @functools.cache
-    def play(runs: int | None = settings["runs"], seed: int = protocol.seed) -> Result:
+    def play(runs: int | None, seed: int, replay: Replay | None = None) -> Result:
         chosen: Json = settings | {"runs": runs, "seed": seed}
+        if replay is not None:
+            chosen |= replay._asdict()
         try:
             with one_torch_thread():
                 result = evaluate(policy, scenario, brief=True, warn=False, **chosen)
@@ -143,10 +146,21 @@ def _player(
 def _pair(
     play: Callable[..., Result], reference: Callable[..., Result] | None, protocol: Protocol
 ) -> tuple[Result, Result | None]:
-    def both(*sample: int) -> tuple[Result, Result | None]:
-        return play(*sample), reference(*sample) if reference else None
+    """The policy's result, and the reference's that it is set against."""
 
-    return to_precision(both, protocol.precision, protocol.seed) if protocol.precision else both()
+    def both(runs: int | None, seed: int) -> tuple[Result, Result | None]:
+        ours = play(runs, seed)
+        if reference is None:
+            return ours, None
+        theirs = reference(runs, seed)
+        if not protocol.pairs_slots:
+            return ours, theirs
+        play_again = functools.partial(play, runs, seed)
+        return on_same_slots(ours, play_again, theirs, functools.partial(reference, runs, seed))
+
+    if protocol.precision:
+        return to_precision(both, protocol.precision, protocol.seed)
+    return both(protocol.runs, protocol.seed)
 
 
 def _figures(result: Result, reference: Result, protocol: Protocol, bound: float | None) -> Row:

@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoi_bench.reports.look import LOG_SPAN, OFF_THE_SCALE, Look, has_diverged
-from aoi_bench.reports.rows import Row, Shown, figure_name, flaw_of, result_cells
+from aoi_bench.reports.look import Look
+from aoi_bench.reports.rows import Row, Shown, caveats_in, figure_name, result_cells
+from aoi_bench.reports.scales import LOG_SPAN, scale_for_results
+from aoi_gym.support.plotting import visible
 
 _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each other
 
@@ -16,27 +18,25 @@ def policies(name: str, rows: list[Row], look: Look) -> Figure:
     rows = [row for row in reversed(rows) if row["aoi"] is not None]
     figure = look.figure(8, 1.8 + 0.5 * len(rows), 0.7 + 0.3 * len(rows))
     axes = figure.subplots()
-    most = 3 * max((Shown.of(row).aoi for row in rows if not has_diverged(row)), default=0.0)
+    bounds = [] if rows[0]["bound"] is None else [rows[0]["bound"]]
+    axes.locator_params(axis="x", nbins=4 if look.is_column else 8)
+    scale_for_results(axes, "x", [[Shown.of(row).aoi for row in rows]], bounds)
     beside: Any = {"transform": axes.get_yaxis_transform(), "va": "center"}
     for y, row in enumerate(rows):
         shown = Shown.of(row)
         style: Any = look.style(row) | {"label": None, "linestyle": ""}
         cells = result_cells(row)
-        if has_diverged(row):
-            axes.text(0.99, y, f"{OFF_THE_SCALE} →", ha="right", color=style["color"], **beside)
-        else:
-            axes.errorbar(shown.aoi, y, xerr=min(shown.aoi_ci, most), capsize=3, **style)
+        axes.errorbar(shown.aoi, y, xerr=shown.aoi_ci, capsize=3, **style)
         if not look.is_column:
             gain = f"gain {cells.gain}%: " if cells.gain else ""
             note = f"{cells.aoi} at rate {cells.rate}\n{gain}{cells.verdict}"
             axes.text(1.02, y, note, size=9, **beside)
-    if rows[0]["bound"] is not None:
-        axes.axvline(rows[0]["bound"], color="black", linestyle=":", label="lower bound")
+    for bound in bounds:
+        axes.axvline(bound, color=visible("black"), linestyle=":", label="lower bound")
         figure.legend(loc="outside lower right", frameon=False)
     axes.set_yticks(range(len(rows)), [_style(look, row)["label"] for row in rows])
     label = look.result(f"weighted {figure_name(rows)}")
     axes.set(xlabel=label, ylim=(-0.6, len(rows) - 0.4), title=look.title(name, reversed(rows)))
-    axes.locator_params(axis="x", nbins=4 if look.is_column else 8)
     axes.grid(axis="x", alpha=0.3)
     return figure
 
@@ -71,6 +71,7 @@ def sources(name: str, rows: list[Row], look: Look) -> Figure:
 
 def tail(name: str, rows: list[Row], look: Look) -> Figure:
     ends = []
+    least_chance = 1.0
     figure = look.figure(9, 4.5, 3)
     axes = figure.subplots()
     for row in rows:
@@ -78,12 +79,12 @@ def tail(name: str, rows: list[Row], look: Look) -> Figure:
             x, y, ci = (np.array(row[key]) for key in ("deadlines", "violation", "violation_ci"))
             x, y, ci, style = x[y > 0], y[y > 0], ci[y > 0], _style(look, row)
             axes.plot(x, y, ms=4, markevery=0.1, **style)
-            # An interval that reaches 0 has no end on this scale.
-            low = np.maximum(y - ci, y / 10)
-            axes.fill_between(x, low, y + ci, color=style["color"], alpha=0.2, lw=0)
+            axes.fill_between(x, y - ci, y + ci, color=style["color"], alpha=0.2, lw=0)
             ends.append(x.max(initial=1))
+            least_chance = y.min(initial=least_chance)
     is_wide = max(ends, default=1) > 10 * min(ends, default=1)
     axes.set(xlabel="deadline, slots", xscale="log" if is_wide else "linear", yscale="log")
+    axes.set_ylim(least_chance / 3, 2)  # an interval that reaches 0 has no end on this scale
     axes.set_ylabel(look.text("result", "weighted chance that age exceeds it"))
     axes.set_title(look.title(name, rows, ": the age's tail, with 95% intervals"))
     axes.grid(alpha=0.3)
@@ -92,7 +93,4 @@ def tail(name: str, rows: list[Row], look: Look) -> Figure:
 
 
 def _style(look: Look, row: Row) -> dict[str, Any]:
-    label = look.name(row)
-    if flaw := flaw_of(row):
-        label += f" ({flaw})"
-    return look.style(row) | {"label": label}
+    return look.style(row) | {"label": look.name(row, caveats_in(row))}

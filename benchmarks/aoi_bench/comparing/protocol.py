@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.rows import (
@@ -27,7 +27,8 @@ class Protocol:
 
     Runs are many and short, because a policy in Python costs the same for one run as for a batch.
     `precision` is that of the difference from the reference, in percent. `version` is stored with
-    a folder's points, and rises if the same settings come to mean other figures.
+    a folder's points, and rises if the same settings come to mean other figures. From version 3 on,
+    a policy and the reference are measured on the same slots.
     """
 
     slots: int | None = None
@@ -37,7 +38,7 @@ class Protocol:
     start: str = "steady"
     precision: float | None = None
     details: bool = False
-    version: int = field(default=2, init=False)
+    version: int = 3
 
     def __post_init__(self) -> None:
         for name, *limits in (("runs", 1, MAX_RUNS), ("slots", 2), ("warmup", 0)):
@@ -52,6 +53,10 @@ class Protocol:
     def columns(self) -> tuple[str, ...]:
         usual = (*COLUMNS, *SETTINGS, *ESTIMATE_COLUMNS)
         return (*usual, *DETAIL_COLUMNS) if self.details else usual
+
+    @property
+    def pairs_slots(self) -> bool:
+        return self.version >= 3
 
     def keywords(self) -> Json:
         """As `compare` and `sweep` take them."""
@@ -83,5 +88,7 @@ class Protocol:
             }
         row["note"] = f"{result.note} {difference.note}".strip() or None
         row |= {f"mean_{name}": row.pop(name) for name in ("penalty", "penalty_ci") if name in row}
+        if result.measured_penalty:
+            row["given_up"] = result.given_up
         row |= {k: None for k, v in row.items() if isinstance(v, float) and not math.isfinite(v)}
         return row | result.detailed_figures() if self.details else row

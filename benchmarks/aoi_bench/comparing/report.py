@@ -43,14 +43,21 @@ class BenchmarkReport(Report):
             f"{network['max_rate']:g}{several}; {_lengths(about)}, seed {about['seed']}"
         )
         notes = [INTERVALS, *bound_note(self[REFERENCE]), *notes_of(self.rows)]
-        for row in self.rows:
-            if row["aoi"] is not None and any(row.get(k, about[k]) != about[k] for k in LENGTHS):
-                notes.append(f"{row['policy']} took {_lengths(row)}.")
+        notes += self._other_lengths()
         if detailed := [row for row in self.rows if row.get("source_aoi")]:
             notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
         return Page(
             title, result_header(self.rows), [list(result_cells(row)) for row in self.rows], notes
         )
+
+    def _other_lengths(self) -> list[str]:
+        """A note for each policy that was measured with other lengths than the reference's row."""
+        usual = [self.about[name] for name in LENGTHS]
+        return [
+            f"{row['policy']} took {_lengths(row)}."
+            for row in self.rows
+            if row["aoi"] is not None and [(self.about | row)[name] for name in LENGTHS] != usual
+        ]
 
     def _draw(self, kind: str, look: Look) -> Figure:
         from aoi_bench.comparing import plot

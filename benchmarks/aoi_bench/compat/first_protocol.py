@@ -16,14 +16,12 @@ SLOTS, RUNS = 20_000, 256
 
 @dataclass(frozen=True)
 class Protocol(protocol.Protocol):
-    """A protocol of either version."""
-
-    version: int = 2
+    """A protocol of version 1, or of any later one."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         asks_more = self.details or self.precision is not None
-        if checks.whole("the protocol's version", self.version, 1, 2) == 1 and asks_more:
+        if checks.whole("the protocol's version", self.version, 1) == 1 and asks_more:
             checks.refuse("the protocol's version", 1, "2 for precision or details")
 
     @property

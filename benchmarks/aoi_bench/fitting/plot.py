@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 
 from aoi_bench.fitting.statistics import Modelled, Recorded
 from aoi_gym import MarkovChannel, Trace
-from aoi_gym.support.plotting import COLOURS, literal, new_figure
+from aoi_gym.support.plotting import COLOURS, literal, new_figure, plain_text
 
 _MOST_LINKS = 24
 _STRETCHES = 200
 
 
+@plain_text()
 def draw_links(links: Mapping[str, Trace]) -> Figure:
     shown = list(itertools.islice(links.items(), _MOST_LINKS))
     figure = new_figure(11, 1.1 + 1.7 * len(shown))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from aoi_bench.comparing.report import BenchmarkReport
 from aoi_bench.fitting.statistics import Modelled, Recorded
 from aoi_bench.fitting.writing import check_scenario_output, write_scenario
-from aoi_bench.reports.tables import text_table
+from aoi_bench.reports.tables import printable, text_table
 from aoi_gym import Result, Scenario, Trace
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_output
@@ -90,7 +90,7 @@ class FitReport:
         tables = [self._links_table(), self._aoi_table()]
         if self.held_out is not None:
             tables = ["The part that was fitted:", *tables, repr(self.held_out)]
-        return "\n\n".join(tables)
+        return printable("\n\n".join(tables))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -105,7 +105,7 @@ class FitReport:
         if min(len(trace.delivered) for trace in self.links.values()) < _SHORT:
             notes.append(f"A log of under {_SHORT:,} slots says little about long bursts.")
         # The end of a long name is usually what tells it from the others.
-        names = {name: name if len(name) <= 14 else f"…{name[-13:]}" for name in self.links}
+        names = {name: name if len(name) <= 14 else f"...{name[-11:]}" for name in self.links}
         if len(set(names.values())) < len(names):
             names = {name: name for name in self.links}
         return text_table(header, (_cells(row, names) for row in self.rows), notes)

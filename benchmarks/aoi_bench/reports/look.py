@@ -1,21 +1,25 @@
-"""What the plots of reports share: their size, their labels, each policy's marks, and the scale."""
+"""What the plots of reports share: their size, their labels, and each policy's marks."""
 
 import itertools
 import textwrap
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from aoi_bench.reports.labels import POLICIES, Labels
-from aoi_bench.reports.rows import Row, Shown, told_notes
-from aoi_gym.support.plotting import COLOURS, literal, new_figure, without_formulas
+from aoi_bench.reports.rows import Row, told_notes
+from aoi_gym.support.plotting import (
+    COLOURS,
+    background,
+    literal,
+    new_figure,
+    visible,
+    without_formulas,
+)
 
-OFF_THE_SCALE = "off the scale"
-LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 _COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8  # as in IEEE's two-column papers
-_DIVERGED = 200  # percent over DPP's figure
 _LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
 # A marker, and whether it is filled. Those of the named policies differ from each other, and from
 # all that other policies get, so that a plot reads in greyscale.
@@ -57,9 +61,10 @@ class Look:
             "legend.labelspacing": 0.2,
         }
 
-    def name(self, row: Row) -> str:
+    def name(self, row: Row, caveats: Sequence[str] = ()) -> str:
         name = self.labels.policy(row)
-        return literal(textwrap.fill(name, 18) if self.is_column else name)
+        name = literal(textwrap.fill(name, 18) if self.is_column else name)
+        return "\n".join([name, *(f"({caveat})" for caveat in caveats)])
 
     def style(self, row: Row) -> dict[str, Any]:
         return self._styles[row["policy"]] | {"label": self.name(row)}
@@ -92,11 +97,6 @@ def plot_title(name: str, rows: Iterable[Row], suffix: str = "") -> str:
     return "\n".join([literal(name) + suffix, *notes])
 
 
-def has_diverged(row: Row) -> bool:
-    """A policy that starves a source can score anything, which would flatten all the others."""
-    return Shown.of(row).vs_dpp_percent > _DIVERGED
-
-
 def _styles(names: set[str]) -> dict[str, dict[str, Any]]:
     """A policy's marks follow from its name alone, unless two in one plot would look the same."""
     styles, taken, named = {}, set[int](), list(POLICIES)
@@ -112,7 +112,8 @@ def _styles(names: set[str]) -> dict[str, dict[str, Any]]:
                 number += 1
             taken.add(number % kinds)
             line = number % kinds // len(marks)
-        colour, (marker, filled) = colours[number % len(colours)], marks[number % len(marks)]
+        colour = visible(colours[number % len(colours)])
+        marker, filled = marks[number % len(marks)]
         styles[name] = {"color": colour, "marker": marker, "linestyle": _LINES[line]}
-        styles[name] |= {"markerfacecolor": colour if filled else "white"}
+        styles[name] |= {"markerfacecolor": colour if filled else background()}
     return styles

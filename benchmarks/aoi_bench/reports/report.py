@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 from aoi_bench.reports.files import Json, PathLike, csv_text
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.rows import Row
-from aoi_bench.reports.tables import html_table, paragraph, text_table
+from aoi_bench.reports.tables import html_table, paragraph, printable, text_table
 from aoi_gym.support import checks
 from aoi_gym.support.files import json_text, write_unless_other
 
@@ -70,11 +70,11 @@ class Report:
         from matplotlib import rc_context
 
         from aoi_bench.reports.look import Look
-        from aoi_gym.support.plotting import figure_bytes
+        from aoi_gym.support.plotting import figure_bytes, plain_text
 
         is_column = checks.choice("size", size, ("screen", "column")) == "column"
         look = Look(self.rows, labels, is_column, self.about.get("grid", ()))
-        with rc_context(look.settings):
+        with plain_text(), rc_context(look.settings):
             figure = self._draw(checks.choice("kind", kind, self.PLOTS), look)
             if is_column:  # ticks take their size when they are first drawn
                 figure.draw_without_rendering()
@@ -122,6 +122,9 @@ class Report:
         return pandas.DataFrame(self.rows)
 
     def __repr__(self) -> str:
+        return printable(self._text())
+
+    def _text(self) -> str:
         return str(self._page())
 
     def _repr_html_(self) -> str:

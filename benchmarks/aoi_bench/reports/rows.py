@@ -24,13 +24,14 @@ ESTIMATE_COLUMNS = (
 )
 # For a scenario with a penalty, which its estimates and differences are then of. A sweep that
 # varies the field `penalty` has a column of that name.
-PENALTY_COLUMNS = ("mean_penalty", "mean_penalty_ci")
+PENALTY_COLUMNS = ("mean_penalty", "mean_penalty_ci", "given_up")
 DETAIL_COLUMNS = (
     *("source_aoi", "source_aoi_ci", "source_rate", "source_rate_ci", "peak_aoi", "peak_aoi_ci"),
     *("deadlines", "violation", "violation_ci"),
 )
 PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
 OVER_BUDGET, WRONG, UNSETTLED = "over the budget", "cannot be right", "not settled"
+NO_VERDICT, GIVES_UP = "no verdict", "gives up sources"
 
 
 class Cells(NamedTuple):
@@ -99,13 +100,30 @@ def flaw_of(row: Row) -> str:
     return OVER_BUDGET if row["feasible"] is False else ""
 
 
-def caveat_of(row: Row) -> str:
-    """What a paper's table or figure must say beside a row, if anything."""
+def doubt_of(row: Row) -> str:
+    """The gravest reason why a row cannot be called the best, if there is one."""
     if row["aoi"] is None:
         return "cannot play"
     if flaw := flaw_of(row):
         return flaw
-    return UNSETTLED if row.get("settled") is False else ""
+    if row.get("settled") is False:
+        return UNSETTLED
+    return NO_VERDICT if Shown.of(row).verdict in ("unsettled", "undecided") else ""
+
+
+def caveats_in(row: Row) -> list[str]:
+    """All that a paper's table or a plot must say beside a row."""
+    caveats = [doubt_of(row), GIVES_UP if row.get("given_up") else ""]
+    return [caveat for caveat in caveats if caveat]
+
+
+def excess_of(row: Row) -> float:
+    """By how much its figure is above DPP's in the same slots. Rows are ranked by this.
+
+    Their own figures may come from different slots, and so be in another order by chance.
+    """
+    excess: float = row["vs_dpp" if row.get("estimate") is None else "estimate_vs_dpp"]
+    return excess
 
 
 def name_in(row: Row) -> str:
@@ -122,7 +140,7 @@ def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str
     if math.isnan(value):
         return ""
     if not math.isfinite(ci):
-        return f"{value:{sign}.3g} ± ∞"
+        return f"{value:{sign}.3g} ± inf"
     is_huge = abs(value) >= 1e7
     is_tiny = not sign and 0 < abs(value) < 1e-4  # a tiny signed difference shows as 0 instead
     if is_huge or is_tiny:
@@ -166,7 +184,7 @@ def ranked(rows: list[Row]) -> list[Row]:
     """Best first. A policy over its budget, or whose figures cannot be right, comes last."""
 
     def place(row: Row) -> tuple[bool, bool, float]:
-        return row["aoi"] is None, bool(flaw_of(row)), Shown.of(row).aoi or 0
+        return row["aoi"] is None, bool(flaw_of(row)), excess_of(row) or 0
 
     return sorted(rows, key=place)
 

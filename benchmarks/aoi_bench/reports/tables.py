@@ -3,6 +3,7 @@
 import html
 import io
 import re
+import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -14,6 +15,8 @@ from rich.text import Text
 WIDTH = 80
 _NARROWEST = 10  # that the column of names is made
 _BREAKS = (r" :,/\\", "=", r"_.\-")  # the marks that a long name breaks after, best first
+# A rule under the header and no other lines, in ASCII so that any output can take it.
+_HEAD_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def text_table(
@@ -32,7 +35,7 @@ def text_table(
     )
     rows = [["\n".join(_broken(row[0], room)), *row[1:]] for row in rows]
     padding = (0, int(needed <= WIDTH), 0, 0)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
+    table = Table(box=_HEAD_RULE, show_edge=False, pad_edge=False, padding=padding)
     for position, name in enumerate(header):
         is_text = position in (0, len(header) - 1)
         justify: JustifyMethod = "left" if is_text else "right"
@@ -56,6 +59,15 @@ def _broken(name: str, width: int, marks: Sequence[str] = _BREAKS) -> list[str]:
         else:
             lines += _broken(part, width, marks[1:])
     return [line for line in lines if line]
+
+
+def printable(text: str) -> str:
+    """The text, with an escape for each character that standard output has no code for.
+
+    Output that is redirected on Windows has a small code page, and `print` would raise.
+    """
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def paragraph(text: str) -> str:

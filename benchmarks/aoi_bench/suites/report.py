@@ -83,6 +83,11 @@ class SuiteReport(Report):
             return f"{bought:.3f} of it is due to rates just over the budget"
         return ""
 
+    def _conclusion(self) -> str:
+        """The score with its caveat, or why there is none."""
+        parts = [self.outcome(), "; ".join(self.problems), self.caveat()]
+        return ": ".join(filter(None, parts)) + "."
+
     def _entry(self) -> str:
         return name_in({"policy": self.about["entry"], "sampled": self.sampled})
 
@@ -98,7 +103,6 @@ class SuiteReport(Report):
         hand_made = self.standings()[0].hand_made["policy"]
         key = f"Under 'rival' is the gain of {hand_made}, or 0 where that does not beat DPP inside "
         key += "the budget. Under 'limit' is the gain that the lower bound would have."
-        outcome = ": ".join(filter(None, [self.outcome(), "; ".join(self.problems), self.caveat()]))
         header = (
             "task",
             figure_name(self.rows).replace("AoI or penalty", "cost"),
@@ -108,7 +112,7 @@ class SuiteReport(Report):
             "limit",
             "verdict",
         )
-        return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", f"{outcome}."])
+        return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", self._conclusion()])
 
     def _draw(self, kind: str, look: Look) -> Figure:
         from aoi_bench.suites.plot import draw_standings
@@ -125,7 +129,10 @@ class SuiteReport(Report):
         for one in self.standings():
             once = {row["policy"]: row for row in (one.reference, one.hand_made, one.scored)}
             groups.append(Group([one.task], list(once.values())))
-        return latex_table(self.title(), ["task"], groups, labels, self.outcome())
+        last = self._conclusion()
+        if self.about["quick"]:
+            last += " These are quick runs, which are not to be published."
+        return latex_table(self.title(), ["task"], groups, labels, last)
 
     def _csv_columns(self) -> Json:
         return {name: value for name, value in self._heading().items() if name != "identities"}

@@ -9,6 +9,7 @@ from aoi_gym.model import recorded_half
 from aoi_gym.support import checks
 
 SUITE_VERSION = 1
+_PROTOCOL_VERSION = 2
 
 _PAPER = (
     *("default", "ack-only", "no-feedback", "instant-feedback", "tight-budget", "full-rate"),
@@ -54,7 +55,9 @@ def tasks_of(track: str, quick: bool = False) -> list[Task]:
     tasks = []
     for number, name in enumerate(names):
         seed, warmup = first.seed + number * _SEEDS_APART, _LONGER_WARMUP.get(name, first.warmup)
-        protocol = dataclasses.replace(first, runs=runs, seed=seed, warmup=warmup)
+        protocol = dataclasses.replace(
+            first, runs=runs, seed=seed, warmup=warmup, version=_PROTOCOL_VERSION
+        )
         tasks.append(Task(name, _scenario(name), protocol))
     return tasks
 

@@ -1,6 +1,8 @@
 """A sweep's folder: what it was asked for so far, and the points that are finished."""
 
 import contextlib
+import dataclasses
+import functools
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -66,6 +68,8 @@ class SweepFolder:
         self.about |= {"assumed": content["assumed"]} if "assumed" in content else {}
         self.places, self.groups, self.first = (content[k] for k in ("points", "groups", "first"))
         self.points, self.caveats = Points(self.path, content), dict(content.get("caveats", {}))
+        # A sweep ends under the version of the protocol that it began under.
+        self.adapt = functools.partial(dataclasses.replace, version=content["protocol"]["version"])
 
     @staticmethod
     def discard(path: Path) -> None:

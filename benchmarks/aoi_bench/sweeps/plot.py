@@ -1,5 +1,6 @@
 """A sweep's plot: AoI along the first varied field, with a panel for each setting of the others."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -7,14 +8,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_bench.reports.look import LOG_SPAN, OFF_THE_SCALE, Look, has_diverged
-from aoi_bench.reports.rows import OVER_BUDGET, UNSETTLED, WRONG, Row, Shown, caveat_of, figure_name
+from aoi_bench.reports.look import Look
+from aoi_bench.reports.rows import (
+    GIVES_UP,
+    NO_VERDICT,
+    OVER_BUDGET,
+    UNSETTLED,
+    WRONG,
+    Row,
+    Shown,
+    caveats_in,
+    figure_name,
+)
+from aoi_bench.reports.scales import LOG_SPAN, scale_for_gains, scale_for_results
 from aoi_bench.sweeps.grid import Grid, points, value_text
 from aoi_gym.support.plotting import literal
 from aoi_gym.support.types import Floats
 
 MAX_PANELS = 24
-_CAVEAT_MARKS = {OVER_BUDGET: "rx", WRONG: "ro", UNSETTLED: "rs"}
+_CAVEAT_MARKS = {OVER_BUDGET: "rx", WRONG: "ro", UNSETTLED: "rs", NO_VERDICT: "rD", GIVES_UP: "rv"}
 
 
 def draw_sweep(name: str, grid: Grid, rows: list[Row], look: Look, kind: str) -> Figure:
@@ -53,20 +65,14 @@ def _draw(
     rows = sorted(
         (row for row in rows if row["aoi"] is not None), key=lambda row: at[repr(row[along])]
     )
-    usual = [_drawn(row, kind).value for row in rows if not has_diverged(row)] or [0.0]
+    _choose_scale(axes, along, rows, kind)
     for own in filter(None, ([row for row in rows if row["policy"] == name] for name in policies)):
         x, style = np.array([at[repr(row[along])] for row in own]), look.style(own[0])
         y, ci = np.array([_drawn(row, kind) for row in own], dtype=float).T
-        is_off = np.array(list(map(has_diverged, own))) & ((y > max(usual)) | (y < min(usual)))
-        if is_off.any():
-            _mark_off_the_scale(axes, x[is_off], style, is_above=kind == "aoi")
-        y[is_off] = np.nan
-        axes.errorbar(x, y, np.minimum(ci, 3 * np.abs(usual).max()), ms=5, capsize=2, **style)
+        axes.errorbar(x, y, ci, ms=5, capsize=2, **style)
         for caveat, mark in _CAVEAT_MARKS.items():
-            if flawed := [
-                i for i, row in enumerate(own) if caveat_of(row) == caveat and not is_off[i]
-            ]:
-                axes.plot(x[flawed], y[flawed], mark, ms=11, mfc="none", label=caveat)
+            if marked := [i for i, row in enumerate(own) if caveat in caveats_in(row)]:
+                axes.plot(x[marked], y[marked], mark, ms=11, mfc="none", label=caveat)
     references = [row for row in rows if row["policy"] == "dpp" and row["bound_method"]]
     if any(row["bound"] is not None for row in references):
         y = np.array([row["bound"] for row in references], dtype=float)
@@ -79,6 +85,17 @@ def _draw(
     axes.grid(alpha=0.3)
 
 
+def _choose_scale(axes: Axes, along: str, rows: list[Row], kind: str) -> None:
+    if kind == "gain":
+        scale_for_gains(axes, "y", (Shown.of(row).gain for row in rows))
+        return
+    by_point = itertools.groupby(rows, lambda row: repr(row[along]))
+    figures = [[Shown.of(row).aoi for row in own] for _, own in by_point]
+    scale_for_results(
+        axes, "y", figures, (row["bound"] for row in rows if row["bound"] is not None)
+    )
+
+
 class _ErrorBar(NamedTuple):
     value: float
     ci: float
@@ -89,15 +106,6 @@ def _drawn(row: Row, kind: str) -> _ErrorBar:
     if kind == "gain":
         return _ErrorBar(shown.gain, shown.vs_dpp_percent_ci)
     return _ErrorBar(shown.aoi, shown.aoi_ci)
-
-
-def _mark_off_the_scale(axes: Axes, x: Floats, style: dict[str, Any], is_above: bool) -> None:
-    """With the policy's own marker on the edge, and an arrow beyond it."""
-    edge: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
-    arrow: Any = {"marker": "$↑$" if is_above else "$↓$", "ms": 7, "color": "black", "mew": 0.3}
-    y = np.full(len(x), 0.93 if is_above else 0.07)
-    axes.plot(x, y, ms=4, **style | edge | {"label": None})
-    axes.plot(x, y + (0.045 if is_above else -0.045), **arrow, **edge, label=OFF_THE_SCALE)
 
 
 def _positions(axes: Axes, values: list[object]) -> Floats:

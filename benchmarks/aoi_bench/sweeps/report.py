@@ -34,7 +34,7 @@ class SweepReport(Report):
     FORMAT = "aoi-gym sweep results"
     PLOTS = ("aoi", "gain")
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         """A table for each point, since the varied fields would not fit beside the figures."""
         title, _, _, notes = self._page()
         parts = [paragraph(title)]

@@ -12,7 +12,7 @@ import aoi_bench
 from aoi_baselines import DPP, RoundRobin
 from aoi_bench.reports.labels import POLICIES, Labels
 from aoi_bench.reports.latex import as_text
-from aoi_bench.reports.look import OFF_THE_SCALE, Look
+from aoi_bench.reports.look import Look
 from aoi_gym import AoIError
 
 LENGTHS = {"slots": 1000, "runs": 8, "warmup": 3000, "progress": False}
@@ -89,16 +89,6 @@ def test_pdfs_embed_truetype_fonts(swept, tmp_path):
     for file in tmp_path.iterdir():
         assert b"/FontFile2" in file.read_bytes()
         assert b"/Type3" not in file.read_bytes()
-
-
-def test_a_diverged_policy_is_marked_and_does_not_set_the_scale(report, swept):
-    assert report["starver"]["estimate"] > 100 * report["dpp"]["estimate"]
-    axes = report.plot().axes[0]
-    assert axes.get_xlim()[1] < 3 * report["dpp"]["estimate"]
-    assert any(OFF_THE_SCALE in text.get_text() for text in axes.texts)
-    figure = swept.plot()
-    assert figure.axes[0].get_ylim()[1] < 30
-    assert OFF_THE_SCALE in [text.get_text() for text in figure.legends[0].texts]
 
 
 def test_axes_and_legends_use_words_or_the_users_own(swept):
