@@ -40,6 +40,14 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def trials(count, slow_ones):
+    """Seeds of a test. The first few run in the slow tier, and the rest in the calibration."""
+    return [
+        pytest.param(seed, marks=pytest.mark.slow if seed < slow_ones else pytest.mark.calibration)
+        for seed in range(count)
+    ]
+
+
 def cases(values, quick):
     """Parameters of a test, of which all but the quick ones are marked slow."""
     assert all(value in values for value in quick)

@@ -146,10 +146,10 @@ def test_it_beats_the_best_simple_rule_and_dpp_on_every_link_preset(preset):
         assert 1 < own.estimate / lower_bound(preset) < 1.07
 
 
-@pytest.mark.slow
-def test_no_policy_is_below_the_bound_on_random_markov_scenarios():
+@pytest.mark.parametrize("count", [slow(4), pytest.param(30, marks=pytest.mark.calibration)])
+def test_no_policy_is_below_the_bound_on_random_markov_scenarios(count):
     gaps = []
-    for seed in range(30):
+    for seed in range(count):
         scenario = random_scenario(seed, 2, 12, markov=True)
         bound = lower_bound(scenario)
         policies = (ChannelAware(scenario), ChannelRule(scenario), DPP(scenario))

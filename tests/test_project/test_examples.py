@@ -16,7 +16,7 @@ import torch
 import aoi_bench
 import aoi_gym
 from aoi_baselines import DPP
-from support import ROOT, make_vec
+from support import ROOT, make_vec, trials
 
 EXAMPLES = ROOT / "examples"
 GAW_OPTIMUM = 4.02  # the lower bound on `gaw`, which DPP meets
@@ -183,8 +183,7 @@ def test_onnx_runtime_plays_the_generalist_at_two_batch_sizes(environment):
     assert together == pytest.approx((15.1, 0.5), rel=0.01)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", trials(3, slow_ones=1))
 @pytest.mark.parametrize("name", ["blockage", "bursty"])
 def test_the_recipe_for_plain_ppo_beats_dpp_with_each_seed(name, seed):
     model = runpy.run_path(str(EXAMPLES / "sb3_recipe.py"))["make"](aoi_gym.PRESETS[name], seed)

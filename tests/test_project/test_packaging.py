@@ -48,28 +48,41 @@ main()"""
         assert f".[{extra}]" in done.stderr
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_main_job_runs_from_a_new_virtual_environment(origin, wheel, users_folder):
-    home = users_folder.parent / "venv"
-    python("-m", "venv", home)
-    url = wheel.as_uri() if origin == "wheel" else f"git+file://localhost{ROOT}"
+class NewEnvironment:
+    """An empty virtual environment, whose programs run in the user's folder."""
 
-    def run(program, *arguments):
-        command = [home / "bin" / program, *arguments]
-        environment = os.environ | {"PYTHONPATH": str(users_folder)}
-        return subprocess.run(command, cwd=users_folder, env=environment, capture_output=True)
+    def __init__(self, folder):
+        self.folder, self.home = folder, folder.parent / "venv"
+        python("-m", "venv", self.home)
 
-    def install(requirement):
-        done = run("pip", "install", "-c", ROOT / "constraints.txt", f"{requirement} @ {url}")
+    def run(self, program, *arguments):
+        command = [self.home / "bin" / program, *arguments]
+        environment = os.environ | {"PYTHONPATH": str(self.folder)}
+        return subprocess.run(command, cwd=self.folder, env=environment, capture_output=True)
+
+    def install(self, requirement):
+        done = self.run("pip", "install", "-c", ROOT / "constraints.txt", requirement)
         assert done.returncode == 0, done.stderr
 
-    install("aoi-gym")
-    assert b"14.96" in run("aoi-gym", "bounds").stdout
-    assert b"lagrange-greedy" in run("aoi-gym", "benchmark", *SHORT).stdout
-    assert b"[agents]" in run("aoi-gym", "train").stderr
-    install("aoi-gym[agents]")
-    assert run("aoi-gym", "train", "--steps", "20000").returncode == 0
-    out = run("aoi-gym", "benchmark", "-p", "runs/default", "-p", "generalist", *SHORT).stdout
+
+@pytest.mark.slow
+def test_an_install_from_git_has_the_command_the_recordings_and_the_agents(users_folder):
+    new = NewEnvironment(users_folder)
+    new.install(f"aoi-gym @ git+file://localhost{ROOT}")
+    assert b"lyon" in new.run("aoi-gym", "--help").stdout
+    code = "import aoi_agents; print(aoi_agents.load('generalist', 'lyon').scenario.has_trace)"
+    assert new.run("python", "-c", code).stdout.strip() == b"True"
+
+
+@pytest.mark.slow
+def test_the_main_job_runs_from_a_wheel_in_a_new_virtual_environment(wheel, users_folder):
+    new = NewEnvironment(users_folder)
+    new.install(f"aoi-gym @ {wheel.as_uri()}")
+    assert b"14.96" in new.run("aoi-gym", "bounds").stdout
+    assert b"lagrange-greedy" in new.run("aoi-gym", "benchmark", *SHORT).stdout
+    assert b"[agents]" in new.run("aoi-gym", "train").stderr
+    new.install(f"aoi-gym[agents] @ {wheel.as_uri()}")
+    assert new.run("aoi-gym", "train", "--steps", "20000").returncode == 0
+    out = new.run("aoi-gym", "benchmark", "-p", "runs/default", "-p", "generalist", *SHORT).stdout
     assert b"runs/default" in out
     assert b"generalist" in out

@@ -143,8 +143,9 @@ def test_the_default_training_is_level_with_the_best_hand_made_policy(name, riva
     assert ours.estimate < 1.005 * theirs.estimate
 
 
-@slow
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(1, marks=slow), pytest.param(2, marks=pytest.mark.calibration)]
+)
 def test_training_does_not_give_up_the_source_with_the_longest_outages(seed):
     agent = aoi_agents.train("lorawan", seed=seed, progress=False)
     lengths = {"slots": 28_000, "runs": 32, "warmup": 28_000, "details": True}

@@ -112,7 +112,7 @@ def test_the_fit_gives_the_shipped_models_again():
 @pytest.mark.slow
 def test_the_lorawan_preset_fits_nothing():
     code = (
-        "import aoi_gym; from aoi_gym.model.traces import likelihood;"
+        "import aoi_gym; from aoi_gym.model.channels import likelihood;"
         "scenario = aoi_gym.make_scenario('lorawan'); scenario.laws(); scenario.to_dict();"
         "print(likelihood._compiled.cache_info().misses)"
     )
