@@ -44,7 +44,7 @@ def scored():
 @pytest.fixture(scope="module")
 def given_up():
     """One policy serves a single source, so that the others' ages run into the thousands."""
-    scenario = Scenario(num_sources=4, penalty=Penalty.deadline(100))
+    scenario = Scenario(num_sources=4, max_rate=0.05, penalty=Penalty.deadline(100))
     policies = {"starver": first_only}
     return aoi_bench.compare(scenario, policies, details=True, bound=False, **LENGTHS)
 
