@@ -109,10 +109,10 @@ def train(
     )
     if suite is None:
         # A curve's runs are too short for a gain, so that comes from a benchmark of its own.
-        name = (
+        title = (
             arguments.scenario_title(scenario, overrides, assumed) if chosen or not resume else None
         )
-        print(f"\n{compare(runs[0].scenario, out, assumed=runs[0].assumed, name=name)}")
+        print(f"\n{compare(runs[0].scenario, out, assumed=runs[0].assumed, name=title)}")
 
 
 def _finish(runs: list["Run"], workers: int | None, scheduler: str | None) -> None:
