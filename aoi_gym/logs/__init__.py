@@ -21,6 +21,7 @@ has the sequence numbers of the packets that arrived, so it reads as 1 1 0 1.
 8. `reading.py` marks the slots that delivered.
 
 Several stages use `columns/`, which knows what a column's name, an outcome and a time mean.
+`read_arrivals` runs the same stages on a file of traffic, with the two changes in `arrivals.py`.
 
 Logs follow no standard, so the stages rest on heuristics. Their thresholds are rules of thumb, and
 were not fitted to data. Where a log can be read in two ways, the reader raises `UnclearLogError`

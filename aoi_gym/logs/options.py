@@ -1,5 +1,6 @@
 """The options of `read_trace`, checked, and how a refusal recommends them."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -9,9 +10,17 @@ from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.text.words import as_truth, as_whole, comparable, field_name
 
+_ADVICE = re.compile(r"(If|For|To) .*, (also )?set ")  # a sentence that ends in a `setting`
+
 
 class UnclearLogError(AoIError):
     """A log that can be read in more than one way. The message names the option that chooses."""
+
+    @property
+    def problem(self) -> str:
+        """The message without its advice, for a caller that takes no options."""
+        sentences = str(self).split(". ")
+        return ". ".join(itertools.takewhile(lambda text: not _ADVICE.match(text), sentences))
 
 
 def setting(**options: object) -> str:

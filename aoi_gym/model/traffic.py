@@ -10,8 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from aoi_gym.logs.options import UnclearLogError
+from aoi_gym.logs.reading import read_arrivals
 from aoi_gym.model.channels.ages import gaps
-from aoi_gym.model.channels.from_logs import read_trace
 from aoi_gym.model.channels.markov import Channel, MarkovChannel
 from aoi_gym.model.channels.trace import Trace, as_entries, packed, unpacked
 from aoi_gym.model.kinds import Kind
@@ -62,10 +63,11 @@ class Traffic(Kind):
         Args:
             arrivals: for each slot, whether it has a new packet: booleans, 0 and 1, a string of
                 those digits, or the path of a file of them. A file of other numbers lists the
-                slots that have a packet, as `read_trace` reads sequence numbers.
+                slots that have a packet. Its loop then runs from the first of them, and leaves
+                the median gap after the last.
         """
         if is_path(arrivals):
-            arrivals = read_trace(arrivals).delivered
+            arrivals = _from_file(arrivals)
         entries = as_entries("arrivals", arrivals)
         if entries.mean() <= _RAREST:
             raise AoIError(
@@ -142,3 +144,14 @@ class Traffic(Kind):
         if self.kind != "recorded":
             return super().__str__()
         return f"recorded({len(self.arguments[0]):,} slots, {self.mean_rate:.1%} with a packet)"
+
+
+def _from_file(path: str | os.PathLike[str]) -> Bools:
+    try:
+        return read_arrivals(path)
+    except UnclearLogError as error:
+        raise AoIError(
+            f"{error.problem}. A file of traffic must have one column, under a name such as "
+            "arrivals, with 0 or 1 for each slot, or with the numbers of the slots that have a "
+            "packet, in order. For any other log, pass read_trace(path, ...).delivered"
+        ) from None

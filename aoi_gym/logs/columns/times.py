@@ -28,8 +28,9 @@ _MOST_DATES = 60_000  # a row keeps its date as an index of 16 bits
 _MAJORITY = 0.75
 _COLONS_IN_MAC_ADDRESS = 5
 
-# A plain number, whose unit is ignored: 12.5, 12,5 or 300 ms.
-_NUMBER = re.compile(r"([-+]?\d*+[.,]?\d*+(?<=[\d.])(?:e[-+]?\d\d?)?) ?(?:[mµun]?s)?")
+_SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}  # micro and mu
+# A number, perhaps with its unit: 12.5, 12,5 or 300 ms.
+_NUMBER = re.compile(r"([-+]?\d*+[.,]?\d*+(?<=[\d.])(?:e[-+]?\d\d?)?) ?([mµμun]?s)?")
 # A time of day: 9:05, 09:05:30.2, 9:05 pm or 09:05 +02:00.
 _CLOCK = re.compile(
     r"(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -50,7 +51,7 @@ ZONE = re.compile(r"\b(?!OCT|SAT|SEPT)[A-Z]{2,4}T\b(?![+-])")
 
 
 class Times:
-    """A column's times, kept as seconds and an index into its distinct dates."""
+    """A column's times, kept as numbers and an index into its distinct dates or units."""
 
     def __init__(self) -> None:
         self._seconds = array("d")
@@ -64,16 +65,21 @@ class Times:
         self._seconds.append(seconds)
 
     def readings(self) -> list[Floats]:
-        """Give the times in seconds, for each way to read the dates, the shortest span first."""
+        """Give the times in seconds, for each way to read the dates, the shortest span first.
+
+        Numbers that have at most one unit among them stay in that unit.
+        """
         seconds = np.frombuffer(self._seconds)
         dates = list(self._dates)[1:]
-        if not dates:
-            return [seconds]
+        indices = np.frombuffer(self._date_indices, np.uint16)
+        if all(date in _SECONDS_IN for date in dates):
+            if len(dates) <= 1:
+                return [seconds]
+            return [seconds * np.array([1.0, *(_SECONDS_IN[unit] for unit in dates)])[indices]]
         if dates == [_NO_DATE]:
             return [_unwrapped_at_midnight(seconds)]
         # Formats that put the dates equally far apart are one reading.
         distinct = {tuple(midnights - midnights[0]): midnights for midnights in _midnights(dates)}
-        indices = np.frombuffer(self._date_indices, np.uint16)
         by_span = sorted(distinct.values(), key=np.ptp)
         return [seconds + np.append(0, midnights)[indices] for midnights in by_span]
 
@@ -98,15 +104,15 @@ def _midnights(dates: list[str]) -> Iterator[Floats]:
 def parse_time(text: str) -> tuple[str, float]:
     """Split a cell into its date and its seconds: `31/01/2024 00:02` gives `31 01 2024` and 120.
 
-    A plain number or a time in ISO 8601 is all seconds, with an empty date. If the cell is no
-    time, the seconds are NaN.
+    A plain number or a time in ISO 8601 is all seconds, with an empty date. A unit takes the place
+    of the date, so `300 ms` gives `ms` and 300. If the cell is no time, the seconds are NaN.
     """
     text = text[:LONGEST_TIME].lower()
     if compact := _COMPACT.fullmatch(text):
         text = "t".join(compact.groups())
     if number := _NUMBER.fullmatch(text):
         with contextlib.suppress(ValueError):
-            return "", float(number[1].replace(",", "."))
+            return number[2] or "", float(number[1].replace(",", "."))
     with contextlib.suppress(ValueError, OverflowError):
         moment = datetime.fromisoformat(text.upper())
         return "", moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

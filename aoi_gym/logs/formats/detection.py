@@ -5,13 +5,14 @@ import itertools
 import re
 import statistics
 
-from aoi_gym.logs.formats.ping import is_ping
+from aoi_gym.logs.formats.ping import unix, windows
 from aoi_gym.logs.options import LogOptions
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.text.table_rows import is_comment
 from aoi_gym.support.text.words import as_truth, as_whole
 
 WORD = re.compile(r"[^\s,;]+")
+PING_COLUMNS = ("host", "delivered")
 
 _SAMPLE_LINES = 20
 _TOP_LINES = 3  # JSON and strings of bits must show within this many
@@ -31,7 +32,8 @@ _JSON_OBJECTS = re.compile(r'\[?\s*\{\s*"')
 class Format(enum.Enum):
     TABLE = enum.auto()  # rows and columns, as in CSV
     JSON = enum.auto()
-    PING = enum.auto()
+    UNIX_PING = enum.auto()
+    WINDOWS_PING = enum.auto()
     TEXT = enum.auto()  # any lines, which the option `pattern` searches
     SERIES = enum.auto()  # one column that runs across the page: `1101001` or `10 11 13 16`
 
@@ -43,28 +45,39 @@ def first_lines(text: str) -> list[str]:
     return list(itertools.islice(filled, _SAMPLE_LINES))
 
 
-def detect_format(lines: list[str], options: LogOptions, searches_whole_text: bool) -> Format:
-    """Tell the format from a log's `first_lines`, and refuse options that it has no use for.
+def detect_format(
+    start: str, options: LogOptions, searches_whole_text: bool, expects_series: bool
+) -> Format:
+    """Tell the format from a log's first block of text, and refuse options that it has no use for.
 
     `searches_whole_text` says that a pattern is sought in each whole record, and not in a column.
+    `expects_series` says that a single line of numbers is no row of a table, whatever its steps.
     """
+    lines = first_lines(start)
     if searches_whole_text:
         # A pattern can search any lines, so only what is plainly JSON is parsed as that.
         is_json = _JSON_OBJECTS.match("".join(lines[:_TOP_LINES]))
         found = Format.JSON if is_json else Format.TEXT
     elif _is_json(lines):
         found = Format.JSON
-    elif not options.pattern and is_ping(lines):
-        found = Format.PING
-    elif options.header is None and _is_series(lines, options):
+    elif not options.pattern and unix.is_output(lines):
+        found = Format.UNIX_PING
+    elif _has_options_for_ping(options) and windows.is_output(lines, start):
+        found = Format.WINDOWS_PING
+    elif options.header is None and _is_series(lines, options, expects_series):
         found = Format.SERIES
     else:
         found = Format.TABLE
-    if options.header is not None and found in (Format.JSON, Format.PING):
+    if options.header is not None and found in (Format.JSON, Format.UNIX_PING, Format.WINDOWS_PING):
         raise AoIError("header is for tables, but the log is none")
     if options.records and found is not Format.JSON:
         raise AoIError("records names a list in JSON, but the log is not JSON")
     return found
+
+
+def _has_options_for_ping(options: LogOptions) -> bool:
+    """Tell whether the options suit `ping`. Its replies on Windows can resemble rows of a table."""
+    return not options.pattern and set(options.columns) <= set(PING_COLUMNS)
 
 
 def _is_json(lines: list[str]) -> bool:
@@ -74,7 +87,7 @@ def _is_json(lines: list[str]) -> bool:
     return any(line.startswith('{"') for line in lines[:_TOP_LINES])
 
 
-def _is_series(lines: list[str], options: LogOptions) -> bool:
+def _is_series(lines: list[str], options: LogOptions, expects_series: bool) -> bool:
     """Tell whether the slots run across the page. A short line may be one row of a table."""
     names_other_columns = any(key != "1" for key in options.columns)
     if names_other_columns:
@@ -90,7 +103,7 @@ def _is_series(lines: list[str], options: LogOptions) -> bool:
     may_be_outcomes = len(words) == 1 or all(as_truth(word) is not None for word in words)
     if may_be_outcomes and not options.counter:
         return True
-    return len(words) == _SAMPLE_WORDS or _look_like_counts(words)
+    return expects_series or len(words) == _SAMPLE_WORDS or _look_like_counts(words)
 
 
 def _look_like_counts(words: list[str]) -> bool:

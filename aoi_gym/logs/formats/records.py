@@ -9,10 +9,11 @@ import warnings
 from collections.abc import Iterable, Iterator
 
 from aoi_gym.logs.columns.names import Cells, Record, is_usual_name
-from aoi_gym.logs.formats.detection import WORD, Format, detect_format, first_lines
+from aoi_gym.logs.formats.detection import PING_COLUMNS, WORD, Format, detect_format, first_lines
 from aoi_gym.logs.formats.json_entries import LONGEST_COLUMN_NAME, JsonEntries
 from aoi_gym.logs.formats.patterns import WHOLE_TEXT, PatternSearch, pattern_hint
-from aoi_gym.logs.formats.ping import runs_of
+from aoi_gym.logs.formats.ping import unix, windows
+from aoi_gym.logs.formats.ping.common import Run
 from aoi_gym.logs.options import LogOptions
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.limits import MAX_COLUMNS, MAX_DEPTH, MAX_LINE, MAX_TRACE_SLOTS, check_limit
@@ -43,7 +44,7 @@ class Log:
         pattern_hint: advice to add to a refusal, if the text seems to have a counter inside it.
     """
 
-    def __init__(self, blocks: Iterable[str], options: LogOptions) -> None:
+    def __init__(self, blocks: Iterable[str], options: LogOptions, expects_series: bool) -> None:
         self.names: dict[str, str] = {}
         self.counter = options.counter
         self.may_have_header = False
@@ -54,21 +55,24 @@ class Log:
         search = PatternSearch(options.pattern, options) if options.pattern else None
         searches_whole_text = search is not None and search.searched_key == WHOLE_TEXT
         head, blocks = peek(blocks, 1, len)
-        lines = first_lines("".join(head))
+        start = "".join(head)
+        lines = first_lines(start)
         if not lines and not searches_whole_text:
             size = len(next(blocks, ""))
             check_limit("the stretch of comments at the start", size, MAX_LINE, "bytes")
             raise AoIError("the file is empty")
 
-        found = detect_format(lines, options, searches_whole_text)
-        self.is_ping = found is Format.PING
+        found = detect_format(start, options, searches_whole_text, expects_series)
+        self.is_ping = found in (Format.UNIX_PING, Format.WINDOWS_PING)
         match found:
             case Format.TABLE:
                 self.records = self._from_table(lines_of(blocks))
             case Format.JSON:
                 self.records = self._from_json(blocks, searches_whole_text)
-            case Format.PING:
-                self.records = self._from_ping(lines_of(blocks))
+            case Format.UNIX_PING:
+                self.records = self._from_ping(unix.runs_of(lines_of(blocks)))
+            case Format.WINDOWS_PING:
+                self.records = self._from_ping(windows.runs_of(lines_of(blocks)))
             case Format.TEXT:
                 self.records = self._from_text(lines_of(blocks))
             case Format.SERIES:
@@ -153,10 +157,10 @@ class Log:
             cells = map(str.strip, split_line(text, table.separator)) if keys else ()
             yield line, dict(zip(keys, cells, strict=False)) | {WHOLE_TEXT: text}
 
-    def _from_ping(self, lines: Iterable[str]) -> Iterator[Record]:
+    def _from_ping(self, runs: Iterable[Run]) -> Iterator[Record]:
         """Make a record of each request, with the columns `host` and `delivered`."""
-        host, delivered = self._header_keys(["host", "delivered"])
-        for run in runs_of(lines):
+        host, delivered = self._header_keys(list(PING_COLUMNS))
+        for run in runs:
             loss = {host: run.host, delivered: "0"}
             delivery = {host: run.host, delivered: "1"}
             for has_reply in run.replies:

@@ -28,7 +28,7 @@ def guess_columns(
     sample: list[Cells], names: Mapping[str, str]
 ) -> tuple[str | None, tuple[Outcome, ...]]:
     """Give the key of the counter and the column of outcomes. One of the two may be missing."""
-    values = _filled_values(sample, names)
+    values = filled_values(sample, names)
     found = _candidates(values, names)
     outcomes = tuple(Outcome(key, means_lost=is_named(key, LOST)) for key in found.outcomes)
     if len(found.counters) == 1 and not outcomes:
@@ -44,7 +44,7 @@ def guess_columns(
     _refuse_choice(found, values, names)
 
 
-def _filled_values(sample: list[Cells], names: Mapping[str, str]) -> dict[str, list[str]]:
+def filled_values(sample: list[Cells], names: Mapping[str, str]) -> dict[str, list[str]]:
     """Collect the texts of each column that has any."""
     values: dict[str, list[str]] = {key: [] for key in names}
     for row in sample:
@@ -56,8 +56,8 @@ def _filled_values(sample: list[Cells], names: Mapping[str, str]) -> dict[str, l
 
 def _candidates(values: dict[str, list[str]], names: Mapping[str, str]) -> _Candidates:
     """Find the columns that may be read, by the first of four rules that applies."""
-    flags = [key for key, texts in values.items() if _is_flag(texts)]
-    numbers = [key for key, texts in values.items() if _has_whole_number(texts)]
+    flags = [key for key, texts in values.items() if is_flag(texts)]
+    numbers = [key for key, texts in values.items() if has_whole_number(texts)]
 
     # The name and the values both fit, as in `seq` above 10, 11, 13.
     counters = [key for key in numbers if is_named(key, COUNTER)]
@@ -87,11 +87,12 @@ def _candidates(values: dict[str, list[str]], names: Mapping[str, str]) -> _Cand
     return _Candidates(counters=[], outcomes=[])
 
 
-def _is_flag(texts: list[str]) -> bool:
+def is_flag(texts: list[str]) -> bool:
+    """Tell whether a column's texts are true or false, but for a few strays."""
     return sum(as_truth(text) is not None for text in texts) > _FLAG_SHARE * len(texts)
 
 
-def _has_whole_number(texts: list[str]) -> bool:
+def has_whole_number(texts: list[str]) -> bool:
     return any(as_whole(text) is not None for text in texts)
 
 

@@ -34,7 +34,7 @@ def take_sample(records: Iterator[Record]) -> tuple[list[Cells], Iterator[Record
 
 def plan_rows(log: Log, given: LogOptions, sample: list[Cells]) -> LinkRows:
     """Settle which columns to read, and give the empty store for them."""
-    options = _with_columns_to_read(dataclasses.replace(given, counter=log.counter), sample, log)
+    options = _with_columns_to_read(given, sample, log)
     _refuse_unused_options(options)
     one_link = _rows_of_busiest_link(sample, options.by)
     time_key = options.time

@@ -56,6 +56,8 @@ def slots_of(counts: Ints, lines: Ints, options: LogOptions, sessions: Ints | No
         checks.refuse("wrap", options.wrap, allowed)
     declared = _declared_restarts(lines, options, sessions)
     is_reversed = is_newest_first(np.diff(counts)[~declared], options.wrap)
+    if is_reversed:
+        _warn_of_unclear_order(counts, lines, options, declared)
     oldest_first = slice(None, None, -1 if is_reversed else 1)
     steps = _explained_steps(
         counts[oldest_first], lines[oldest_first], options, declared[oldest_first]
@@ -65,9 +67,7 @@ def slots_of(counts: Ints, lines: Ints, options: LogOptions, sessions: Ints | No
 
 def is_newest_first(sizes: Ints, wrap: int | None) -> bool:
     """Tell from the sizes of a counter's steps whether it runs backwards, by a weighted vote."""
-    if wrap:  # each step takes the shorter way round
-        half = (wrap - 1) // 2
-        sizes = (sizes + half) % wrap - half
+    sizes = _shorter_way_round(sizes, wrap)
     moves = np.abs(sizes[sizes != 0])
     if not len(moves):
         return False
@@ -75,6 +75,28 @@ def is_newest_first(sizes: Ints, wrap: int | None) -> bool:
     # direction. But a wrap or a restart must not outvote the rest, so a long step counts as 1.
     cap = np.where(np.abs(sizes) > REORDER_WINDOW, 1, _LARGEST_VOTE * np.median(moves))
     return bool(np.clip(sizes, -cap, cap).sum() < 0)
+
+
+def _shorter_way_round(sizes: Ints, wrap: int | None) -> Ints:
+    if not wrap:
+        return sizes
+    half = (wrap - 1) // 2
+    return (sizes + half) % wrap - half
+
+
+def _warn_of_unclear_order(counts: Ints, lines: Ints, options: LogOptions, declared: Bools) -> None:
+    """Warn of a counter such as `19 20 1 2`, which runs backwards only by the size of its falls."""
+    sizes = np.where(declared, 0, _shorter_way_round(np.diff(counts), options.wrap))
+    if np.count_nonzero(sizes < 0) > np.count_nonzero(sizes > 0):
+        return
+    steps = Steps(counts, lines, options, sizes, declared)
+    fall = int(sizes.argmin())
+    warnings.warn(
+        f"the log is read as newest first, though its counter rises at least as often as it falls. "
+        f"If the oldest is first, and it restarted where {steps.describe(fall)}, "
+        f"{setting(**steps.restart_option(fall))}",
+        stacklevel=1,
+    )
 
 
 def _declared_restarts(lines: Ints, options: LogOptions, sessions: Ints | None) -> Bools:

@@ -43,6 +43,7 @@ _REPLACED = {
     0x202F: " ",
     **{0xDC00 + byte: f"\ufffd{byte:x}" for byte in range(128, 256)},
 }
+UNKNOWN_BYTE = re.compile("\ufffd[89a-f][0-9a-f]")  # what such a byte reads as
 _TERMINAL_COLOUR = re.compile("\x1b\\[[0-9;]*m")
 _PADDING = "\0\x1a"  # a power cut leaves zeros in a log, and DOS ends a file with Ctrl-Z
 _PADDING_AFTER_LINE = re.compile(f"\n[{_PADDING}]+")

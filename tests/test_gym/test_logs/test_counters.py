@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -98,3 +100,12 @@ def test_the_step_after_a_late_packet_is_no_leap():
 def test_a_counter_that_skips_in_strides_gets_a_warning():
     with pytest.warns(UserWarning, match="multiples of 10"):
         slots(range(0, 500, 10))
+
+
+def test_a_counter_that_runs_backwards_only_by_one_fall_gets_a_warning():
+    with pytest.warns(UserWarning, match="newest first.* 20 in line 2 to 1 .*set restart to '3'"):
+        slots([19, 20, 1, 2])
+    with warnings.catch_warnings(action="error"):
+        assert slots([19, 20, 1, 2], restart=3) == [0, 1, 2, 3]
+        assert slots([20, 19, 2, 1]) == [19, 18, 1, 0]
+        assert slots([1, 0, 7, 6], wrap=8) == [3, 2, 1, 0]

@@ -97,3 +97,13 @@ def test_a_date_and_a_time_belong_together_so_an_outage_of_days_shows(read, head
 
 def test_a_named_time_orders_outcomes(read):
     assert read("zeit,ok\n90,0\n70,1\n40,1\n", time="zeit", delivered="ok") == "110"
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_times_in_several_units_are_in_seconds(read, way):
+    times = ["0", "100000µs", "300 ms", "900ms", "1s", "1,2 s"]
+    assert read(log(times[::way]), time="when", period=0.1) == "1101000001101"
+
+
+def test_times_in_one_unit_take_their_period_in_it(read):
+    assert read(log(["0", "100 ms", "300 ms"]), time="when", period=100) == "1101"
