@@ -49,6 +49,7 @@ STATUS = re.compile(
 )
 # What a receiver measures, and so what a lost packet leaves empty.
 MEASUREMENT = re.compile(r"(rtt|latency|delay|roundtrip|ping|rssi|snr|rx|recv|receive|arriv|ack).*")
+_ARRIVALS = re.compile("arrivals")  # the column of a file of traffic
 
 
 def is_named(key: str, *patterns: re.Pattern[str]) -> bool:
@@ -63,7 +64,7 @@ def is_named(key: str, *patterns: re.Pattern[str]) -> bool:
 
 def is_usual_name(name: str) -> bool:
     """Tell whether logs often have a column of this name, which helps to find a table's header."""
-    return is_named(field_name(name), ORDER, COUNTER, DELIVERED, LOST)
+    return is_named(field_name(name), ORDER, COUNTER, DELIVERED, LOST, _ARRIVALS)
 
 
 def values_in(cells: Cells, key: str) -> list[str]:

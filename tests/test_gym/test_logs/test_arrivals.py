@@ -19,7 +19,9 @@ def column(*cells):
     return "".join(f"{cell}\n" for cell in cells)
 
 
-@pytest.mark.parametrize("header", [[], ["arrivals"], ["packet"], ["Ankünfte"]])
+@pytest.mark.parametrize(
+    "header", [[], ["arrivals"], ["packet"], ["Ankünfte"], ["Day one", "arrivals"]]
+)
 def test_a_column_of_0_and_1_is_the_whole_loop_under_any_name(arrivals, header):
     assert arrivals(column(*header, *"0100001000010")) == "0100001000010"
 
