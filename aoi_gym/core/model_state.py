@@ -115,13 +115,19 @@ def penalty_between(curves: Curves, n: int, low: float, high: float) -> Any:
 @functools.lru_cache(maxsize=8)
 def curves_of(scenario: Scenario) -> Curves:
     groups = scales.by_penalty(scenario)
-    sources, tables, used = np.zeros(scenario.num_sources, CURVE), [], 0
+    # The table of a deadline is the end of any longer one's, so only the longest is kept.
+    deadlines = [penalty.curve.table for penalty in groups if penalty.kind == "deadline"]
+    longest_deadline = max(deadlines, key=len, default=np.zeros(0))
+    tables, used = [longest_deadline], len(longest_deadline)
+    sources = np.zeros(scenario.num_sources, CURVE)
     for penalty, own in groups.items():
         table, *tail = penalty.curve
-        sources[own] = (used, len(table) - 1, 0.0, *tail, penalty.known_ages)
-        tables.append(table)
-        used += len(table)
-        check_memory(f"{len(groups):,} different penalties", 32 * used)
+        if penalty.kind == "deadline":
+            start = len(longest_deadline) - len(table)
+        else:
+            start, used = used, used + len(table)
+            tables.append(table)
+        sources[own] = (start, len(table) - 1, 0.0, *tail, penalty.known_ages)
     sources["weight"] = scenario.weights
     return Curves(
         sources, np.concatenate(tables), np.concatenate([np.cumsum(table) for table in tables])
@@ -153,18 +159,23 @@ def allocate_arrivals(scenario: Scenario, told: Scenario, lanes: int) -> Arrival
 @functools.lru_cache(maxsize=8)
 def _processes(scenario: Scenario, told: Scenario) -> tuple[Array, Bools]:
     processes = np.zeros((2, scenario.num_sources), PROCESS)
-    patterns, starts, used = [np.zeros(0, np.bool_)], {}, 0
+    # A period is a packet and then none, so all periods share the start of the longest's pattern.
+    kinds = {*(scenario.traffic or ()), *(told.traffic or ())}
+    periods = [traffic.arguments[0] for traffic in kinds if traffic and traffic.kind == "periodic"]
+    longest_period = np.arange(max(periods, default=0)) == 0
+    patterns, spans, used = [longest_period], {}, len(longest_period)
     for own, network in zip(processes, (scenario, told), strict=True):
         own["chance"], own["switch"] = network.arrival_prob, (1, 0)
         for process, traffic in zip(own, network.traffic or (), strict=False):
             if traffic and traffic.kind == "on_off":
                 on, off, process["chance"] = traffic.arguments
                 process["switch"] = 1 / off, 1 / on
+            elif traffic and traffic.kind == "periodic":
+                process["start"], process["length"] = 0, traffic.arguments[0]
             elif traffic:
-                if traffic not in starts and (pattern := traffic.pattern) is not None:
-                    starts[traffic], used = (used, len(pattern)), used + len(pattern)
+                if traffic not in spans and (pattern := traffic.pattern) is not None:
+                    spans[traffic], used = (used, len(pattern)), used + len(pattern)
                     patterns.append(pattern)
-                    check_memory("the periodic and recorded traffic", 2 * used)
-                process["start"], process["length"] = starts[traffic]
-                process["recorded"] = traffic.kind == "recorded"
+                process["start"], process["length"] = spans[traffic]
+                process["recorded"] = True
     return processes, np.concatenate(patterns)

@@ -24,6 +24,7 @@ from aoi_gym.model.scales import randomized_rates
 from aoi_gym.model.scenario import (
     FIELDS,
     PER_SOURCE_FIELDS,
+    changed_quietly,
     lost_if_silent,
     other_models,
     refuse_fields,
@@ -41,6 +42,7 @@ __all__ = [
     "Channel",
     "ScenarioLike",
     "assumed_changes",
+    "changed_quietly",
     "check_described",
     "field_name",
     "kept_unknown",

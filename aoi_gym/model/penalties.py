@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -22,6 +22,7 @@ from aoi_gym.support.types import Floats
 _TABLE_AGES = 16_384
 _SHOWN_VALUES = 6  # a table of values is cut off after these when it is printed
 _STEEPEST_POWER = 16
+_NEGLIGIBLE_TERM = 1e-17  # as a share of a sum, which rounding then leaves unchanged
 
 
 class Curve(NamedTuple):
@@ -160,7 +161,7 @@ class Penalty(Kind):
         if self.kind == "power":
             return Curve(_table(ages**first, cut=False), 0.0, _TABLE_AGES**first, first)
         if self.kind == "deadline":
-            return Curve(_table(np.arange(1, first + 2) > first), 1.0)
+            return Curve(_longest_deadline()[MAX_STAY - first :], 1.0)
         if self.kind == "exponential":
             table = _table(first ** ages[: math.ceil(math.log(MAX_PENALTY, first))])
             return Curve(table, 0.0, table[-1], 0.0, first)
@@ -168,6 +169,26 @@ class Penalty(Kind):
             return _estimation_error(*map(np.atleast_2d, self.arguments))
         rise = (first[-1] - first[-2]) * len(first)
         return Curve(_table(first, cut=False), first[-1] - rise, rise, 1.0)
+
+    @cached_property
+    def own_entries(self) -> int:
+        """About how many entries its table takes, found without making it. Deadlines share one."""
+        first = self.arguments[0]
+        if self.kind == "deadline":
+            return 0
+        if self.kind == "power":
+            return _TABLE_AGES
+        if self.kind == "exponential":
+            return min(math.ceil(math.log(MAX_PENALTY, first)), _TABLE_AGES)
+        if self.kind == "estimation":
+            return _estimation_ages(np.atleast_2d(first))
+        return len(first)
+
+    @property
+    def first_rise(self) -> int:
+        """The lowest age at which it is higher than at the age 1."""
+        table = self.curve.table
+        return int(np.searchsorted(table, table[1], side="right"))
 
     @property
     def growth(self) -> float:
@@ -205,6 +226,15 @@ class Penalty(Kind):
 
 
 AGE = Penalty._made("values", (1.0, 2.0))  # what a source without a penalty costs
+
+
+@cache
+def _longest_deadline() -> Floats:
+    """The table of the longest deadline. That of any other is its end, and takes no memory."""
+    table = np.zeros(MAX_STAY + 2)
+    table[-1] = 1.0
+    table.flags.writeable = False
+    return table
 
 
 def _table(values: ArrayLike, cut: bool = True) -> Floats:
@@ -251,12 +281,23 @@ def _matrix(name: str, value: Any) -> Floats:
     return matrix
 
 
+def _estimation_ages(moves: Floats) -> int:
+    """About where `_estimation_error` stops. Its terms go with the spectral radius squared."""
+    radius = float(np.abs(np.linalg.eigvals(moves)).max())
+    if radius == 0:
+        return len(moves)
+    if radius == 1:
+        return _TABLE_AGES
+    last_term = MAX_PENALTY if radius > 1 else _NEGLIGIBLE_TERM
+    return min(math.ceil(math.log(last_term, radius) / 2), _TABLE_AGES)
+
+
 def _estimation_error(moves: Floats, noise: Floats) -> Curve:
     """The tail is exact for one state. For more, it goes on as the table's second half did."""
     terms, total = list[float](), 0.0
     while len(terms) < _TABLE_AGES and total < MAX_PENALTY:
         terms.append(max(float(np.trace(noise)), 0.0))
-        if terms[-1] <= 1e-17 * total:
+        if terms[-1] <= _NEGLIGIBLE_TERM * total:
             return Curve(_table(np.cumsum(terms)), total)
         total, noise = total + terms[-1], moves @ noise @ moves.T
     table, half = _table(np.cumsum(terms)), len(terms) // 2

@@ -90,10 +90,8 @@ def penalty_slopes(scenario: Scenario) -> Floats:
     cycles = delivery_interval(scenario) + 1 / fresh_chance(scenario)
     slopes = np.empty(len(cycles))
     for penalty, sources in by_penalty(scenario).items():
-        by_age = penalty.curve.table
-        at_age_one = by_age[1]
-        first_rise = np.argmax(by_age > at_age_one)
-        ages = np.maximum(cycles[sources], first_rise)
+        at_age_one = penalty.curve.table[1]
+        ages = np.maximum(cycles[sources], penalty.first_rise)
         slopes[sources] = (penalty(ages) - at_age_one) / (ages - 1)
     return slopes
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -25,6 +25,7 @@ from aoi_gym.model.fields.kinds import (
     PenaltyLike,
     TrafficLike,
     check_aligned,
+    check_tables,
     parse_kinds,
     recording_lengths,
     with_kinds,
@@ -33,7 +34,7 @@ from aoi_gym.model.penalties import AGE, Penalty
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
-from aoi_gym.support.errors import NotApplicableError
+from aoi_gym.support.errors import NotApplicableError, warn_caller
 from aoi_gym.support.limits import MAX_PER_SLOT
 from aoi_gym.support.types import Array, Bools, Floats
 
@@ -51,6 +52,7 @@ _LISTS = (*PER_SOURCE_FIELDS, "channel", "penalty", "traffic")
 _MEANS = {"channel": "channel_error", "traffic": "arrival_prob"}
 
 _DEFAULT_ERROR, _DEFAULT_ARRIVALS = 0.2, 0.5
+_PAPER_WEIGHTS = per_source.normalise(per_source.DEFAULT_WEIGHTS)
 _SMALLEST = 1e-6  # keeps every age and scale far inside floating-point range
 
 
@@ -70,7 +72,8 @@ class Scenario:
     """A downlink as in Section II of arXiv:2512.02332. Frozen, validated and hashable.
 
     Per-source fields take one number for all sources or one per source, and read back as tuples.
-    Any list sets N. Without `weights`, 12 sources get the paper's, and others equal ones.
+    Any list sets N. Without `weights` and `num_sources`, 12 sources get the paper's weights.
+    Otherwise the weights are equal by default.
 
     Args:
         weights: α, each source's priority; normalised to sum to 1.
@@ -83,7 +86,7 @@ class Scenario:
             Infinity means no feedback for that source.
         feedback: "ack_nack", "ack" or "none".
         max_rate: ρ, the cap on the long-run transmissions per slot, up to `max_per_slot`.
-        num_sources: N. Without `weights`, it gives equal weights.
+        num_sources: N. Without `weights`, it gives equal weights, even for 12.
         channel: a `GilbertElliott`, `MarkovChannel` or `Trace`, for all sources or one each. In a
             list, a number is an independent loss chance, and None leaves it to `channel_error`.
             An `UnknownChannel` is for what a policy is told.
@@ -144,6 +147,7 @@ class Scenario:
             traffic,
         )
         count = per_source.count_sources(dict(zip(_LISTS, lists, strict=True)), num_sources)
+        drops_default = weights is None and _only_restates_twelve(num_sources, lists)
         if weights is None:
             weights = per_source.DEFAULT_WEIGHTS if num_sources is None and count == 12 else 1.0
         given: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
@@ -182,8 +186,11 @@ class Scenario:
         values |= {"max_per_slot": most, "max_rate": checks.as_float(max_rate)}
         recordings = recording_lengths(values["channel"], values["traffic"])
         values["aligned"] = check_aligned(aligned, recordings)
+        check_tables(values["penalty"], values["traffic"])
         for name, value in values.items():
             object.__setattr__(self, name, value)
+        if drops_default:
+            _warn_once_of_equal_weights()
 
     @property
     def num_sources(self) -> int:
@@ -231,35 +238,20 @@ class Scenario:
         """A copy with some fields changed. `channel=None` keeps only the channels' mean losses.
 
         Likewise, `traffic=None` keeps only the mean rates. A change of N without new `weights`
-        gives equal weights. `aligned` ends with the last recording.
+        gives equal weights, and so does `num_sources=12` in place of the paper's. `aligned` ends
+        with the last recording.
         """
-        fields, changes = self._compact(), with_kinds(changes)
-        for name in _MEANS.keys() & changes.keys():
-            new, means = changes[name], per_source.MeanErrors(getattr(self, _MEANS[name]))
-            if name == "traffic":
-                new = changes[name] = parse_kinds(name, new)
-            keeps_some = any(c is None for c in new) if checks.is_sequence(new) else new is None
-            fields[_MEANS[name]] = per_source.one_or_all(means) if keeps_some else None
-        if self.channel is None and "channel" not in changes and changes.keys() & CHANNEL_FIELDS:
-            fields["channel_error"] = None
-        lists = {name: changes.get(name) for name in _LISTS}
-        stated = changes.get("num_sources")
-        resized = stated is not None or any(map(checks.is_sequence, lists.values()))
-        count = per_source.count_sources(lists, stated) if resized else self.num_sources
-        is_default = self.weights == per_source.normalise(per_source.DEFAULT_WEIGHTS)
-        if "weights" not in changes and (count != self.num_sources or (is_default and stated)):
-            fields["weights"] = 1.0
-        fields |= changes | {"num_sources": count}
-        if self.aligned and "aligned" not in changes:
-            loose = Scenario(**{name: value for name, value in fields.items() if name != "aligned"})
-            fields["aligned"] = bool(recording_lengths(loose.channel, loose.traffic))
-        changed = Scenario(**fields)
-        lost_weights = "weights" not in changes and count != self.num_sources
-        if lost_weights and not is_default and len(set(self.weights)) > 1:
-            warnings.warn(
+        changed = changed_quietly(self, changes)
+        if "weights" in changes or len(set(self.weights)) == 1:
+            return changed
+        if self.weights == _PAPER_WEIGHTS:
+            if _only_restates_twelve(changes.get("num_sources"), changes.values()):
+                _warn_once_of_equal_weights()
+        elif changed.num_sources != self.num_sources:
+            warn_caller(
                 f"the scenario's {self.num_sources} weights do not fit "
-                f"{counted(count, 'source')}, so equal ones are used; pass weights to choose",
-                stacklevel=2,
+                f"{counted(changed.num_sources, 'source')}, so equal ones are used; "
+                "pass weights to choose"
             )
         return changed
 
@@ -295,6 +287,49 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self._compact().items())})"
+
+
+def changed_quietly(scenario: Scenario, given: Mapping[str, object]) -> Scenario:
+    """`Scenario.replace` with no warning about weights, for changes that are not the user's."""
+    fields, changes = scenario._compact(), with_kinds(given)
+    for name in _MEANS.keys() & changes.keys():
+        new, means = changes[name], per_source.MeanErrors(getattr(scenario, _MEANS[name]))
+        if name == "traffic":
+            new = changes[name] = parse_kinds(name, new)
+        keeps_some = any(c is None for c in new) if checks.is_sequence(new) else new is None
+        fields[_MEANS[name]] = per_source.one_or_all(means) if keeps_some else None
+    if scenario.channel is None and "channel" not in changes and changes.keys() & CHANNEL_FIELDS:
+        fields["channel_error"] = None
+    lists = {name: changes.get(name) for name in _LISTS}
+    stated = changes.get("num_sources")
+    resized = stated is not None or any(map(checks.is_sequence, lists.values()))
+    count = per_source.count_sources(lists, stated) if resized else scenario.num_sources
+    is_default = scenario.weights == _PAPER_WEIGHTS
+    if "weights" not in changes and (count != scenario.num_sources or (is_default and stated)):
+        fields["weights"] = 1.0
+    fields |= changes | {"num_sources": count}
+    if scenario.aligned and "aligned" not in changes:
+        loose = Scenario(**{name: value for name, value in fields.items() if name != "aligned"})
+        fields["aligned"] = bool(recording_lengths(loose.channel, loose.traffic))
+    return Scenario(**fields)
+
+
+def _only_restates_twelve(num_sources: object, other_values: Iterable[object]) -> bool:
+    """Whether N is set to what it is by default, which looks as if it changed nothing.
+
+    Someone who also lists a value for each source describes a network of their own.
+    """
+    is_twelve = checks.as_float(num_sources) == len(_PAPER_WEIGHTS)
+    return is_twelve and not any(map(checks.is_sequence, other_values))
+
+
+@functools.cache
+def _warn_once_of_equal_weights() -> None:
+    """Once in a process, since one command may read its scenario many times."""
+    warn_caller(
+        "num_sources=12 makes the weights equal, while the default 12 sources weigh 1, 4, 7 and "
+        "10; leave num_sources out to keep those, or set weights=1 to choose equal ones"
+    )
 
 
 def other_models(scenario: Scenario) -> list[str]:

@@ -3,11 +3,19 @@
 from aoi_gym.core.access_point.ranking import NOBODY, Ranking, offer, places, put, served
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule
 from aoi_gym.core.simd.argmax import largest_gap
-from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_of
+from aoi_gym.policies.matching import (
+    LOST_NORMALISATION,
+    check_fit,
+    env_for,
+    options_of,
+    scenario_of,
+    was_normalised,
+)
 from aoi_gym.policies.price_queue import with_price_queue
 from aoi_gym.policies.protocols import Policy
 
 __all__ = [
+    "LOST_NORMALISATION",
     "NOBODY",
     "NOT_WHOLE",
     "Policy",
@@ -22,5 +30,6 @@ __all__ = [
     "put",
     "scenario_of",
     "served",
+    "was_normalised",
     "with_price_queue",
 ]

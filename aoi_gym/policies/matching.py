@@ -10,6 +10,7 @@ from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.spaces.actions import action_space
+from aoi_gym.spaces.decoding import Decoder
 from aoi_gym.spaces.observations import (
     LARGEST,
     LAYOUT_OPTIONS,
@@ -21,7 +22,15 @@ from aoi_gym.spaces.observations import (
 from aoi_gym.spaces.options import Options, configure
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
-from aoi_gym.support.errors import AoIError, NotApplicableError
+from aoi_gym.support.compiling.fingerprint import belongs
+from aoi_gym.support.errors import AoIError, NotApplicableError, warn_caller
+
+LOST_NORMALISATION = (
+    "the model was trained behind VecNormalize, whose statistics are not in its zip: "
+    "call model.set_env(VecNormalize.load(FILE, envs)) first"
+)
+_MODEL_PACKAGES = ("stable_baselines3", "sb3_contrib")
+_ROUNDING = 1e-3  # by which a true observation, in single precision, may be below its lower bound
 
 
 def env_for(
@@ -44,7 +53,50 @@ def env_for(
         unlabelled = layout is None and _is_an_envs(space) and options.observation == "scaled"
         if options.curriculum or (unlabelled and space != observation_space(network, options)):
             raise AoIError("this model does not say which scenario it is for: pass `scenario`")
+    _check_normalisation(policy)
     return network, options
+
+
+def was_normalised(model: Any) -> bool:
+    """Whether a `VecNormalize` scaled what a Stable-Baselines3 model last saw in training.
+
+    The model keeps `_last_original_obs` only behind that wrapper, which may have scaled the rewards
+    alone. So the test is whether the env could have given the model's `_last_obs`.
+    """
+    seen = getattr(model, "_last_obs", None)
+    if seen is None or getattr(model, "_last_original_obs", None) is None:
+        return False
+    space = model.observation_space
+    if isinstance(seen, dict):
+        return any((part < space[name].low - _ROUNDING).any() for name, part in seen.items())
+    if (layout := layout_of(space)) and layout.scenario:
+        try:
+            Decoder(layout.scenario, layout.options.queue_weight)(seen)
+        except AoIError:
+            return True
+    return bool((seen < space.low - _ROUNDING).any())
+
+
+def _check_normalisation(model: Any) -> None:
+    """Refuse a model that has lost its `VecNormalize`, and warn where that cannot be told."""
+    if getattr(model, "_last_original_obs", None) is None:
+        return
+    if not belongs(getattr(model.predict, "__module__", None), _MODEL_PACKAGES):
+        return  # a `predict` of the user's own may scale the observations itself
+    has_new_env = model._last_obs is None  # `set_env` clears it, and so does `load` with an env
+    if (normalizer := model.get_vec_normalize_env()) is not None:
+        statistics = getattr(normalizer, "obs_rms", {})
+        parts = statistics.values() if isinstance(statistics, dict) else [statistics]
+        if has_new_env and any(part.count < 1 for part in parts):  # it has seen nothing
+            raise NotApplicableError(LOST_NORMALISATION)
+    elif was_normalised(model):
+        raise NotApplicableError(LOST_NORMALISATION)
+    elif has_new_env:
+        warn_caller(
+            "the model was trained behind VecNormalize, and its env now has none. If that scaled "
+            "the observations, the figures are wrong: call "
+            "model.set_env(VecNormalize.load(FILE, envs)) first"
+        )
 
 
 def scenario_of(policy: Policy) -> Scenario | None:

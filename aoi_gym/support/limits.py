@@ -21,6 +21,8 @@ MAX_LINE = 2**20  # characters, also of a row or a JSON record that takes severa
 MAX_COLUMNS = 50_000
 MAX_DEPTH = 100  # of lists and tables inside each other
 MAX_MEMORY_BYTES = 4 * 2**30
+# For each entry of a table by age: room for four floats, since tables are copied and summed.
+TABLE_ENTRY_BYTES = 32
 MAX_RUNS = 100_000
 MAX_SWEEP_RESULTS = 100_000
 
@@ -30,9 +32,9 @@ def check_limit(what: str, size: float, limit: int, unit: str) -> None:
         raise AoIError(f"{what} is over the limit of {limit:,} {unit}")
 
 
-def check_memory(what: str, needed: float) -> None:
+def check_memory(what: str, needed: float, error: type[AoIError] = AoIError) -> None:
     if needed > MAX_MEMORY_BYTES:
-        raise AoIError(
+        raise error(
             f"{what} would take about {needed / 2**30:,.1f} GiB, "
             f"but the limit is {MAX_MEMORY_BYTES // 2**30} GiB"
         )

@@ -20,7 +20,7 @@ from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.pricing import Steps
-from aoi_gym.theory.whittle import table_ages, whittle_price
+from aoi_gym.theory.whittle import check_table_sizes, table_ages, whittle_price
 
 _MOST_KINDS = 500
 _MOST_WORK = 4e8  # multiplications in one pass over all distinct sources
@@ -62,6 +62,7 @@ def revealed_bound(scenario: Scenario, report: Report | None = None) -> tuple[fl
         raise NotApplicableError(
             f"the price relaxation takes up to {_MOST_KINDS} different sources"
         )
+    check_table_sizes([source.ages for source in counts])
     solvers = {source: _Solver(source, _MOST_WORK / len(counts)) for source in counts}
     usual, done = whittle_price(scenario), Steps(report, _PRICES * len(counts))
 

@@ -8,6 +8,7 @@ transmission. It should send from some age on. The index W(h) is the price at wh
 
 import functools
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from aoi_gym.model.penalties import AGE, Penalty
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support import checks
 from aoi_gym.support.errors import NotApplicableError
-from aoi_gym.support.limits import MAX_STAY
+from aoi_gym.support.limits import MAX_STAY, TABLE_ENTRY_BYTES, check_memory
 from aoi_gym.support.types import Floats
 
 _NEGLIGIBLE = 1e-13
@@ -50,12 +51,28 @@ def penalty_at_delivery(penalty: Penalty, error: float, ages: int, retry: int = 
     return result
 
 
+def check_table_sizes(ages: Collection[int]) -> None:
+    """Refuse tables that reach to these ages, if they would not fit together."""
+    what = f"the tables of {len(ages):,} different sources, with up to {max(ages):,} ages each,"
+    check_memory(what, TABLE_ENTRY_BYTES * sum(ages), NotApplicableError)
+
+
 def table_ages(scenario: Scenario) -> list[int]:
-    """For each source, an age well past those at which any sensible price would have it send."""
+    """For each source, an age well past those at which any sensible price would have it send.
+
+    Raises:
+        NotApplicableError: a table for each different penalty, loss and length would not fit.
+    """
+    ages = _last_ages(scenario)
+    tables = set(zip(scenario.penalties(), scenario.channel_error, ages, strict=True))
+    check_table_sizes([last for _, _, last in tables])
+    return ages
+
+
+def _last_ages(scenario: Scenario) -> list[int]:
     in_turn = scenario.num_sources / scenario.max_rate / (1 - scenario.arrays().channel_error)
     usual = np.maximum(scales.delivery_interval(scenario), in_turn) + scales.longest_wait(scenario)
-    rises = {f: int(np.argmax(f.curve.table > f(1))) for f in scales.by_penalty(scenario)}
-    wanted = np.maximum(8 * usual + 64, [2 * rises[f] for f in scenario.penalties()])
+    wanted = np.maximum(8 * usual + 64, [2 * f.first_rise for f in scenario.penalties()])
     return [min(1 << math.ceil(math.log2(ages)), 2 * MAX_STAY) for ages in wanted]
 
 
@@ -63,13 +80,14 @@ def table_ages(scenario: Scenario) -> list[int]:
 def whittle_price(scenario: Scenario) -> float:
     """The price at which sources that send from their index on would just spend the budget."""
     kinds = list(
-        zip(scenario.penalties(), scenario.channel_error, table_ages(scenario), strict=True)
+        zip(scenario.penalties(), scenario.channel_error, _last_ages(scenario), strict=True)
     )
     groups: dict[tuple[Penalty, float, int], list[float]] = {}
     for (penalty, error, ages), weight in zip(kinds, scenario.weights, strict=True):
         groups.setdefault((penalty, round(error, 2) if error < 0.9 else error, ages), []).append(
             weight
         )
+    check_table_sizes([ages for _, _, ages in groups])
     usual = scales.penalty_per_age(scenario) * scales.fluid_price(scenario)
     prices = usual * np.geomspace(1e-9, 1e6, 15 * _PRICE_STEPS)
     rates = np.zeros(len(prices))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import warnings
 import zipfile
 from importlib import import_module
@@ -9,7 +10,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn, cast
 
-import numpy as np
 import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -21,27 +21,29 @@ from aoi_agents.sb3.seeding import drawing_from
 from aoi_agents.settings import check_trained_for
 from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import kept_unknown, refuse_fields
-from aoi_gym.policies import check_fit, options_of, scenario_of
-from aoi_gym.spaces import Decoder, Options, layout_of, observation_space
+from aoi_gym.policies import LOST_NORMALISATION, check_fit, options_of, scenario_of, was_normalised
+from aoi_gym.spaces import Options, layout_of, observation_space
 
 
 class _Algorithm(NamedTuple):
-    mark: str  # a field or a module that its zips name
     package: str
     name: str
+    marks: tuple[str, ...]  # fields of its zips, or modules that its policies' classes come from
 
 
-# A zip does not name its algorithm. The first of these whose mark is in its data has saved it.
+# A zip does not name its algorithm. The first of these whose marks are all in it has saved it.
 _ALGORITHMS = (
-    _Algorithm("sb3_contrib.common.maskable", "sb3_contrib", "MaskablePPO"),
-    _Algorithm("sb3_contrib.common.recurrent", "sb3_contrib", "RecurrentPPO"),
-    _Algorithm("sb3_contrib.qrdqn", "sb3_contrib", "QRDQN"),
-    _Algorithm("cg_max_steps", "sb3_contrib", "TRPO"),
-    _Algorithm("exploration_fraction", "stable_baselines3", "DQN"),
-    _Algorithm("target_entropy", "stable_baselines3", "SAC"),
-    _Algorithm("target_policy_noise", "stable_baselines3", "TD3"),
-    _Algorithm("clip_range", "stable_baselines3", "PPO"),
-    _Algorithm("vf_coef", "stable_baselines3", "A2C"),
+    _Algorithm("sb3_contrib", "MaskablePPO", ("sb3_contrib.common.maskable",)),
+    _Algorithm("sb3_contrib", "RecurrentPPO", ("sb3_contrib.common.recurrent",)),
+    _Algorithm("sb3_contrib", "QRDQN", ("sb3_contrib.qrdqn",)),
+    _Algorithm("sb3_contrib", "TRPO", ("cg_max_steps",)),
+    _Algorithm("sb3_contrib", "TQC", ("top_quantiles_to_drop_per_net",)),
+    _Algorithm("sb3_contrib", "CrossQ", ("target_entropy", "policy_delay")),
+    _Algorithm("stable_baselines3", "DQN", ("exploration_fraction",)),
+    _Algorithm("stable_baselines3", "SAC", ("target_entropy",)),
+    _Algorithm("stable_baselines3", "TD3", ("target_policy_noise",)),
+    _Algorithm("stable_baselines3", "PPO", ("clip_range",)),
+    _Algorithm("stable_baselines3", "A2C", ("vf_coef",)),
 )
 
 
@@ -49,10 +51,7 @@ class _LostNormalisation:
     """Stands where a model's `VecNormalize` was, until `set_env` gives it one again."""
 
     def normalize_obs(self, observation: object) -> NoReturn:
-        raise NotApplicableError(
-            "the model was trained behind VecNormalize, whose statistics are not in its zip: "
-            "call model.set_env(VecNormalize.load(FILE, envs)) first"
-        )
+        raise NotApplicableError(LOST_NORMALISATION)
 
 
 def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
@@ -73,7 +72,7 @@ def load_zip(path: Path, scenario: Scenario | None) -> BaseAlgorithm:
     layout = layout_of(model.observation_space)
     if scenario is not None and not (layout and layout.scenario):
         model.scenario = scenario
-    if _was_normalised(saved):
+    if was_normalised(saved):
         model._vec_normalize_env = _LostNormalisation()
     return cast(BaseAlgorithm, model)
 
@@ -83,35 +82,44 @@ def _read(path: Path) -> tuple[Any, dict[str, object]]:
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
-        marks = " ".join([*data, data["policy_class"]["__module__"]])
-        _, package, name = next(each for each in _ALGORITHMS if each.mark in marks)
+            python = _saving_python(archive)
+        names = [*data, data["policy_class"]["__module__"]]
         if missing := set(FOR_PLAY) - set(data):
             raise KeyError(missing)
-    except (zipfile.BadZipFile, KeyError, TypeError, ValueError, StopIteration):
-        known = ", ".join(each.name for each in _ALGORITHMS)
-        raise AoIError(f"{path} is not a saved Stable-Baselines3 model of {known}") from None
-    try:
-        algorithm = getattr(import_module(package), name)
-    except ImportError:
-        raise AoIError(
-            f"{path} holds a {name} model, which needs `pip install {package}`"
-        ) from None
-    return algorithm, read_fields(path, data)
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
+        raise _not_a_model(path) from None
+    _algorithm(path, names)  # so that a missing package is named before a field fails for it
+    fields = read_fields(path, data, python)
+    # A policy of the user's own shows its algorithm only by the classes that it derives from.
+    names += [base.__module__ for base in getattr(fields["policy_class"], "__mro__", ())]
+    return _algorithm(path, names), fields
 
 
-def _was_normalised(saved: SimpleNamespace) -> bool:
-    """Whether a `VecNormalize` scaled the observations. It may have scaled the rewards alone."""
-    seen, layout = saved._last_obs, layout_of(saved.observation_space)
-    if saved._last_original_obs is None or seen is None:
-        return False
-    if isinstance(seen, dict):
-        return any(np.min(part) < 0 for part in seen.values())
-    if layout and layout.scenario:
-        try:
-            Decoder(layout.scenario, layout.options.queue_weight)(seen)
-        except AoIError:
-            return True
-    return bool((seen < saved.observation_space.low - 1e-3).any())
+def _saving_python(archive: zipfile.ZipFile) -> str | None:
+    """The version of the Python that saved it, such as "3.11", if the zip says."""
+    if "system_info.txt" not in archive.namelist():
+        return None
+    found = re.search(rb"Python: (\d+\.\d+)", archive.read("system_info.txt"))
+    return found[1].decode() if found else None
+
+
+def _algorithm(path: Path, names: list[str]) -> Any:
+    """The class of the algorithm whose marks are among these names of fields and modules."""
+    text = " ".join(names)
+    for package, name, marks in _ALGORITHMS:
+        if all(mark in text for mark in marks):
+            try:
+                return getattr(import_module(package), name)
+            except (ImportError, AttributeError):
+                raise AoIError(
+                    f"{path} holds a {name} model, which needs `pip install {package}`"
+                ) from None
+    raise _not_a_model(path)
+
+
+def _not_a_model(path: Path) -> AoIError:
+    known = ", ".join(each.name for each in _ALGORITHMS)
+    return AoIError(f"{path} is not a saved Stable-Baselines3 model of {known}")
 
 
 def _is_scorer(saved: SimpleNamespace) -> bool:

@@ -11,6 +11,7 @@ from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
+from aoi_gym.support.limits import TABLE_ENTRY_BYTES, check_memory
 from aoi_gym.support.text.words import as_number
 
 PenaltyLike: TypeAlias = Penalty | Mapping[str, Any] | str | None
@@ -49,6 +50,21 @@ def with_kinds(changes: Mapping[str, Any]) -> dict[str, Any]:
         is_list = checks.is_sequence(value)
         whole[field] = [{kind: item} for item in value] if is_list else {kind: value}
     return whole
+
+
+def check_tables(
+    penalty: Sequence[Penalty | None] | None, traffic: Sequence[Traffic | None] | None
+) -> None:
+    """Refuse penalties or traffic whose tables would not fit, before any of them is made."""
+    penalties = {each for each in penalty or () if each}
+    entries = sum(each.own_entries for each in penalties)
+    check_memory(
+        f"the tables of {len(penalties):,} different values of penalty", TABLE_ENTRY_BYTES * entries
+    )
+    recordings = {each for each in traffic or () if each and each.kind == "recorded"}
+    slots = sum(recording_lengths(None, recordings))
+    # Each slot is a byte, here and in the simulator's copy.
+    check_memory(f"{len(recordings):,} different recordings of traffic", 2 * slots)
 
 
 def recording_lengths(channel: Sequence[Channel | None] | None, traffic: Any) -> list[int]:

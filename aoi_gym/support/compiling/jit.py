@@ -12,21 +12,29 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from aoi_gym.support.compiling.fingerprint import fingerprint
-from aoi_gym.support.compiling.linking import HELPER_COMPILER, KERNEL_COMPILER, tuple_type
+from aoi_gym.support.compiling.fingerprint import code_digest, fingerprint
+from aoi_gym.support.compiling.internals import has_all, internal, known_flags
+from aoi_gym.support.compiling.linking import (
+    HELPER_COMPILER,
+    HELPER_FLAGS,
+    KERNEL_COMPILER,
+    tuple_type,
+)
 from aoi_gym.support.compiling.snapshot import is_ours
 from aoi_gym.support.progress import waiting
 from aoi_gym.support.provenance import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+FunctionCache = internal("numba.core.caching:FunctionCache")
+IndexDataCacheFile = internal("numba.core.caching:IndexDataCacheFile")
+
 DISABLED = bool(numba.config.DISABLE_JIT)
 
 # No fast-math, so results are the same for every vector width. No Numba runtime, so a kernel
 # cannot allocate and pays for no reference counting.
-_FLAGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_FLAGS: dict[str, Any] = {"error_model": "numpy"} | known_flags(_nrt=False, no_cfunc_wrapper=True)
 
 # For an array index, so that the compiled code has no wrap-around check for a negative one.
 unsigned = cast(Callable[[Any], int], int if DISABLED else np.uint64)
@@ -43,11 +51,11 @@ def inline(function: F) -> F:
     if DISABLED:
         vars(function)["py_func"] = function
         return function
-    flags: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+    flags = HELPER_FLAGS | _FLAGS
     if is_ours(cast(FunctionType, function)):
         source_digest(Path(inspect.getfile(function)).parent)  # likewise taken on import
         flags["pipeline_class"] = HELPER_COMPILER
-    return cast(F, numba.njit(no_cfunc_wrapper=True, **flags, **_FLAGS)(function))
+    return cast(F, numba.njit(**flags)(function))
 
 
 def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
@@ -61,12 +69,11 @@ def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:
         function.__qualname__ = f"{function.__name__}_{rule.__name__}_{fingerprint(rule)}"
     if DISABLED:
         return cast(F, _interpreted(function))
-    compiled = numba.njit(
-        nogil=nogil, no_cfunc_wrapper=True, pipeline_class=KERNEL_COMPILER, **_FLAGS
-    )(function)
+    compiled = numba.njit(nogil=nogil, pipeline_class=KERNEL_COMPILER, **_FLAGS)(function)
     if rule is None or is_ours(rule.py_func):
-        with contextlib.suppress(RuntimeError):  # raised when no folder is writable
-            compiled._cache = _Cache(function)
+        with contextlib.suppress(Exception):  # no folder is writable, or Numba's cache has changed
+            if has_all(FunctionCache(function), _Cache.REPLACED):
+                compiled._cache = _Cache(function)
     return cast(F, compiled)
 
 
@@ -79,8 +86,8 @@ def specialise(compiled: F, *arguments: object) -> F:
         return compiled
     dispatcher: Any = compiled
     signature = tuple(map(_type_of, arguments))
-    if signature in dispatcher.overloads:
-        return cast(F, dispatcher.overloads[signature].entry_point)
+    if entry_point := getattr(dispatcher.overloads.get(signature), "entry_point", None):
+        return cast(F, entry_point)
     with _no_collections(), waiting("preparing compiled code, which is slow the first time"):
         return cast(F, dispatcher.compile(signature))
 
@@ -112,35 +119,44 @@ def _type_of(value: Any) -> Any:
     return _array_types[key]
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _Cache(FunctionCache):  # type: ignore[misc, valid-type]
     """Numba's cache, with files of their own for each fingerprint, signature and processor.
 
     Numba's own checks only the file that defines a kernel, and not the helpers inlined into it.
     It also numbers signatures in one shared index, which two processes can get crossed.
+
+    Whatever goes wrong here, the kernel is simply compiled. That may be a damaged file, a full
+    disk, or a private name that Numba has changed.
     """
 
-    def _choose_files(self, signature: Any, codegen: Any) -> None:
-        key = repr((fingerprint(self._py_func), str(signature), codegen.magic_tuple()))
+    # If Numba renamed one of these, it would use its own files with no error, and play old code.
+    REPLACED = ("_cache_file", "load_overload", "save_overload")
+
+    def _choose_files(self, signature: Any, codegen: Any) -> bool:
+        """False if the kernel reads something opaque, and so must not be cached."""
+        digest = code_digest(self._py_func)
+        key = repr((digest.text, str(signature), codegen.magic_tuple()))
         name = f"{self._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:16]}"
         self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp=None)
+        return not digest.opaque
 
     def _index_key(self, signature: Any, codegen: Any) -> str:
         return "the only entry"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        self._choose_files(signature, context.codegen())
-        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
-            if (found := super().load_overload(signature, context)) is not None:
+        with contextlib.suppress(Exception):
+            is_cacheable = self._choose_files(signature, context.codegen())
+            if is_cacheable and (found := super().load_overload(signature, context)) is not None:
                 return found
         for action in [*ON_CACHE_MISS]:
             action()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        self._choose_files(signature, result.codegen)
-        with contextlib.suppress(OSError):  # a full disk
-            self.flush()  # the index may be the damaged file
-            super().save_overload(signature, result)
+        with contextlib.suppress(Exception):
+            if self._choose_files(signature, result.codegen):
+                self.flush()  # the index may be the damaged file
+                super().save_overload(signature, result)
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,6 +2,9 @@
 
 Numba compiles on one core. So a second process solves the bound and compiles some of the baselines.
 It only fills the caches on disk: whatever it has not finished, this process does itself.
+
+The second process's standard input is a pipe that this one keeps open. The system closes it however
+this process ends, and the second then ends too.
 """
 
 import contextlib
@@ -9,9 +12,9 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
+import threading
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import aoi_baselines
 from aoi_gym import NotApplicableError, Scenario, evaluate, lower_bound
@@ -39,11 +42,9 @@ def prepared_ahead(scenario: Scenario, baselines: list[str], *, with_bound: bool
             if start_once not in ON_CACHE_MISS:
                 return
             ON_CACHE_MISS.remove(start_once)
-            with contextlib.suppress(OSError):  # the benchmark is only slower without it
-                process = _start(_Task(scenario, baselines, with_bound))
-                # Callbacks run last first, so the process is killed and then waited for.
-                cleanup.callback(process.wait)
-                cleanup.callback(process.kill)
+            # It may not start, or the scenario may not pickle. The benchmark is then only slower.
+            with contextlib.suppress(Exception):
+                cleanup.enter_context(_second_process(_Task(scenario, baselines, with_bound)))
 
         ON_CACHE_MISS.append(start_once)
         try:
@@ -53,24 +54,48 @@ def prepared_ahead(scenario: Scenario, baselines: list[str], *, with_bound: bool
                 ON_CACHE_MISS.remove(start_once)
 
 
-def _start(task: _Task) -> subprocess.Popen[bytes]:
-    # A file, since writing a large scenario to a pipe would block until the process has started.
-    with tempfile.TemporaryFile() as file:
-        pickle.dump(task, file)
-        file.seek(0)
-        # With -P and this process's path, it imports the same modules from the same places.
-        return subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import _prepare; _prepare()"],
-            stdin=file,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        )
+@contextlib.contextmanager
+def _second_process(task: _Task) -> Iterator[None]:
+    message = pickle.dumps(task)
+    # Imports pass over the entries that are not text, such as a `Path`.
+    folders = [entry for entry in sys.path if isinstance(entry, str)]
+    # With -P and this process's path, it imports the same modules from the same places.
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-c", f"from {__name__} import _prepare; _prepare()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(folders)},
+    )
+    assert process.stdin is not None
+    # A thread, since writing a large scenario blocks until the process has started.
+    sender = threading.Thread(target=_send, args=(process.stdin, message), daemon=True)
+    try:
+        sender.start()
+        yield
+    finally:
+        process.kill()
+        process.wait()
+        sender.join()
+        with contextlib.suppress(OSError):  # it may hold bytes that nobody will read
+            process.stdin.close()
+
+
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    with contextlib.suppress(OSError):  # the process has ended
+        pipe.write(message)
+        pipe.flush()
+
+
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)  # nothing more is sent, so this waits for the pipe to close
+    os._exit(0)
 
 
 def _prepare() -> None:
     """The second process's program. It evaluates for two slots, which is enough to compile."""
     task: _Task = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     if task.with_bound:
         with contextlib.suppress(NotApplicableError):
             lower_bound(task.scenario)

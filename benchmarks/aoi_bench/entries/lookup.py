@@ -138,9 +138,15 @@ def distinct(sources: list[PolicySource]) -> list[PolicySource]:
     by_label: dict[str, PolicySource] = {}
     for source in sources:
         first = by_label.setdefault(source.label, source)
-        if first is not source and first.identity != source.identity:
+        if first is not source and not _are_same(first, source):
             problem = f"two policies have the label {source.label!r}"
             if source.label == REFERENCE:
                 problem += ", which is the reference's"
             raise AoIError(problem + '; give each its own, as in {"mine": policy}')
     return list(by_label.values())
+
+
+def _are_same(one: PolicySource, other: PolicySource) -> bool:
+    if one.identity != other.identity:
+        return False
+    return one.given is other.given or not one.opaque_parts

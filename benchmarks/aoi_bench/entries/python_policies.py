@@ -10,7 +10,7 @@ from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate
 from aoi_gym.evaluation import transferred
 from aoi_gym.model import Channel
 from aoi_gym.policies import Policy
-from aoi_gym.support.compiling.fingerprint import Parts, object_fingerprint
+from aoi_gym.support.compiling.fingerprint import Digest, Parts, object_digest
 
 Factory: TypeAlias = Callable[[Scenario], Policy]
 
@@ -22,10 +22,19 @@ def name_of(policy: Policy | Factory) -> str:
 
 def fingerprint(policy: Policy | Factory) -> str:
     """A digest that survives a restart, and changes when the policy does."""
+    return _digest(policy).text
+
+
+def opaque_parts(policy: Policy | Factory) -> list[str]:
+    """What it holds that may change while its fingerprint stays, in words."""
+    return sorted(_digest(policy).opaque)
+
+
+def _digest(policy: Policy | Factory) -> Digest:
     if hasattr(policy, "start_runs") and not isinstance(policy, type):
         policy = copy.copy(policy)
         cast(Any, policy).start_runs(1)  # so that the runs which it last played do not count
-    return object_fingerprint(policy, _essentials)
+    return object_digest(policy, _essentials)
 
 
 def _essentials(value: Any) -> Parts | None:

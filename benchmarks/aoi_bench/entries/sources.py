@@ -14,7 +14,7 @@ from typing import Literal
 
 import aoi_agents
 import aoi_baselines
-from aoi_bench.entries.python_policies import Factory, fingerprint, policy_from
+from aoi_bench.entries.python_policies import Factory, fingerprint, opaque_parts, policy_from
 from aoi_gym import AoIError, Scenario, UnknownChannel
 from aoi_gym.policies import Policy
 
@@ -49,6 +49,11 @@ class PolicySource:
         if self.given is not None:
             return fingerprint(self.given)
         return hashlib.sha256(b"".join(self.files.values())).hexdigest()[:16] if self.files else ""
+
+    @property
+    def opaque_parts(self) -> list[str]:
+        """What an object holds that `digest` cannot see into."""
+        return [] if self.given is None else opaque_parts(self.given)
 
     @property
     def manner(self) -> str:

@@ -10,6 +10,9 @@ identity reveals most changes, but it can mislead in two ways:
 
 Both are settled by measuring one stored point again, since equal code on equal machines repeats
 exactly. On another machine, the new figure only has to be close.
+
+An object may also hold a value that is opaque to the digest, such as a handle into C. Its identity
+then vouches for nothing, so all its stored points are measured again.
 """
 
 import dataclasses
@@ -28,6 +31,7 @@ from aoi_bench.jobs.points import Points
 from aoi_bench.reports.files import digest_of
 from aoi_bench.reports.rows import LENGTHS, Row, Shown
 from aoi_gym import AoIError
+from aoi_gym.support.errors import warn_caller
 from aoi_gym.support.provenance import versions
 
 Measure: TypeAlias = Callable[[Job], list[Row]]  # runs a job, here or in another process
@@ -169,6 +173,7 @@ def plan_checks(
 ) -> list[Check]:
     """A stored point for each policy that is a user's code, or for all if aoi-gym has changed.
 
+    A policy with opaque parts gets all its stored points.
     A policy with a new identity and no point to check is refused if it has stored figures. If it
     has none, `points` forgets it.
 
@@ -185,6 +190,9 @@ def plan_checks(
     with_new_identity = {
         label for label in labels if _has_new_identity(sources[label], points.policies[label])
     }
+    opaque = {label: parts for label in sorted(labels) if (parts := sources[label].opaque_parts)}
+    if opaque:
+        jobs = list(jobs)  # they are gone through again below
     chosen = _choose_points(points, labels, jobs, take_first=is_upgraded)
 
     for label in sorted(with_new_identity - chosen.keys()):
@@ -202,6 +210,27 @@ def plan_checks(
     for key, job in {point.key: point.job for point in chosen.values()}.items():
         own = [label for label, point in chosen.items() if point.key == key]
         checks.append(Check(job.only(own), points.rows(key), exact))
+    for label, parts in opaque.items():
+        if label in chosen:
+            others = [(key, job) for key, job in jobs if key != chosen[label].key]
+            checks += _checks_of_all(points, label, parts, others)
+    return checks
+
+
+def _checks_of_all(
+    points: Points, label: str, opaque_parts: list[str], jobs: list[tuple[str, Job]]
+) -> list[Check]:
+    """A check at each of these points where the policy has a figure. A warning says why."""
+    checks = []
+    for key, job in jobs:
+        if point := _choose_points(points, {label}, [(key, job)], take_first=True).get(label):
+            exact = [label] if point.is_ours else []
+            checks.append(Check(job.only([label]), points.rows(key), exact))
+    if checks:
+        warn_caller(
+            f"{label} depends on {' and '.join(opaque_parts)}, in which a change cannot be seen, "
+            "so all its stored points are measured again"
+        )
     return checks
 
 

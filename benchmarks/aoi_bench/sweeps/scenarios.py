@@ -17,6 +17,7 @@ from aoi_gym.model import (
     Changes,
     ScenarioLike,
     assumed_changes,
+    changed_quietly,
     other_models,
     parse_value,
     told,
@@ -32,7 +33,7 @@ class Point(NamedTuple):
     def is_change_of(self, base: Scenario) -> bool:
         """Whether the varied values alone turn `base` into this point's scenario."""
         try:
-            return base.replace(**self.changes) == self.scenario
+            return changed_quietly(base, self.changes) == self.scenario
         except AoIError:
             return False
 
@@ -42,11 +43,14 @@ def base_of(scenario: ScenarioLike, overrides: Mapping[str, object], grid: Grid)
     for field in overrides:
         if field in grid:
             raise _set_and_varied(field)
-    if "channel" in grid or "channel" in overrides or make_scenario(scenario).channel:
-        return make_scenario(scenario, **overrides)
-    # With no channel, the parts of one that are set make a whole only with those that are varied.
-    parts = {field: values[0] for field, values in grid.items() if field.startswith("channel.")}
-    return make_scenario(scenario, **overrides, **parts)
+    base = make_scenario(scenario)
+    changes = dict(overrides)
+    if not ("channel" in grid or "channel" in overrides or base.channel):
+        # With no channel, the parts of one that are set make a whole only with the varied ones.
+        changes |= {name: values[0] for name, values in grid.items() if name.startswith("channel.")}
+    if changes and "weights" in grid:  # every point has its own, so the base's do not matter
+        return changed_quietly(base, changes)
+    return make_scenario(base, **changes)
 
 
 def scenarios_on(grid: Grid, base: Scenario, assumed: Changes | None = None) -> list[Point]:
@@ -57,7 +61,7 @@ def scenarios_on(grid: Grid, base: Scenario, assumed: Changes | None = None) -> 
     }
     shown = shown_grid(grid)
     found = [
-        _point(at, values, base, assumed)
+        _point(at, values, base.replace(**_changes_in(values)), assumed)
         for at, values in zip(points(shown), points(parsed), strict=True)
     ]
     _check_distinct(shown, found)
@@ -67,12 +71,15 @@ def scenarios_on(grid: Grid, base: Scenario, assumed: Changes | None = None) -> 
 def point_at(base: Scenario, at: Json, assumed: Changes | None = None) -> Point:
     """One point, made again from the values that a folder has stored."""
     values = {field: _parse(field, value, base) for field, value in at.items()}
-    return _point(at, values, base, assumed)
+    return _point(at, values, changed_quietly(base, _changes_in(values)), assumed)
 
 
-def _point(at: Json, values: Json, base: Scenario, assumed: Changes | None) -> Point:
-    changes = {field: value for field, value in values.items() if field in FIELDS}
-    truth = base.replace(**changes)
+def _changes_in(values: Json) -> dict[str, object]:
+    """Those of a point's values that change the true scenario."""
+    return {field: value for field, value in values.items() if field in FIELDS}
+
+
+def _point(at: Json, values: Json, truth: Scenario, assumed: Changes | None) -> Point:
     # The policies are told a whole set of changes first, and then the parts that are varied.
     whole = values.get(ASSUMED, assumed or {})
     parts = {
@@ -81,7 +88,7 @@ def _point(at: Json, values: Json, base: Scenario, assumed: Changes | None) -> P
         if field.startswith(f"{ASSUMED}.")
     }
     believed = told(told(truth, whole), parts)
-    return Point(at, truth, changes, None if believed == truth else believed)
+    return Point(at, truth, _changes_in(values), None if believed == truth else believed)
 
 
 def _parse(field: str, value: Any, base: Scenario) -> object:

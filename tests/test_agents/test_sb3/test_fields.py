@@ -1,7 +1,8 @@
-"""Zips that name a module which is no longer there."""
+"""Zips that name a module which is no longer there, or hold code of another Python."""
 
 import importlib
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -101,3 +102,38 @@ def test_a_zip_whose_network_needs_the_module_is_refused_by_its_name(mine, tmp_p
     sys.modules["my_training"] = None
     with pytest.raises(AoIError, match=r"cannot load .*policy_kwargs .*my_training"):
         load(tmp_path / "model.zip")
+
+
+def from_python(version, folder):
+    """A copy of the saved zip, which says that this version saved it, or else does not say."""
+    path = folder / "other.zip"
+    with zipfile.ZipFile(folder / "model.zip") as old, zipfile.ZipFile(path, "w") as new:
+        for name in set(old.namelist()) - {"system_info.txt"}:
+            new.writestr(name, old.read(name))
+        if version:
+            new.writestr("system_info.txt", f"- OS: Linux\n- Python: {version}\n")
+    return path
+
+
+def test_the_bytecode_of_another_python_is_never_run(tmp_path):
+    calls = tmp_path / "calls"
+    model = saved(tmp_path, PPO, learning_rate=lambda remaining: calls.touch() or 1e-3 * remaining)
+    calls.unlink()
+    for version, saver in (("3.9.18", "Python 3.9"), (None, "an unknown Python")):
+        loaded = load(from_python(version, tmp_path))
+        torch.testing.assert_close(loaded.policy.state_dict(), model.policy.state_dict())
+        with pytest.raises(AoIError, match=f"not train.*learning_rate.*code of {saver}"):
+            loaded.lr_schedule(0.5)
+    assert not calls.exists()
+    another_patch = f"3.{sys.version_info.minor}.99"
+    assert load(from_python(another_patch, tmp_path)).lr_schedule(0.5) == 5e-4
+
+
+def test_a_zip_of_another_python_trains_if_it_holds_no_code_and_is_refused_if_its_network_does(
+    tmp_path,
+):
+    saved(tmp_path, PPO, learning_rate=1e-3)
+    assert load(from_python("3.9.18", tmp_path)).lr_schedule(0.5) == 1e-3
+    saved(tmp_path, PPO, policy_kwargs={"activation_fn": lambda: torch.nn.ELU(0.5)})
+    with pytest.raises(AoIError, match=r"cannot load .*policy_kwargs .*code of Python 3\.9"):
+        load(from_python("3.9.18", tmp_path))

@@ -5,8 +5,8 @@ import zipfile
 import numpy as np
 import pytest
 import torch
-from sb3_contrib import RecurrentPPO
-from stable_baselines3 import DQN, PPO
+from sb3_contrib import TQC, CrossQ, MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents import Agent, Settings, SharedScorerPolicy, load, make_vec_env
@@ -127,6 +127,45 @@ def test_a_zip_that_has_lost_its_normalisation_is_not_played_without_it(tmp_path
         evaluate(model, **PROTOCOL)
     model.set_env(envs)
     assert evaluate(model, **PROTOCOL).aoi == evaluate(trained, **PROTOCOL).aoi
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{}, {"observation": "dict", "raw_feedback": True}], ids=str)
+def test_nor_is_it_played_after_stable_baselines_own_load(tmp_path, options):
+    network = "MultiInputPolicy" if options else "MlpPolicy"
+    for normalised in (False, True):
+        envs = VecNormalize(make_vec_env(4, seed=0, **options), norm_obs=normalised)
+        trained = PPO(network, envs, n_steps=16, n_epochs=1, seed=0).learn(1)
+        trained.save(tmp_path / f"{normalised}.zip")
+
+    def aoi(model):
+        return evaluate(model, "default", **PROTOCOL).aoi
+
+    assert aoi(PPO.load(tmp_path / "False.zip")) > 0
+    path = tmp_path / "True.zip"
+    for env in (None, VecNormalize(envs.venv)):  # none, and one with no statistics
+        with pytest.raises(NotApplicableError, match="VecNormalize"):
+            aoi(PPO.load(path, env))
+    with pytest.warns(UserWarning, match="its env now has none"):
+        aoi(PPO.load(path, envs.venv))
+    assert aoi(PPO.load(path, envs)) == aoi(trained)
+
+    by_hand = PPO.load(path)
+    by_hand.predict = lambda seen, **more: trained.predict(envs.normalize_obs(seen), **more)
+    assert aoi(by_hand) == aoi(trained)
+
+
+@pytest.mark.parametrize("algorithm", [SAC, TD3, TQC, CrossQ, MaskablePPO])
+def test_a_zip_is_read_as_its_own_algorithm_even_with_a_policy_class_of_the_users(
+    tmp_path, algorithm
+):
+    class Mine(algorithm.policy_aliases["MlpPolicy"]):
+        pass
+
+    keywords = {} if algorithm is MaskablePPO else {"buffer_size": 10}
+    env = make(actions="scores") if keywords else make()
+    path = saved(tmp_path, env, Mine, algorithm, policy_kwargs={"net_arch": [4]}, **keywords)
+    assert type(load(path)) is algorithm
 
 
 def test_another_kind_of_zip_is_refused(tmp_path):

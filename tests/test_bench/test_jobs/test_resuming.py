@@ -45,6 +45,21 @@ def test_a_slight_change_in_a_file_that_a_policy_reads_is_refused(rates):
     assert len(sweep(rates, from_file).rows) == 2 * len(rates)
 
 
+def test_all_points_of_a_policy_with_an_opaque_part_are_measured_again():
+    with Path("weight.txt").open() as file:
+
+        def changed_at_one_rate(scenario):
+            file.seek(0)
+            return aoi_baselines.DPP(scenario, float(file.read()) if scenario.max_rate < 0.4 else 1)
+
+        before = sweep([0.5, 0.3], changed_at_one_rate).rows
+        with pytest.warns(UserWarning, match="a TextIOWrapper, in which a change cannot be seen"):
+            assert sweep([0.5, 0.3], changed_at_one_rate).rows == before
+        Path("weight.txt").write_text("1.2")
+        with pytest.warns(UserWarning, match="again"), pytest.raises(AoIError, match=CHANGED):
+            sweep([0.5, 0.3], changed_at_one_rate)
+
+
 def test_another_machine_need_only_come_close(monkeypatch):
     before = sweep([0.5], from_file).rows
     monkeypatch.setattr(resuming, "environment_digest", lambda: "another")

@@ -1,3 +1,4 @@
+import enum
 import subprocess
 import sys
 import types
@@ -5,8 +6,10 @@ import types
 import numba
 import numpy as np
 import pytest
+from numba.extending import overload
 
-from aoi_gym.support.compiling.fingerprint import fingerprint
+from aoi_baselines import ScoringPolicy
+from aoi_gym.support.compiling.fingerprint import code_digest, fingerprint
 
 SOURCE = """
 @numba.njit
@@ -46,12 +49,69 @@ def digest(source=SOURCE, **changes):
         {"PAIR": (2, 1)},
         {"SHIFT": True},
         {"scale": 2},
+        {"source": SOURCE.replace("@numba.njit", "@numba.njit(fastmath=True)")},
         {"source": SOURCE.replace("+ b", "- b")},
         {"source": SOURCE.replace("(a, b", "(c, b").replace("return a", "return c")},
     ],
 )
 def test_all_that_a_compiled_function_reads_changes_its_fingerprint(change):
     assert digest() == digest("\n\n" + SOURCE) != digest(**change)
+
+
+# Each defines `helper(0)`, which gives 0 if EDIT is 0, and 0.5 or 1 if it is 1.
+HELPERS = {
+    "vectorize": "@numba.vectorize(['i8(i8)'])\ndef helper(x): return x + EDIT",
+    "signature": "@numba.vectorize([{0: 'i8(f8)', 1: 'f8(f8)'}[EDIT]])\ndef helper(x): return 0.5",
+    "cfunc": "@numba.cfunc('i8(i8)')\ndef helper(x): return x + EDIT",
+    "overload": "def helper(x): ...\n@overload(helper)\ndef _(x): return lambda x: x + EDIT",
+    "enum": "class Mode(enum.Enum): A = EDIT\n@numba.njit\ndef helper(x): return Mode.A.value",
+}
+SCORE = "\ndef score(belief, local_age, source): return 9 + source.weight * (0.25 - helper(0))"
+
+
+def notebook(source):
+    names = {"__name__": "__main__", "numba": numba, "np": np, "enum": enum, "overload": overload}
+    exec(source, names)
+    return names
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", HELPERS)
+def test_a_score_plays_the_helper_as_it_was_last_edited(kind):
+    actions = []
+    for edit in "01":
+        score = notebook(HELPERS[kind].replace("EDIT", edit) + SCORE)["score"]
+        policy = ScoringPolicy({"weights": [1, 2]}, score)
+        actions.append(policy.predict({"belief": [3, 3], "local_age": [0, 0], "queue": [0]})[0])
+    assert actions == [2, 1]
+
+
+@pytest.mark.parametrize(
+    "helper",
+    [
+        "helper = numba.vectorize(lambda x: x)",
+        "def helper(x): ...",
+        "helper = type('Unknown', (), {'__repr__': lambda self: 'always the same'})()",
+        "helper = (1, [type('Number', (int,), {})(2)])",
+    ],
+)
+def test_a_function_that_reads_an_unknown_kind_of_value_equals_no_other(helper):
+    score = numba.njit(notebook(helper + SCORE)["score"])
+    assert fingerprint(score) != fingerprint(score)
+
+
+@pytest.mark.parametrize(
+    "helper",
+    [
+        "helper = np.sqrt",
+        "from math import sqrt as helper",
+        "helper = numba.float32",
+        "helper = enum.IntEnum('Mode', 'A B')",
+        "helper = np.exp\nweight = object()",  # a global that only shares an attribute's name
+    ],
+)
+def test_the_usual_kinds_of_value_are_trusted(helper):
+    assert not code_digest(numba.njit(notebook(helper + SCORE)["score"])).opaque
 
 
 @pytest.mark.slow

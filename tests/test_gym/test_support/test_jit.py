@@ -1,7 +1,9 @@
 import shutil
 
+import numba
 import pytest
 
+from aoi_gym.support.compiling import jit, linking
 from support import ROOT, python
 
 STEP = """import gymnasium as gym, aoi_gym
@@ -86,3 +88,53 @@ def rule(view, params, memory):
 policy = aoi_gym.CompiledPolicy(aoi_gym.Scenario([1], 1, 0, max_rate=1), rule)
 print(aoi_gym.evaluate(policy, slots=2, runs=1, warmup=1).aoi, *slots[-3:])"""
     assert python("-c", code, NUMBA_DISABLE_JIT="1").split() == ["1.0", "0", "1", "2"]
+
+
+def test_a_kernel_that_reads_an_unknown_kind_of_value_is_not_cached_on_disk(tmp_path):
+    file = tmp_path / "kernels.py"
+    file.write_text("def known(x): return x + 1\ndef unknown(x): return helper(x)")
+    names = {"__name__": "__main__", "helper": numba.cfunc("i8(i8)")(lambda x: x + 1)}
+    exec(compile(file.read_text(), str(file), "exec"), names)
+    assert [jit.kernel(names[name])(1) for name in ("known", "unknown")] == [2, 2]
+    assert [path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")] == ["kernels.known"]
+
+
+def test_the_pinned_numba_has_all_the_private_parts_that_save_time():
+    assert linking.libraries_work()
+    assert linking._CAN_PASS_WHOLE
+    assert len(linking.HELPER_FLAGS) == 2
+    assert len(jit._FLAGS) == 3
+
+
+# Each renames something in the source of the module that is about to use it, which is the same to
+# that module as a Numba that has renamed it.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["._tm", "._impl"],
+        ["._module_pass_manager", ":IndexDataCacheFile"],
+        ["._finalize_dynamic_globals", "_cache_file"],
+        [":JITCodeLibrary", ":FunctionCache", "_nrt", "no_cpython_wrapper"],
+        [":Compiler", ":CPUTargetOptions"],
+    ],
+    ids=" ".join,
+)
+def test_with_a_numba_that_has_other_private_names_kernels_still_compile(install, names):
+    for name in names:
+        files = [
+            f for f in (install / "support" / "compiling").glob("*.py") if name in f.read_text()
+        ]
+        assert files
+        for file in files:
+            file.write_text(file.read_text().replace(name, name + "_gone"))
+    (install.parent / "twice.py").write_text(
+        "from aoi_gym.core import rng\n"
+        "from aoi_gym.support.compiling.jit import inline, kernel, specialise\n"
+        "def add(x): return x + 1\n"
+        "add.__module__ = rng.__name__  # so that it is compiled as our helpers are\n"
+        "helper = inline(add)\n"
+        "@kernel\ndef double(x): return 2 * helper(x)\n"
+        "print(specialise(double, 2)(2))"
+    )
+    assert python("twice.py", cwd=install.parent).split() == ["6"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 from aoi_gym import GilbertElliott, NotApplicableError, Penalty, Scenario, lower_bound, theory
-from support import MODELS, PENALTIES, small_case
+from support import MODELS, PENALTIES, slow, small_case
 
 SMALL = MODELS["two_and_three_sources"]["cases"]
 
@@ -59,6 +59,39 @@ def test_for_one_source_the_bound_is_the_optimum(penalty):
     assert lower_bound(at_will) == pytest.approx(-found.fun, rel=1e-4)
     sparse = at_will.replace(arrival_prob=0.6)
     assert lower_bound(sparse) == pytest.approx(theory.exact_optimum(sparse), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "arrival_prob", "error"),
+    [
+        ("power(8)", 0.3, 0.2),
+        ("power(16)", 0.6, 0.3),
+        ("power(8)", 1, 0.7),
+        ("power(0.5)", 0.3, 0.2),
+        ("exponential(1.3)", 0.3, 0.2),
+        ("estimation(1.1, 1)", 0.5, 0.6),
+        ("deadline(40)", 0.3, 0.2),
+        slow("power(3)", 0.035, 0),
+    ],
+)
+def test_the_optimum_of_one_source_at_full_rate_is_the_closed_form(penalty, arrival_prob, error):
+    """It always sends, so its age is 1, plus a streak of losses, plus one with no packet."""
+    scenario = Scenario([1], arrival_prob, error, 0, 0, max_rate=1, penalty=penalty)
+    streak = np.arange(2000)
+    chances = np.convolve(arrival_prob * (1 - arrival_prob) ** streak, (1 - error) * error**streak)
+    mean = chances @ scenario.penalty[0](1 + np.arange(len(chances)))
+    assert theory.exact_optimum(scenario) == pytest.approx(mean, rel=5e-5)
+
+
+def test_under_a_steep_penalty_and_a_budget_the_optimum_of_one_source_meets_the_bound():
+    """Waiting for packets puts the price far above Whittle's, which takes them to be fresh."""
+    scenario = Scenario([1], 0.3, 0.2, 0, 0, max_rate=0.25, penalty="power(6)")
+    assert 1 <= theory.exact_optimum(scenario) / lower_bound(scenario) < 1.01
+
+
+def test_an_optimum_whose_penalty_needs_too_many_ages_is_refused():
+    with pytest.raises(NotApplicableError, match="cut off ages that count"):
+        theory.exact_optimum(Scenario([1, 1], 0.3, 0.2, 0, 0, penalty="power(8)"))
 
 
 def test_both_relaxations_meet_the_reference_for_several_a_slot():
