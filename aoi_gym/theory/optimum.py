@@ -180,6 +180,7 @@ class _Joint:
         costs, *self._moves = zip(*(chain.matrices() for chain in chains), strict=True)
         self._cost = sum(np.ix_(*costs), np.zeros(()))
         self._values, self._per_slot = np.zeros_like(self._cost), per_slot
+        self._has_penalty = any(chain.penalty for chain in chains)
 
     def best_within(self, rate: float, highest_price: float) -> Solution:
         """The least mean cost at this rate, by Lagrangian duality, and the price that gives it."""
@@ -189,13 +190,21 @@ class _Joint:
         """By relative value iteration. The least and the greatest change in a sweep enclose it."""
         for _ in range(_MAX_SWEEPS):
             change = self._cost + self._best_future(price) - self._values
-            # Under a steep penalty, rounding in the values of high ages can exceed the mean cost.
-            rounding = _ROUNDING * np.abs(self._values)
-            least, greatest = (change + rounding).min(), (change - rounding).max()
+            least, greatest = self._extremes(change)
             self._values += _DAMPING * (change - change.flat[0])
             if greatest - least < 1e-6 * greatest:
                 return float(least)
         raise NotApplicableError(f"value iteration did not settle in {_MAX_SWEEPS:,} sweeps")
+
+    def _extremes(self, change: Any) -> tuple[float, float]:
+        """The least and the greatest change, but for what rounding explains.
+
+        Under a steep penalty, rounding in the values of high ages can exceed the mean cost.
+        """
+        if not self._has_penalty:
+            return change.min(), change.max()
+        rounding = _ROUNDING * np.abs(self._values)
+        return (change + rounding).min(), (change - rounding).max()
 
     def _best_future(self, price: float) -> Any:
         futures = [(0, self._values)]  # with the number of sources that are served

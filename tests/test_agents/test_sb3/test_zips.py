@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents import Agent, Settings, SharedScorerPolicy, load, make_vec_env
 from aoi_gym import PRESETS, AoIError, NotApplicableError, Scenario, evaluate, make_scenario
-from support import RELEASED, make
+from support import RELEASED, make, slow
 
 PROTOCOL = {"slots": 100, "runs": 2, "warmup": 0, "progress": False}
 
@@ -66,7 +66,7 @@ def test_another_thread_draws_its_own_numbers_while_agents_load():
 
 def test_a_zip_is_evaluated_on_its_own_scenario_even_after_its_file_is_gone(tmp_path):
     file = tmp_path / "network.toml"
-    file.write_text("num_sources = 12\nmax_rate = 0.1\n")
+    file.write_text("weights = 1\nmax_rate = 0.1\n")
     scenario, keywords = make_scenario(file), {"policy_kwargs": {"scenario": str(file)}}
     path = saved(tmp_path, make(scenario=file), SharedScorerPolicy, **keywords)
     file.unlink()
@@ -130,7 +130,9 @@ def test_a_zip_that_has_lost_its_normalisation_is_not_played_without_it(tmp_path
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("options", [{}, {"observation": "dict", "raw_feedback": True}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, slow({"observation": "dict", "raw_feedback": True})], ids=str
+)
 def test_nor_is_it_played_after_stable_baselines_own_load(tmp_path, options):
     network = "MultiInputPolicy" if options else "MlpPolicy"
     for normalised in (False, True):

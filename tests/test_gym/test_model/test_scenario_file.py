@@ -110,7 +110,7 @@ def test_a_source_may_be_named_with_a_number_sign(tmp_path):
 def test_the_rows_of_a_csv_set_the_sources_and_weigh_alike(tmp_path):
     (tmp_path / "a.csv").write_text("name,arrival_prob\n" + "a,0.3\n" * 12 + "Total,3.6")
     with pytest.warns(UserWarning, match="line 14 is left out as totals"):
-        assert make_scenario(tmp_path / "a.csv") == Scenario(num_sources=12, arrival_prob=0.3)
+        assert make_scenario(tmp_path / "a.csv") == Scenario([1] * 12, arrival_prob=0.3)
 
 
 def test_a_source_may_be_named_as_totals_are(tmp_path):

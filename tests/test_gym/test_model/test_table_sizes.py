@@ -32,6 +32,7 @@ def test_each_source_reads_its_own_values_from_the_shared_tables():
         assert (curves.sums[ages] - curves.sums[start]).tolist() == np.cumsum(values).tolist()
 
 
+@pytest.mark.slow
 def test_all_periods_take_the_memory_of_the_longest_and_each_keeps_its_own():
     scenario = Scenario(traffic=[Traffic.periodic(3), Traffic.recorded("0110"), "periodic(5)"])
     assert len(allocate_arrivals(scenario, scenario, 1).patterns) == 5 + 4

@@ -22,8 +22,8 @@ def install(tmp_path):
 def test_the_cache_is_used_but_never_after_an_inlined_helper_changes(install):
     assert python("-c", STEP, cwd=install.parent).split() == ["2.0", "0"]
     assert python("-c", STEP, cwd=install.parent).split() == ["2.0", "1"]
-    dynamics = install / "core" / "dynamics.py"
-    dynamics.write_text(dynamics.read_text().replace("beliefs[cell] += 1", "beliefs[cell] += 41"))
+    slot = install / "core" / "slot.py"
+    slot.write_text(slot.read_text().replace("beliefs[cell] += 1", "beliefs[cell] += 41"))
     assert python("-c", STEP, cwd=install.parent).split() == ["42.0", "0"]
 
 

@@ -84,9 +84,14 @@ def test_the_optimum_of_one_source_at_full_rate_is_the_closed_form(penalty, arri
 
 
 def test_under_a_steep_penalty_and_a_budget_the_optimum_of_one_source_meets_the_bound():
-    """Waiting for packets puts the price far above Whittle's, which takes them to be fresh."""
     scenario = Scenario([1], 0.3, 0.2, 0, 0, max_rate=0.25, penalty="power(6)")
     assert 1 <= theory.exact_optimum(scenario) / lower_bound(scenario) < 1.01
+
+
+def test_the_optimum_looks_past_a_first_guess_of_the_price_that_is_too_low(monkeypatch):
+    scenario = Scenario([1], 1, 0.3, 0, 0, max_rate=0.2, penalty="power(2)")
+    monkeypatch.setattr("aoi_gym.theory.optimum.whittle_price", lambda _: 2.0)
+    assert theory.exact_optimum(scenario) == pytest.approx(lower_bound(scenario), rel=1e-3)
 
 
 def test_an_optimum_whose_penalty_needs_too_many_ages_is_refused():

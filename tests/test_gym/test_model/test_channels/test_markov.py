@@ -64,6 +64,7 @@ def test_a_channel_can_be_changed_in_a_mix_and_by_dataclasses_replace():
     assert dataclasses.replace(PRESETS["bursty"], channel=0.4).channel_error == (0.4,) * 12
 
 
+@pytest.mark.filterwarnings("ignore:num_sources=12")
 def test_weights_stay_unless_the_number_of_sources_changes():
     own = Scenario([1, 4, 9])
     assert own.replace(num_sources=3) == own
