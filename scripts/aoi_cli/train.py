@@ -104,15 +104,14 @@ def train(
         command = ["aoi-gym", "benchmark", *([scenario] if scenario else [])]
         command += [word for text in overrides or [] for word in ("--set", text)]
     command += [word for text in assumed or [] for word in ("--assumed", text) if suite is None]
-    print(
-        "To compare with other policies:", shlex.join([*command, "--policy", str(out)]), flush=True
-    )
+    print("To compare with other policies:", shlex.join([*command, "--policy", str(out)]))
     if suite is None:
         # A curve's runs are too short for a gain, so that comes from a benchmark of its own.
-        title = (
-            arguments.scenario_title(scenario, overrides, assumed) if chosen or not resume else None
-        )
-        print(f"\n{compare(runs[0].scenario, out, assumed=runs[0].assumed, name=title)}")
+        title = arguments.scenario_title(scenario, overrides, assumed)
+        if resume and chosen is None:
+            title = f"the scenario of {out}"
+        print(flush=True)
+        print(compare(runs[0].scenario, out, assumed=runs[0].assumed, name=title))
 
 
 def _finish(runs: list["Run"], workers: int | None, scheduler: str | None) -> None:

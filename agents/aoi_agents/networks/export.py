@@ -14,7 +14,7 @@ from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 
 from aoi_gym import AoIError
-from aoi_gym.policies import options_of
+from aoi_gym.policies import options_of, was_normalised
 from aoi_gym.spaces import layout_of
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_output, write_atomically
@@ -134,6 +134,7 @@ def _exportable(agent: Model) -> Any:
         checks.refuse("agent", agent, allowed)
     if isinstance(getattr(policy, "action_space", None), spaces.Box):
         checks.refuse("agent", agent, 'a model that picks sources, and not one of actions="scores"')
-    if getattr(agent, "get_vec_normalize_env", lambda: None)() is not None:
+    has_normalizer = getattr(agent, "get_vec_normalize_env", lambda: None)() is not None
+    if has_normalizer or was_normalised(agent):
         checks.refuse("agent", agent, "a model without VecNormalize, which the file would lack")
     return policy

@@ -2,6 +2,7 @@
 
 import io
 import re
+from decimal import Decimal
 
 import matplotlib as mpl
 import matplotlib.style
@@ -153,12 +154,13 @@ def test_each_latex_line_has_its_rows_figures(name, request):
     report = request.getfixturevalue(name)
     lines = latex_rows(report.to_latex())
     for row, (*_, figure, rate, gain) in zip(report.rows, lines, strict=True):
-        shown = re.findall(r"[-+]?\d+\.?\d*", f"{figure} {rate} {gain}")
+        cells = re.sub(r" \\cdot 10\^{(.*?)}", r"e\1", f"{figure} {rate} {gain}")
+        shown = re.findall(r"[-+]?\d[-\d.e]*", cells)
         measured = [row["estimate"], row["estimate_ci"], row["rate"]]
         if row["policy"] != "dpp":
             measured += [-row["estimate_vs_dpp_percent"], row["estimate_vs_dpp_percent_ci"]]
         for text, value in zip(shown, measured, strict=True):
-            assert abs(float(text) - value) <= 0.51 * 10.0 ** -len(text.partition(".")[2])
+            assert abs(float(text) - value) <= 0.51 * 10.0 ** Decimal(text).as_tuple().exponent
 
 
 @pytest.mark.parametrize(
