@@ -18,7 +18,7 @@ from aoi_agents.parts import PARTS, policy_recipe
 from aoi_agents.settings import NETWORKS
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, evaluate, make_scenario
 from aoi_gym.spaces import Options, observation_space
-from aoi_gym.support.compiling.fingerprint import object_fingerprint
+from aoi_gym.support.compiling.fingerprint import object_digest
 from support import ROOT, cases, make, make_vec, python, scenarios
 
 PROTOCOL = {"slots": 300, "runs": 4, "warmup": 0, "seed": 3, "progress": False}
@@ -177,7 +177,7 @@ def test_a_pickled_sampler_draws_on_alike_and_holds_nothing_laid_out_for_this_pr
 def test_a_sampler_is_known_to_schedulers_and_sweeps_as_a_plain_compiled_policy(tmp_path):
     sampler = load("generalist").sampling()
     plain = CompiledPolicy(sampler.scenario, sampler.rule, sampler.params)
-    assert object_fingerprint(type(sampler), id) == object_fingerprint(CompiledPolicy, id)
+    assert object_digest(type(sampler), id) == object_digest(CompiledPolicy, id)
     Scheduler(plain).save(tmp_path / "state.json")
     assert Scheduler.load(tmp_path / "state.json", sampler).slot == 0
 

@@ -9,6 +9,7 @@ from sb3_contrib import TQC, CrossQ, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
+import aoi_agents
 from aoi_agents import Agent, Settings, SharedScorerPolicy, load, make_vec_env
 from aoi_gym import PRESETS, AoIError, NotApplicableError, Scenario, evaluate, make_scenario
 from support import RELEASED, make, slow
@@ -148,6 +149,9 @@ def test_nor_is_it_played_after_stable_baselines_own_load(tmp_path, options):
     for env in (None, VecNormalize(envs.venv)):  # none, and one with no statistics
         with pytest.raises(NotApplicableError, match="VecNormalize"):
             aoi(PPO.load(path, env))
+    if not options:
+        with pytest.raises(AoIError, match="a model without VecNormalize"):
+            aoi_agents.export_onnx(PPO.load(path), tmp_path / "model.onnx")
     with pytest.warns(UserWarning, match="its env now has none"):
         aoi(PPO.load(path, envs.venv))
     assert aoi(PPO.load(path, envs)) == aoi(trained)
