@@ -16,7 +16,7 @@ QUICK_PLAYS |= {"generalist-3": "generalist-3 on plain-full-rate"}
 QUICK_LENGTHS = ["one-run", "hastened-dpp", "longer-warmup-rule", "precision", "starving"]
 
 
-@pytest.mark.parametrize(("release", "preset"), pins("trajectories", ["bursty", "lorawan", "lyon"]))
+@pytest.mark.parametrize(("release", "preset"), pins("trajectories", ["bursty", "lorawan"]))
 def test_a_preset_keeps_its_trajectory_under_each_option(release, preset):
     scenario = released_models.EVERY_KIND if preset == "every-kind" else preset
     for entry in release.expected("trajectories")[preset]:

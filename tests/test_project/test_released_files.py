@@ -16,8 +16,6 @@ import aoi_bench
 import released
 import released_models
 from aoi_gym import Scheduler, make_scenario
-from aoi_gym.core.measuring.details import first_ages
-from aoi_gym.evaluation.statistics.details import Details
 from released import CHANNELS, LINKED, MODELS, PROTOCOL, SCENARIOS, assert_holds, pins
 from support import RELEASED, STORED, make
 
@@ -143,17 +141,6 @@ def test_a_report_opens_and_gives_its_table(release, name, table):
         assert "dpp" in repr(report).lower()
     if name.endswith(".json"):
         assert json.loads(aoi_bench.load(release.folder / name).to_json()) == release.json(name)
-
-
-@pytest.fixture
-def even_deadlines(monkeypatch):
-    """The releases' grid for the age's tail: 60 deadlines, evenly spaced up to the oldest age."""
-
-    def deadlines(details, _):
-        oldest = first_ages()[len(details.histogram) - 1]
-        return sorted({round(age) for age in np.linspace(0, oldest - 1, 60).tolist()})
-
-    monkeypatch.setattr(Details, "deadlines", deadlines)
 
 
 @pytest.mark.slow

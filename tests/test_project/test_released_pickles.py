@@ -72,6 +72,7 @@ def test_pickled_errors_keep_their_classes_and_messages():
     [(r, name) for r in RELEASES for name in r.expected("results") if name.startswith("result-")],
     ids=str,
 )
+@pytest.mark.usefixtures("even_deadlines")
 def test_a_pickled_result_keeps_its_figures(release, name):
     result = release.unpickled(name)
     summary = released.result_summary if release is CHANNELS else released_models.conclusions

@@ -170,11 +170,12 @@ def result_cells(row: Row) -> Cells:
     if shown.aoi is None:
         return Cells(name_in(row), "", "", "", "", shown.verdict)
     gain = with_interval(shown.gain, shown.vs_dpp_percent_ci, 2, "+")
+    is_reference = row["policy"] == "dpp"  # also where it is over its budget
     return Cells(
         policy=name_in(row),
         aoi=with_interval(shown.aoi, shown.aoi_ci, decimals_for(shown.aoi)),
         rate=format_rate(row["rate"]),
-        gain="" if shown.verdict == "reference" or is_inconsistent(row) else gain,
+        gain="" if is_reference or is_inconsistent(row) else gain,
         gap="" if shown.gap_percent is None or flaw_of(row) else _gap_text(shown.gap_percent),
         verdict=shown.verdict,
     )

@@ -95,6 +95,7 @@ def test_a_damaged_agent_is_made_again_as_its_error_says(finished):
     assert distance(before, stored(finished)) == 0
 
 
+@pytest.mark.slow
 def test_a_new_seed_takes_the_scenario_and_settings_of_those_that_exist(finished, cli):
     finished.parent.joinpath("M").mkdir()
     first = RunFolder(finished.rename(finished.parent / "M" / "seed-0"))

@@ -74,6 +74,7 @@ def test_results_are_overwritten_only_on_request(cli):
     assert "results" in Path("a.json").read_text()
 
 
+@pytest.mark.slow
 def test_details_add_columns_and_two_plots_and_precision_sets_the_runs(cli):
     out = cli(
         "benchmark gaw -p randomized --slots 2000 --runs 8 --details --csv a.csv --plot a.png"

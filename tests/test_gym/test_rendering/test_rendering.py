@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from gymnasium.wrappers import RecordVideo
 
 from aoi_gym import MarkovChannel
@@ -53,6 +54,7 @@ def test_a_large_network_says_that_it_is_cut():
     assert "first 32 of 500 sources" in env.render()
 
 
+@pytest.mark.slow
 def test_record_video_needs_no_screen(tmp_path):
     env = RecordVideo(make(render_mode="rgb_array"), str(tmp_path / "videos"), lambda _: True)
     env.reset(seed=0)
