@@ -2,7 +2,8 @@
 
 An agent keeps its weights as plain arrays, and lays them out as the `params` of its network's
 compiled rule. The per-source network also needs the price at which it spends its budget. Finding
-that takes pilot runs, so it waits until the agent is first played.
+that takes pilot runs, so it waits until the agent is first played. On unknown links there is
+nothing to play pilots on, and the agent finds its price while it plays, as the baselines do.
 """
 
 import sys
@@ -14,13 +15,14 @@ import numpy as np
 
 from aoi_agents.compat.stored import agent_state
 from aoi_agents.inference.layers import Arrays
-from aoi_agents.inference.per_source import Price
+from aoi_agents.inference.per_source import Price, per_source_choice
 from aoi_agents.inference.pilots import working_level
 from aoi_agents.parts import Params, parts_of, policy_recipe
 from aoi_agents.settings import Settings, check_trained_for
 from aoi_agents.settings.queues import PriceQueue, queue_weight
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike, kept_unknown
+from aoi_gym.policies import steered_policy
 from aoi_gym.spaces import Options, action_space, observation_space
 from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import warn_caller
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 Weights = Mapping[str, "Tensor | Array"]  # torch's `state_dict`
+
+_NOMINAL_PRICE = 1.0  # the network takes prices as multiples of it
 
 
 def _as_arrays(weights: Weights) -> Arrays:
@@ -66,6 +70,8 @@ class Agent(CompiledPolicy):
         super().__init__(scenario, network.rule, params, **options)
         self.env_options = dict(options)
         self._awaits_price = self._has_tuned_price
+        if self._is_steered:
+            self._play_as(self._steered(params))
 
     @classmethod
     def trained(
@@ -147,6 +153,8 @@ class Agent(CompiledPolicy):
         agent._limit = limit
         weight = queue_weight(self.scenario, agent._price_queue().start)
         agent.env_options |= {"queue_limit": limit, "queue_weight": weight}
+        if agent._is_steered:
+            agent._play_as(agent._steered(agent._network_params(agent._weights, sample=False)))
         return agent
 
     @property
@@ -161,8 +169,10 @@ class Agent(CompiledPolicy):
 
     def attach(self, env: object) -> Self:
         """Have `predict` read observations as this env lays them out, also when it samples."""
-        self._sampler.attach(env)
-        return super().attach(env)
+        super().attach(env)
+        if "_sampler" in vars(self):
+            self._sampler._decoders = self._decoders
+        return self
 
     def predict(  # type: ignore[override]
         self,
@@ -174,19 +184,44 @@ class Agent(CompiledPolicy):
         """The action for one observation or a batch, in any observation mode.
 
         With `deterministic=False` it is drawn: by torch's global seed if torch is in use, like
-        any SB3 policy's. `sampling(seed)` has a seed of its own.
+        any SB3 policy's. `sampling(seed)` has a seed of its own. Only on unknown links does the
+        agent have a state, which it keeps or takes back as any `CompiledPolicy` does.
         """
-        if deterministic:
-            return super().predict(observation)[0], state
-        self._take_policy_weights()
-        torch = sys.modules.get("torch")
-        if torch is not None:
-            self._sampler._rng = np.random.default_rng(int(torch.randint(2**62, ())))
-        return self._sampler.predict(observation)[0], state
+        player: CompiledPolicy = self
+        if not deterministic:
+            self._take_policy_weights()
+            player = self._sampler
+            if (torch := sys.modules.get("torch")) is not None:
+                player._rng = np.random.default_rng(int(torch.randint(2**62, ())))
+        if self.has_price_queue:
+            return CompiledPolicy.predict(player, observation, cast(Any, state), episode_start)
+        return CompiledPolicy.predict(player, observation)[0], state
+
+    def reset(self) -> None:
+        super().reset()
+        if "_sampler" in vars(self):
+            self._sampler.reset()
 
     @cached_property
     def _sampler(self) -> CompiledPolicy:
-        return self.sampling()
+        sampler = self.sampling()
+        sampler._decoders = self._decoders  # which `attach` may have set
+        return sampler
+
+    @property
+    def _is_steered(self) -> bool:
+        """Whether a controller sets its price. That needs the learnt law of unknown links."""
+        return self._has_tuned_price and "learnt_law" in self.settings.env_options(self.scenario)
+
+    def _steered(self, params: Params) -> CompiledPolicy:
+        """The policy that steers the network with these parameters on unknown links."""
+        policy = steered_policy(
+            self.scenario, per_source_choice, params, first_price=_NOMINAL_PRICE
+        )
+        return policy if self._limit is None else policy.within(self._limit)
+
+    def _play_as(self, policy: CompiledPolicy) -> None:
+        self.memory, self.rule, self.params = policy.memory, policy.rule, policy.params
 
     @property
     def _has_tuned_price(self) -> bool:
@@ -208,10 +243,15 @@ class Agent(CompiledPolicy):
 
     def _lay_out(self, weights: Arrays, sample: bool) -> Params:
         """The rule's parameters for these weights, either for drawing actions or for the best."""
-        params: Any = parts_of(self.settings).params(self.scenario, self.settings, weights, sample)
-        if self._has_tuned_price:
+        params: Any = self._network_params(weights, sample)
+        if self._is_steered:
+            params = self._steered(params).params
+        elif self._has_tuned_price:
             params = params._replace(price=self._price)
         return cast(Params, params)
+
+    def _network_params(self, weights: Arrays, sample: bool) -> Params:
+        return parts_of(self.settings).params(self.scenario, self.settings, weights, sample)
 
     def _take_policy_weights(self) -> None:
         """Play the weights of `policy` from here on, if it has been built and they have changed."""
@@ -256,13 +296,16 @@ class _Sampler(CompiledPolicy):
     def __init__(self, agent: Agent, seed: int | None) -> None:
         params = agent._lay_out(agent._weights, sample=True)
         options = agent.settings.env_options(agent.scenario)
-        super().__init__(agent.scenario, agent.rule, params, seed=seed, **options)
+        super().__init__(
+            agent.scenario, agent.rule, params, memory=agent.memory, seed=seed, **options
+        )
         if agent._limit is not None:
             self.env_options = dict(agent.env_options)
         if agent.true_scenario:
             self.true_scenario = agent.true_scenario
         self._agent_state = agent.__getstate__()
-        self._laid_out = (parts_of(agent.settings).rule, params)  # for this machine's vectors
+        own_rule = agent.rule if agent._is_steered else parts_of(agent.settings).rule
+        self._laid_out = (own_rule, params)  # for this machine's vectors
 
     def __reduce__(self) -> tuple[object, ...]:
         """A pickle makes the sampler again from the weights, and then restores its other state.

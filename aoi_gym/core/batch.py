@@ -111,11 +111,16 @@ class Batch:
         return self.sim.channels is None or bool(self.sim.channels.chains["filtered"].all())
 
     def action_masks(self) -> Bools:
-        """Per lane, the masks of its `max_per_slot` places, end to end."""
+        """Per lane, the masks of its `max_per_slot` places, end to end.
+
+        Where actions are scores, it is a flag for each source: whether it could be served.
+        """
         settings, most = self.sim.settings[0], self.scenario.max_per_slot
         after = self.sim.lanes["queue"][:, None] + np.arange(1, most + 1) - settings["max_rate"]
         masks = np.ones((self.lanes, most, self.scenario.num_sources + 1), dtype=np.bool_)
         masks[after > settings["queue_limit"] + QUEUE_SLACK, 1:] = False
+        if self.options.actions == "scores":
+            return masks[:, 0, 1:].copy()
         return masks.reshape(self.lanes, -1)
 
     @cached_property

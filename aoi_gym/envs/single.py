@@ -138,6 +138,8 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         """Which actions would be played as asked. All are, unless `queue_limit` is set.
 
         With several a slot, the masks of the M numbers lie end to end, as MaskablePPO takes them.
+        With `actions="scores"` there is a flag for each source, which is False if it could not be
+        served. If only some of M transmissions fit, those with the highest scores are sent.
         """
         masks: Bools = self._batch.action_masks()[0]
         return masks

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Observed, Parts, Rule, decide_kernel
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS
-from aoi_gym.policies.price_queue import has_price_queue, with_price_queue
+from aoi_gym.policies.hard_budget import Limited, length_within, with_limit
+from aoi_gym.policies.price_queue import QUEUE, has_price_queue, with_price_queue
 from aoi_gym.spaces.actions import check_actions, count_served, shown_actions
 from aoi_gym.spaces.decoding import Decoder
 from aoi_gym.spaces.observations import PARTS, split
-from aoi_gym.spaces.options import OPTION_NAMES, PART_OPTIONS, QUEUE_WEIGHTS
+from aoi_gym.spaces.options import OPTION_NAMES, PART_OPTIONS, QUEUE_LIMITS, QUEUE_WEIGHTS
 from aoi_gym.support import checks
 from aoi_gym.support.compiling.jit import F, specialise
 from aoi_gym.support.compiling.snapshot import frozen
@@ -53,7 +54,8 @@ class CompiledPolicy:
         price_queue: gives the policy a virtual queue of its own, which starts at this length. The
             rule sees it as `view.queue`, in place of the env's Q. It grows by one with each
             transmission, and falls by the budget in each slot. It is kept in front of the rest in
-            the attribute `memory`, where the rule does not see it.
+            the attribute `memory`, where the rule does not see it. Under a `queue_limit`, the
+            queue is shortened to fit: see `within`.
         seed: of `view.coin` in `predict`. In `evaluate`, each run's seed sets it.
         in_flight, channel_belief, raw_feedback, learnt_law, penalty_belief: the rule also sees
             those parts of the observation.
@@ -121,6 +123,29 @@ class CompiledPolicy:
     @property
     def has_price_queue(self) -> bool:
         return "rule" in vars(self) and has_price_queue(self.rule)
+
+    def within(self, queue_limit: float) -> Self:
+        """A copy of the policy that plays under a hard budget, and adapts its price queue to it.
+
+        `evaluate` and `Scheduler` call this when they are given a limit. A policy without a price
+        queue keeps its rule, and the limit blocks what does not fit.
+        """
+        limit = QUEUE_LIMITS.check("queue_limit", queue_limit)
+        limited = object.__new__(type(self))
+        vars(limited).update(CompiledPolicy.__getstate__(self))
+        limited.env_options = self.env_options | {"queue_limit": limit}
+        limited.reset()
+        if not self.has_price_queue or self.scenario.is_full_rate:
+            return limited
+        if isinstance(self.params, Limited):
+            own, usual_length = self.params.own, self.params.usual_length
+        else:
+            own, usual_length = self.params, float(self.memory[QUEUE])
+            limited.rule = with_limit(self.rule)
+        limited.params = Limited(own, limit, usual_length, length_within(usual_length, limit))
+        limited.memory = self.memory  # which copies it
+        limited.memory[QUEUE] = limited.params.length
+        return limited
 
     def reset(self) -> None:
         """Forget the state that `predict` keeps for a caller who does not pass it back."""

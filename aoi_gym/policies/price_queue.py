@@ -14,6 +14,7 @@ from aoi_gym.support.compiling.jit import inline
 from aoi_gym.support.types import Floats
 
 QUEUE = 0  # its place in the policy's memory. The rule is handed the rest
+BLOCKED = 1e12  # the queue that a rule sees in a slot in which a hard budget lets nothing by
 
 
 @functools.lru_cache(maxsize=256)

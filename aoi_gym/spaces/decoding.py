@@ -56,8 +56,6 @@ class Decoder:
         layout = layout_of(getattr(inner, "single_observation_space", inner.observation_space))
         if layout is None:
             raise AoIError(f"{env} does not have an observation space of aoi-gym's")
-        if isinstance(getattr(env, "single_action_space", env.action_space), gym.spaces.Box):
-            raise AoIError('this policy gives sources, so its env must not have actions="scores"')
         if layout.options.queue_weight != queue_weight:
             raise AoIError(
                 f"the env's queue_weight is {layout.options.queue_weight:g}, but the policy's is "

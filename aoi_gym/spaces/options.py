@@ -13,6 +13,7 @@ from aoi_gym.support.errors import AoIError
 EPISODE_STEPS = 2000
 # Each adds parts to the observation, in this order.
 PART_OPTIONS = ("in_flight", "raw_feedback", "channel_belief", "learnt_law", "penalty_belief")
+QUEUE_LIMITS = checks.Range(0, 1e18)
 QUEUE_WEIGHTS = checks.Range(1e-9, 1e12)
 
 
@@ -45,7 +46,7 @@ class Options:
         weight = QUEUE_WEIGHTS.check("queue_weight", self.queue_weight)
         object.__setattr__(self, "queue_weight", weight)
         if self.queue_limit is not None:
-            limit = checks.Range(0, 1e18).check("queue_limit", self.queue_limit)
+            limit = QUEUE_LIMITS.check("queue_limit", self.queue_limit)
             object.__setattr__(self, "queue_limit", limit)
         if self.learnt_law and not self.channel_belief:
             checks.refuse("channel_belief", False, "True, since learnt_law is the filter's")

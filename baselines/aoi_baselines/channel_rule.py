@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-from aoi_baselines.selection import is_resting
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import ScenarioLike, scales
-from aoi_gym.policies import NOBODY, offer, places, served
+from aoi_gym.policies import NOBODY, is_resting, offer, places, served
 from aoi_gym.support import checks
 from aoi_gym.support.types import Floats
 

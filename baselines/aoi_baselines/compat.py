@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from aoi_baselines.channel_aware.coefficients import Corrections
 from aoi_baselines.channel_aware.links import Links
+from aoi_baselines.channel_aware.rule import Params
 from aoi_baselines.index.tables import Advantages
 from aoi_gym.support.forwarding import forward
 
@@ -24,6 +25,13 @@ class ChannelParams(NamedTuple):
     interval: float
 
 
+# A pickled channel-aware for unknown links holds this, for a rule with a controller of its own.
+class Steering(NamedTuple):
+    ranking: Params
+    lowest_level: float
+    even_rate: bool
+
+
 # The rule in a pickled penalty-aware reads its coefficients by these names.
 class PenaltyCorrections(NamedTuple):
     ahead: float
@@ -35,6 +43,7 @@ class PenaltyCorrections(NamedTuple):
 
 
 MODULES = {
+    ".channel_aware.unknown_links": ".compat",
     ".channel_aware.worth": ".channel_aware.index",
     ".channel_index": ".channel_aware.index",
     ".channel_play": ".channel_aware.rule",
@@ -45,7 +54,6 @@ MODULES = {
 NAMES = {
     (".channel_aware.worth", ".channel_aware.coefficients"): "Corrections",
     (".channel_aware.worth", ".channel_aware.links"): "Links",
-    (".channel_aware.unknown_links", ".channel_aware.unknown_links"): "Steering=Controller",
     (".channel_play", ".compat"): "ChannelParams",
     (".eus", ".eus.policy"): "Timetable",
     (".index", ".compat"): "IndexParams",

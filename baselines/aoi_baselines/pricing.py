@@ -56,15 +56,25 @@ def tie_break(scenario: Scenario) -> float:
     return _TIE_BREAK * scales.penalty_per_age(scenario)
 
 
+def guessed_prices(scenario: Scenario) -> tuple[float, float]:
+    """Guess the price that spends the budget, and the least that it could be: the tie break's."""
+    price_of_tie_break = tie_break(scenario) * scales.fluid_price(scenario) / 2
+    guess = max(whittle_price(_with_laws(scenario)), price_of_tie_break)
+    return guess, price_of_tie_break or guess
+
+
+def _with_laws(scenario: Scenario) -> Scenario:
+    return scenario.replace(channel=scenario.laws()) if scenario.channel else scenario
+
+
 def working_price(scenario: Scenario, make: Maker) -> tuple[Price, float]:
     """The price, and the queue at which it spends the budget. Pilots play a channel's law."""
     if scenario.is_full_rate:
         return Price(0.0, _E_FOLD), 0.0
-    played = scenario.replace(channel=scenario.laws()) if scenario.channel else scenario
+    played = _with_laws(scenario)
     e_fold = _E_FOLD_WITH_MEMORY if scenario.has_memory else _E_FOLD
-    price_of_tie_break = tie_break(scenario) * scales.fluid_price(scenario) / 2
-    guess = max(whittle_price(played), price_of_tie_break)
-    floor = (price_of_tie_break or guess) * math.exp(-_PILOT_ROOM / 2)
+    guess, least = guessed_prices(scenario)
+    floor = least * math.exp(-_PILOT_ROOM / 2)
 
     def pilot_policy(start: float, stage: PilotStage) -> CompiledPolicy:
         return make(played, _pilot_price(start, stage), _PILOT_ROOM * stage.queue_length)

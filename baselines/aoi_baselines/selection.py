@@ -20,9 +20,7 @@ TRY_INSTEAD = "penalty-aware does"  # for a baseline that refuses a penalty or o
 PRICE_QUEUE = 0  # its cell in a policy's memory, in front of those that the rule sees
 LONG_AGO = -1e9  # the slot of the last transmission, for a source that has had none
 
-# These three were chosen, and not fitted.
-# The losses in a row after which a link seems dead. Fewer would mistake more outages for that.
-SEEMS_DEAD = 512
+# These two were chosen, and not fitted.
 _NEAR_PRICE = 0.7  # a source whose index is above this share of the price will soon want a slot
 _LEAST_PRICE_PARTS = 50  # a queue is weighted for at least one part in this many of the fluid price
 
@@ -45,18 +43,6 @@ def runner_up_excess(runner_up: float, price: float) -> float:
     That is a reason to serve the first a little early, so that the two do not collide.
     """
     return max(runner_up - _NEAR_PRICE * price, 0.0)
-
-
-@compiled
-def is_resting(unanswered: Floats | None, n: int, cycles: float) -> bool:
-    """Say whether an unknown link seems dead, and was tried less than its usual cycle ago.
-
-    A dead link's age grows without end, so by its index it would take ever more of the budget.
-    `cycles` is the slots since source n was served, times its usual share η* of the slots.
-    """
-    if unanswered is None:
-        return False
-    return bool(unanswered[n] > SEEMS_DEAD and cycles < 1)
 
 
 @compiled

@@ -3,6 +3,8 @@
 One perceptron gives each source a score. The best is served if it exceeds the idle score, which
 rises with the price of a transmission. The price follows the virtual queue Q, so the agent keeps
 to its budget. Sources are read a chunk at a time: as many as one of the CPU's vectors holds.
+
+On unknown links the price comes from the controller that the baselines use there.
 """
 
 import math
@@ -24,6 +26,8 @@ from aoi_agents.inference.simd.vectors import maximum, splat, total
 from aoi_agents.settings import Settings
 from aoi_gym import NotApplicableError, Scenario, View, compiled
 from aoi_gym.support.types import Array, Floats
+
+_HIGHEST_ROOT = 1e15  # of the price. Nothing is sent at it, and single precision can hold it
 
 _of_state = compiled(inputs.of_state)
 _of_law = compiled(inputs.of_law)
@@ -109,12 +113,25 @@ def constants_by_chunk(constants: Constants) -> Array:
 
 @compiled
 def per_source_rule(view: View, params: PerSourceParams, memory: Floats) -> int:
-    """The highest scores are served if they exceed the idle score."""
-    root_price = splat(max(_root_price_at(view.queue, params.price), 0.0))
+    return _best_scores(view, params, max(_root_price_at(view.queue, params.price), 0.0), None)
+
+
+@compiled
+def per_source_choice(
+    view: View, params: PerSourceParams, memory: Floats, price: float, turns: Floats
+) -> int:
+    """The rule on unknown links, where `steered_policy` sets the price and the sources' turns."""
+    return _best_scores(view, params, min(math.sqrt(price), _HIGHEST_ROOT), turns)
+
+
+@compiled
+def _best_scores(view: View, params: PerSourceParams, root: float, turns: Floats | None) -> int:
+    """The highest scores are served if they exceed the idle score. `root` is that of the price."""
+    root_price = splat(root)
     threshold = idle_score(root_price) if params.may_idle else NEVER_IDLE
     idle = idle_choice(threshold, view.coin)
     arguments = (view, params.constants, root_price)
-    return best_action(params.scorer, idle, _chunk_inputs, arguments, view.ranking)
+    return best_action(params.scorer, idle, _chunk_inputs, arguments, view.ranking, turns)
 
 
 @compiled

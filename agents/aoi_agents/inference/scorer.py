@@ -35,12 +35,13 @@ from aoi_agents.inference.simd.vectors import (
     total,
 )
 from aoi_gym import compiled
-from aoi_gym.policies import NOBODY, offer
+from aoi_gym.policies import BY_INDEX, NOBODY, OVERDUE, offer
 from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Array
 
 ROWS = 4
 _HIDDEN_VALUES = ROWS * LAYER_VALUES
+_ABOVE_ANY_SCORE = 1e30
 _ROUNDING = 1e-3  # more than float32 loses in a ceiling
 _NEGLIGIBLE = 40.0  # a logit this far below the best has a chance that the coin cannot resolve
 
@@ -92,18 +93,26 @@ def make_scorer(
 
 @compiled
 def best_action(
-    net: Scorer, choice: Choice, inputs_of: Any, arguments: Any, ranking: Any = None
+    net: Scorer,
+    choice: Choice,
+    inputs_of: Any,
+    arguments: Any,
+    ranking: Any = None,
+    turns: Any = None,
 ) -> int:
     """The action once every source has been considered beside `choice`, which is idling.
 
     `inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on. With
-    a `ranking`, all sources that beat `choice` are offered to that.
+    a `ranking`, all sources that beat `choice` are offered to that. On unknown links, only
+    those are scored whose `turns` say that they go by their index.
     """
+    choice = _with_overdue(turns, ranking, choice, net.sharpness)
     hidden, count = scratch(net.output, _HIDDEN_VALUES), len(net.first_bias)
     for start in range(0, count, VECTOR_WIDTH):
         vectors = inputs_of(start, *arguments)
         inputs = spill(vectors)
         waiting = (1 << min(VECTOR_WIDTH, count - start)) - 1  # a bit for each source to be scored
+        waiting = _without_overruled(turns, start, waiting)
         if count > ROWS:
             leads = ceilings(net.ceiling, start, vectors) - (choice.best - net.margin)
             waiting &= positive_bits(leads)
@@ -117,6 +126,27 @@ def best_action(
                     action = start + picked[row] + 1
                     choice = _consider(ranking, choice, action, scores[row], net.sharpness)
     return choice.action
+
+
+@compiled
+def _with_overdue(turns: Any, ranking: Any, choice: Choice, sharpness: float) -> Choice:
+    """Let in the sources that must be served, with a score that no other can beat."""
+    if turns is None:
+        return choice
+    for n in range(len(turns)):
+        if turns[n] == OVERDUE:
+            choice = _consider(ranking, choice, n + 1, _ABOVE_ANY_SCORE, sharpness)
+    return choice
+
+
+@compiled
+def _without_overruled(turns: Any, start: int, bits: int) -> int:
+    """Clear the bits of the sources, from `start` on, that do not go by their index."""
+    if turns is None:
+        return bits
+    for bit in range(min(VECTOR_WIDTH, len(turns) - start)):
+        bits &= ~(int(turns[unsigned(start + bit)] != BY_INDEX) << bit)
+    return bits
 
 
 @compiled

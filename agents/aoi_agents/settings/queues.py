@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from aoi_gym import Scenario
 from aoi_gym.model import scales
+from aoi_gym.policies import length_within
 
 # In transmissions, chosen by that trade. With memory, the price must stay steady through an outage.
 _LENGTH = 1000.0
@@ -16,7 +17,6 @@ _LENGTH_WITH_MEMORY = 4000.0
 # For an agent that plays the plain env. Q must have room to fall, and must move the price enough.
 _LOWEST_START = 20.0
 _MOST_LENGTH_OVER_START = 5
-_SHORTEST = 1e-3  # even under a limit of 0, since the price divides by the length
 
 
 class PriceQueue(NamedTuple):
@@ -25,10 +25,8 @@ class PriceQueue(NamedTuple):
 
     def within(self, limit: float) -> "PriceQueue":
         """The queue under a hard limit on Q. It starts at half of the limit at most."""
-        if 2 * self.start <= limit:
-            return self
-        half = max(limit / 2, _SHORTEST)
-        return PriceQueue(start=half, length=half)
+        start = length_within(self.start, limit)
+        return self if start == self.start else PriceQueue(start=start, length=start)
 
 
 def price_queue(scenario: Scenario, plays_plain_env: bool) -> PriceQueue:

@@ -7,7 +7,6 @@ In reading order:
     rule.py           one slot: ranking the sources, and remembering what is in flight
     pilots.py         finding the price that spends the budget
     tuning.py         fitting six of the coefficients to one scenario
-    unknown_links.py  finding the price while playing, where no pilot run can
     policy.py         the class that puts these together
 """
 

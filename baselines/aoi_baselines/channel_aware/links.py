@@ -34,7 +34,6 @@ _SOURCE = np.dtype(
         ("delay", "f8"),  # D, or 0 with no feedback
         ("trace_decay", "f8"),  # D / (D + 1) in a slot, for the trace of what is in flight
         ("interval", "f8"),  # G, the mean slots between deliveries under the randomized policy
-        ("rate", "f8"),  # η*, the source's share of the slots under that policy
     ]
 )
 
@@ -74,7 +73,6 @@ def describe_links(scenario: Scenario, coefficients: Coefficients) -> Links:
     sources["delay"] = delay
     sources["trace_decay"] = delay / (delay + 1)
     sources["interval"] = scales.delivery_interval(scenario)
-    sources["rate"] = scales.randomized_rates(scenario)
 
     drifts = {law: _drifts(np.array(law.errors), np.array(law.transitions)) for law in set(laws)}
     return Links(sources, np.array([drifts[law] for law in laws]))

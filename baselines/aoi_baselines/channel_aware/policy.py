@@ -4,9 +4,8 @@ import functools
 
 from aoi_baselines.channel_aware.coefficients import Coefficients, Corrections
 from aoi_baselines.channel_aware.pilots import working_price
-from aoi_baselines.channel_aware.rule import channel_policy
+from aoi_baselines.channel_aware.rule import channel_policy, learning_policy
 from aoi_baselines.channel_aware.tuning import tuned_coefficients
-from aoi_baselines.channel_aware.unknown_links import learning_policy
 from aoi_baselines.pilot_cache import cached_pilots
 from aoi_baselines.selection import TRY_INSTEAD
 from aoi_gym import CompiledPolicy, Scenario, make_scenario
@@ -63,7 +62,7 @@ class ChannelAware(CompiledPolicy):
         even_rate: on unknown links, always keep every 5000 / ρ slots within 5% of their budget. By
             default it does so only at the start and while a link seems dead.
         queue: on described links, the length of its price queue, in transmissions. By default it
-            is 1,000 to 2,000. A shorter one borrows less: under a `queue_limit`, take half of that.
+            is 1,000 to 2,000. A shorter one borrows less. A `queue_limit` shortens it by itself.
     """
 
     def __init__(

@@ -12,9 +12,10 @@ import numpy as np
 from aoi_baselines.channel_aware.coefficients import Coefficients
 from aoi_baselines.channel_aware.index import InFlight, channel_index
 from aoi_baselines.channel_aware.links import Links, describe_links
-from aoi_baselines.selection import is_resting, price_per_queued, runner_up_excess
+from aoi_baselines.selection import price_per_queued, runner_up_excess
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
-from aoi_gym.policies import NOBODY, offer, places, served
+from aoi_gym.model import scales
+from aoi_gym.policies import NOBODY, index_in_turn, offer, places, served, steered_policy
 from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
@@ -26,6 +27,8 @@ _DUE_SLOT = 0  # when the feedback on its last transmission is due
 _DELIVERED = 1  # the trace: about the chance that something in flight got through
 _PER_SOURCE = 2
 
+_FIRST_PRICE = 0.7  # on unknown links, as a share of `scales.fluid_price`. It was chosen
+
 
 class Params(NamedTuple):
     links: Links
@@ -36,11 +39,13 @@ class Params(NamedTuple):
 
 @compiled
 def most_urgent_rule(view: View, params: Params, memory: Floats) -> int:
-    return most_urgent(view, params, memory, params.queue_weight * view.queue)
+    return most_urgent(view, params, memory, params.queue_weight * view.queue, None)
 
 
 @compiled
-def most_urgent(view: View, params: Params, memory: Floats, price: float) -> int:
+def most_urgent(
+    view: View, params: Params, memory: Floats, price: float, turns: Floats | None
+) -> int:
     """Serve the sources that lose most by waiting a slot, if the highest index is worth the price.
 
     What a source loses is its index less the price, spread over a cycle. So of two that collide,
@@ -58,9 +63,7 @@ def most_urgent(view: View, params: Params, memory: Floats, price: float) -> int
         delivered = _decay_trace(traces, n, source.trace_decay, slots_left > 0)
         in_flight = InFlight(delivered, max(slots_left, 1.0))
         index, duration = channel_index(view, params.links, coefficients, at, in_flight)
-        since_sent = source.delay + 1 - slots_left
-        if is_resting(view.unanswered, at, since_sent * source.rate):
-            index = 0.0
+        index = index_in_turn(turns, at, index)
 
         urgency = (index - price) / (params.interval + 2 * coefficients.own_cycle * duration)
         # With one a slot, a source below the price stays in, as a runner-up may make it go early.
@@ -127,4 +130,16 @@ def channel_policy(
         memory=first_memory(scenario),
         price_queue=price / queue_weight,
         channel_belief=True,
+    )
+
+
+def learning_policy(scenario: Scenario, even_rate: bool) -> CompiledPolicy:
+    """Make the policy for unknown links, which finds its price while it plays."""
+    return steered_policy(
+        scenario,
+        most_urgent,
+        make_params(scenario, Coefficients(), queue_weight=0.0),
+        first_price=0.0 if scenario.is_full_rate else _FIRST_PRICE * scales.fluid_price(scenario),
+        memory=first_memory(scenario),
+        even_rate=even_rate,
     )

@@ -36,6 +36,8 @@ class Knowledge(NamedTuple):
     lost: float  # the chance that the last transmission was lost
     feedback_in: float  # the slots until its feedback is due, if this is above 0
     success: float  # p, the chance of getting through now
+    mean_success: float  # the link's chance of that in the long run
+    memory: float  # the slots for which the link remembers its state
 
 
 @compiled
@@ -80,7 +82,9 @@ def penalty_index(tables: Tables, coefficients: Coefficients, n: int, known: Kno
     # 5. A channel that is worse than its mean will recover within about `memory` slots, which is a
     # reason to wait. The expected drop in age, p · gap, grows by p in a slot through ageing, and by
     # `recovery` more. An index is inversely proportional to that growth, so it falls by the ratio.
-    recovery = coefficients.rising_chance * gap * max(source.success - success, 0.0) / source.memory
+    recovery = (
+        coefficients.rising_chance * gap * max(known.mean_success - success, 0.0) / known.memory
+    )
     weighted_index = source.weight * success * index  # the factors in front of Whittle's sum
     return weighted_index * success / (success + recovery + TINY)
 

@@ -40,8 +40,7 @@ _SOURCE = np.dtype(
         ("heard", "f8"),  # the chance that the feedback on a transmission arrives
         ("delay", "f8"),  # D, or 0 with no feedback
         ("memory", "f8"),  # the slots for which the channel remembers, or inf if it has one state
-        ("rate", "f8"),  # η*, the source's share of the slots under the randomized policy
-        ("interval", "f8"),  # G, the mean slots between deliveries under that policy
+        ("interval", "f8"),  # G, the mean slots between deliveries under the randomized policy
     ]
 )
 
@@ -116,7 +115,6 @@ def _describe_sources(scenario: Scenario) -> Array:
     sources["memory"] = [
         law.memory_slots if law.has_memory else math.inf for law in scenario.laws()
     ]
-    sources["rate"] = scales.randomized_rates(scenario)
     sources["interval"] = scales.delivery_interval(scenario)
     return sources
 

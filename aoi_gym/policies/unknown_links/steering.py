@@ -1,0 +1,144 @@
+"""The rule that steers a policy on unknown links: it sets the price, and each source's turn.
+
+The policy itself only chooses, by `choose(view, params, memory, price, turns)`. That is a rule
+which is also handed the price of a transmission, and the array that `index_in_turn` reads.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoi_gym.core.access_point.ranking import count_served, places, served
+from aoi_gym.core.access_point.rules import Rule, View
+from aoi_gym.model import scales
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.price_queue import BLOCKED
+from aoi_gym.policies.unknown_links import price
+from aoi_gym.policies.unknown_links.turns import SEEMS_DEAD, turn_of
+from aoi_gym.support.compiling.jit import inline, unsigned
+from aoi_gym.support.types import Floats
+
+Choose: TypeAlias = Callable[[View, Any, Floats, float, Floats], int]
+
+_WAITS_UNTIL_ABSENT = 30  # mean waits with no packet. Chance alone does that once in e^30 times
+_LOWEST_SHARE = 0.001  # of the least price that could be needed. It limits the way back up
+
+# After the controller's cells, the memory has these rows of a cell for each source. The rest of it
+# is the policy's own.
+_TURNS = 0
+_SERVED_AT = 1  # the slot of its last transmission
+_PACKET_AT = 2  # the slot of its newest packet
+_OVERSPENT_AT_ANSWER = 3  # what the policy had overspent when the link last answered
+_ROWS = 4
+
+
+class Steering(NamedTuple):
+    own: Any  # the policy's parameters
+    rates: Floats  # η*, for each source
+    longest_silence: Floats  # the slots without a packet after which a source has left
+    first_price: float
+    lowest_level: float  # the logarithm of the lowest price over the first
+    has_budget: bool  # at full rate the budget cannot bind, and the price stays at the first
+    even_rate: bool  # whether windows are always watched
+
+
+def steered_policy(
+    scenario: Scenario,
+    choose: Choose,
+    params: Any,
+    *,
+    first_price: float,
+    least_price: float | None = None,
+    memory: ArrayLike = (),
+    even_rate: bool = False,
+    **options: Any,
+) -> CompiledPolicy:
+    """Make a policy for unknown links, which finds its price while it plays.
+
+    Args:
+        scenario, params, memory, options: as in `CompiledPolicy`.
+        choose: the policy's choice of sources, given a price and the sources' turns.
+        first_price: a guess at the price that spends the budget.
+        least_price: a guess at the least that it could be, if that is far below the first.
+        even_rate: keep every window within 5% of its budget, and not only when that is in danger.
+    """
+    least_share = least_price / first_price if least_price and first_price else 1.0
+    steering = Steering(
+        own=params,
+        rates=scales.randomized_rates(scenario),
+        longest_silence=_WAITS_UNTIL_ABSENT * scales.longest_wait(scenario),
+        first_price=float(first_price),
+        lowest_level=math.log(_LOWEST_SHARE * least_share),
+        has_budget=not scenario.is_full_rate,
+        even_rate=even_rate,
+    )
+    cells = np.concatenate([price.first_cells(), np.zeros(_ROWS * scenario.num_sources), memory])
+    options |= {"channel_belief": True, "learnt_law": True, "price_queue": price.TARGET_QUEUE}
+    return CompiledPolicy(scenario, _steered(choose), steering, memory=cells, **options)
+
+
+def steering_cells(num_sources: int) -> int:
+    """How many cells of the rule's memory come before the policy's own."""
+    return price.CELLS + _ROWS * num_sources
+
+
+@functools.cache
+def _steered(choose: Choose) -> Rule:
+    def steered_rule(view: View, params: Steering, memory: Floats) -> int:
+        count = len(params.rates)
+        cells, rows = memory[: price.CELLS], memory[price.CELLS :]
+        _look_at_links(view, params, cells, rows)
+        now = params.first_price
+        if params.has_budget:
+            lowest, always = params.lowest_level, params.even_rate
+            now *= math.exp(price.log_price(cells, view.queue, view.max_rate, lowest, always))
+        turns = rows[_TURNS * count : (_TURNS + 1) * count]
+        action = choose(view, params.own, rows[_ROWS * count :], now, turns)
+        _note_served(view, params, rows[_SERVED_AT * count :], action)
+        price.note_spending(cells, count_served(view.ranking, action), view.max_rate)
+        return action
+
+    # Machine code is linked by name, so each policy's needs its own.
+    steered_rule.__name__ = steered_rule.__qualname__ = f"steered_{choose.__name__}"
+    return inline(steered_rule)
+
+
+@inline
+def _look_at_links(view: View, params: Steering, cells: Floats, rows: Floats) -> None:
+    """Give each source its turn, and have windows watched if a link seems dead or a source left."""
+    count = len(params.rates)
+    turns, served_at = rows[_TURNS * count :], rows[_SERVED_AT * count :]
+    packet_at, at_answer = rows[_PACKET_AT * count :], rows[_OVERSPENT_AT_ANSWER * count :]
+    overspent, has_room = cells[price.OVERSPENT], view.queue < BLOCKED
+    absent, seems_dead, before_death = 0, False, 0.0
+    for n in range(unsigned(count)):
+        cycles = (view.slot - served_at[n]) * params.rates[n]
+        has_news = view.filtered_age[n] > view.local_age[n]  # a suspended source has none
+        turns[n] = turn_of(view.unanswered, n, cycles, has_news & has_room)
+        packet_at[n] = view.slot if view.local_age[n] == 0 else packet_at[n]
+        absent += view.slot - packet_at[n] > params.longest_silence[n]
+        at_answer[n] = overspent if view.unanswered[n] == 0 else at_answer[n]
+        if view.unanswered[n] > SEEMS_DEAD:
+            seems_dead, before_death = True, at_answer[n]
+    price.watch_if_sources_change(cells, absent, view.queue)
+    if seems_dead:
+        price.watch_dead_link(cells, before_death, view.max_rate, params.even_rate)
+
+
+@inline
+def _note_served(view: View, params: Steering, served_at: Floats, action: int) -> None:
+    """Note this slot's transmissions.
+
+    A cycle need not be a whole number of slots. So a transmission counts as up to a slot earlier,
+    if the cycle ended then, and a resting link gets just its share η*.
+    """
+    for place in range(places(view.ranking)):
+        n = served(view.ranking, action, place) - 1
+        if n >= 0:
+            cycle_end = served_at[n] + 1 / params.rates[n]
+            served_at[n] = min(max(cycle_end, view.slot - 1), view.slot)
