@@ -157,6 +157,11 @@ class Agent(CompiledPolicy):
             agent._play_as(agent._steered(agent._network_params(agent._weights, sample=False)))
         return agent
 
+    def defining_numbers(self) -> tuple[Any, ...]:
+        """The weights, since `params` are laid out for this machine's vectors."""
+        self._take_policy_weights()
+        return tuple(sorted(self._weights.items()))
+
     @property
     def usual_start(self) -> str | None:
         """How a `Scheduler` starts Q. From an empty queue, a slow price overspends for long."""
@@ -306,6 +311,10 @@ class _Sampler(CompiledPolicy):
         self._agent_state = agent.__getstate__()
         own_rule = agent.rule if agent._is_steered else parts_of(agent.settings).rule
         self._laid_out = (own_rule, params)  # for this machine's vectors
+
+    def defining_numbers(self) -> tuple[Any, ...]:
+        """As for the agent."""
+        return tuple(sorted(self._agent_state["weights"].items()))
 
     def __reduce__(self) -> tuple[object, ...]:
         """A pickle makes the sampler again from the weights, and then restores its other state.

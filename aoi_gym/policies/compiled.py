@@ -147,6 +147,10 @@ class CompiledPolicy:
         limited.memory[QUEUE] = limited.params.length
         return limited
 
+    def defining_numbers(self) -> tuple[Any, ...]:
+        """What tells it from another policy with the same rule, the same on any machine."""
+        return self.params, self.memory
+
     def reset(self) -> None:
         """Forget the state that `predict` keeps for a caller who does not pass it back."""
         self._kept: PolicyState | None = None

@@ -17,10 +17,11 @@ from aoi_gym.core.kernels import scheduler as kernels
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.model.scenario import FIELDS
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.hard_budget import Limited, magnified, queue_within
 from aoi_gym.policies.matching import scenario_of
 from aoi_gym.policies.price_queue import QUEUE
 from aoi_gym.policies.protocols import Policy
-from aoi_gym.scheduler import state_file
+from aoi_gym.scheduler import identity, old_states, state_file
 from aoi_gym.scheduler.alarms import CHECK_EVERY, Alarms
 from aoi_gym.scheduler.choosing import Chooser
 from aoi_gym.scheduler.feedback import Inbox
@@ -165,7 +166,7 @@ class Scheduler:
         lane = sim.lanes[0]
         queue = lane["queue"]
         if isinstance(self._policy, CompiledPolicy) and self._policy.has_price_queue:
-            queue = self._chooser.memory[QUEUE]
+            queue = self._price_queue(self._policy.params, queue)
         view = python_function(make_view)(
             belief=belief,
             local_age=local_age,
@@ -200,29 +201,35 @@ class Scheduler:
         about: dict[str, Any] = {
             "scenario": self._batch.told.to_dict(),
             "policy": self._policy_kind(),
+            "identity": identity.identity_of(self._policy),
             "queue_limit": self._batch.options.queue_limit,
             "slot": self._slot,
             "unfinished": self._unfinished,
-        }
-        # These need version 2 of the format, so they are left out where version 1 will do.
-        newer = {
             "options": self._options,
             "suspended": self.suspended,
             "passed": self._passed_turns,
+            "counts": self._inbox.counts,
         }
-        if any(newer.values()) or self._batch.told.has_unknown:
-            about |= newer
-        about["counts"] = self._inbox.counts
         state_file.write_state(Path(path), about, self._arrays())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], policy: Policy) -> Self:
-        """Go on exactly where `save` was called, with the same policy."""
+        """Go on exactly where `save` was called, with the same policy. Any other is refused."""
         state = state_file.read_state(Path(path))
         given = {"start": "cold", "queue_limit": state["queue_limit"], **state.get("options", {})}
         scheduler = cls(policy, state["scenario"], **given)
         if state["policy"] != scheduler._policy_kind():
             raise scheduler._other_policy(path, state["policy"], policy)
+        if differences := identity.differences(state.get("identity", {}), scheduler._policy):
+            raise AoIError(
+                f"{path} holds the state of another policy: a {state['policy']['type']} with other "
+                f"{' and '.join(differences)}. Load it with the policy that it was saved with"
+            )
+        if "identity" not in state:  # before version 4
+            arrays, fresh = state["arrays"], scheduler._chooser.memory
+            arrays["memory"] = old_states.memory_of_today(
+                arrays["memory"], fresh, scheduler._policy
+            )
         state_file.fill(Path(path), scheduler._arrays(), state["arrays"])
         scheduler._slot = state["slot"]
         scheduler._unfinished = state["unfinished"]
@@ -234,6 +241,14 @@ class Scheduler:
         if scheduler._chooser.asker is not None:
             scheduler._chooser.asker.starts[:] = scheduler._slot == 0
         return scheduler
+
+    def _price_queue(self, params: Any, env_queue: float) -> float:
+        """The policy's own queue, as its rule sees it whenever it may send."""
+        queue = float(self._chooser.memory[QUEUE])
+        if isinstance(params, Limited):
+            queue = python_function(queue_within)(params, queue, env_queue)
+            queue = python_function(magnified)(params, queue)
+        return queue
 
     def _decide_one(self) -> int:
         if len(self._suspended_indices):

@@ -12,7 +12,7 @@ from aoi_gym.support.errors import AoIError
 from aoi_gym.support.files import read_versioned, write_atomically
 from aoi_gym.support.types import Array
 
-FORMAT, VERSION = "aoi-gym scheduler", 3
+FORMAT, VERSION = "aoi-gym scheduler", 4
 
 
 def known_arrays(sim: Sim) -> dict[str, Array]:
@@ -63,14 +63,7 @@ def copy_of(state: Any) -> Any:
 
 def write_state(path: Path, about: dict[str, Any], arrays: dict[str, Array]) -> None:
     state = about | {"arrays": {name: _plain(array) for name, array in arrays.items()}}
-    # The oldest version that can hold this state, so that older releases still read it.
-    if about["scenario"]["version"] > 3 or "pending" in arrays:
-        version = VERSION
-    elif "suspended" in about:
-        version = 2
-    else:
-        version = 1
-    content = {"format": FORMAT, "version": version, "checksum": _checksum(state), "state": state}
+    content = {"format": FORMAT, "version": VERSION, "checksum": _checksum(state), "state": state}
     write_atomically(path, json.dumps(content, separators=(",", ":"), allow_nan=False))
 
 

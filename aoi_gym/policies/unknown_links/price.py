@@ -7,11 +7,12 @@ slot. It starts far above 0, so that it counts underspending too.
 
 A proportional-integral controller sets the logarithm of the price to level + error. The error rises
 only slowly with the queue, so that the policy can overspend during an outage and pay that back
-later. The level integrates the error, and so comes to the price that spends the budget. The first
+later. The level integrates the error, and so comes to the price that spends the budget. It leaves
+out a dead band, since a level that followed each outage would cut the lending short. The first
 guess may be far off, so both gains start high, and fall as 1 / time until they reach their lasting
 values, as in the stochastic approximation of Robbins and Monro.
 
-The price that is needed can be far from the level at the start, while a link seems dead, and when
+The price that is needed can be far from the level at the start, while a link is silent, and when
 a source leaves or returns. At those times a sliding window of slots is watched too. A barrier then
 adds to the error, steeply as the window's spending nears 5% over or under its budget.
 
@@ -21,34 +22,36 @@ at any rate: a window of 5,000 has 5,000 / ρ slots.
 
 import numpy as np
 
-from aoi_gym.support.compiling.jit import inline, unsigned
+from aoi_gym.support.compiling.jit import inline
 from aoi_gym.support.types import Floats
 
 # The controller. A slower one has more to lend in an outage, but takes longer to find the price.
-TARGET_QUEUE = 3000.0  # the length of the price queue at which the error is 0
-_E_FOLD = 1000.0  # the rise in that queue which multiplies the price by e
+TARGET_QUEUE = 6000.0  # the length of the price queue at which the error is 0
+_E_FOLD = 2000.0  # the rise in that queue which multiplies the price by e
 _INTEGRAL_TIME = 4000.0  # the time in which an error of 1 adds 1 to the level
 _SEARCH_TIME = 8000.0  # the time at which the gains have fallen to those two
 _HEAD_START = 250.0  # is added to the time, so that the first gains are 32 times the last
+_DEAD_BAND = 0.75  # of the error: this much is not integrated, unless windows are watched
 _MOST_INTEGRATED = TARGET_QUEUE / _E_FOLD  # of the error, so that the level does not wind up
 _LARGEST_ERROR, _HIGHEST_LEVEL = 20.0, 70.0  # these only keep the price finite
 
 # The barrier is slope · x + height · x^power, where x is the window's spending over its budget, in
-# allowances. It multiplies the price by 1.05 at half an allowance, by 12 at one, and by 300,000 at
+# allowances. It multiplies the price by 1.05 at half an allowance, by 12 at one, and by 10⁹ at
 # 5% of the window. The power is odd, so that underspending lowers the price, until x is cut off.
 _WINDOW = 5000.0
-_ALLOWANCE = 215.0  # 4.3% of the window, which leaves the barrier room to act before 5%
+_ALLOWANCE = 205.0  # 4.1% of the window, which leaves the barrier room to act before 5%
 _BARRIER_SLOPE, _BARRIER_HEIGHT, _BARRIER_POWER = 0.1, 2.4, 11
-_LEAST_EXCESS, _MOST_EXCESS = -1.1, 1.2  # of x: the barrier's factor stays within e^-7 and e^18
+_MOST_EXCESS = 1.25  # of x, either way: the barrier's factor stays within e^±28
 _SAMPLES = 100  # how often in a window the spending is noted
 
+SILENCE_WATCHED = 0.4 * _WINDOW  # of a link. It is under half, since its first loss is heard late
 _WINDOWS_WATCHED = 2  # at the start, and at least so many after a source leaves or returns
-_WATCH_PER_DEAD = 3  # the time for which windows stay watched, per time that a link seemed dead
+_WATCH_PER_DEAD = 3  # the time for which windows stay watched, per time of such a silence
 
 # The cells of the controller's memory.
-_LEVEL = 0
+LEVEL = 0  # a logarithm of the price over its first guess
 _TIME = 1
-OVERSPENT = 2  # the transmissions so far, less their budget
+_OVERSPENT = 2  # the transmissions so far, less their budget
 _WATCH_LEFT = 3  # the time for which windows are still to be watched
 _ABSENT = 4  # how many sources have left
 _PAST = 5  # from here on, a ring of what was overspent, from one window ago until now
@@ -62,37 +65,47 @@ def first_cells() -> Floats:
 
 
 @inline
-def log_price(cells: Floats, queue: float, max_rate: float, lowest: float, always: bool) -> float:
-    """Move the level on by a slot. Give the logarithm of the price over its first guess.
+def correction(cells: Floats, queue: float, max_rate: float, lowest: float, always: bool) -> float:
+    """Move the level on by a slot, and give what is added to it in the logarithm of the price.
 
     The level stays above `lowest`. With `always`, windows are watched at all times.
     """
     gain = max(_SEARCH_TIME / (cells[_TIME] + _HEAD_START), 1.0)
     error = gain * (queue - TARGET_QUEUE) / _E_FOLD
-    barrier = _window_barrier(cells) if always or cells[_WATCH_LEFT] > 0 else 0.0
-    integrated = min(max(error, -_MOST_INTEGRATED), _MOST_INTEGRATED) + barrier
-    level = cells[_LEVEL] + gain * integrated * max_rate / _INTEGRAL_TIME
-    cells[_LEVEL] = min(max(level, lowest), _HIGHEST_LEVEL)
-    return float(cells[_LEVEL] + min(error, _LARGEST_ERROR) + barrier)
+    integrated = _clipped(error, _MOST_INTEGRATED)
+    barrier = 0.0
+    if always or cells[_WATCH_LEFT] > 0:
+        barrier = _window_barrier(cells)
+    else:
+        integrated -= _clipped(integrated, _DEAD_BAND)
+    level = cells[LEVEL] + gain * (integrated + barrier) * max_rate / _INTEGRAL_TIME
+    cells[LEVEL] = min(max(level, lowest), _HIGHEST_LEVEL)
+    return float(min(error, _LARGEST_ERROR) + barrier)
 
 
 @inline
 def note_spending(cells: Floats, sent: int, max_rate: float) -> None:
     """End a slot in which so many transmissions were sent."""
-    cells[OVERSPENT] += sent - max_rate
+    cells[_OVERSPENT] += sent - max_rate
     cells[_TIME] += max_rate
     cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT] - max_rate, 0.0)
+    cells[_sample(cells, 0)] = cells[_OVERSPENT]
 
 
 @inline
-def watch_dead_link(cells: Floats, overspent_before: float, max_rate: float, always: bool) -> None:
-    """Watch on, for a link that seems dead. `overspent_before` is from when it last answered.
+def watch_dead_link(cells: Floats, max_rate: float, always: bool) -> None:
+    """Watch on, for a link that has been silent for `SILENCE_WATCHED` or longer.
 
-    A new window also counts what was overspent while the link's death went unnoticed.
+    A window that began when the link died has half of its slots left, in which to make up for the
+    first half. Earlier windows need not hold. So their samples are replaced by a line that starts
+    at today's spending, which spreads that correction evenly.
     """
     if cells[_WATCH_LEFT] <= 0 and not always:
-        since = min(max(cells[OVERSPENT] - overspent_before, 0.0), _ALLOWANCE)
-        cells[_PAST:CELLS] = cells[OVERSPENT] - since
+        half = _SAMPLES // 2
+        halfway = cells[_sample(cells, half)]
+        for older in range(1, half + 1):
+            rise = (cells[_OVERSPENT] - halfway) * older / half
+            cells[_sample(cells, half + older)] = halfway + rise
     cells[_WATCH_LEFT] += (1 + _WATCH_PER_DEAD) * max_rate  # `note_spending` takes one back
 
 
@@ -105,15 +118,23 @@ def watch_if_sources_change(cells: Floats, absent: int, queue: float) -> None:
         saved = max(TARGET_QUEUE - queue, 0.0)
         windows = _WINDOWS_WATCHED + saved / _ALLOWANCE
         cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT], windows * _WINDOW)
-        cells[_PAST:CELLS] = cells[OVERSPENT]
+        cells[_PAST:CELLS] = cells[_OVERSPENT]
+
+
+@inline
+def _sample(cells: Floats, back: int) -> int:
+    """Give the cell of the ring that was written so many samples ago."""
+    count = int(cells[_TIME] * (_SAMPLES / _WINDOW))
+    return _PAST + (count - back) % (_SAMPLES + 1)
 
 
 @inline
 def _window_barrier(cells: Floats) -> float:
-    """Move the window on by a slot, and give its barrier."""
-    past = cells[_PAST:CELLS]
-    sample, size = unsigned(cells[_TIME] * (_SAMPLES / _WINDOW)), unsigned(len(past))
-    past[sample % size] = cells[OVERSPENT]
-    window_ago = past[(sample + unsigned(1)) % size]
-    excess = min(max((cells[OVERSPENT] - window_ago) / _ALLOWANCE, _LEAST_EXCESS), _MOST_EXCESS)
+    window_ago = cells[_sample(cells, _SAMPLES)]
+    excess = _clipped((cells[_OVERSPENT] - window_ago) / _ALLOWANCE, _MOST_EXCESS)
     return float(_BARRIER_SLOPE * excess + _BARRIER_HEIGHT * excess**_BARRIER_POWER)
+
+
+@inline
+def _clipped(value: float, largest: float) -> float:
+    return min(max(value, -largest), largest)

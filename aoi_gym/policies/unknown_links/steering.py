@@ -17,15 +17,17 @@ from aoi_gym.core.access_point.rules import Rule, View
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.price_queue import BLOCKED
 from aoi_gym.policies.unknown_links import price
-from aoi_gym.policies.unknown_links.turns import SEEMS_DEAD, turn_of
+from aoi_gym.policies.unknown_links.turns import DOUBTFUL, turn_of
 from aoi_gym.support.compiling.jit import inline, unsigned
 from aoi_gym.support.types import Floats
 
 Choose: TypeAlias = Callable[[View, Any, Floats, float, Floats], int]
 
 _WAITS_UNTIL_ABSENT = 30  # mean waits with no packet. Chance alone does that once in e^30 times
+# Past this correction to the price, the budget is at stake and even an overdue link must wait. It
+# is the barrier's at about 4.4% of a window, and above any error that a hard budget allows.
+_MOST_CORRECTION = 5.0
 _LOWEST_SHARE = 0.001  # of the least price that could be needed. It limits the way back up
 
 # After the controller's cells, the memory has these rows of a cell for each source. The rest of it
@@ -33,14 +35,14 @@ _LOWEST_SHARE = 0.001  # of the least price that could be needed. It limits the 
 _TURNS = 0
 _SERVED_AT = 1  # the slot of its last transmission
 _PACKET_AT = 2  # the slot of its newest packet
-_OVERSPENT_AT_ANSWER = 3  # what the policy had overspent when the link last answered
+_ANSWERED_AT = 3  # the last slot in which its link had no unanswered loss
 _ROWS = 4
 
 
 class Steering(NamedTuple):
     own: Any  # the policy's parameters
     rates: Floats  # η*, for each source
-    longest_silence: Floats  # the slots without a packet after which a source has left
+    longest_absence: Floats  # the slots without a packet after which a source has left
     first_price: float
     lowest_level: float  # the logarithm of the lowest price over the first
     has_budget: bool  # at full rate the budget cannot bind, and the price stays at the first
@@ -71,7 +73,7 @@ def steered_policy(
     steering = Steering(
         own=params,
         rates=scales.randomized_rates(scenario),
-        longest_silence=_WAITS_UNTIL_ABSENT * scales.longest_wait(scenario),
+        longest_absence=_WAITS_UNTIL_ABSENT * scales.longest_wait(scenario),
         first_price=float(first_price),
         lowest_level=math.log(_LOWEST_SHARE * least_share),
         has_budget=not scenario.is_full_rate,
@@ -92,11 +94,12 @@ def _steered(choose: Choose) -> Rule:
     def steered_rule(view: View, params: Steering, memory: Floats) -> int:
         count = len(params.rates)
         cells, rows = memory[: price.CELLS], memory[price.CELLS :]
-        _look_at_links(view, params, cells, rows)
-        now = params.first_price
+        now, correction = params.first_price, 0.0
         if params.has_budget:
             lowest, always = params.lowest_level, params.even_rate
-            now *= math.exp(price.log_price(cells, view.queue, view.max_rate, lowest, always))
+            correction = price.correction(cells, view.queue, view.max_rate, lowest, always)
+            now *= math.exp(cells[price.LEVEL] + correction)
+        _look_at_links(view, params, cells, rows, correction < _MOST_CORRECTION)
         turns = rows[_TURNS * count : (_TURNS + 1) * count]
         action = choose(view, params.own, rows[_ROWS * count :], now, turns)
         _note_served(view, params, rows[_SERVED_AT * count :], action)
@@ -109,25 +112,26 @@ def _steered(choose: Choose) -> Rule:
 
 
 @inline
-def _look_at_links(view: View, params: Steering, cells: Floats, rows: Floats) -> None:
-    """Give each source its turn, and have windows watched if a link seems dead or a source left."""
+def _look_at_links(
+    view: View, params: Steering, cells: Floats, rows: Floats, can_pay: bool
+) -> None:
+    """Give each source its turn, and have windows watched if a link is silent or a source left."""
     count = len(params.rates)
     turns, served_at = rows[_TURNS * count :], rows[_SERVED_AT * count :]
-    packet_at, at_answer = rows[_PACKET_AT * count :], rows[_OVERSPENT_AT_ANSWER * count :]
-    overspent, has_room = cells[price.OVERSPENT], view.queue < BLOCKED
-    absent, seems_dead, before_death = 0, False, 0.0
+    packet_at, answered_at = rows[_PACKET_AT * count :], rows[_ANSWERED_AT * count :]
+    absent, is_any_silent = 0, False
     for n in range(unsigned(count)):
         cycles = (view.slot - served_at[n]) * params.rates[n]
         has_news = view.filtered_age[n] > view.local_age[n]  # a suspended source has none
-        turns[n] = turn_of(view.unanswered, n, cycles, has_news & has_room)
+        turns[n] = turn_of(view.unanswered, n, cycles, has_news & can_pay)
         packet_at[n] = view.slot if view.local_age[n] == 0 else packet_at[n]
-        absent += view.slot - packet_at[n] > params.longest_silence[n]
-        at_answer[n] = overspent if view.unanswered[n] == 0 else at_answer[n]
-        if view.unanswered[n] > SEEMS_DEAD:
-            seems_dead, before_death = True, at_answer[n]
+        absent += view.slot - packet_at[n] > params.longest_absence[n]
+        answered_at[n] = view.slot if view.unanswered[n] == 0 else answered_at[n]
+        silence = (view.slot - answered_at[n]) * view.max_rate
+        is_any_silent |= (view.unanswered[n] > DOUBTFUL) & (silence > price.SILENCE_WATCHED)
     price.watch_if_sources_change(cells, absent, view.queue)
-    if seems_dead:
-        price.watch_dead_link(cells, before_death, view.max_rate, params.even_rate)
+    if is_any_silent:
+        price.watch_dead_link(cells, view.max_rate, params.even_rate)
 
 
 @inline

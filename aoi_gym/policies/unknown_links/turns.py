@@ -13,10 +13,9 @@ import math
 from aoi_gym.support.compiling.jit import inline
 from aoi_gym.support.types import Floats
 
-# The losses in a row after which a link seems dead. A link that loses 95% has so many once in 700
-# times. With more, a link that dies would use up a window's allowance before it is noticed.
-SEEMS_DEAD = 128
-_LONGEST_REST = 4  # in cycles, for a link whose last news was a loss
+# The losses in a row after which a link gets at least its usual share, and at most that share. It
+# comes to each bound gradually. A lower second number costs much on recorded links.
+DOUBTFUL, _SEEMS_DEAD = 32, 512
 
 # A source's turn in one slot: it must not be served, it goes by its index, or it must be served.
 RESTING, BY_INDEX, OVERDUE = -1.0, 0.0, 1.0
@@ -25,18 +24,25 @@ _ABOVE_ANY_PRICE = 1e200
 
 @inline
 def is_resting(unanswered: Floats | None, n: int, cycles: float) -> bool:
-    """Say whether link n is unknown, seems dead, and was tried less than a cycle ago."""
+    """Say whether link n is unknown, and must rest though it was tried so many cycles ago.
+
+    Its rests grow with its losses in a row, up to a whole cycle once it seems dead. So a link that
+    dies takes little more than its share, even before that is noticed.
+    """
     if unanswered is None:
         return False
-    return bool(unanswered[n] > SEEMS_DEAD and cycles < 1)
+    return bool(unanswered[n] > DOUBTFUL and cycles < min(unanswered[n] / _SEEMS_DEAD, 1.0))
 
 
 @inline
 def turn_of(unanswered: Floats, n: int, cycles: float, may_be_probed: bool) -> float:
-    """Give the turn of source n, which was served so many cycles ago."""
+    """Give the turn of source n, which was served so many cycles ago.
+
+    The more losses in a row its link has had, the sooner it is overdue, down to a single cycle.
+    """
     if is_resting(unanswered, n, cycles):
         return RESTING
-    if cycles >= _LONGEST_REST and unanswered[n] > 0 and may_be_probed:
+    if cycles >= 1 and cycles * unanswered[n] >= DOUBTFUL and may_be_probed:
         return OVERDUE
     return BY_INDEX
 
