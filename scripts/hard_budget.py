@@ -21,7 +21,7 @@ if __name__ == "__main__":
         dpp = evaluate(aoi_baselines.DPP(name), **LENGTHS)
         for limit in (None, 300, 50):
             policies = {
-                "channel-aware": aoi_baselines.ChannelAware(name, queue=limit and limit / 2),
+                "channel-aware": aoi_baselines.ChannelAware(name),
                 "generalist-3": aoi_agents.load("generalist-3", name),
             }
             for label, policy in policies.items():

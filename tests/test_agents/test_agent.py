@@ -261,3 +261,23 @@ def test_other_processors_play_alike(machine, capsys):
         pytest.skip("this processor has no AVX2")
     expected = figures_here(capsys)
     assert list(map(float, python("-c", PLAY, **machine).split())) == pytest.approx(expected, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("most", "actions"),
+    [(1, "scores"), *(pytest.param(2, a, marks=slow) for a in ("sources", "scores"))],
+)
+def test_an_attached_agent_gives_the_envs_own_form_of_action(most, actions):
+    scenario = Scenario([1, 4, 9], max_per_slot=most, max_rate=most)  # which needs no pilot runs
+    plain, attached = (load("generalist-3", scenario) for _ in range(2))
+    usual = make(scenario=scenario, **plain.env_options)
+    env = make(scenario=scenario, actions=actions, **plain.env_options)
+    attached.attach(env)
+    expected, seen = usual.reset(seed=0)[0], env.reset(seed=0)[0]
+    for _ in range(30):
+        action = attached.predict(seen)[0]
+        assert env.action_space.contains(action)
+        expected, seen = usual.step(plain.predict(expected)[0])[0], env.step(action)[0]
+        np.testing.assert_array_equal(seen, expected)
+    if most == 1:
+        assert env.action_space.contains(attached.predict(seen, deterministic=False)[0])

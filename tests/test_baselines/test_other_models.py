@@ -169,8 +169,6 @@ def test_sources_are_not_taken_for_scores():
     scenario = Scenario(num_sources=4, max_per_slot=4, max_rate=1)
     env = gym.make("AoI-Downlink-v0", scenario=scenario, actions="scores")
     env.reset(seed=0)
-    with pytest.raises(AoIError, match='actions="scores"'):
-        aoi_baselines.DPP(scenario).attach(env)
     with pytest.raises(AoIError, match="scores from -1 to 1"):
         env.step(np.array([4, 2, 0, 0]))
 

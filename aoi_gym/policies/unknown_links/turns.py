@@ -13,8 +13,8 @@ import math
 from aoi_gym.support.compiling.jit import inline
 from aoi_gym.support.types import Floats
 
-# The losses in a row after which a link gets at least its usual share, and at most that share. It
-# comes to each bound gradually. A lower second number costs much on recorded links.
+# The losses in a row after which a link gets at least its usual share, and at most that share. Any
+# earlier limit costs much on recorded links, which can lose nearly all for long and still be alive.
 DOUBTFUL, _SEEMS_DEAD = 32, 512
 
 # A source's turn in one slot: it must not be served, it goes by its index, or it must be served.
@@ -24,14 +24,10 @@ _ABOVE_ANY_PRICE = 1e200
 
 @inline
 def is_resting(unanswered: Floats | None, n: int, cycles: float) -> bool:
-    """Say whether link n is unknown, and must rest though it was tried so many cycles ago.
-
-    Its rests grow with its losses in a row, up to a whole cycle once it seems dead. So a link that
-    dies takes little more than its share, even before that is noticed.
-    """
+    """Say whether link n is unknown, seems dead, and was tried less than a cycle ago."""
     if unanswered is None:
         return False
-    return bool(unanswered[n] > DOUBTFUL and cycles < min(unanswered[n] / _SEEMS_DEAD, 1.0))
+    return bool(unanswered[n] > _SEEMS_DEAD and cycles < 1)
 
 
 @inline

@@ -158,3 +158,15 @@ def test_the_env_needs_no_import_and_loads_neither_torch_nor_matplotlib():
 env = gym.make("aoi_gym:AoI-Downlink-v0"); env.reset(); env.step(0)
 print("torch" in sys.modules, "matplotlib" in sys.modules)"""
     assert python("-c", code).split() == ["False", "False"]
+
+
+def test_where_actions_are_scores_the_mask_says_which_sources_would_be_served():
+    env = make(actions="scores", queue_limit=1, start="cold")
+    env.reset(seed=0)
+    allowed = []
+    for scores in np.eye(12, dtype=np.float32):
+        mask = env.unwrapped.action_masks()
+        assert mask.shape == env.action_space.shape
+        allowed.append(mask[scores.argmax()])
+        assert allowed[-1] == env.step(scores)[-1]["cost"]
+    assert set(allowed) == {True, False}

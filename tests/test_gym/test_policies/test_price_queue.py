@@ -6,7 +6,7 @@ import pytest
 import aoi_baselines
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, compiled, evaluate, lower_bound
 from aoi_gym.evaluation import memory_over_time
-from support import make
+from support import make, slow
 
 SHORT = {"slots": 2000, "runs": 4, "warmup": 0}
 LONE = Scenario([1], 1, 0.2, 0, 0, max_rate=0.1)
@@ -81,3 +81,51 @@ def test_a_new_rule_keeps_the_queue_and_a_new_memory_must_hold_it():
 def test_a_start_that_is_no_length_is_refused(start):
     with pytest.raises(AoIError, match=r"price_queue is .* a number from 0"):
         priced(start=start)
+
+
+@pytest.mark.slow
+def test_a_limit_that_is_never_near_changes_nothing():
+    free, limited = (evaluate(priced(), **SHORT, **more) for more in ({}, {"queue_limit": 1e6}))
+    assert limited.figures() == free.figures()
+
+
+def test_a_policy_within_a_limit_is_a_copy_whose_queue_starts_at_half_of_it():
+    policy = priced()
+    limited = policy.within(500).within(8)
+    assert (limited.memory[0], limited.env_options["queue_limit"]) == (4, 8)
+    assert (policy.memory[0], policy.params, policy.env_options) == (700, 0.01, {"queue_weight": 1})
+    with pytest.raises(AoIError, match="queue_limit is -1"):
+        policy.within(-1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("most", [1, 3])
+def test_under_a_limit_a_priced_rule_asks_only_for_what_fits_and_its_queue_is_q(most):
+    scenario = Scenario([1, 2, 3, 4], 1, max_per_slot=most, max_rate=0.4 * most)
+    policy = aoi_baselines.PenaltyAware(scenario).within(1.5)
+    env = make(scenario=scenario, observation="dict", **policy.env_options)
+    seen, sent = env.reset(seed=0)[0], 0
+    for _ in range(900):
+        action, state = policy.predict(seen)
+        seen, *_, info = env.step(action)
+        assert info["cost"] == np.count_nonzero(action)
+        sent += info["cost"]
+    assert state.memory[0, 0] == pytest.approx(seen["queue"][0])
+    assert sent / 900 == pytest.approx(scenario.max_rate, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "preset"),
+    [
+        slow("penalty-aware", "quadratic"),
+        slow("whittle", "quadratic"),
+        slow("channel-aware", "default"),
+        slow("index", "default"),
+    ],
+)
+def test_under_a_tight_limit_a_priced_baseline_spends_its_budget_and_beats_dpp(name, preset):
+    lengths = {"slots": 10_000, "runs": 16, "warmup": 2000, "queue_limit": 2}
+    ours, dpp = (evaluate(aoi_baselines.make(each, preset), **lengths) for each in (name, "dpp"))
+    assert ours.rate == pytest.approx(0.5, abs=0.001)
+    assert ours.borrowed <= 2
+    assert ours.versus(dpp, estimate=True).verdict == "better"

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 import aoi_agents
 import aoi_baselines
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, compiled
-from support import make, markov_scenarios
+from support import cases, make, markov_scenarios
 
 
 @compiled
@@ -114,6 +114,40 @@ def test_a_state_is_not_overwritten_or_loaded_edited_or_for_another_policy(tmp_p
     path.write_text(json.dumps(content))
     with pytest.raises(AoIError, match="damaged or edited"):
         Scheduler.load(path, aoi_baselines.DPP())
+
+
+def oldest(seen):
+    return seen[:, :12].argmax(axis=1) + 1
+
+
+def other_weights():
+    agent = aoi_agents.load("generalist")
+    weights = {name: 2 * array for name, array in agent.defining_numbers()}
+    return aoi_agents.Agent(agent.scenario, agent.settings, weights)
+
+
+def scoring(power):
+    return aoi_baselines.ScoringPolicy("default", lambda belief, age, source: belief**power)
+
+
+LOOKALIKES = {
+    "settings": lambda: (aoi_baselines.Index(), aoi_baselines.Index(look_ahead=False)),
+    "functions": lambda: (oldest, lambda seen: seen[:, :12].argmin(axis=1) + 1),
+    "queue": lambda: (aoi_baselines.ChannelAware(queue=50), aoi_baselines.ChannelAware()),
+    "weights": lambda: (aoi_agents.load("generalist"), other_weights()),
+    "closure": lambda: (scoring(1), scoring(2)),
+}
+
+
+@pytest.mark.parametrize("case", cases(LOOKALIKES, ["settings", "functions"]))
+def test_a_state_is_refused_for_a_policy_of_the_same_class_and_size(case, tmp_path):
+    (saved, other), (made_again, _) = LOOKALIKES[case](), LOOKALIKES[case]()
+    scheduler = Scheduler(saved, "default")
+    scheduler.decide()
+    scheduler.save(tmp_path / "state.json")
+    assert Scheduler.load(tmp_path / "state.json", made_again).slot == 1
+    with pytest.raises(AoIError, match=r"another policy: .* with other (parameters|code)"):
+        Scheduler.load(tmp_path / "state.json", other)
 
 
 class Probe:

@@ -1,10 +1,12 @@
 """A `Scheduler` on links that are unknown, dead or suspended, or not as it was told."""
 
+import pickle
 import warnings
 
 import numpy as np
 import pytest
 
+import aoi_agents
 import aoi_baselines
 from aoi_gym import PRESETS, AoIError, GilbertElliott, Scenario, Scheduler, UnknownChannel, evaluate
 from support import make, slow
@@ -40,8 +42,97 @@ def drive(scheduler, through, seed=0):
     return actions, np.arange(1, len(through) + 1)[:, None] - births
 
 
+def policy_for(name, scenario=BLIND):
+    return (aoi_agents.load if name in aoi_agents.SHIPPED else aoi_baselines.make)(name, scenario)
+
+
 def steady(name, scenario=BLIND, **options):
-    return Scheduler(aoi_baselines.make(name, scenario), start="steady", **options)
+    return Scheduler(policy_for(name, scenario), start="steady", **options)
+
+
+def worst_window(actions):
+    """The largest share by which any 10,000 slots miss the default budget."""
+    sent = np.cumsum(np.append(0, actions > 0))
+    return np.abs((sent[10_000:] - sent[:-10_000]) / 5000 - 1).max()
+
+
+STEERED = ["channel-aware", "penalty-aware", "generalist-3"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STEERED)
+@pytest.mark.parametrize(("dead", "since"), [(0, 0), (11, 25_000)])
+def test_while_a_link_is_dead_it_gets_its_usual_share_and_the_budget_holds(name, dead, since):
+    """After 25,000 slots, windows are no longer watched as they are at the start."""
+    until = since + 25_000
+    through = bursty(until + 2000)
+    through[since:until, dead], through[until:, dead] = False, True
+    actions, ages = drive(steady(name), through)
+    assert worst_window(actions[since:until]) <= 0.05
+    usual_share = 0.5 * np.sqrt(BLIND.weights[dead]) / np.sqrt(BLIND.weights).sum()
+    share = np.mean(actions[until - 10_000 : until] == dead + 1)
+    assert share == pytest.approx(usual_share, rel=0.1)
+    assert ages[until + 200 :, dead].max() < 10 / usual_share
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STEERED)
+def test_a_live_link_that_loses_nearly_all_is_served_under_acks_alone(name):
+    through = np.random.default_rng(0).random((30_000, 12)) > np.append(0.95, np.full(11, 0.2))
+    ages = drive(steady(name, BLIND.replace(feedback="ack")), through)[1]
+    # Sent at random at its share of a network with equal losses, it would have this mean age.
+    usual_share = 0.5 * np.sqrt(BLIND.weights[0]) / np.sqrt(BLIND.weights).sum()
+    assert ages[10_000:, 0].mean() < 0.5 / (0.05 * usual_share)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STEERED)
+def test_it_finds_its_price_within_the_first_thousands_of_slots(name):
+    for loss in (0.02, 0.6):
+        actions = drive(steady(name), np.random.default_rng(0).random((4000, 12)) > loss)[0]
+        assert np.mean(actions[500:] > 0) == pytest.approx(0.5, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("truth", [Scenario([1]), Scenario([1], 1, max_rate=0.1)], ids=str)
+def test_told_nothing_a_lone_source_settles_inside_its_budget(truth):
+    policy = aoi_baselines.ChannelAware(truth.replace(channel=UnknownChannel()))
+    result = evaluate(policy, truth, slots=20_000, runs=128, warmup=30_000, warn=False)
+    assert result.rate == pytest.approx(truth.max_rate, rel=0.003)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["penalty-aware", "generalist-3"])
+def test_with_several_a_slot_a_dead_link_gets_its_usual_share(name):
+    scheduler = steady(name, Scenario([1, 1, 1, 1], 1, channel=UnknownChannel(), max_per_slot=2))
+    to_dead = []
+    for slot in range(15_000):
+        sources = scheduler.decide()
+        to_dead.append(1 in sources)
+        for source in sources:
+            scheduler.hear(slot, source != 1, source)
+    assert np.mean(to_dead[5000:]) == pytest.approx(0.5 / 4, rel=0.02)
+    assert scheduler.counts["sent"] == pytest.approx(7500, rel=0.03)
+
+
+@pytest.mark.slow
+def test_on_unknown_links_an_agent_plays_alike_in_an_env_and_after_pickling():
+    agent = aoi_agents.load("generalist-3", BLIND).within(40)
+    lengths = {"slots": 500, "runs": 1, "seed": 3, "warmup": 0, "warn": False}
+    result = evaluate(pickle.loads(pickle.dumps(agent)), "bursty", **lengths)
+    env = make(scenario="bursty", assumed="unknown", observation="dict", **agent.env_options)
+    state = None
+    for _ in range(2):  # the second episode starts from the state of the first
+        seen, ages = env.reset(seed=3)[0], []
+        for slot in range(500):
+            action, state = agent.predict(seen, state, np.array([slot == 0]))
+            seen, *_, info = env.step(action)
+            assert info["cost"] == (action > 0)
+            ages.append(info["aoi"])
+        assert result.aoi == pytest.approx(np.mean(ages))
+    sampler = agent.sampling(seed=1)
+    again = pickle.loads(pickle.dumps(sampler))
+    assert evaluate(again, "bursty", **lengths).aoi == evaluate(sampler, "bursty", **lengths).aoi
 
 
 @pytest.mark.parametrize("name", ["channel-aware", slow("channel-rule")])
@@ -58,8 +149,7 @@ def test_a_dead_link_costs_no_more_than_under_dpp_and_is_served_when_it_returns(
     assert np.sum(actions[late] == dead + 1) <= np.sum(dpp_actions[late] == dead + 1)
     ours, dpps = (np.delete(each[late].mean(axis=0), dead) @ weights for each in (ages, dpp_ages))
     assert ours < dpps
-    sent = np.cumsum(np.append(0, actions > 0))
-    assert np.abs((sent[10_000:] - sent[:-10_000]) / 5000 - 1).max() <= 0.05
+    assert worst_window(actions) <= 0.05
     assert ages[42_000:44_000, dead].mean() < 1.3 * dpp_ages[42_000:44_000, dead].mean()
 
 
@@ -129,16 +219,18 @@ def test_a_suspended_source_gets_nothing_until_it_is_resumed(name, scenario):
         scheduler.suspend(13)
 
 
-@pytest.mark.parametrize("gone", [slow(range(1, 13)), range(4, 13)])
-def test_it_keeps_to_its_budget_when_sources_return(gone):
-    scheduler, rng = steady("channel-aware"), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("name", "gone"),
+    [("channel-aware", range(4, 13)), *(slow(name, range(1, 13)) for name in STEERED)],
+)
+def test_it_keeps_to_its_budget_when_sources_return(name, gone):
+    scheduler, rng = steady(name), np.random.default_rng(0)
     for source in gone:
         scheduler.suspend(source)
     drive(scheduler, rng.random((20_000, 12)) > 0.2)
     for source in gone:
         scheduler.resume(source)
-    sent = np.cumsum(np.append(0, drive(scheduler, rng.random((30_000, 12)) > 0.2, 1)[0] > 0))
-    assert np.abs((sent[10_000:] - sent[:-10_000]) / 5000 - 1).max() <= 0.05
+    assert worst_window(drive(scheduler, rng.random((30_000, 12)) > 0.2, 1)[0]) <= 0.05
 
 
 def test_a_second_dead_link_is_named_once_the_first_is_suspended():
