@@ -11,6 +11,7 @@ import aoi_agents
 import released
 import released_models
 from aoi_gym import evaluate, make_scenario
+from corrected import assert_holds_or_is_corrected
 from released import CHANNELS, MODELS, PROTOCOL, QUIET, SCENARIOS, assert_holds, pins
 
 # Each was exported from the run folder of its name.
@@ -38,7 +39,8 @@ def test_a_finished_run_keeps_its_settings_and_chances(release, run):
 @pytest.mark.parametrize(("release", "run"), pins("runs"))
 def test_a_finished_run_plays_as_it_did(release, run):
     agent = aoi_agents.load(release.folder / f"run-{run}")
-    assert_holds(released.play(agent), release.expected("runs")[run]["play"])
+    stored = release.expected("runs")[run]["play"]
+    assert_holds_or_is_corrected(released.play(agent), stored, "runs", run)
 
 
 @pytest.mark.parametrize(("run", "truth"), [("assumed", "plain"), ("unknown", "linked")])

@@ -6,6 +6,7 @@ import aoi_agents
 import aoi_baselines
 import released
 import released_models
+from corrected import assert_holds_or_is_corrected
 from released import CHANNELS, MODELS, assert_holds, pins
 from support import cases
 
@@ -27,14 +28,17 @@ def test_a_preset_keeps_its_trajectory_under_each_option(release, preset):
 @pytest.mark.parametrize(("release", "case"), pins("plays", QUICK_PLAYS.values()))
 def test_a_policy_keeps_its_actions_and_figures(release, case):
     policy = released.policy_for(*case.split(" on "))
-    assert_holds(released.play(policy), release.expected("plays")[case])
+    assert_holds_or_is_corrected(
+        released.play(policy), release.expected("plays")[case], "plays", case
+    )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", MODELS.expected("queue-limits"))
 def test_a_priced_policy_keeps_its_figures_under_a_queue_limit(case):
     result = released.briefly(released.policy_for(*case.split(" on ")), queue_limit=20)
-    assert_holds(released_models.conclusions(result), MODELS.expected("queue-limits")[case])
+    stored = MODELS.expected("queue-limits")[case]
+    assert_holds_or_is_corrected(released_models.conclusions(result), stored, "queue-limits", case)
 
 
 @pytest.mark.parametrize("case", cases(CHANNELS.expected("open-lengths"), QUICK_LENGTHS))
@@ -48,7 +52,8 @@ def test_evaluate_chooses_the_same_lengths_and_gives_the_same_figures(case):
 @pytest.mark.parametrize("case", cases(MODELS.expected("open-lengths"), ["assumed-losses"]))
 def test_evaluate_draws_the_same_conclusions_under_penalties_and_rare_states(case):
     conclusions = released_models.conclusions(released_models.with_open_lengths(case))
-    assert_holds(conclusions, MODELS.expected("open-lengths")[case])
+    stored = MODELS.expected("open-lengths")[case]
+    assert_holds_or_is_corrected(conclusions, stored, "open-lengths", case)
 
 
 @pytest.mark.parametrize("case", cases(MODELS.expected("theory"), ["whittle-index"]))

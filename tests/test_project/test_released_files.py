@@ -16,6 +16,7 @@ import aoi_bench
 import released
 import released_models
 from aoi_gym import Scheduler, make_scenario
+from corrected import assert_holds_or_is_corrected
 from released import CHANNELS, LINKED, MODELS, PROTOCOL, SCENARIOS, assert_holds, pins
 from support import RELEASED, STORED, make
 
@@ -104,7 +105,7 @@ def test_a_saved_scheduler_goes_on_with_the_same_decisions(release, name):
     stored = release.expected("schedulers")[name]
     policy = released.policy_for(stored.get("policy", name), stored["scenario"])
     scheduler = Scheduler.load(release.folder / "schedulers" / f"{name}.json", policy)
-    assert_holds(released.drive(scheduler, 200), stored["next"])
+    assert_holds_or_is_corrected(released.drive(scheduler, 200), stored["next"], "schedulers", name)
 
 
 def test_a_minari_dataset_replays_and_is_recorded_alike(tmp_path):

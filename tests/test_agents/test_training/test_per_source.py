@@ -10,12 +10,13 @@ import torch
 import aoi_agents
 import aoi_gym
 from aoi_agents import Settings, load
+from aoi_agents.inference.per_source import per_source_rule
 from aoi_agents.training.per_source import ppo
 from aoi_agents.training.per_source.dormant import revive
 from aoi_agents.training.per_source.scenarios import draw_groups
 from aoi_agents.training.per_source.soap import Soap
 from aoi_baselines import DPP, make
-from aoi_gym import PRESETS, Scenario, UnknownChannel, evaluate
+from aoi_gym import PRESETS, CompiledPolicy, Scenario, UnknownChannel, evaluate
 from aoi_gym.spaces import layout_of
 from support import make_vec
 
@@ -70,15 +71,20 @@ def test_the_weights_do_not_depend_on_the_number_of_threads():
 )
 def test_torch_and_the_compiled_rule_serve_the_same_sources(name, assumed):
     agent = load("generalist-3", assumed or name)
+    if assumed:  # the steering is no part of the network, so compare the network's own rule
+        params = agent.params.own._replace(price=agent.policy._price)
+        rule = CompiledPolicy(agent.scenario, per_source_rule, params, **agent.env_options)
+    else:
+        rule = agent
     # On unknown links the price is set for the filter's first guess, and Q must first correct it.
     warmup = 8000 if assumed else 0
     options = agent.env_options | {"max_episode_steps": warmup + 1000}
     envs = make_vec(32, scenario=name, assumed=assumed, **options)
     seen, agreed, sent = envs.reset(seed=0)[0], [], 0
     for _ in range(warmup):
-        seen = envs.step(agent.predict(seen)[0])[0]
+        seen = envs.step(rule.predict(seen)[0])[0]
     for _ in range(150):
-        actions = agent.predict(seen)[0]
+        actions = rule.predict(seen)[0]
         by_torch = agent.policy.predict(seen, deterministic=True)[0]
         agreed.append(np.mean(actions == by_torch))
         seen, *_, info = envs.step(actions)

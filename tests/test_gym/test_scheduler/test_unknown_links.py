@@ -9,6 +9,7 @@ import pytest
 import aoi_agents
 import aoi_baselines
 from aoi_gym import PRESETS, AoIError, GilbertElliott, Scenario, Scheduler, UnknownChannel, evaluate
+from aoi_gym.scheduler import state_file
 from support import make, slow
 
 BLIND = Scenario(channel=UnknownChannel())
@@ -173,6 +174,29 @@ def test_a_saved_scheduler_keeps_what_it_has_learnt_and_who_is_suspended(tmp_pat
     assert loaded.suspended == (2,)
     assert len(set(loaded.view.mean_loss)) == 12
     np.testing.assert_equal(*(drive(each, through[3000:]) for each in (scheduler, loaded)))
+
+
+@pytest.mark.parametrize(
+    ("name", "own_cells"), [slow("penalty-aware", 36), slow("generalist-3", 0)]
+)
+def test_a_state_from_before_the_shared_steering_goes_on(name, own_cells, tmp_path):
+    """Those releases kept a price queue and the rule's own cells, or for an agent nothing."""
+    scheduler, through, path = steady(name), bursty(5000), tmp_path / "state.json"
+    drive(scheduler, through[:1000])
+    scheduler.save(path)
+    state = state_file.read_state(path)
+    arrays = {key: np.array(values) for key, values in state.pop("arrays").items()}
+    own = arrays["memory"][len(arrays["memory"]) - own_cells :]
+    arrays["memory"] = np.append(3600.0, own) if own_cells else own
+    del state["identity"]
+    state_file.write_state(path, state, arrays)
+
+    loaded = Scheduler.load(path, policy_for(name))
+    np.testing.assert_array_equal(loaded.view.mean_loss, scheduler.view.mean_loss)
+    loaded.save(path, overwrite=True)
+    memory = state_file.read_state(path)["arrays"]["memory"]
+    assert memory[len(memory) - own_cells :] == own.tolist()
+    assert np.mean(drive(loaded, through[1000:])[0] > 0) == pytest.approx(0.5, rel=0.1)
 
 
 def test_the_scheduler_the_env_and_evaluate_agree_on_unknown_links():
