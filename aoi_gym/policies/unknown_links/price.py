@@ -31,6 +31,9 @@ _E_FOLD = 2000.0  # the rise in that queue which multiplies the price by e
 _INTEGRAL_TIME = 4000.0  # the time in which an error of 1 adds 1 to the level
 _SEARCH_TIME = 8000.0  # the time at which the gains have fallen to those two
 _HEAD_START = 250.0  # is added to the time, so that the first gains are 32 times the last
+# A lone source's rate is a staircase in the price, on whose flat steps the queue drifts for long.
+# So N sources keep gains of this over N² times the lasting ones, where that is more.
+_LONE_GAIN = 8.0
 _DEAD_BAND = 0.75  # of the error: this much is not integrated, unless windows are watched
 _MOST_INTEGRATED = TARGET_QUEUE / _E_FOLD  # of the error, so that the level does not wind up
 _LARGEST_ERROR, _HIGHEST_LEVEL = 20.0, 70.0  # these only keep the price finite
@@ -54,12 +57,15 @@ _TIME = 1
 _OVERSPENT = 2  # the transmissions so far, less their budget
 _WATCH_LEFT = 3  # the time for which windows are still to be watched
 _ABSENT = 4  # how many sources have left
-_PAST = 5  # from here on, a ring of what was overspent, from one window ago until now
+_WITH_ALL = 5  # the logarithm of the price when the first of them left
+_LEAST_GAIN = 6
+_PAST = 7  # from here on, a ring of what was overspent, from one window ago until now
 CELLS = _PAST + _SAMPLES + 1
 
 
-def first_cells() -> Floats:
+def first_cells(num_sources: int) -> Floats:
     cells = np.zeros(CELLS)
+    cells[_LEAST_GAIN] = max(_LONE_GAIN / num_sources**2, 1.0)
     cells[_WATCH_LEFT] = _WINDOWS_WATCHED * _WINDOW
     return cells
 
@@ -70,7 +76,7 @@ def correction(cells: Floats, queue: float, max_rate: float, lowest: float, alwa
 
     The level stays above `lowest`. With `always`, windows are watched at all times.
     """
-    gain = max(_SEARCH_TIME / (cells[_TIME] + _HEAD_START), 1.0)
+    gain = max(_SEARCH_TIME / (cells[_TIME] + _HEAD_START), cells[_LEAST_GAIN])
     error = gain * (queue - TARGET_QUEUE) / _E_FOLD
     integrated = _clipped(error, _MOST_INTEGRATED)
     barrier = 0.0
@@ -111,14 +117,24 @@ def watch_dead_link(cells: Floats, max_rate: float, always: bool) -> None:
 
 @inline
 def watch_if_sources_change(cells: Floats, absent: int, queue: float) -> None:
-    """Start a new window, and watch it, if the number of sources that have left changes."""
-    if absent != cells[_ABSENT]:
-        cells[_ABSENT] = absent
-        # What was saved while a source was away can be spent at one allowance in each window.
-        saved = max(TARGET_QUEUE - queue, 0.0)
-        windows = _WINDOWS_WATCHED + saved / _ALLOWANCE
-        cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT], windows * _WINDOW)
-        cells[_PAST:CELLS] = cells[_OVERSPENT]
+    """Start a new window, and watch it, if the number of sources that have left changes.
+
+    The price sinks while they are away. Each that returns takes its part of the way back at once.
+    """
+    if absent == cells[_ABSENT]:
+        return
+    log_price = cells[LEVEL] + _clipped((queue - TARGET_QUEUE) / _E_FOLD, _MOST_INTEGRATED)
+    if cells[_ABSENT] == 0:
+        cells[_WITH_ALL] = log_price
+    elif absent < cells[_ABSENT]:
+        share_returned = 1 - absent / cells[_ABSENT]
+        cells[LEVEL] += share_returned * (cells[_WITH_ALL] - log_price)
+    cells[_ABSENT] = absent
+    # What was saved while a source was away can be spent at one allowance in each window.
+    saved = max(TARGET_QUEUE - queue, 0.0)
+    windows = _WINDOWS_WATCHED + saved / _ALLOWANCE
+    cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT], windows * _WINDOW)
+    cells[_PAST:CELLS] = cells[_OVERSPENT]
 
 
 @inline

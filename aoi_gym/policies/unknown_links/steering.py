@@ -18,7 +18,7 @@ from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.unknown_links import price
-from aoi_gym.policies.unknown_links.turns import DOUBTFUL, turn_of
+from aoi_gym.policies.unknown_links.turns import DOUBTFUL, RESTING, turn_of
 from aoi_gym.support.compiling.jit import inline, unsigned
 from aoi_gym.support.types import Floats
 
@@ -79,7 +79,8 @@ def steered_policy(
         has_budget=not scenario.is_full_rate,
         even_rate=even_rate,
     )
-    cells = np.concatenate([price.first_cells(), np.zeros(_ROWS * scenario.num_sources), memory])
+    count = scenario.num_sources
+    cells = np.concatenate([price.first_cells(count), np.zeros(_ROWS * count), memory])
     options |= {"channel_belief": True, "learnt_law": True, "price_queue": price.TARGET_QUEUE}
     return CompiledPolicy(scenario, _steered(choose), steering, memory=cells, **options)
 
@@ -125,7 +126,10 @@ def _look_at_links(
         has_news = view.filtered_age[n] > view.local_age[n]  # a suspended source has none
         turns[n] = turn_of(view.unanswered, n, cycles, has_news & can_pay)
         packet_at[n] = view.slot if view.local_age[n] == 0 else packet_at[n]
-        absent += view.slot - packet_at[n] > params.longest_absence[n]
+        if view.slot - packet_at[n] > params.longest_absence[n]:
+            absent += 1
+            # Even at a price of next to nothing, the budget is not spent on a source that has left.
+            turns[n] = turns[n] if has_news else RESTING
         answered_at[n] = view.slot if view.unanswered[n] == 0 else answered_at[n]
         silence = (view.slot - answered_at[n]) * view.max_rate
         is_any_silent |= (view.unanswered[n] > DOUBTFUL) & (silence > price.SILENCE_WATCHED)

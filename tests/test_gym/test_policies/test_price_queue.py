@@ -102,7 +102,7 @@ def test_a_policy_within_a_limit_is_a_copy_whose_queue_starts_at_half_of_it():
 @pytest.mark.parametrize("most", [1, 3])
 def test_under_a_limit_a_priced_rule_asks_only_for_what_fits_and_its_queue_is_q(most):
     scenario = Scenario([1, 2, 3, 4], 1, max_per_slot=most, max_rate=0.4 * most)
-    policy = aoi_baselines.PenaltyAware(scenario).within(1.5)
+    policy = aoi_baselines.PenaltyAware(scenario).within(1.5 * most)
     env = make(scenario=scenario, observation="dict", **policy.env_options)
     seen, sent = env.reset(seed=0)[0], 0
     for _ in range(900):

@@ -95,7 +95,7 @@ def test_it_finds_its_price_within_the_first_thousands_of_slots(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("truth", [Scenario([1]), Scenario([1], 1, max_rate=0.1)], ids=str)
+@pytest.mark.parametrize("truth", [Scenario([1]), Scenario([1], 1, max_rate=0.1)])
 def test_told_nothing_a_lone_source_settles_inside_its_budget(truth):
     policy = aoi_baselines.ChannelAware(truth.replace(channel=UnknownChannel()))
     result = evaluate(policy, truth, slots=20_000, runs=128, warmup=30_000, warn=False)
