@@ -17,6 +17,7 @@ from aoi_agents import SHIPPED, Agent, Settings, load
 from aoi_agents.parts import PARTS, policy_recipe
 from aoi_agents.settings import NETWORKS
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, evaluate, make_scenario
+from aoi_gym.scheduler import state_file
 from aoi_gym.spaces import Options, observation_space
 from aoi_gym.support.compiling.fingerprint import object_fingerprint
 from support import ROOT, cases, make, make_vec, python, scenarios
@@ -178,8 +179,15 @@ def test_a_sampler_is_known_to_schedulers_and_sweeps_as_a_plain_compiled_policy(
     sampler = load("generalist").sampling()
     plain = CompiledPolicy(sampler.scenario, sampler.rule, sampler.params)
     assert object_fingerprint(type(sampler), id) == object_fingerprint(CompiledPolicy, id)
-    Scheduler(plain).save(tmp_path / "state.json")
-    assert Scheduler.load(tmp_path / "state.json", sampler).slot == 0
+    path = tmp_path / "state.json"
+    Scheduler(plain).save(path)
+    state = state_file.read_state(path)
+    del state["identity"]  # the releases whose samplers were plain policies wrote none
+    arrays = {name: np.array(values) for name, values in state.pop("arrays").items()}
+    state_file.write_state(path, state, arrays)
+    assert Scheduler.load(path, sampler).slot == 0
+    Scheduler(sampler).save(path, overwrite=True)
+    assert Scheduler.load(path, load("generalist").sampling()).slot == 0
 
 
 @slow
