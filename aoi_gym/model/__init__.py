@@ -24,11 +24,11 @@ from aoi_gym.model.scales import randomized_rates
 from aoi_gym.model.scenario import (
     FIELDS,
     PER_SOURCE_FIELDS,
-    changed_quietly,
     lost_if_silent,
     other_models,
     refuse_fields,
 )
+from aoi_gym.model.scenario import changed_quietly as changed_quietly
 from aoi_gym.support.text.words import field_name
 
 __all__ = [
@@ -42,7 +42,6 @@ __all__ = [
     "Channel",
     "ScenarioLike",
     "assumed_changes",
-    "changed_quietly",
     "check_described",
     "field_name",
     "kept_unknown",

@@ -3,19 +3,19 @@
 from aoi_gym.core.access_point.ranking import NOBODY, Ranking, offer, places, put, served
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule
 from aoi_gym.core.simd.argmax import largest_gap
-from aoi_gym.policies.matching import (
-    LOST_NORMALISATION,
-    check_fit,
-    env_for,
-    options_of,
-    scenario_of,
-    was_normalised,
-)
+from aoi_gym.policies.hard_budget import length_within as length_within
+from aoi_gym.policies.matching import LOST_NORMALISATION as LOST_NORMALISATION
+from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_of
+from aoi_gym.policies.matching import was_normalised as was_normalised
 from aoi_gym.policies.price_queue import with_price_queue
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.unknown_links.steering import steered_policy as steered_policy
+from aoi_gym.policies.unknown_links.turns import BY_INDEX as BY_INDEX
+from aoi_gym.policies.unknown_links.turns import OVERDUE as OVERDUE
+from aoi_gym.policies.unknown_links.turns import index_in_turn as index_in_turn
+from aoi_gym.policies.unknown_links.turns import is_resting as is_resting
 
 __all__ = [
-    "LOST_NORMALISATION",
     "NOBODY",
     "NOT_WHOLE",
     "Policy",
@@ -30,6 +30,5 @@ __all__ = [
     "put",
     "scenario_of",
     "served",
-    "was_normalised",
     "with_price_queue",
 ]

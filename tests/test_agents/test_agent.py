@@ -17,6 +17,7 @@ from aoi_agents import SHIPPED, Agent, Settings, load
 from aoi_agents.parts import PARTS, policy_recipe
 from aoi_agents.settings import NETWORKS
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, evaluate, make_scenario
+from aoi_gym.scheduler import state_file
 from aoi_gym.spaces import Options, observation_space
 from aoi_gym.support.compiling.fingerprint import object_digest
 from support import ROOT, cases, make, make_vec, python, scenarios
@@ -178,8 +179,15 @@ def test_a_sampler_is_known_to_schedulers_and_sweeps_as_a_plain_compiled_policy(
     sampler = load("generalist").sampling()
     plain = CompiledPolicy(sampler.scenario, sampler.rule, sampler.params)
     assert object_digest(type(sampler), id) == object_digest(CompiledPolicy, id)
-    Scheduler(plain).save(tmp_path / "state.json")
-    assert Scheduler.load(tmp_path / "state.json", sampler).slot == 0
+    path = tmp_path / "state.json"
+    Scheduler(plain).save(path)
+    state = state_file.read_state(path)
+    del state["identity"]  # the releases whose samplers were plain policies wrote none
+    arrays = {name: np.array(values) for name, values in state.pop("arrays").items()}
+    state_file.write_state(path, state, arrays)
+    assert Scheduler.load(path, sampler).slot == 0
+    Scheduler(sampler).save(path, overwrite=True)
+    assert Scheduler.load(path, load("generalist").sampling()).slot == 0
 
 
 @slow
@@ -261,3 +269,23 @@ def test_other_processors_play_alike(machine, capsys):
         pytest.skip("this processor has no AVX2")
     expected = figures_here(capsys)
     assert list(map(float, python("-c", PLAY, **machine).split())) == pytest.approx(expected, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("most", "actions"),
+    [(1, "scores"), *(pytest.param(2, a, marks=slow) for a in ("sources", "scores"))],
+)
+def test_an_attached_agent_gives_the_envs_own_form_of_action(most, actions):
+    scenario = Scenario([1, 4, 9], max_per_slot=most, max_rate=most)  # which needs no pilot runs
+    plain, attached = (load("generalist-3", scenario) for _ in range(2))
+    usual = make(scenario=scenario, **plain.env_options)
+    env = make(scenario=scenario, actions=actions, **plain.env_options)
+    attached.attach(env)
+    expected, seen = usual.reset(seed=0)[0], env.reset(seed=0)[0]
+    for _ in range(30):
+        action = attached.predict(seen)[0]
+        assert env.action_space.contains(action)
+        expected, seen = usual.step(plain.predict(expected)[0])[0], env.step(action)[0]
+        np.testing.assert_array_equal(seen, expected)
+    if most == 1:
+        assert env.action_space.contains(attached.predict(seen, deterministic=False)[0])
