@@ -167,7 +167,7 @@ def test_the_highest_scores_above_zero_are_served_as_far_as_the_queues_limit_all
 
     assert served([0, -1, 0, 0]) == []
     assert served([0.1, 0.9, 0.2, 0.3]) == [1, 2, 3]
-    assert env.unwrapped.action_masks().reshape(3, 5).sum(axis=1).tolist() == [5, 1, 1]
+    assert env.unwrapped.action_masks().tolist() == [True] * 4  # one more transmission fits
     assert served([0.5, 0.1, 0.9, 0.3]) == [2]
     with pytest.raises(AoIError, match="NaN"):
         env.step([0, np.nan, 0, 0])
