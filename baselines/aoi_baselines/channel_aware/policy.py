@@ -59,7 +59,7 @@ class ChannelAware(CompiledPolicy):
     Args:
         tune: on channels whose memory is described, fit six of the index's `corrections` to the
             scenario in pilot runs. That takes a few seconds, once: the result is cached on disk.
-        even_rate: on unknown links, always keep every 5000 / ρ slots within 5% of their budget. By
+        even_rate: on unknown links, always keep every 10,000 slots within 5% of their budget. By
             default it does so only at the start and while a link seems dead.
         queue: on described links, the length of its price queue, in transmissions. By default it
             is 1,000 to 2,000. A shorter one borrows less. A `queue_limit` shortens it by itself.

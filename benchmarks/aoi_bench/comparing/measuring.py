@@ -90,6 +90,8 @@ def measure(
             reference = reference or play
             results[source.label] = result
             row |= _figures(result, against or result, protocol, bound)
+            if against is not None and protocol.pairs_slots:
+                row = _with_other_reference_noted(row, against, rows[0]["estimate"])
             row = guarded(row, scenario, rows[0] if rows else None)
         rows.append({name: row[name] for name in blank} | how_played(source, policy))
     return Comparison(rows, results, bound)
@@ -168,3 +170,11 @@ def _figures(result: Result, reference: Result, protocol: Protocol, bound: float
     for prefix, figure in (("", result.penalty), ("estimate_", result.estimate)):
         row[f"{prefix}gap_percent"] = 100 * (figure / bound - 1) if bound else None
     return row | protocol.figures(result, reference)
+
+
+def _with_other_reference_noted(row: Row, against: Result, shown: float) -> Row:
+    """Explain a gain that does not follow from the figure in the reference's own row."""
+    if abs(against.estimate - shown) <= (row["estimate_vs_dpp_ci"] or 0):
+        return row
+    note = f"Its gain is over DPP in the same runs and slots, where DPP has {against.estimate:.5g}."
+    return row | {"note": f"{row['note'] or ''} {note}".strip()}

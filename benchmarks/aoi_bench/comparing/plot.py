@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aoi_bench.reports.look import Look
-from aoi_bench.reports.rows import Row, Shown, caveats_in, figure_name, result_cells
+from aoi_bench.reports.rows import Row, Shown, caveats_in, doubt_of, figure_name, result_cells
 from aoi_bench.reports.scales import LOG_SPAN, scale_for_results
 from aoi_gym.support.plotting import visible
 
@@ -15,14 +15,17 @@ _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each othe
 
 
 def policies(name: str, rows: list[Row], look: Look) -> Figure:
-    rows = [row for row in reversed(rows) if row["aoi"] is not None]
+    rows = rows[::-1]
     figure = look.figure(8, 1.8 + 0.5 * len(rows), 0.7 + 0.3 * len(rows))
     axes = figure.subplots()
     bounds = [] if rows[0]["bound"] is None else [rows[0]["bound"]]
     axes.locator_params(axis="x", nbins=4 if look.is_column else 8)
-    scale_for_results(axes, "x", [[Shown.of(row).aoi for row in rows]], bounds)
+    figures = [Shown.of(row).aoi for row in rows if row["aoi"] is not None]
+    scale_for_results(axes, "x", [figures], bounds)
     beside: Any = {"transform": axes.get_yaxis_transform(), "va": "center"}
     for y, row in enumerate(rows):
+        if row["aoi"] is None:  # its label says that it cannot play
+            continue
         shown = Shown.of(row)
         style: Any = look.style(row) | {"label": None, "linestyle": ""}
         cells = result_cells(row)
@@ -41,8 +44,8 @@ def policies(name: str, rows: list[Row], look: Look) -> Figure:
     return figure
 
 
-def sources(name: str, rows: list[Row], look: Look) -> Figure:
-    rows = [row for row in rows if row.get("source_aoi")]
+def sources(name: str, all_rows: list[Row], look: Look) -> Figure:
+    rows = [row for row in all_rows if row.get("source_aoi")]
     figure = look.figure(9, 6, 4)
     upper, lower = figure.subplots(2, sharex=True)
     x = np.arange(len(rows[0]["source_aoi"])) + 1.0
@@ -63,6 +66,9 @@ def sources(name: str, rows: list[Row], look: Look) -> Figure:
         axes.set(ylabel=label, xlim=(0.4, len(x) + 0.6))
         axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
         axes.grid(alpha=0.3)
+    for row in all_rows:
+        if not row.get("source_aoi"):
+            look.mention(upper, row, doubt_of(row) or "no details")
     upper.set_title(look.title(name, rows, ": each source, with 95% intervals"))
     lower.set_xlabel("source")
     look.legend(figure)
@@ -82,10 +88,12 @@ def tail(name: str, rows: list[Row], look: Look) -> Figure:
             axes.fill_between(x, y - ci, y + ci, color=style["color"], alpha=0.2, lw=0)
             ends.append(x.max(initial=1))
             least_chance = y.min(initial=least_chance)
+        else:
+            look.mention(axes, row, doubt_of(row) or "no tail")
     is_wide = max(ends, default=1) > 10 * min(ends, default=1)
     axes.set(xlabel="deadline, slots", xscale="log" if is_wide else "linear", yscale="log")
     axes.set_ylim(least_chance / 3, 2)  # an interval that reaches 0 has no end on this scale
-    axes.set_ylabel(look.text("result", "weighted chance that age exceeds it"))
+    axes.set_ylabel(look.text("result", "violation probability"))
     axes.set_title(look.title(name, rows, ": the age's tail, with 95% intervals"))
     axes.grid(alpha=0.3)
     look.legend(figure)

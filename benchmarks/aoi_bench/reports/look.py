@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from aoi_bench.reports.labels import POLICIES, Labels
@@ -68,6 +69,10 @@ class Look:
 
     def style(self, row: Row) -> dict[str, Any]:
         return self._styles[row["policy"]] | {"label": self.name(row)}
+
+    def mention(self, axes: Axes, row: Row, why: str) -> None:
+        """Name a policy in the legend, with the reason why it is not drawn."""
+        axes.plot([], [], " ", label=self.name(row, [why]))
 
     def text(self, name: str, usual: str) -> str:
         return without_formulas(self.labels.get(name, usual))

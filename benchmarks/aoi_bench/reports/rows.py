@@ -114,6 +114,8 @@ def doubt_of(row: Row) -> str:
 def caveats_in(row: Row) -> list[str]:
     """All that a paper's table or a plot must say beside a row."""
     caveats = [doubt_of(row), GIVES_UP if row.get("given_up") else ""]
+    if (limit := (row.get("env_options") or {}).get("queue_limit")) is not None:
+        caveats.append(f"queue limit {limit:g}")
     return [caveat for caveat in caveats if caveat]
 
 

@@ -15,7 +15,7 @@ Direction = Literal["x", "y"]
 # All of these were chosen by eye.
 LOG_SPAN = 50  # values that span this factor get a logarithmic axis
 _FAR_APART = 3  # so do policies that differ by this factor in one scenario
-_FEW_DECADES_SPAN = 300  # up to this factor, 2 and 5 get ticks as well as the powers of 10
+_FEW_DECADES_SPAN = 30  # up to this factor, 2 and 5 get ticks as well as the powers of 10
 _LINEAR_GAINS = 10.0  # in percent. An axis of gains is always linear this far from 0
 
 

@@ -62,6 +62,13 @@ def _draw(
     """A sweep that is not finished, or that has grown, may lack some rows."""
     at = dict(zip(map(repr, values), _positions(axes, values), strict=True))
     policies = dict.fromkeys(row["policy"] for row in rows)
+    playing = {row["policy"] for row in rows if row["aoi"] is not None}
+    for row in rows:
+        if row["aoi"] is None:
+            why = "cannot play some" if row["policy"] in playing else "cannot play"
+            look.mention(axes, row, why)
+    if any(row["aoi"] is not None and math.isnan(_drawn(row, kind).value) for row in rows):
+        axes.plot([], [], " ", label="no gain where\nDPP has 0")
     rows = sorted(
         (row for row in rows if row["aoi"] is not None), key=lambda row: at[repr(row[along])]
     )
@@ -71,7 +78,8 @@ def _draw(
         y, ci = np.array([_drawn(row, kind) for row in own], dtype=float).T
         axes.errorbar(x, y, ci, ms=5, capsize=2, **style)
         for caveat, mark in _CAVEAT_MARKS.items():
-            if marked := [i for i, row in enumerate(own) if caveat in caveats_in(row)]:
+            marked = np.isfinite(y) & [caveat in caveats_in(row) for row in own]
+            if marked.any():
                 axes.plot(x[marked], y[marked], mark, ms=11, mfc="none", label=caveat)
     references = [row for row in rows if row["policy"] == "dpp" and row["bound_method"]]
     if any(row["bound"] is not None for row in references):

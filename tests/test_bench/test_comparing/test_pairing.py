@@ -26,6 +26,7 @@ def test_under_bursts_of_traffic_a_longer_warmup_does_not_widen_the_interval():
     apart = ours.versus(dpp, estimate=True)
     assert (apart.verdict, "different slots" in apart.note) == ("tie", True)
     assert row["estimate_vs_dpp_ci"] < apart.ci / 20
+    assert f"where DPP has {row['estimate'] - row['estimate_vs_dpp']:.5g}" in row["note"]
 
 
 @pytest.mark.parametrize(("reference_warmup", "replayed"), [(5000, [5000]), (200_000, [])])

@@ -138,6 +138,19 @@ def test_the_suites_plot_has_every_gain_however_wide_a_loss(scored):
     assert axes.texts[0].get_text() == "not settled"
 
 
+def test_every_plot_names_a_policy_that_it_cannot_draw(compared, swept):
+    blank = dict.fromkeys(["aoi", "estimate", "source_aoi"])
+    report = edited(compared, "eus", **blank)
+    figures = [report.plot(kind=kind) for kind in report.PLOTS]
+    for figure in [*figures, edited(swept, "eus", **blank).plot()]:
+        assert "EUS\n(cannot play)" in [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_a_plot_of_gains_says_where_there_is_none(swept):
+    figure = edited(swept, "eus", estimate_vs_dpp_percent=None).plot(kind="gain")
+    assert "no gain where\nDPP has 0" in [text.get_text() for text in figure.legends[0].texts]
+
+
 def latex_rows(table):
     """The cells of each line that stands for a policy."""
     body = table.partition(r"\midrule")[2].partition(r"\bottomrule")[0]
@@ -172,6 +185,7 @@ def test_each_latex_line_has_its_rows_figures(name, request):
         ({"settled": False}, " (not settled)", False),
         ({"feasible": False}, " (over the budget)", False),
         ({"consistent": False}, " (cannot be right)", False),
+        ({"env_options": {"queue_limit": 10}}, " (queue limit 10)", True),
         ({"given_up": 3}, " (gives up sources)", True),
         ({"given_up": 3, "settled": False}, " (not settled, gives up sources)", False),
     ],

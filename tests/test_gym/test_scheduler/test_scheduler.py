@@ -116,6 +116,14 @@ def test_a_state_is_not_overwritten_or_loaded_edited_or_for_another_policy(tmp_p
         Scheduler.load(path, aoi_baselines.DPP())
 
 
+def test_a_state_is_not_loaded_into_a_policy_with_another_hard_budget(tmp_path):
+    path, policy = tmp_path / "state.json", aoi_baselines.DPP()
+    Scheduler(policy.within(500)).save(path)
+    with pytest.raises(AoIError, match=r"queue_limit 500\.0, but the policy has 10"):
+        Scheduler.load(path, policy.within(10))
+    assert Scheduler.load(path, policy.within(500)).slot == Scheduler.load(path, policy).slot == 0
+
+
 def oldest(seen):
     return seen[:, :12].argmax(axis=1) + 1
 

@@ -51,10 +51,10 @@ def steady(name, scenario=BLIND, **options):
     return Scheduler(policy_for(name, scenario), start="steady", **options)
 
 
-def worst_window(actions):
-    """The largest share by which any 10,000 slots miss the default budget."""
+def worst_window(actions, max_rate=0.5):
+    """The largest share by which any 10,000 slots miss the budget."""
     sent = np.cumsum(np.append(0, actions > 0))
-    return np.abs((sent[10_000:] - sent[:-10_000]) / 5000 - 1).max()
+    return np.abs((sent[10_000:] - sent[:-10_000]) / (10_000 * max_rate) - 1).max()
 
 
 STEERED = ["channel-aware", "penalty-aware", "generalist-3"]
@@ -74,6 +74,19 @@ def test_while_a_link_is_dead_it_gets_its_usual_share_and_the_budget_holds(name,
     share = np.mean(actions[until - 10_000 : until] == dead + 1)
     assert share == pytest.approx(usual_share, rel=0.1)
     assert ages[until + 200 :, dead].max() < 10 / usual_share
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STEERED)
+def test_at_a_low_budget_every_10_000_slots_hold_too_while_a_link_is_dead(name):
+    """The link dies after 110,000 slots, when windows are no longer watched as at the start."""
+    through = np.random.default_rng(0).random((150_000, 4)) > 0.2
+    through[110_000:, 0] = False
+    scenario = BLIND.replace(weights=[1] * 4, max_rate=0.1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # its own queue starts full, so a cold start is no debt
+        scheduler = Scheduler(policy_for(name, scenario))
+    assert worst_window(drive(scheduler, through)[0][110_000:], max_rate=0.1) <= 0.05
 
 
 @pytest.mark.slow
