@@ -216,6 +216,12 @@ class Scheduler:
     def load(cls, path: str | os.PathLike[str], policy: Policy) -> Self:
         """Go on exactly where `save` was called, with the same policy. Any other is refused."""
         state = state_file.read_state(Path(path))
+        own_limit = getattr(policy, "env_options", {}).get("queue_limit")
+        if own_limit not in (None, state["queue_limit"]):
+            raise AoIError(
+                f"{path} was saved under the queue_limit {state['queue_limit']}, but the policy "
+                f"has {own_limit}. Load it with the policy that it was saved with"
+            )
         given = {"start": "cold", "queue_limit": state["queue_limit"], **state.get("options", {})}
         scheduler = cls(policy, state["scenario"], **given)
         if state["policy"] != scheduler._policy_kind():

@@ -56,7 +56,8 @@ def first_state(
 
     network, env_options = env_for(policy, scenario, settings | options)
     told = env_options.assumed or network
-    if start is None:
+    has_own_queue = getattr(policy, "has_price_queue", False)  # which starts at its working level
+    if start is None and not has_own_queue:
         _warn_of_long_debt(told, network.max_rate, env_options)
     seeds = [checks.whole("seed", seed, 0, 2**128)]
     return Batch.seeded(network, env_options, seeds, drawn=told.has_unknown)

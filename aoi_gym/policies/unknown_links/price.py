@@ -17,7 +17,7 @@ a source leaves or returns. At those times a sliding window of slots is watched 
 adds to the error, steeply as the window's spending nears 5% over or under its budget.
 
 The numbers here were chosen, and not fitted. A time is given as ρ times its slots, so that it holds
-at any rate: a window of 5,000 has 5,000 / ρ slots.
+at any rate: a time of 4,000 has 4,000 / ρ slots.
 """
 
 import numpy as np
@@ -41,14 +41,15 @@ _LARGEST_ERROR, _HIGHEST_LEVEL = 20.0, 70.0  # these only keep the price finite
 # The barrier is slope · x + height · x^power, where x is the window's spending over its budget, in
 # allowances. It multiplies the price by 1.05 at half an allowance, by 12 at one, and by 10⁹ at
 # 5% of the window. The power is odd, so that underspending lowers the price, until x is cut off.
-_WINDOW = 5000.0
-_ALLOWANCE = 205.0  # 4.1% of the window, which leaves the barrier room to act before 5%
+_WINDOW_SLOTS = 10_000
+_SHORTEST_WINDOW, LONGEST_WINDOW = 100.0, 5000.0  # as times. 5% of less would be a few packets
+_ALLOWANCE_PERCENT = 4.1  # of the window, which leaves the barrier room to act before 5%
 _BARRIER_SLOPE, _BARRIER_HEIGHT, _BARRIER_POWER = 0.1, 2.4, 11
 _MOST_EXCESS = 1.25  # of x, either way: the barrier's factor stays within e^±28
 _SAMPLES = 100  # how often in a window the spending is noted
 
-SILENCE_WATCHED = 0.4 * _WINDOW  # of a link. It is under half, since its first loss is heard late
-_WINDOWS_WATCHED = 2  # at the start, and at least so many after a source leaves or returns
+SILENCE_WATCHED = 0.4  # of a window. It is under half, since a link's first loss is heard late
+_FIRST_WATCH = 10_000.0  # the time watched at the start, and at least after sources change
 _WATCH_PER_DEAD = 3  # the time for which windows stay watched, per time of such a silence
 
 # The cells of the controller's memory.
@@ -66,8 +67,14 @@ CELLS = _PAST + _SAMPLES + 1
 def first_cells(num_sources: int) -> Floats:
     cells = np.zeros(CELLS)
     cells[_LEAST_GAIN] = max(_LONE_GAIN / num_sources**2, 1.0)
-    cells[_WATCH_LEFT] = _WINDOWS_WATCHED * _WINDOW
+    cells[_WATCH_LEFT] = _FIRST_WATCH
     return cells
+
+
+@inline
+def window_at(max_rate: float) -> float:
+    """The window as a time, which is also its budget. It has 10,000 slots at most rates."""
+    return min(max(_WINDOW_SLOTS * max_rate, _SHORTEST_WINDOW), LONGEST_WINDOW)
 
 
 @inline
@@ -81,7 +88,7 @@ def correction(cells: Floats, queue: float, max_rate: float, lowest: float, alwa
     integrated = _clipped(error, _MOST_INTEGRATED)
     barrier = 0.0
     if always or cells[_WATCH_LEFT] > 0:
-        barrier = _window_barrier(cells)
+        barrier = _window_barrier(cells, max_rate)
     else:
         integrated -= _clipped(integrated, _DEAD_BAND)
     level = cells[LEVEL] + gain * (integrated + barrier) * max_rate / _INTEGRAL_TIME
@@ -95,7 +102,7 @@ def note_spending(cells: Floats, sent: int, max_rate: float) -> None:
     cells[_OVERSPENT] += sent - max_rate
     cells[_TIME] += max_rate
     cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT] - max_rate, 0.0)
-    cells[_sample(cells, 0)] = cells[_OVERSPENT]
+    cells[_sample(cells, max_rate, 0)] = cells[_OVERSPENT]
 
 
 @inline
@@ -108,15 +115,15 @@ def watch_dead_link(cells: Floats, max_rate: float, always: bool) -> None:
     """
     if cells[_WATCH_LEFT] <= 0 and not always:
         half = _SAMPLES // 2
-        halfway = cells[_sample(cells, half)]
+        halfway = cells[_sample(cells, max_rate, half)]
         for older in range(1, half + 1):
             rise = (cells[_OVERSPENT] - halfway) * older / half
-            cells[_sample(cells, half + older)] = halfway + rise
+            cells[_sample(cells, max_rate, half + older)] = halfway + rise
     cells[_WATCH_LEFT] += (1 + _WATCH_PER_DEAD) * max_rate  # `note_spending` takes one back
 
 
 @inline
-def watch_if_sources_change(cells: Floats, absent: int, queue: float) -> None:
+def watch_if_sources_change(cells: Floats, absent: int, queue: float, max_rate: float) -> None:
     """Start a new window, and watch it, if the number of sources that have left changes.
 
     The price sinks while they are away. Each that returns takes its part of the way back at once.
@@ -132,23 +139,28 @@ def watch_if_sources_change(cells: Floats, absent: int, queue: float) -> None:
     cells[_ABSENT] = absent
     # What was saved while a source was away can be spent at one allowance in each window.
     saved = max(TARGET_QUEUE - queue, 0.0)
-    windows = _WINDOWS_WATCHED + saved / _ALLOWANCE
-    cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT], windows * _WINDOW)
+    spending_time = saved / _allowance(max_rate) * window_at(max_rate)
+    cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT], _FIRST_WATCH + spending_time)
     cells[_PAST:CELLS] = cells[_OVERSPENT]
 
 
 @inline
-def _sample(cells: Floats, back: int) -> int:
+def _sample(cells: Floats, max_rate: float, back: int) -> int:
     """Give the cell of the ring that was written so many samples ago."""
-    count = int(cells[_TIME] * (_SAMPLES / _WINDOW))
+    count = int(cells[_TIME] * (_SAMPLES / window_at(max_rate)))
     return _PAST + (count - back) % (_SAMPLES + 1)
 
 
 @inline
-def _window_barrier(cells: Floats) -> float:
-    window_ago = cells[_sample(cells, _SAMPLES)]
-    excess = _clipped((cells[_OVERSPENT] - window_ago) / _ALLOWANCE, _MOST_EXCESS)
+def _window_barrier(cells: Floats, max_rate: float) -> float:
+    window_ago = cells[_sample(cells, max_rate, _SAMPLES)]
+    excess = _clipped((cells[_OVERSPENT] - window_ago) / _allowance(max_rate), _MOST_EXCESS)
     return float(_BARRIER_SLOPE * excess + _BARRIER_HEIGHT * excess**_BARRIER_POWER)
+
+
+@inline
+def _allowance(max_rate: float) -> float:
+    return _ALLOWANCE_PERCENT * window_at(max_rate) / 100
 
 
 @inline

@@ -25,6 +25,7 @@ from aoi_gym.support.types import Floats
 Choose: TypeAlias = Callable[[View, Any, Floats, float, Floats], int]
 
 _WAITS_UNTIL_ABSENT = 30  # mean waits with no packet. Chance alone does that once in e^30 times
+_FEWEST_LOSSES = 4  # in a row, for a silent link to have windows watched. It was chosen
 # Past this correction to the price, the budget is at stake and even an overdue link must wait. It
 # is the barrier's at about 4.4% of a window, and above any error that a hard budget allows.
 _MOST_CORRECTION = 5.0
@@ -121,6 +122,10 @@ def _look_at_links(
     turns, served_at = rows[_TURNS * count :], rows[_SERVED_AT * count :]
     packet_at, answered_at = rows[_PACKET_AT * count :], rows[_ANSWERED_AT * count :]
     absent, is_any_silent = 0, False
+    window = price.window_at(view.max_rate)
+    longest_silence = price.SILENCE_WATCHED * window
+    # A small budget leaves a dead link few tries within that silence.
+    most_losses = max(DOUBTFUL * window / price.LONGEST_WINDOW, _FEWEST_LOSSES)
     for n in range(unsigned(count)):
         cycles = (view.slot - served_at[n]) * params.rates[n]
         has_news = view.filtered_age[n] > view.local_age[n]  # a suspended source has none
@@ -132,8 +137,8 @@ def _look_at_links(
             turns[n] = turns[n] if has_news else RESTING
         answered_at[n] = view.slot if view.unanswered[n] == 0 else answered_at[n]
         silence = (view.slot - answered_at[n]) * view.max_rate
-        is_any_silent |= (view.unanswered[n] > DOUBTFUL) & (silence > price.SILENCE_WATCHED)
-    price.watch_if_sources_change(cells, absent, view.queue)
+        is_any_silent |= (view.unanswered[n] > most_losses) & (silence > longest_silence)
+    price.watch_if_sources_change(cells, absent, view.queue, view.max_rate)
     if is_any_silent:
         price.watch_dead_link(cells, view.max_rate, params.even_rate)
 
