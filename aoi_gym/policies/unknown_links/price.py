@@ -90,7 +90,7 @@ def correction(cells: Floats, queue: float, max_rate: float, lowest: float, alwa
     if always or cells[_WATCH_LEFT] > 0:
         barrier = _window_barrier(cells, max_rate)
     else:
-        integrated -= _clipped(integrated, _DEAD_BAND)
+        integrated -= _clipped(integrated, _DEAD_BAND) * _share_left_out(cells[_TIME])
     level = cells[LEVEL] + gain * (integrated + barrier) * max_rate / _INTEGRAL_TIME
     cells[LEVEL] = min(max(level, lowest), _HIGHEST_LEVEL)
     return float(min(error, _LARGEST_ERROR) + barrier)
@@ -142,6 +142,16 @@ def watch_if_sources_change(cells: Floats, absent: int, queue: float, max_rate: 
     spending_time = saved / _allowance(max_rate) * window_at(max_rate)
     cells[_WATCH_LEFT] = max(cells[_WATCH_LEFT], _FIRST_WATCH + spending_time)
     cells[_PAST:CELLS] = cells[_OVERSPENT]
+
+
+@inline
+def _share_left_out(time: float) -> float:
+    """The share of the dead band that is not integrated. It rises from 0 after the first watch.
+
+    The price that is needed keeps moving while slow links are learnt. A level that stood still at
+    once would let the policy overspend by up to 0.5% for as long as that takes.
+    """
+    return 1.0 - (_FIRST_WATCH / max(time, _FIRST_WATCH)) ** 2
 
 
 @inline
