@@ -65,7 +65,7 @@ def check_against_torch(agent):
     return actions
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", cases(SHIPPED, quick=["generalist-3"]))
 @pytest.mark.parametrize(
     "scenario", cases(["default", "bursty", Scenario(num_sources=70)], quick=["default"]), ids=str
 )

@@ -55,6 +55,7 @@ def test_whittle_meets_the_reference_for_two_and_three_sources(case):
     assert len(case["success"]) * result.estimate == pytest.approx(case["whittle"], rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [4, 20, 100])
 def test_whittle_meets_the_reference_for_several_a_slot(count):
     errors, half = [0.2, 0.5] * (count // 2), count // 2

@@ -15,6 +15,7 @@ from aoi_gym import PRESETS, GilbertElliott, Scenario, evaluate, random_scenario
 from aoi_gym.envs import Batch
 from aoi_gym.model import scales
 from aoi_gym.spaces import Options
+from support import cases
 
 SEEN = Options(observation="raw", in_flight=True, channel_belief=True)
 
@@ -31,7 +32,7 @@ def play(batches, slots):
         yield served, *envs.step(actions, served)
 
 
-@pytest.mark.parametrize("name", ["bursty", "lorawan"])
+@pytest.mark.parametrize("name", cases(["bursty", "lorawan"], quick=["bursty"]))
 def test_the_sources_rewards_add_up_to_the_envs_age_and_the_price_of_what_was_sent(name):
     scenario = PRESETS[name].replace(max_rate=1, arrival_prob=1, feedback_delay=1000)
     batch = Batch.seeded(scenario, SEEN, [3])

@@ -173,6 +173,7 @@ def test_dormant_units_fire_again_and_no_output_changes():
     assert (actor(torch.from_numpy(rows)) - before).abs().median() < 1e-6
 
 
+@pytest.mark.slow
 def test_soap_solves_least_squares_on_correlated_inputs_where_adam_stalls():
     rng = np.random.default_rng(0)
     rotation = np.linalg.qr(rng.normal(size=(8, 8)))[0]

@@ -68,6 +68,7 @@ def test_the_finished_agent_stays_until_a_longer_training_ends(finished, monkeyp
     assert resume(finished).settings.steps == aoi_agents.load(finished).settings.steps == 4096
 
 
+@pytest.mark.slow
 def test_a_damaged_checkpoint_is_computed_again(tmp_path):
     folder = shutil.copytree(RELEASED / "run-half", tmp_path / "run")
     (folder / "checkpoint.safetensors").write_bytes(b"cut short")

@@ -77,6 +77,7 @@ def test_an_interrupted_run_resumes_to_the_same_agent_without_redoing_stages(
     assert starts == [0, stage, stage, 2 * stage]
 
 
+@pytest.mark.slow
 def test_a_run_loads_without_unpickling_and_fits_another_size(run, monkeypatch):
     for module, name in (
         (pickle, "load"),

@@ -145,6 +145,7 @@ def test_a_rule_that_slightly_corrupts_its_beliefs_gets_no_score_on_the_paper_tr
     assert "has figures on gaw that cannot be right" in report.problems
 
 
+@pytest.mark.slow
 @given(
     rate=st.sampled_from([0.1, 1 / 6, 0.25, 0.5]),
     error=st.sampled_from([0, 0.001, 0.1, 0.8]),

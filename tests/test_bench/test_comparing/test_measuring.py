@@ -8,6 +8,7 @@ from aoi_bench.entries.lookup import parse_policy, with_reference
 from aoi_gym import Scenario, make_scenario
 
 
+@pytest.mark.slow
 def test_default_lengths_keep_the_reference_inside_a_tiny_budget():
     scenario = Scenario(num_sources=2, max_rate=0.01, arrival_prob=0.005, feedback="none")
     dpp, other = measure(

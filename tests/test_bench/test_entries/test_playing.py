@@ -151,6 +151,7 @@ def stubborn():
     return model
 
 
+@pytest.mark.slow
 def test_a_model_that_plays_badly_is_pointed_to_sampling_which_a_result_states(cli):
     stubborn().save("model.zip")
     for line in (f"benchmark gaw {FLAGS}", f"sweep gaw --vary max_rate=0.5 {FLAGS}", "suite"):

@@ -38,6 +38,7 @@ def test_the_path_does_not_depend_on_when_the_source_is_served():
     assert_same(outcomes(channel, 700)[::7], outcomes(channel, 700, every=7))
 
 
+@pytest.mark.slow
 def test_a_trace_is_replayed_in_a_loop_from_any_offset():
     entries = [1, 0, 0, 1, 1]
     played = {tuple(outcomes(Trace(entries), 15, seed).astype(int)) for seed in range(40)}

@@ -105,6 +105,7 @@ def test_a_reset_keeps_what_was_learnt_unless_it_has_a_seed():
     assert_same(env.reset(seed=3)[0], first)
 
 
+@pytest.mark.slow
 def test_the_vector_env_learns_as_single_envs_do():
     options = {"scenario": Scenario(channel=[BURSTS] * 2, feedback_delay=0), "assumed": "unknown"}
     options |= SEEN | {"max_episode_steps": 31}

@@ -120,6 +120,7 @@ def test_the_vector_env_is_the_single_envs(scenario, actions):
         assert_same(native.step(action), plain.step(action))
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(model_scenarios())
 def test_a_scheduler_that_is_saved_and_loaded_takes_the_envs_actions(tmp_path_factory, scenario):

@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from aoi_gym import PRESETS, AoIError
-from support import assert_same, make, python
+from support import assert_same, cases, make, python
 
 MODES = ["scaled", "raw", "dict"]
 
@@ -21,7 +21,9 @@ def test_default_env_passes_both_checkers_with_no_warning():
         sb3_check_env(make(), skip_render_check=False)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize(
+    "preset", cases(PRESETS, quick=["default", "gaw", "bursty", "lorawan", "wide"])
+)
 @pytest.mark.parametrize("mode", MODES)
 def test_every_preset_and_mode_passes_both_checkers(preset, mode):
     for extra in (False, True):

@@ -33,6 +33,7 @@ def mean_ages(missed, start, slots):
     return total / slots
 
 
+@pytest.mark.slow
 def test_a_chains_moments_are_those_of_simulated_paths():
     law = MarkovChannel([0.1, 0.6, 1], [[0.98, 0.015, 0.005], [0.2, 0.7, 0.1], [0.1, 0.05, 0.85]])
     rng, exits = np.random.default_rng(0), np.cumsum(law.transitions, axis=1)

@@ -56,6 +56,7 @@ def test_a_bad_field_is_named_with_its_value_and_what_is_allowed(fields, message
         Scenario(**fields)
 
 
+@pytest.mark.slow
 def test_the_stated_limits_work():
     env = make(num_sources=10_000, feedback_delay=100_000)
     env.reset(seed=0)

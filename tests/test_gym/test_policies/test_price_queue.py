@@ -22,6 +22,7 @@ def priced(scenario=LONE, weight=0.01, start=700):
     return CompiledPolicy(scenario, threshold, weight, memory=[0], price_queue=start)
 
 
+@pytest.mark.slow
 def test_a_price_queue_that_starts_empty_is_the_q_of_a_cold_start():
     plain = CompiledPolicy(LONE, threshold, 0.01, memory=[0])
     ours, envs = (evaluate(p, start="cold", **SHORT) for p in (priced(start=0), plain))

@@ -11,7 +11,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 import aoi_agents
 from aoi_baselines import DPP, LagrangeGreedy, RoundRobin
 from aoi_gym import PRESETS, AoIError, CompiledPolicy, compiled, evaluate
-from support import make, make_vec
+from support import cases, make, make_vec
 
 SEEN = make().reset(seed=0)[0]
 SHORT = {"slots": 20, "runs": 2, "warmup": 0}
@@ -76,7 +76,9 @@ def test_a_policy_takes_its_rules_globals_helpers_and_arrays_as_they_are_when_it
 
 
 @pytest.mark.parametrize("attach", [False, True])
-@pytest.mark.parametrize("parts", [{}, {"in_flight": True}, {"channel_belief": True}])
+@pytest.mark.parametrize(
+    "parts", cases([{}, {"in_flight": True}, {"channel_belief": True}], quick=[{}])
+)
 def test_a_flattened_dict_is_read_in_its_own_order(parts, attach):
     env, policy = gym.wrappers.FlattenObservation(make(observation="dict", **parts)), DPP()
     played = plain_loop(policy.attach(env) if attach else policy, env)

@@ -167,6 +167,7 @@ def test_a_dead_link_costs_no_more_than_under_dpp_and_is_served_when_it_returns(
     assert ages[42_000:44_000, dead].mean() < 1.3 * dpp_ages[42_000:44_000, dead].mean()
 
 
+@pytest.mark.slow
 def test_it_follows_a_link_that_changes():
     """The next packet's chance follows soon. The law waits until the change is no outage."""
     scheduler, rng = steady("channel-aware"), np.random.default_rng(0)
@@ -212,6 +213,7 @@ def test_a_state_from_before_the_shared_steering_goes_on(name, own_cells, tmp_pa
     assert np.mean(drive(loaded, through[1000:])[0] > 0) == pytest.approx(0.5, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_scheduler_the_env_and_evaluate_agree_on_unknown_links():
     policy = aoi_baselines.ChannelAware(BLIND)
     shown = {"observation": "dict", "raw_feedback": True, "in_flight": True, **policy.env_options}

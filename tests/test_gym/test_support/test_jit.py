@@ -50,6 +50,7 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(install):
     assert python("-c", STEP, cwd=install.parent).split() == ["2.0", "1"]
 
 
+@pytest.mark.slow
 def test_each_signature_has_cache_files_of_its_own(tmp_path):
     (tmp_path / "twice.py").write_text(
         "from aoi_gym.support.compiling.jit import kernel\n"

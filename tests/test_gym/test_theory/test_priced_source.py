@@ -38,6 +38,7 @@ def test_with_delay_and_random_arrivals_the_bound_is_just_below_the_optimum(feed
         assert 0.99 * exact < cost(scenario, 5) <= 1.001 * exact
 
 
+@pytest.mark.slow
 def test_where_feedback_shows_the_state_at_once_the_markov_bound_is_the_optimum():
     scenario = Scenario([1], 0.7, None, 0, 0, channel=GilbertElliott(0, 1, 0.3, 4))
     exact = least_cost(scenario, 6, oldest=40, digits=0)
