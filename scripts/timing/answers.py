@@ -31,6 +31,9 @@ _WORK = {
     "`evaluate` of `channel-aware` on `bursty`": (
         "whole_runs('channel-aware', 64, 20_000, scenario='bursty')"
     ),
+    "the same, told nothing": (
+        "whole_runs('channel-aware', 64, 20_000, scenario='bursty', told=UNKNOWN)"
+    ),
     "`evaluate` of `penalty-aware` on `quadratic`": (
         "whole_runs('penalty-aware', 64, 20_000, scenario='quadratic')"
     ),

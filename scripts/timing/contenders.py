@@ -20,6 +20,7 @@ Timed = Callable[[], float]  # does some work, and returns how many steps that w
 ROUNDS = 9
 LANES = 1024
 BURSTY: dict[str, Any] = {"scenario": "bursty", "channel_belief": True}
+UNKNOWN = aoi_gym.Scenario(channel=aoi_gym.UnknownChannel())
 
 
 def race(contenders: dict[str, Timed], rounds: int = ROUNDS) -> dict[str, list[float]]:

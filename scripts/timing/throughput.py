@@ -15,6 +15,7 @@ from aoi_gym.model import MODEL_PRESETS
 from timing.contenders import (
     BURSTY,
     LANES,
+    UNKNOWN,
     decisions,
     gymnax_cartpole,
     race,
@@ -22,8 +23,6 @@ from timing.contenders import (
     vector,
     whole_runs,
 )
-
-UNKNOWN = aoi_gym.Scenario(channel=aoi_gym.UnknownChannel())
 
 
 def against_peers() -> str:
@@ -104,7 +103,8 @@ def other_models() -> str:
 def scaling() -> str:
     run = partial(whole_runs, runs=32, threads=1)
     contenders = {
-        f"dpp, N = {n}": run("dpp", slots=10**7 // n, num_sources=n) for n in (12, 120, 1200)
+        f"dpp, N = {n}": run("dpp", slots=10**7 // n, num_sources=n, weights=1)
+        for n in (12, 120, 1200)
     }
     for delay in (0, 10, 1000):
         contenders[f"dpp, D = {delay}"] = run("dpp", slots=100_000, feedback_delay=delay)

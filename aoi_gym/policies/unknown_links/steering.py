@@ -130,17 +130,27 @@ def _look_at_links(
         cycles = (view.slot - served_at[n]) * params.rates[n]
         has_news = view.filtered_age[n] > view.local_age[n]  # a suspended source has none
         turns[n] = turn_of(view.unanswered, n, cycles, has_news & can_pay)
-        packet_at[n] = view.slot if view.local_age[n] == 0 else packet_at[n]
+        _note_slot_if(view.local_age[n] == 0, packet_at, n, view.slot)
         if view.slot - packet_at[n] > params.longest_absence[n]:
             absent += 1
             # Even at a price of next to nothing, the budget is not spent on a source that has left.
             turns[n] = turns[n] if has_news else RESTING
-        answered_at[n] = view.slot if view.unanswered[n] == 0 else answered_at[n]
+        _note_slot_if(view.unanswered[n] == 0, answered_at, n, view.slot)
         silence = (view.slot - answered_at[n]) * view.max_rate
         is_any_silent |= (view.unanswered[n] > most_losses) & (silence > longest_silence)
     price.watch_if_sources_change(cells, absent, view.queue, view.max_rate)
     if is_any_silent:
         price.watch_dead_link(cells, view.max_rate, params.even_rate)
+
+
+@inline
+def _note_slot_if(condition: bool, slots: Floats, n: int, slot: int) -> None:
+    """Set `slots[n]` to `slot` if the condition holds.
+
+    The condition is random, so the processor would often mispredict an `if`. That took a tenth of
+    the time of a whole slot.
+    """
+    slots[n] += (slot - slots[n]) * condition
 
 
 @inline

@@ -38,7 +38,7 @@ def turn_of(unanswered: Floats, n: int, cycles: float, may_be_probed: bool) -> f
     """
     if is_resting(unanswered, n, cycles):
         return RESTING
-    if cycles >= 1 and cycles * unanswered[n] >= DOUBTFUL and may_be_probed:
+    if cycles * unanswered[n] >= DOUBTFUL and cycles >= 1 and may_be_probed:
         return OVERDUE
     return BY_INDEX
 
