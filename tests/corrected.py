@@ -24,7 +24,7 @@ REASONS = {
     "plays: generalist-3 on unknown": _STEERED,
     "runs: unknown": _STEERED,
     "schedulers: channel-aware-unknown": _STEERED,
-    "open-lengths: unknown-links": _STEERED,
+    "open-lengths: unknown-links": f"{_STEERED} The default warm-up outlasts its search.",
     "queue-limits: channel-aware on unknown": _STEERED,
     "queue-limits: channel-aware on plain": _LIMITED,
     "queue-limits: penalty-aware on penalised": _LIMITED,

@@ -11,7 +11,12 @@ import warnings
 from typing import Any
 
 from aoi_gym.evaluation.attempts import Plan, final_result, first_attempt, next_attempt
-from aoi_gym.evaluation.lengths.defaults import Lengths, default_lengths, learning_slots
+from aoi_gym.evaluation.lengths.defaults import (
+    Lengths,
+    default_lengths,
+    learning_slots,
+    price_settling_slots,
+)
 from aoi_gym.evaluation.notes import remarks_on
 from aoi_gym.evaluation.playing.queues import find_queues
 from aoi_gym.evaluation.playing.runner import Task
@@ -26,6 +31,7 @@ from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import env_for, scenario_of
 from aoi_gym.policies.protocols import Policy, as_played
 from aoi_gym.policies.transfer import transferred, within_limit
+from aoi_gym.policies.unknown_links.steering import steering_of
 from aoi_gym.spaces.options import OPTION_NAMES, truth_and_changes
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
@@ -178,11 +184,15 @@ def _first_lengths(
     if given["slots"] is None and wants_many_runs:
         brief = True
     lengths = default_lengths(scenario, options.queue_weight, task.compiled, brief=brief, **given)
-    learns_links = options.channel_belief and (options.assumed or scenario).has_unknown
-    if given["warmup"] is None and learns_links:
-        warmup = max(lengths.warmup, learning_slots(scenario, task.compiled))
-        return lengths._replace(warmup=warmup)
-    return lengths
+    if given["warmup"] is not None:
+        return lengths
+    warmup = lengths.warmup
+    if options.channel_belief and (options.assumed or scenario).has_unknown:
+        warmup = max(warmup, learning_slots(scenario, task.compiled))
+    steering = steering_of(task.policy)
+    if steering is not None and steering.has_budget:
+        warmup = max(warmup, price_settling_slots(scenario))
+    return lengths._replace(warmup=warmup)
 
 
 def _set_up(

@@ -7,9 +7,8 @@ each keeps its own cells, and its price is found anew.
 
 from typing import Any
 
-from aoi_gym.policies.hard_budget import Limited
 from aoi_gym.policies.protocols import Policy
-from aoi_gym.policies.unknown_links.steering import Steering, steering_cells
+from aoi_gym.policies.unknown_links.steering import steering_cells, steering_of
 from aoi_gym.support.types import Floats
 
 _OLD_CONTROLLER = 104  # cells, after the price queue. One for each source came last
@@ -17,10 +16,8 @@ _OLD_CONTROLLER = 104  # cells, after the price queue. One for each source came 
 
 def memory_of_today(stored: list[Any], fresh: Floats, policy: Policy) -> list[Any]:
     """The stored memory in the layout of `fresh`. One of no known layout is left as it is."""
-    params = getattr(policy, "params", None)
-    if isinstance(params, Limited):
-        params = params.own
-    if not isinstance(params, Steering):
+    params = steering_of(policy)
+    if params is None:
         return stored
     count = len(params.rates)
     steering = fresh[: 1 + steering_cells(count)].tolist()

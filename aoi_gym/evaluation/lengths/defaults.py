@@ -18,6 +18,7 @@ from aoi_gym.evaluation.lengths.rare_states import MOST_SKEWNESS, runs_for_rare_
 from aoi_gym.evaluation.lengths.time_scales import mixing_slots
 from aoi_gym.model.fields.kinds import recording_lengths
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.policies.unknown_links.price import SETTLING_TIME
 
 # On the paper's network, there are either many brief runs or a few long ones.
 _BRIEF_SLOTS, _BRIEF_RUNS = 20_000, 256
@@ -110,6 +111,16 @@ def learning_slots(scenario: Scenario, compiled: bool) -> int:
     """The warm-up in which the filter learns unknown links: 50,000 slots on the paper's network."""
     wanted = _LEARNING_TRANSMISSIONS * scenario.num_sources / scenario.max_rate
     return _whole_thousands(min(wanted, most_slots(scenario, compiled)))
+
+
+def price_settling_slots(scenario: Scenario) -> int:
+    """The warm-up of a policy that finds its price while it plays on unknown links.
+
+    What remains of that search is a drift too slow for the drift tests to find reliably, and yet
+    larger than the estimate's interval. So the first warm-up must outlast it.
+    """
+    wanted = SETTLING_TIME / scenario.max_rate
+    return _whole_thousands(min(wanted, most_slots(scenario, compiled=True)))
 
 
 def queue_settling_slots(scenario: Scenario, queue_weight: float) -> float:

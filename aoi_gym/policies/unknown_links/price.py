@@ -52,6 +52,11 @@ SILENCE_WATCHED = 0.4  # of a window. It is under half, since a link's first los
 _FIRST_WATCH = 10_000.0  # the time watched at the start, and at least after sources change
 _WATCH_PER_DEAD = 3  # the time for which windows stay watched, per time of such a silence
 
+# The time after which the price has settled, whatever the number of sources. By then 96% of the
+# dead band is left out. With four sources on `blockage`, half of this time left the AoI 0.15% too
+# low, and three times as long changed it by less than its interval of 0.1%.
+SETTLING_TIME = 5 * _FIRST_WATCH
+
 # The cells of the controller's memory.
 LEVEL = 0  # a logarithm of the price over its first guess
 _TIME = 1

@@ -17,6 +17,7 @@ from aoi_gym.core.access_point.rules import Rule, View
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.hard_budget import Limited
 from aoi_gym.policies.unknown_links import price
 from aoi_gym.policies.unknown_links.turns import DOUBTFUL, RESTING, turn_of
 from aoi_gym.support.compiling.jit import inline, unsigned
@@ -84,6 +85,14 @@ def steered_policy(
     cells = np.concatenate([price.first_cells(count), np.zeros(_ROWS * count), memory])
     options |= {"channel_belief": True, "learnt_law": True, "price_queue": price.TARGET_QUEUE}
     return CompiledPolicy(scenario, _steered(choose), steering, memory=cells, **options)
+
+
+def steering_of(policy: object) -> Steering | None:
+    """The parameters that `steered_policy` gave a policy, or None for any other policy."""
+    params = getattr(policy, "params", None)
+    if isinstance(params, Limited):
+        params = params.own
+    return params if isinstance(params, Steering) else None
 
 
 def steering_cells(num_sources: int) -> int:

@@ -140,6 +140,15 @@ def test_default_lengths_follow_the_channel_the_traffic_and_v():
     assert default_lengths(default.replace(max_rate=0.001), compiled=False).warmup == 200_000
 
 
+def test_the_warm_up_outlasts_the_search_for_a_price_even_with_few_sources():
+    """Links alone are learnt in 9,000 slots here. The estimate is then 0.3% too low."""
+    truth = PRESETS["blockage"].replace(weights=[1, 4])
+    policy = aoi_baselines.make("channel-aware", truth.replace(channel="unknown"))
+    lengths = {"slots": 1000, "runs": 2, "warn": False}
+    assert evaluate(policy, truth, **lengths).warmup * truth.max_rate >= 50_000
+    assert evaluate(policy, truth, warmup=100, **lengths).warmup == 100
+
+
 @pytest.mark.parametrize("count", [1, 200, 10_000])
 @pytest.mark.parametrize("rate", [1e-6, 0.001, 1])
 def test_default_lengths_bound_the_work(count, rate):
