@@ -15,6 +15,7 @@ from aoi_gym.model.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.wrapped import WrappedPolicy
 from aoi_gym.scheduler.scheduler import Scheduler
 from aoi_gym.spaces.options import EPISODE_STEPS
 from aoi_gym.support.compiling.jit import inline as compiled
@@ -41,6 +42,7 @@ __all__ = [
     "UnknownChannel",
     "UnsettledWarning",
     "View",
+    "WrappedPolicy",
     "compiled",
     "evaluate",
     "lower_bound",

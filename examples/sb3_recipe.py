@@ -1,9 +1,11 @@
-"""Stable-Baselines3's own PPO and MlpPolicy, set up to beat DPP on channels with memory.
+"""Standard PPO: Stable-Baselines3's own, with its MlpPolicy, set up for channels with memory.
 
-Usage: python sb3_recipe.py [STEPS], or aoi-gym suite --track links --policy sb3_recipe.py:make
+Usage: python sb3_recipe.py [STEPS]
+       aoi-gym suite --track links --seeds 3 --policy sb3_recipe.py:make
 """
 
 import sys
+from typing import Any
 
 import torch
 from stable_baselines3 import PPO
@@ -12,9 +14,9 @@ import aoi_agents
 import aoi_gym
 
 
-def make(scenario: aoi_gym.Scenario, seed: int = 0, steps: int = 2_000_000) -> PPO:
+def make(env_kwargs: dict[str, Any], seed: int = 0, steps: int = 2_000_000) -> PPO:
     torch.set_num_threads(1)  # so small a network is quickest on one thread
-    envs = aoi_agents.make_vec_env(256, scenario, channel_belief=True)
+    envs = aoi_agents.make_vec_env(256, channel_belief=True, **env_kwargs)
     model = PPO(
         "MlpPolicy",
         envs,
@@ -32,5 +34,5 @@ def make(scenario: aoi_gym.Scenario, seed: int = 0, steps: int = 2_000_000) -> P
 
 if __name__ == "__main__":
     steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
-    model = make(aoi_gym.make_scenario("blockage"), steps=steps)
+    model = make({"scenario": "blockage"}, steps=steps)
     print(aoi_gym.evaluate(model, slots=4000, runs=64))

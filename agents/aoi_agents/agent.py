@@ -82,6 +82,11 @@ class Agent(CompiledPolicy):
         agent.true_scenario = truth if assumed else None
         return agent
 
+    @property
+    def training_steps(self) -> int:
+        """The env steps that it learnt from."""
+        return self.settings.total_steps
+
     @cached_property
     def policy(self) -> "ActorCriticPolicy":
         policy_class, keywords = policy_recipe(self.scenario, self.settings)

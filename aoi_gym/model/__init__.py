@@ -18,6 +18,7 @@ from aoi_gym.model.presets import (
     MODEL_PRESETS,
     PAPER_PRESETS,
     ScenarioLike,
+    other_half,
     recorded_half,
 )
 from aoi_gym.model.scales import randomized_rates
@@ -46,6 +47,7 @@ __all__ = [
     "field_name",
     "kept_unknown",
     "lost_if_silent",
+    "other_half",
     "other_models",
     "parse_value",
     "randomized_rates",

@@ -98,6 +98,11 @@ class RecordedHalf(NamedTuple):
     assumed: Scenario  # with the models of the other halves
 
 
+def other_half(name: str) -> str:
+    """The name of the other half of a recording: "lyon-2" for "lyon-1"."""
+    return name[:-1] + ("2" if name.endswith("1") else "1")
+
+
 def recorded_half(name: str) -> RecordedHalf:
     """For a name such as "lyon-1": that half of each link, and the models of the other halves.
 

@@ -9,6 +9,7 @@ from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_o
 from aoi_gym.policies.matching import was_normalised as was_normalised
 from aoi_gym.policies.price_queue import with_price_queue
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.protocols import training_steps_of as training_steps_of
 from aoi_gym.policies.unknown_links.steering import steered_policy as steered_policy
 from aoi_gym.policies.unknown_links.turns import BY_INDEX as BY_INDEX
 from aoi_gym.policies.unknown_links.turns import OVERDUE as OVERDUE

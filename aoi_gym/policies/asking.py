@@ -14,6 +14,7 @@ from gymnasium import Space
 from aoi_gym.core.batch import Batch
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.wrapped import WrappedPolicy
 from aoi_gym.spaces.actions import read_actions
 from aoi_gym.spaces.options import Options
 from aoi_gym.support.checks import counted
@@ -24,6 +25,8 @@ class Asker:
     """Calls a model's `predict`, or a plain function, once per slot for all lanes of a batch."""
 
     def __init__(self, policy: Policy, batch: Batch, deterministic: bool = True) -> None:
+        if isinstance(policy, WrappedPolicy):
+            policy = policy.in_env(batch.scenario, batch.options)
         self._policy, self._batch, self._deterministic = policy, batch, deterministic
         self.state: Any = None
         self._has_asked = False

@@ -8,6 +8,7 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.normalisers import has_seen_nothing
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.spaces.actions import action_space
 from aoi_gym.spaces.decoding import Decoder
@@ -29,6 +30,7 @@ LOST_NORMALISATION = (
     "the model was trained behind VecNormalize, whose statistics are not in its zip: "
     "call model.set_env(VecNormalize.load(FILE, envs)) first"
 )
+_WRAP_ADVICE = "play aoi_gym.WrappedPolicy(model, wrap), where `wrap` applies them to an env"
 _MODEL_PACKAGES = ("stable_baselines3", "sb3_contrib")
 _ROUNDING = 1e-3  # by which a true observation, in single precision, may be below its lower bound
 
@@ -53,7 +55,7 @@ def env_for(
         unlabelled = layout is None and _is_an_envs(space) and options.observation == "scaled"
         if options.curriculum or (unlabelled and space != observation_space(network, options)):
             raise AoIError("this model does not say which scenario it is for: pass `scenario`")
-    _check_normalisation(policy)
+    check_normalisation(policy)
     return network, options
 
 
@@ -77,7 +79,7 @@ def was_normalised(model: Any) -> bool:
     return bool((seen < space.low - _ROUNDING).any())
 
 
-def _check_normalisation(model: Any) -> None:
+def check_normalisation(model: Any) -> None:
     """Refuse a model that has lost its `VecNormalize`, and warn where that cannot be told."""
     if getattr(model, "_last_original_obs", None) is None:
         return
@@ -85,9 +87,7 @@ def _check_normalisation(model: Any) -> None:
         return  # a `predict` of the user's own may scale the observations itself
     has_new_env = model._last_obs is None  # `set_env` clears it, and so does `load` with an env
     if (normalizer := model.get_vec_normalize_env()) is not None:
-        statistics = getattr(normalizer, "obs_rms", {})
-        parts = statistics.values() if isinstance(statistics, dict) else [statistics]
-        if has_new_env and any(part.count < 1 for part in parts):  # it has seen nothing
+        if has_new_env and has_seen_nothing(getattr(normalizer, "obs_rms", {})):
             raise NotApplicableError(LOST_NORMALISATION)
     elif was_normalised(model):
         raise NotApplicableError(LOST_NORMALISATION)
@@ -135,8 +135,8 @@ def options_of(policy: Policy, observation: str | None = None) -> dict[str, Any]
         observation = "scaled" if space.low.any() else "raw"
     elif observation is None:
         raise NotApplicableError(
-            "the model was trained behind a wrapper that changes the observations. Evaluate a "
-            "function that applies the same change, or pass `observation` if there was none"
+            f"the model was trained behind wrappers that change the observations: {_WRAP_ADVICE}. "
+            "If there were none, pass `observation`"
         )
     parts = {"in_flight": in_flight, "channel_belief": channel_belief}
     return {"observation": observation} | parts | scores
@@ -184,6 +184,7 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
         raise NotApplicableError(
             f"the model takes observations of shape {space.shape} and has {own} actions, but "
             f"this scenario gives {shown.shape} and has {wanted}"
+            + ("" if layout_of(space) else f". If it was trained behind wrappers, {_WRAP_ADVICE}")
         )
     if getattr(getattr(policy, "policy", policy), "only_scenario", None) not in (
         None,

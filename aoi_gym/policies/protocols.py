@@ -5,6 +5,8 @@ from typing import Any, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from aoi_gym.support import checks
+
 
 class Model(Protocol):
     """Anything with Stable-Baselines3's `predict`, such as a `CompiledPolicy`."""
@@ -28,3 +30,9 @@ def as_played(policy: Policy, deterministic: bool) -> Policy:
 def is_trained(policy: Policy) -> bool:
     """Whether it is an agent, or a model of Stable-Baselines3's or that library's own policy."""
     return hasattr(policy, "sampling") or hasattr(getattr(policy, "policy", policy), "action_dist")
+
+
+def training_steps_of(policy: object) -> int | None:
+    """The env steps that it learnt from, if it says. Stable-Baselines3 has a name of its own."""
+    steps = getattr(policy, "training_steps", getattr(policy, "num_timesteps", None))
+    return None if steps is None else checks.whole("the policy's training_steps", steps, 0)

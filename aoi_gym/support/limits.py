@@ -23,6 +23,7 @@ MAX_DEPTH = 100  # of lists and tables inside each other
 MAX_MEMORY_BYTES = 4 * 2**30
 # For each entry of a table by age: room for four floats, since tables are copied and summed.
 TABLE_ENTRY_BYTES = 32
+MAX_SEEDS = 1000  # training seeds of one method
 MAX_RUNS = 100_000
 MAX_SWEEP_RESULTS = 100_000
 

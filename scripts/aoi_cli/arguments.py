@@ -35,8 +35,8 @@ Assumed = Annotated[
     ),
 ]
 POLICY_HELP = (
-    "A name with any settings (dpp:queue_weight=0.5), a run folder or a folder of seeds, an SB3 "
-    ".zip, or FILE.py:NAME."
+    "A name with any settings (dpp:queue_weight=0.5), a run folder, an SB3 .zip, a folder of "
+    "either for each seed, or FILE.py:NAME."
 )
 Policy = Annotated[str, typer.Option("--policy", "-p", help=POLICY_HELP)]
 Policies = Annotated[
@@ -56,6 +56,10 @@ Details = Annotated[
 ]
 Quick = Annotated[bool, typer.Option("--quick", help="Short runs, to check that it all works.")]
 Seed = Annotated[int, typer.Option(help="Run i has the seed SEED + i.")]
+Seeds = Annotated[
+    int | None,
+    typer.Option(help="Train with so many seeds, for each FILE.py:NAME with a parameter `seed`."),
+]
 Warmup = Annotated[
     int | None, typer.Option(help="Slots before measuring.  [default: set by the scenario]")
 ]

@@ -41,6 +41,7 @@ def benchmark(
     options: arguments.PolicyOptions = None,
     assumed: arguments.Assumed = None,
     tex: Annotated[Path | None, typer.Option(help="Write the table as LaTeX.")] = None,
+    seeds: arguments.Seeds = None,
 ) -> None:
     """Compare policies with DPP on the same random draws.
 
@@ -59,6 +60,7 @@ def benchmark(
         deterministic=not sample,
         bound=not no_bound,
         name=name,
+        seeds=seeds,
         assumed=arguments.changes_assumed(assumed, scenario, network),
         **protocol.keywords(),
         **arguments.options_from(options),

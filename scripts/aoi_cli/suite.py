@@ -36,6 +36,7 @@ def suite(
     assumed: Annotated[
         str | None, typer.Option(metavar="unknown", help="Tell the policy nothing about the links.")
     ] = None,
+    seeds: arguments.Seeds = None,
 ) -> None:
     """Score a policy on fixed tasks: its mean gain over DPP, in percent.
 
@@ -48,7 +49,7 @@ def suite(
     named = [(name[number] if name else None, text) for number, text in enumerate(policy)]
     playing = Playing(not sample, arguments.options_from(options))
     reports = score_each(
-        named, track, out, quick, workers, scheduler, overwrite, True, playing, assumed
+        named, track, out, quick, workers, scheduler, overwrite, True, playing, assumed, seeds
     )
     for report in reports:
         file = result_file(out, report.about["entry"], track, quick)

@@ -40,6 +40,7 @@ def sweep(
     sample: arguments.Sample = False,
     options: arguments.PolicyOptions = None,
     assumed: arguments.Assumed = None,
+    seeds: arguments.Seeds = None,
 ) -> None:
     """Compare policies with DPP over a grid of scenarios.
 
@@ -58,6 +59,7 @@ def sweep(
         overwrite=overwrite,
         name=arguments.scenario_title(scenario, overrides, assumed),
         assumed=arguments.assumed_from(assumed),
+        seeds=seeds,
         say=functools.partial(print, flush=True),
         **Protocol(slots, runs, seed, warmup, start, precision, details).keywords(),
         **arguments.changes_from(overrides),

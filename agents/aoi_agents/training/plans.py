@@ -9,18 +9,20 @@ from aoi_agents.run_folder import RunFolder
 from aoi_agents.settings import Given
 from aoi_agents.training.run import Run, planned, resumed
 from aoi_gym import AoIError, Scenario, UnknownChannel, make_scenario
-from aoi_gym.model import LINK_PRESETS, MODEL_PRESETS, PAPER_PRESETS, ScenarioLike, recorded_half
+from aoi_gym.model import (
+    LINK_PRESETS,
+    MODEL_PRESETS,
+    PAPER_PRESETS,
+    ScenarioLike,
+    other_half,
+    recorded_half,
+)
 from aoi_gym.support import checks
+from aoi_gym.support.limits import MAX_SEEDS
 
 TRACKS = {"paper": PAPER_PRESETS, "links": LINK_PRESETS, "models": MODEL_PRESETS}
 # Each task of the track `recorded` is trained on the other half of its recording.
-_OTHER_HALVES = {
-    "lorawan-1": "lorawan-2",
-    "lorawan-2": "lorawan-1",
-    "lyon-1": "lyon-2",
-    "lyon-2": "lyon-1",
-}
-_MAX_SEEDS = 1000
+_HALVES = ("lorawan-1", "lorawan-2", "lyon-1", "lyon-2")
 
 
 def plan_runs(
@@ -34,7 +36,7 @@ def plan_runs(
 ) -> list[Run]:
     """Plan runs in `out/seed-N`, or for a suite in `out/TASK/seed-N`. Nothing is written."""
     out = Path(out)
-    count = checks.whole("seeds", seeds, 1, _MAX_SEEDS)
+    count = checks.whole("seeds", seeds, 1, MAX_SEEDS)
     if (out / "run.json").exists() and resume:
         raise AoIError(f"{out} holds a single run; resume it without --seeds or --suite")
     if suite is None:
@@ -60,7 +62,7 @@ def plan_runs(
 def _tasks_of(suite: str) -> dict[str, Scenario]:
     """The scenario to train on for each task of a track."""
     if checks.choice("suite", suite, (*TRACKS, "recorded")) == "recorded":
-        return {task: recorded_half(other)[0] for task, other in _OTHER_HALVES.items()}
+        return {task: recorded_half(other_half(task)).played for task in _HALVES}
     return dict(TRACKS[suite])
 
 

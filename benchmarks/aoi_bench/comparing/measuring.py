@@ -14,6 +14,7 @@ from aoi_bench.comparing.ahead import prepared_ahead
 from aoi_bench.comparing.guard import guarded
 from aoi_bench.comparing.pairing import Replay, on_same_slots
 from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.entries.factories import Training
 from aoi_bench.entries.playing import how_played
 from aoi_bench.entries.python_policies import dict_advice
 from aoi_bench.entries.sources import PolicySource
@@ -43,6 +44,7 @@ def measure(
     threads: int | None = None,
     bars: Bars | None = None,
     assumed: Scenario | None = None,
+    training: Training | None = None,
 ) -> Comparison:
     """One row per policy. One that does not apply gets its reason.
 
@@ -50,6 +52,7 @@ def measure(
     """
     check_described(scenario)
     bars = bars or Bars.hidden()
+    training = training or Training.usual("", scenario, assumed or scenario)
     told = [scenario, *(source.told(assumed or scenario) for source in sources[1:])]
     pairs = list(zip(sources, told, strict=True))
     ahead: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
@@ -62,7 +65,9 @@ def measure(
         ]
         ahead = prepared_ahead(scenario, rest, with_bound=with_bound)
     with ahead:
-        policies = [_unless_inapplicable(source.build, own) for source, own in reversed(pairs)]
+        policies = [
+            _unless_inapplicable(source.build, own, training) for source, own in reversed(pairs)
+        ]
         policies.reverse()
         solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
     bound = solved if isinstance(solved, Bound) else None
@@ -92,6 +97,8 @@ def measure(
             row |= _figures(result, against or result, protocol, bound)
             if against is not None and protocol.pairs_slots:
                 row = _with_other_reference_noted(row, against, rows[0]["estimate"])
+            if _may_have_seen_the_data(source, scenario, training):
+                row = _noted(row, "It could train on the recordings that it is judged on.")
             row = guarded(row, scenario, rows[0] if rows else None)
         rows.append({name: row[name] for name in blank} | how_played(source, policy))
     return Comparison(rows, results, bound)
@@ -177,4 +184,14 @@ def _with_other_reference_noted(row: Row, against: Result, shown: float) -> Row:
     if abs(against.estimate - shown) <= (row["estimate_vs_dpp_ci"] or 0):
         return row
     note = f"Its gain is over DPP in the same runs and slots, where DPP has {against.estimate:.5g}."
+    return _noted(row, note)
+
+
+def _may_have_seen_the_data(source: PolicySource, scenario: Scenario, training: Training) -> bool:
+    if not scenario.has_trace or training.network is None:
+        return False
+    return training.network.channel == scenario.channel and "env_kwargs" in source.keywords()
+
+
+def _noted(row: Row, note: str) -> Row:
     return row | {"note": f"{row['note'] or ''} {note}".strip()}

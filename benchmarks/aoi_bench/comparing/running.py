@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from aoi_bench.comparing.measuring import measure
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.report import BenchmarkReport
-from aoi_bench.entries.lookup import Policies, caveats_of, with_reference
+from aoi_bench.entries.factories import Training
+from aoi_bench.entries.lookup import Policies, Seeds, caveats_of, with_reference
 from aoi_bench.entries.playing import Playing, split_keywords
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
@@ -38,6 +39,7 @@ def compare(
     progress: bool = True,
     name: str | None = None,
     assumed: ScenarioLike = None,
+    seeds: Seeds = None,
     **overrides: object,
 ) -> BenchmarkReport:
     """Measure policies against DPP, as `aoi-gym benchmark` does.
@@ -45,8 +47,11 @@ def compare(
     Args:
         scenario: a preset, a file, a dict or a `Scenario`.
         policies: one policy, a list, or a dict by label. Each is what `--policy` takes, a policy
-            object, or a function from a scenario to a policy. By default, the usual baselines
-            that apply to the scenario.
+            object, or a factory. By default, the usual baselines that apply to the scenario. A
+            list under a label holds one method's training seeds, and adds the row "LABEL/mean".
+            A factory is a function that makes a policy from the `scenario` that the policy is
+            told. It may also name `task`, `seed`, and `env_kwargs` for `gym.make` to train in.
+        seeds: the training seeds for each factory that names `seed`, as a count or a list.
         slots, runs, warmup: measured slots per run, runs, and slots before measuring. Those that
             are left out follow the scenario.
         seed: run i has the seed `seed + i`.
@@ -69,10 +74,11 @@ def compare(
     theory.check_finite_mean(network)
     believed = told(network, changes)
     sources = with_reference(
-        default_policies(believed) if policies is None else policies, bool(changes)
+        default_policies(believed) if policies is None else policies, bool(changes), seeds
     )
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
     sources = Playing(deterministic, options).applied(sources, [believed])
+    name = name or scenario_name(scenario, overrides)
     with progress_bars(progress) as bars:
         rows = measure(
             network,
@@ -82,8 +88,9 @@ def compare(
             threads=threads,
             bars=bars,
             assumed=believed,
+            training=Training.usual(name, network, believed),
         ).rows
-    about: Json = {"scenario_name": name or scenario_name(scenario, overrides)}
+    about: Json = {"scenario_name": name}
     about |= {"scenario": network.to_dict(), **{key: rows[0][key] for key in SETTINGS}}
     if changes:
         about["assumed"] = stored_changes(changes)

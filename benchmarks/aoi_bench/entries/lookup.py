@@ -1,28 +1,31 @@
 """Turns what a user gives as policies into `PolicySource`s, each with a label of its own.
 
 A policy may be a baseline's name with settings, a shipped agent's name, a run folder, a folder
-with a run for each training seed, a Stable-Baselines3 zip, `FILE.py:NAME`, or a Python object.
-Files are read here, once, so that a source can be sent to a worker on another machine.
+with a run or a zip for each training seed, a Stable-Baselines3 zip, `FILE.py:NAME`, or a Python
+object. Files are read here, once, so that a source can be sent to a worker on another machine.
 """
 
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeGuard, cast
 
 import aoi_agents
 import aoi_baselines
 from aoi_bench.entries.parsing import assignments, setting_value
 from aoi_bench.entries.python_policies import Factory, name_of
-from aoi_bench.entries.seed_folders import RUN_FILES, caveat_of, is_run, seed_folders
+from aoi_bench.entries.seed_folders import RUN_FILES, caveat_of, is_run, seeds_in
 from aoi_bench.entries.sources import PolicySource
 from aoi_gym import AoIError
 from aoi_gym.policies import Policy
 from aoi_gym.support import checks
+from aoi_gym.support.limits import MAX_SEEDS
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Factory
-Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, PolicyLike]
+Method: TypeAlias = PolicyLike | Sequence[PolicyLike]  # a list holds one policy for each seed
+Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, Method]
+Seeds: TypeAlias = int | Sequence[int] | None
 
 REFERENCE = "dpp"  # every policy is compared with it, and it is always told the truth
 ASSUMING = "dpp-assumed"  # the label of a second DPP, which is told what the other policies are
@@ -48,7 +51,7 @@ def parse_policy(text: str) -> PolicySource:
     file, _, function = text.rpartition(":")
     if file.endswith(".py") and os.path.isfile(file):
         return PolicySource(text, "python", function, files={file: Path(file).read_bytes()})
-    if seeds := seed_folders(path):
+    if seeds := seeds_in(path):
         raise AoIError(f"{text} holds a run for each seed; choose one, such as {seeds[0]}")
     names = policy_names()
     checks.refuse(
@@ -72,14 +75,16 @@ def _run_files(folder: Path) -> dict[str, bytes]:
     return {name: (folder / name).read_bytes() for name in RUN_FILES if (folder / name).exists()}
 
 
-def sources_of(policy: PolicyLike, label: str | None = None) -> list[PolicySource]:
-    """One policy's source, or one for each run in a folder of seeds."""
+def sources_of(policy: Method, label: str | None = None) -> list[PolicySource]:
+    """One policy's source, or one for each training seed in a list or a folder."""
+    if is_list(policy):
+        return _listed_seeds(policy, label)
     if not isinstance(policy, str | os.PathLike):
-        return [_python_object(policy, label)]
+        return [_python_object(cast(Policy, policy), label)]
     text = os.fspath(policy)
     if not isinstance(policy, str) and text in policy_names():
         text = os.path.join(".", text)  # a `Path` never means a name
-    if text not in policy_names() and (seeds := seed_folders(Path(text))):
+    if text not in policy_names() and (seeds := seeds_in(Path(text))):
         return _seed_runs(seeds, group=label or text.rstrip("/\\"))
     source = parse_policy(text)
     return [dataclasses.replace(source, label=label or source.label)]
@@ -94,7 +99,7 @@ def _python_object(policy: Policy | Factory, label: str | None) -> PolicySource:
 
 def _seed_runs(folders: list[Path], group: str) -> list[PolicySource]:
     """A source for each training seed's run. They share a group, whose mean gets a row too."""
-    runs = {folder.name: parse_policy(str(folder)) for folder in folders}
+    runs = {folder.stem: parse_policy(str(folder)) for folder in folders}
     caveat = caveat_of({name: run.files for name, run in runs.items()})
     return [
         dataclasses.replace(run, label=f"{group}/{name}", group=group, group_caveat=caveat)
@@ -102,19 +107,75 @@ def _seed_runs(folders: list[Path], group: str) -> list[PolicySource]:
     ]
 
 
-def labelled(policies: Policies) -> list[tuple[str | None, PolicyLike]]:
+def is_list(policies: object) -> TypeGuard[Sequence[Any]]:
+    return isinstance(policies, Sequence) and not isinstance(policies, str | bytes)
+
+
+def _listed_seeds(policies: Sequence[PolicyLike], label: str | None) -> list[PolicySource]:
+    """The policies in a list count as seeds 0, 1, 2 and so on of one method."""
+    each = [sources_of(policy) for policy in policies]
+    if not each or any(own[0].group for own in each):
+        field = f"the seeds of {label}" if label else "the seeds"
+        checks.refuse(field, policies, "a list with one policy for each seed")
+    group = label or each[0][0].label
+    caveat = caveat_of({f"seed-{seed}": own.files for seed, (own,) in enumerate(each)})
+    return [
+        dataclasses.replace(own, label=f"{group}/seed-{seed}", group=group, group_caveat=caveat)
+        for seed, (own,) in enumerate(each)
+    ]
+
+
+def with_seeds(sources: list[PolicySource], seeds: Seeds) -> list[PolicySource]:
+    """The sources, with a copy for each seed in place of every factory that takes `seed`."""
+    if seeds is None:
+        return sources
+    numbers = _seed_numbers(seeds)
+    found = []
+    for source in sources:
+        copies = [
+            dataclasses.replace(
+                source, label=f"{source.label}/seed-{n}", group=source.label, seed=n
+            )
+            for n in numbers
+        ]
+        takes_seed = source.group is None and "seed" in copies[0].keywords()
+        found += copies if takes_seed else [source]
+    return found
+
+
+def check_seeds_used(sources: list[PolicySource], seeds: Seeds) -> None:
+    if seeds is not None and all(source.seed is None for source in sources):
+        raise AoIError(
+            f"seeds={seeds!r} (--seeds) would reach no policy: it is for a function that trains "
+            "one and has a parameter `seed`. Give trained policies as a list or a folder. The seed "
+            "of the measured runs is `seed` (--seed)"
+        )
+
+
+def _seed_numbers(seeds: int | Sequence[int]) -> list[int]:
+    if not checks.is_sequence(seeds):
+        return list(range(checks.whole("seeds", seeds, 1, MAX_SEEDS)))
+    numbers = [checks.whole("a seed in seeds", n, 0, 2**32 - 1) for n in cast(Sequence[int], seeds)]
+    if not numbers or len(set(numbers)) < len(numbers):
+        checks.refuse("seeds", seeds, "a count, or a list of different seeds")
+    return numbers
+
+
+def labelled(policies: Policies) -> list[tuple[str | None, Method]]:
     """One policy, a list of them, or a dict by label, as pairs of any label and the policy."""
     if isinstance(policies, Mapping):
         for label in policies:
             if not (isinstance(label, str) and label.strip()):
                 checks.refuse("a policy's label", label, "some text")
         return list(policies.items())
-    if isinstance(policies, Sequence) and not isinstance(policies, str | bytes):
+    if is_list(policies):
         return [pair for policy in policies for pair in labelled(policy)]
     return [(None, policies)]
 
 
-def with_reference(policies: Policies, is_assumed: bool = False) -> list[PolicySource]:
+def with_reference(
+    policies: Policies, is_assumed: bool = False, seeds: Seeds = None
+) -> list[PolicySource]:
     """DPP first, since every policy is compared with it, then each other policy once.
 
     That DPP is told the truth. If the others are not, a second one is told what they are.
@@ -125,11 +186,13 @@ def with_reference(policies: Policies, is_assumed: bool = False) -> list[PolicyS
     sources = []
     for label, policy in labelled([references, policies]):
         sources += sources_of(policy, label)
+    sources = with_seeds(distinct(sources), seeds)
+    check_seeds_used(sources, seeds)
     return distinct(sources)
 
 
 def caveats_of(sources: list[PolicySource]) -> dict[str, str]:
-    """What is wrong with the mean of each folder of seeds, by the folder's label."""
+    """What is wrong with the mean of each method's seeds, by the method's label."""
     return {source.group: source.group_caveat for source in sources if source.group}
 
 

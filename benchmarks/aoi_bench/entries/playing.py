@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from aoi_bench.entries.sources import PolicySource
 from aoi_gym import AoIError, CompiledPolicy, NotApplicableError, Scenario
-from aoi_gym.policies import Policy, options_of
+from aoi_gym.policies import Policy, options_of, training_steps_of
 from aoi_gym.spaces import Options
 from aoi_gym.support import checks
 
@@ -58,6 +58,8 @@ class Playing:
         offered = dataclasses.replace(
             source, sampled=not self.deterministic, env_options=self.options
         )
+        if source.keywords():  # making it may mean training it, so it is not tried
+            return offered
         for scenario in scenarios:
             with contextlib.suppress(NotApplicableError):
                 policy = offered.build(offered.told(scenario))
@@ -97,13 +99,15 @@ def can_sample(policy: Policy) -> bool:
 
 
 def how_played(source: PolicySource, policy: Policy | NotApplicableError) -> dict[str, object]:
-    """The columns that say so, where it is not the usual way."""
+    """The columns that say so, where it is not the usual way, and how long it was trained."""
     options = {}
     if not isinstance(policy, NotApplicableError) and is_plain(policy):
         options = _checked(options_of(policy) | dict(source.env_options))
     elif not isinstance(policy, NotApplicableError) and hasattr(policy, "within"):
         options = {k: v for k, v in options_of(policy).items() if k == "queue_limit"}
-    columns = {"sampled": source.sampled, "env_options": options}
+    is_sampled = source.sampled and (isinstance(policy, NotApplicableError) or can_sample(policy))
+    columns: dict[str, object] = {"sampled": is_sampled, "env_options": options}
+    columns["training_steps"] = training_steps_of(policy)
     return {name: value for name, value in columns.items() if value}
 
 

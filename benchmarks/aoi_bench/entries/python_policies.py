@@ -1,18 +1,18 @@
 """Policies given as Python objects, and functions from a scenario to a policy."""
 
 import copy
-import inspect
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, cast
 
+from aoi_bench.entries.factories import call_factory, parameters_of
 from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate
 from aoi_gym.evaluation import transferred
 from aoi_gym.model import Channel
 from aoi_gym.policies import Policy
 from aoi_gym.support.compiling.fingerprint import Digest, Parts, object_digest
 
-Factory: TypeAlias = Callable[[Scenario], Policy]
+Factory: TypeAlias = Callable[..., Policy]
 
 
 def name_of(policy: Policy | Factory) -> str:
@@ -56,14 +56,22 @@ def policy_from(
     scenario: Scenario,
     label: str,
     env_options: Mapping[str, object] | None = None,
+    keywords: Mapping[str, object] | None = None,
 ) -> Policy:
-    """What plays `scenario`: the object itself, or what it makes of the scenario."""
-    if isinstance(given, type):
-        return cast(Policy, given(scenario) if _first_argument(given) else given())
-    is_policy = any(hasattr(given, name) for name in ("predict", "env_options", "start_runs"))
-    if callable(given) and not is_policy:
-        return _made_by(given, scenario, label, dict(env_options or {}))
+    """What plays `scenario`: the object itself, or what it makes of the scenario and `keywords`."""
+    if isinstance(given, type) or keywords:
+        return cast(Policy, call_factory(cast(Factory, given), scenario, keywords or {}))
+    if may_be_factory(given):
+        return _made_by(cast(Factory, given), scenario, label, dict(env_options or {}))
     return transferred(cast(Policy, given), scenario, label)
+
+
+def may_be_factory(given: Policy | Factory) -> bool:
+    """False for what is plainly a policy already."""
+    if isinstance(given, type):
+        return True
+    is_policy = any(hasattr(given, name) for name in ("predict", "env_options", "start_runs"))
+    return callable(given) and not is_policy and "obs" not in _first_argument(given)
 
 
 def _made_by(
@@ -71,8 +79,6 @@ def _made_by(
 ) -> Policy:
     """A function takes a scenario or observations. Where its signature does not tell, try it."""
     argument = _first_argument(function)
-    if "obs" in argument:
-        return function
     try:
         made: Policy = function(scenario)
     except Exception as as_maker:
@@ -104,8 +110,5 @@ def dict_advice(error: Exception) -> str:
 
 def _first_argument(function: Callable[..., Any]) -> str:
     """Its name and annotation."""
-    try:
-        first = next(iter(inspect.signature(function).parameters.values()))
-    except (StopIteration, TypeError, ValueError):
-        return ""
-    return str(first.replace(default=first.empty)).lower()
+    first = next(iter(parameters_of(function)), None)
+    return "" if first is None else str(first.replace(default=first.empty)).lower()

@@ -18,12 +18,19 @@ def is_run(folder: Path) -> bool:
     return os.path.isfile(folder / DESCRIPTION)
 
 
-def seed_folders(folder: Path) -> list[Path]:
-    """The runs that `train --seeds` wrote there."""
+def seeds_in(folder: Path) -> list[Path]:
+    """The runs that `train --seeds` wrote there, or else the folder's Stable-Baselines3 zips."""
     if not os.path.isdir(folder) or is_run(folder):
         return []
     found = [path for path in folder.iterdir() if re.fullmatch(r"seed-\d+", path.name)]
-    return sorted(found, key=lambda path: int(path.name.removeprefix("seed-")))
+    # Hidden files are left out, such as the "._model.zip" that macOS puts beside a model.
+    zips = [path for path in folder.glob("[!.]*") if path.suffix.lower() == ".zip"]
+    return sorted(found or zips, key=_natural_order)
+
+
+def _natural_order(path: Path) -> list[str | int]:
+    """Puts "seed-2" before "seed-10"."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
 
 
 def caveat_of(runs: Mapping[str, Mapping[str, bytes]]) -> str:

@@ -10,11 +10,18 @@ import types
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 import aoi_agents
 import aoi_baselines
-from aoi_bench.entries.python_policies import Factory, fingerprint, opaque_parts, policy_from
+from aoi_bench.entries.factories import Training, keywords_named
+from aoi_bench.entries.python_policies import (
+    Factory,
+    fingerprint,
+    may_be_factory,
+    opaque_parts,
+    policy_from,
+)
 from aoi_gym import AoIError, Scenario, UnknownChannel
 from aoi_gym.policies import Policy
 
@@ -32,11 +39,12 @@ class PolicySource:
     settings: dict[str, object] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     given: Policy | Factory | None = field(default=None, repr=False)
-    group: str | None = None  # the label of the folder of seeds that this run is one of
-    group_caveat: str = ""  # what is wrong with that folder's mean
+    group: str | None = None  # the label of the training seeds that it is one of
+    group_caveat: str = ""  # what is wrong with their mean
     sampled: bool = False  # whether its actions are drawn
     env_options: Mapping[str, object] = field(default_factory=dict)  # the call's, beside its own
     told_nothing: bool = False  # about the links, whatever the others are told
+    seed: int | None = None  # the training seed for a factory, if the call asks for seeds
 
     @property
     def is_users_code(self) -> bool:
@@ -78,11 +86,20 @@ class PolicySource:
         """What it learns of the scenario that all policies are told."""
         return scenario.replace(channel=UnknownChannel()) if self.told_nothing else scenario
 
-    def build(self, scenario: Scenario) -> Policy:
+    def keywords(self) -> list[str]:
+        """What a factory is called with beside the scenario. For a file, this runs its code."""
+        given = self._object()
+        if given is None or not may_be_factory(given):
+            return []
+        return keywords_named(cast(Factory, given), has_seed=self.seed is not None)
+
+    def build(self, scenario: Scenario, training: Training | None = None) -> Policy:
+        """The policy for the scenario that it is told. By default a factory may train on that."""
         if self.kind == "baseline":
             return aoi_baselines.make(self.name, scenario, **self.settings)
-        if (given := self._in_file() if self.kind == "python" else self.given) is not None:
-            return policy_from(given, scenario, self.label, self.env_options)
+        if (given := self._object()) is not None:
+            keywords = self._keyword_values(scenario, training or Training("", scenario))
+            return policy_from(given, scenario, self.label, self.env_options, keywords)
         with tempfile.TemporaryDirectory() as folder:
             for name, data in self.files.items():
                 Path(folder, name).write_bytes(data)
@@ -92,6 +109,16 @@ class PolicySource:
             except AoIError as error:
                 raise type(error)(str(error).replace(path, self.label)) from None
         return agent
+
+    def _keyword_values(self, told: Scenario, training: Training) -> dict[str, object]:
+        named = self.keywords()
+        values: dict[str, object] = {"task": training.task, "seed": self.seed or 0}
+        if "env_kwargs" in named:
+            values["env_kwargs"] = training.env_kwargs(told, self.env_options)
+        return {name: values[name] for name in named}
+
+    def _object(self) -> Policy | Factory | None:
+        return self._in_file() if self.kind == "python" else self.given
 
     def _in_file(self) -> Policy | Factory:
         ((file, code),) = self.files.items()

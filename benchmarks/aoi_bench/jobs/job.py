@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 from aoi_bench.comparing.measuring import measure
 from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.entries.factories import Training
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.reports.rows import Row
 from aoi_gym import AoIError, Scenario
@@ -18,11 +19,13 @@ class Job(NamedTuple):
     sources: list[PolicySource]
     protocol: Protocol
     with_bound: bool
-    where: str = ""  # for errors
+    where: str = ""  # for errors, and as the name of a factory's task
     assumed: Scenario | None = None
+    training: Training | None = None  # if factories may not train on the usual network
 
     def run(self, threads: int | None = 1, bars: Bars | None = None) -> list[Row]:
         arguments = (self.base, self.sources, self.protocol)
+        usual = Training.usual(self.where, self.base, self.assumed or self.base)
         try:
             return measure(
                 *arguments,
@@ -30,6 +33,7 @@ class Job(NamedTuple):
                 threads=threads,
                 bars=bars,
                 assumed=self.assumed,
+                training=self.training or usual,
             ).rows
         except AoIError as error:
             raise AoIError(f"at {self.where}: {error}") from None

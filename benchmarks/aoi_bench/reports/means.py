@@ -1,4 +1,4 @@
-"""The mean over the runs of a folder of training seeds."""
+"""The mean over one method's training seeds."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -50,11 +50,26 @@ def mean_row(label: str, rows: Sequence[Row], caveat: str = "") -> Row:
     for prefix in PREFIXES:
         if f"{prefix}verdict" in mean:
             mean[f"{prefix}verdict"] = _verdict(prefix, mean, rows)
+    caveat = caveat or _caveat_in(rows)
     note = f"the mean of {len(rows)} training seeds, with an interval over seeds. {caveat}"
     if wrong := [row["policy"] for row in rows if is_inconsistent(row)]:
         mean["consistent"] = False
         note = f"{note.strip()} It cannot be right, since {' and '.join(wrong)} cannot."
     return mean | {"policy": label, "note": note.strip(), "seeds": len(rows)}
+
+
+def _caveat_in(rows: Sequence[Row]) -> str:
+    """What the rows themselves show to be wrong with their mean."""
+    steps = [row.get("training_steps") for row in rows]
+    if len(set(steps)) > 1:
+        listed = ", ".join("unknown" if each is None else f"{each:,}" for each in steps)
+        return f"The seeds were not trained alike: they differ in steps ({listed})."
+    first_with: dict[tuple[float, float], str] = {}
+    for row in rows:
+        first = first_with.setdefault((row["aoi"], row["rate"]), row["policy"])
+        if first != row["policy"]:
+            return f"The interval may be too narrow, since {row['policy']} plays just like {first}."
+    return ""
 
 
 def _are_alike(name: str, rows: Sequence[Row]) -> bool:

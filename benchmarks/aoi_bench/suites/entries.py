@@ -1,11 +1,19 @@
-"""What is entered in the suite: one policy for all tasks, or a folder of runs for each."""
+"""What is entered in the suite: one policy for all tasks, a factory, or runs for each task."""
 
 import dataclasses
 import os
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from aoi_bench.entries.lookup import ASSUMING, REFERENCE, PolicyLike, policy_names, sources_of
+from aoi_bench.entries.lookup import (
+    ASSUMING,
+    REFERENCE,
+    Method,
+    Seeds,
+    policy_names,
+    sources_of,
+    with_seeds,
+)
 from aoi_bench.entries.seed_folders import is_run
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.suites.tracks import TRACKS
@@ -17,7 +25,7 @@ _UNTOLD = ", told nothing"
 class Entry(NamedTuple):
     label: str
     sources: dict[str, list[PolicySource]]  # by task: one policy, one for each seed, or none
-    per_task: bool  # whether each task has runs of its own
+    per_task: bool  # whether each task is trained apart
 
     def identities(self) -> dict[str, str]:
         everywhere = {source.label: source for own in self.sources.values() for source in own}
@@ -49,15 +57,17 @@ class Entry(NamedTuple):
         return self._replace(label=ASSUMING, sources=sources)
 
 
-def entry_of(policy: PolicyLike, label: str | None, track: str) -> Entry:
+def entry_of(policy: Method, label: str | None, track: str, seeds: Seeds = None) -> Entry:
     tasks = TRACKS[track].tasks
     if not (
         isinstance(policy, str | os.PathLike)
         and policy not in policy_names()
         and (holds := _tracks_in(Path(policy)))
     ):
-        sources = sources_of(policy, label)
-        return Entry(sources[0].group or sources[0].label, dict.fromkeys(tasks, sources), False)
+        sources = with_seeds(sources_of(policy, label), seeds)
+        first = sources[0]
+        per_task = len(sources) > 1 and bool({"task", "env_kwargs"} & set(first.keywords()))
+        return Entry(first.group or first.label, dict.fromkeys(tasks, sources), per_task)
     if track not in holds:
         raise AoIError(f"{policy} has no run for the track {track}; pass --track {holds[0]}")
     label = label or os.fspath(policy).rstrip("/\\")

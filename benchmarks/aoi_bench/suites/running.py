@@ -5,7 +5,15 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from aoi_bench.entries.lookup import PolicyLike, distinct, labelled, with_reference
+from aoi_bench.entries.lookup import (
+    Method,
+    Seeds,
+    check_seeds_used,
+    distinct,
+    is_list,
+    labelled,
+    with_reference,
+)
 from aoi_bench.entries.playing import Playing
 from aoi_bench.jobs import resuming
 from aoi_bench.jobs.job import Job
@@ -16,7 +24,7 @@ from aoi_bench.reports.rows import with_all_columns
 from aoi_bench.suites import scoring
 from aoi_bench.suites.entries import Entry, entry_of
 from aoi_bench.suites.report import SuiteReport
-from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, assumed_in, tasks_of
+from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, assumed_in, tasks_of, training_in
 from aoi_bench.sweeps.folder import DESCRIPTION
 from aoi_gym import AoIError
 from aoi_gym.support import checks
@@ -28,7 +36,7 @@ _ADVICE = "give it another --name or --out, or pass --overwrite"
 
 
 def suite(
-    policy: PolicyLike,
+    policy: Method,
     track: str = "paper",
     out: PathLike | None = None,
     *,
@@ -40,13 +48,16 @@ def suite(
     overwrite: bool = False,
     progress: bool = True,
     assumed: str | None = None,
+    seeds: Seeds = None,
     **options: object,
 ) -> SuiteReport:
     """Score a policy on fixed tasks, seeds and lengths, as `aoi-gym suite` does.
 
     Args:
-        policy: one policy as in `compare`, a function from a scenario to a policy, or a folder
-            with runs in TASK/seed-N.
+        policy: one policy or factory as in `compare`, a list or a folder with one for each training
+            seed, or a folder with such a folder for each task.
+        seeds: the training seeds for a factory that names `seed`, as a count or a list. It is
+            called for each task and seed.
         track: "paper", "links" or "models"; "unknown", where nothing is told about the links;
             "recorded", where a model of other data is; or "unseen" or "unseen-markov", of random
             scenarios.
@@ -59,16 +70,21 @@ def suite(
         deterministic, options: sampling, and a plain policy's env options, as in `compare`.
         workers, scheduler, progress: as in `sweep`.
     """
-    if len(given := labelled({name: policy} if name else policy)) != 1:
-        checks.refuse("policy", policy, "one policy")
+    if is_list(policy) and len(policy) == 1:
+        policy = policy[0]
+    given = [(None, policy)] if is_list(policy) else labelled(policy)
+    if name:
+        given = labelled({name: policy})
+    if len(given) != 1:
+        checks.refuse("policy", policy, "one policy, or a list with one for each training seed")
     playing = Playing(deterministic, options)
     return score_each(
-        given, track, out, quick, workers, scheduler, overwrite, progress, playing, assumed
+        given, track, out, quick, workers, scheduler, overwrite, progress, playing, assumed, seeds
     )[0]
 
 
 def score_each(
-    policies: Sequence[tuple[str | None, PolicyLike]],
+    policies: Sequence[tuple[str | None, Method]],
     track: str,
     out: PathLike | None,
     quick: bool,
@@ -78,10 +94,11 @@ def score_each(
     progress: bool,
     playing: Playing | None = None,
     assumed: str | None = None,
+    seeds: Seeds = None,
 ) -> list[SuiteReport]:
     """`suite` for several labelled policies, which share DPP's runs."""
     tasks, hand_made = tasks_of(track, quick), TRACKS[track].hand_made
-    entries = [entry_of(policy, label, track) for label, policy in policies]
+    entries = [entry_of(policy, label, track, seeds) for label, policy in policies]
     if assumed is not None:
         checks.choice("assumed", assumed, ("unknown",))
     if assumed is not None and track != "unknown":
@@ -90,6 +107,7 @@ def score_each(
     if any(told.values()):
         entries = [entry.apart_from_reference() for entry in entries]
     entered = distinct([s for entry in entries for own in entry.sources.values() for s in own])
+    check_seeds_used(entered, seeds)
     entered = (playing or Playing()).applied(entered, [told[t.name] or t.scenario for t in tasks])
     entries = [entry.played_as(entered) for entry in entries]
     baselines = with_reference([hand_made])
@@ -97,7 +115,15 @@ def score_each(
     for task in tasks:
         sources = distinct([*baselines, *(s for e in entries for s in e.sources[task.name])])
         key = keys[task.name] = point_key(task.scenario, task.protocol, told[task.name])
-        jobs[key] = Job(task.scenario, sources, task.protocol, True, task.name, told[task.name])
+        jobs[key] = Job(
+            task.scenario,
+            sources,
+            task.protocol,
+            True,
+            task.name,
+            told[task.name],
+            training_in(track, task),
+        )
 
     folder = None if out is None else Path(out)
     with contextlib.nullcontext() if folder is None else claimed(folder):

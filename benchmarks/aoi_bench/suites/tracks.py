@@ -4,8 +4,9 @@ import dataclasses
 from typing import NamedTuple
 
 from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.entries.factories import Training
 from aoi_gym import PRESETS, Scenario, UnknownChannel, random_scenario
-from aoi_gym.model import recorded_half
+from aoi_gym.model import other_half, recorded_half
 from aoi_gym.support import checks
 
 SUITE_VERSION = 1
@@ -67,6 +68,13 @@ def assumed_in(track: str, task: Task) -> Scenario | None:
     if track == "unknown":
         return task.scenario.replace(channel=UnknownChannel())
     return recorded_half(task.name).assumed if task.name in _HALVES else None
+
+
+def training_in(track: str, task: Task) -> Training:
+    """What a factory may train on. The unseen tracks allow nothing."""
+    if task.name in _HALVES:
+        return Training(task.name, recorded_half(other_half(task.name)).played)
+    return Training(task.name, None if track.startswith("unseen") else task.scenario)
 
 
 def _scenario(name: str) -> Scenario:

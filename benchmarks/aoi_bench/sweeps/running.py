@@ -11,7 +11,7 @@ from typing import NoReturn, TypeVar
 
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.running import scenario_name
-from aoi_bench.entries.lookup import Policies, caveats_of, with_reference
+from aoi_bench.entries.lookup import Policies, Seeds, caveats_of, with_reference
 from aoi_bench.entries.playing import Playing, split_keywords
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.jobs.job import Job
@@ -54,6 +54,7 @@ def sweep(
     name: str | None = None,
     say: Callable[[str], None] | None = None,
     assumed: ScenarioLike = None,
+    seeds: Seeds = None,
     **overrides: object,
 ) -> SweepReport:
     """Compare policies with DPP at every combination of values, as `aoi-gym sweep` does.
@@ -74,7 +75,7 @@ def sweep(
     overrides, options = split_keywords(overrides)
     is_assumed_varied = isinstance(vary, Mapping) and varies_assumed(map(str, vary))
     is_assumed = assumed is not None or is_assumed_varied
-    sources = with_reference(DEFAULT_POLICIES if policies is None else policies, is_assumed)
+    sources = with_reference(DEFAULT_POLICIES if policies is None else policies, is_assumed, seeds)
     protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
 
     grid = make_grid(vary or {}, len(sources))
