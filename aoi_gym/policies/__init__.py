@@ -3,6 +3,7 @@
 from aoi_gym.core.access_point.ranking import NOBODY, Ranking, offer, places, put, served
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule
 from aoi_gym.core.simd.argmax import largest_gap
+from aoi_gym.policies.asking import sampling_seeded as sampling_seeded
 from aoi_gym.policies.hard_budget import length_within as length_within
 from aoi_gym.policies.matching import LOST_NORMALISATION as LOST_NORMALISATION
 from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_of

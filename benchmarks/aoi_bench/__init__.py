@@ -3,6 +3,8 @@
 from aoi_bench import compat  # noqa: F401
 from aoi_bench.comparing.report import BenchmarkReport
 from aoi_bench.comparing.running import compare
+from aoi_bench.curves.recording import LearningCurves
+from aoi_bench.curves.report import CurveReport
 from aoi_bench.datasets import record
 from aoi_bench.fitting import FitReport, fit
 from aoi_bench.loading import load
@@ -15,7 +17,9 @@ from aoi_bench.sweeps.running import sweep
 
 __all__ = [
     "BenchmarkReport",
+    "CurveReport",
     "FitReport",
+    "LearningCurves",
     "Report",
     "Reproduction",
     "SuiteReport",

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from aoi_bench.comparing.report import BenchmarkReport
+from aoi_bench.curves.report import CurveReport
 from aoi_bench.entries.lookup import REFERENCE
 from aoi_bench.reports.files import PathLike, read_csv
 from aoi_bench.reports.report import Report
@@ -16,8 +17,8 @@ from aoi_gym import AoIError
 from aoi_gym.support import checks
 from aoi_gym.support.files import check_version
 
-_KINDS = {kind.FORMAT: kind for kind in (BenchmarkReport, SweepReport, SuiteReport)}
-_ALLOWED = "the JSON or CSV file of a benchmark, a sweep or the suite, or a sweep's folder"
+_KINDS = {kind.FORMAT: kind for kind in (BenchmarkReport, SweepReport, SuiteReport, CurveReport)}
+_ALLOWED = "the JSON or CSV file of a benchmark, a sweep, the suite or curves, or a sweep's folder"
 
 
 def load(path: PathLike) -> Report:

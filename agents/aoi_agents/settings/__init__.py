@@ -11,6 +11,7 @@ from aoi_agents.settings.defaults import defaults_for
 from aoi_gym import AoIError, NotApplicableError, Scenario
 from aoi_gym.model import other_models, refuse_fields
 from aoi_gym.support import checks
+from aoi_gym.support.errors import warn_caller
 from aoi_gym.support.limits import MAX_SOURCES
 
 NETWORKS = ("shared", "mlp", "per-source")
@@ -157,20 +158,30 @@ class Settings:
         """The settings that `train` uses, in which "per-source" has its latest revision.
 
         That is also the network if none is named, and on the paper's model it then needs no env
-        option. But "shared" is the default for random scenarios, and on the paper's model if
-        `gamma` or `gae_lambda` is set, since "per-source" has discounts of its own.
+        option. But `randomize` selects another, and on the paper's model so do `gamma` and
+        `gae_lambda`, since "per-source" has discounts of its own. A warning then says so.
         """
         chosen: Given = {"network": "per-source", "revision": 2}
         if "network" in values:
-            is_per_source = values["network"] == "per-source"
-        elif values.get("randomize"):
-            is_per_source = False
-        elif scenario.has_memory or other_models(scenario):
-            is_per_source = True
-        else:
-            is_per_source = "gamma" not in values and "gae_lambda" not in values
+            return cls.given(
+                chosen | values if values["network"] == "per-source" else values, scenario
+            )
+
+        switches = ["randomize"] if values.get("randomize") else []
+        if not (switches or scenario.has_memory or other_models(scenario)):
+            switches = [name for name in ("gamma", "gae_lambda") if name in values]
             chosen["in_flight"] = False
-        return cls.given(chosen | values if is_per_source else values, scenario)
+        if not switches:
+            return cls.given(chosen | values, scenario)
+        settings = cls.given(values, scenario)
+        network = (
+            f"revision 1 of {settings.network!r}" if settings.is_legacy else repr(settings.network)
+        )
+        warn_caller(
+            f"with {' and '.join(switches)} set and no network named, this trains {network}, and "
+            "not the usual 'per-source'. Choose one with `network` (--network)"
+        )
+        return settings
 
     @classmethod
     def check_names(cls, values: Given) -> None:

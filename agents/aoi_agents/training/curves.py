@@ -12,13 +12,13 @@ from aoi_agents.run_folder import CURVE_COLUMNS, Curve, Point, RunFolder
 from aoi_baselines import DPP
 from aoi_gym import (
     AoIError,
-    CompiledPolicy,
     NotApplicableError,
     Result,
     Scenario,
     evaluate,
     lower_bound,
 )
+from aoi_gym.policies import Policy, scenario_of
 from aoi_gym.support.files import check_writable, write_atomically
 from aoi_gym.support.plotting import COLOURS, new_figure, plain_text, save_figure, visible
 
@@ -41,6 +41,7 @@ class References(NamedTuple):
     bound: float | None  # there is none for traces
     max_rate: float
     figure: str = "AoI"
+    dpp_ci: float = 0.0
 
     @classmethod
     def of(cls, scenario: Scenario) -> "References":
@@ -51,7 +52,8 @@ class References(NamedTuple):
         # DPP's queue may take far longer to settle than an agent's, so it gets a benchmark's runs.
         dpp = evaluate(DPP(scenario), brief=True, seed=_CURVE_SEED, progress=False, warn=False)
         level = dpp.estimate if dpp.settled and dpp.feasible else None
-        return cls(level, bound, scenario.max_rate, "penalty" if scenario.penalty else "AoI")
+        figure = "penalty" if scenario.penalty else "AoI"
+        return cls(level, bound, scenario.max_rate, figure, dpp.estimate_ci)
 
     def percent_over_dpp(self, point: Point) -> float:
         """How far a point lies above DPP's line. It is NaN if the two cannot be compared."""
@@ -65,8 +67,16 @@ def is_over_budget(point: Point, max_rate: float) -> bool:
     return point["rate"] > _CLEARLY_OVER_BUDGET * max_rate
 
 
-def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
-    """The short run behind each point of the learning curve."""
+def has_doubled(last_steps: float, steps: float, first_steps: float) -> bool:
+    """Whether the steps have passed one more of `first_steps`, twice that, four times, and so on.
+
+    Most is learnt early, so a curve's points are spaced geometrically.
+    """
+    return int(steps // first_steps).bit_length() > int(last_steps // first_steps).bit_length()
+
+
+def quick_evaluation(policy: Policy, scenario: Scenario, **keywords: Any) -> Result:
+    """The short run behind each point of a learning curve. `keywords` go to `evaluate`."""
     protocol: dict[str, Any] = {
         "slots": _SLOTS_WITH_MEMORY if scenario.has_memory else _SLOTS,
         "runs": _RUNS,
@@ -74,13 +84,15 @@ def quick_evaluation(policy: CompiledPolicy, scenario: Scenario) -> Result:
         "seed": _CURVE_SEED,
     }
     if getattr(policy, "true_scenario", None):
-        protocol |= {"assumed": policy.scenario, "warmup": _LONGEST_WARMUP}
-    return evaluate(policy, scenario, progress=False, warn=False, **protocol)
+        protocol["assumed"] = scenario_of(policy)
+    if "assumed" in protocol | keywords:
+        protocol["warmup"] = _LONGEST_WARMUP
+    return evaluate(policy, scenario, progress=False, warn=False, **protocol | keywords)
 
 
-def curve_point(policy: CompiledPolicy, scenario: Scenario, steps: int) -> Point:
+def curve_point(policy: Policy, scenario: Scenario, steps: int, **keywords: Any) -> Point:
     """Measure a policy that has trained for so many steps. The keys are `CURVE_COLUMNS`."""
-    result = quick_evaluation(policy, scenario)
+    result = quick_evaluation(policy, scenario, **keywords)
     return {
         "steps": steps,
         "aoi": float(result.expected_aoi),
@@ -104,7 +116,8 @@ def write_curve(folder: RunFolder, curve: Curve, references: References) -> None
 
 @plain_text()
 def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
-    table = np.array([(point["steps"], *shown(point), point["rate"]) for point in curve])
+    trained = curve[1:] or curve  # the untrained network has no place on a logarithmic axis
+    table = np.array([(max(point["steps"], 1), *shown(point), point["rate"]) for point in trained])
     steps, aoi, ci, rate = table.T
     ci = np.where(np.isfinite(ci), ci, 0)  # an exponential penalty may have no interval
     figure = new_figure(7, 5)
@@ -116,7 +129,7 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     if references.bound is not None:
         upper.axhline(references.bound, color=visible("black"), linestyle=":", label="lower bound")
     # The first points can be far off, and would flatten the part that matters.
-    first_quarter = (len(aoi) + 2) // 4
+    first_quarter = (len(aoi) + 1) // 4
     top = (aoi + ci)[first_quarter:].max(initial=references.dpp or 0)
     bottom = min(references.bound or references.dpp or top, aoi.min(), (aoi - ci)[-1])
     margin = max(top - bottom, 0.01 * top)
@@ -126,7 +139,7 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     upper.legend()
     lower.plot(steps, rate, ".-", color=COLOURS[0])
     lower.axhline(references.max_rate, color=visible("black"), linestyle="--", label="budget")
-    lower.set(xlabel="training steps", ylabel="rate")
+    lower.set(xscale="log", xlabel="training steps", ylabel="rate")
     lower.legend()
     save_figure(figure, folder.curve_plot)
 

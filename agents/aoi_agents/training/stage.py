@@ -4,7 +4,6 @@ Each stage has generators of its own and starts new episodes. So a run gives the
 it is resumed or not, wherever its stages are computed, and whatever other threads do.
 """
 
-import math
 import threading
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
@@ -23,7 +22,7 @@ from aoi_agents.sb3.random_env import RandomScenarioVecEnv
 from aoi_agents.sb3.seeding import private_ppo
 from aoi_agents.sb3.vec_env import make_vec_env
 from aoi_agents.settings import STAGE_SLOTS, Settings
-from aoi_agents.training.curves import curve_point
+from aoi_agents.training.curves import curve_point, has_doubled
 from aoi_agents.training.per_source.ppo import Learner
 from aoi_gym import AoIError, Scenario
 from aoi_gym.evaluation import available_cores
@@ -34,11 +33,9 @@ AnyLearner = Learner | Sb3Learner
 # Torch's thread count belongs to the process, so one process runs one stage at a time.
 _ONE_STAGE_AT_A_TIME = threading.Lock()
 
-_CURVE_POINTS = 20  # at most, after the untrained network's
-# Measuring a point takes time. So inside a stage, points are at least this many steps apart. The
-# per-source network first needs pilot runs for its price, and gets only a few such points in a run.
-_FEWEST_STEPS_PER_POINT = 100_000
-_MOST_POINTS_INSIDE_STAGES = 5
+# A curve has a point each time that the steps double. So that a long run still shows its progress,
+# it is also cut into this many equal parts, each of which may have a point where a stage ends.
+_PARTS_OF_RUN = 20
 
 
 def run_stage(
@@ -79,24 +76,12 @@ def _new_learner(
 
 
 def _point_is_due(settings: Settings, last_point: float, steps: int, stage_end: int) -> bool:
-    """Whether the curve gets a point after so many steps.
-
-    The run is cut into equal parts, and each gets one point at most: at the end of a stage, or
-    inside one that is long.
-    """
-    part = steps * _CURVE_POINTS // settings.total_steps
-    part_of_last_point = last_point * _CURVE_POINTS // settings.total_steps
-    if part <= part_of_last_point:
-        return False
-    return steps == stage_end or steps - last_point >= _spacing_inside_stage(settings)
-
-
-def _spacing_inside_stage(settings: Settings) -> float:
-    if settings.is_legacy:
-        return _FEWEST_STEPS_PER_POINT
-    if settings.per_source:
-        return max(_FEWEST_STEPS_PER_POINT, settings.total_steps / _MOST_POINTS_INSIDE_STAGES)
-    return math.inf  # the other networks' stages are short
+    """Whether the curve gets a point after so many steps."""
+    if has_doubled(last_point, steps, settings.rollout_steps):
+        return True
+    part = steps * _PARTS_OF_RUN // settings.total_steps
+    part_of_last_point = last_point * _PARTS_OF_RUN // settings.total_steps
+    return steps == stage_end and part > part_of_last_point
 
 
 def _tensors(learner: AnyLearner) -> dict[str, Array]:

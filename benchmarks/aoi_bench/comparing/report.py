@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from aoi_bench.entries.lookup import REFERENCE
+from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
@@ -33,7 +34,10 @@ class BenchmarkReport(Report):
     PLOTS = ("aoi", "sources", "tail")
 
     def __getitem__(self, policy: str) -> Row:
-        return {row["policy"]: row for row in self.rows}[policy]
+        by_label = {row["policy"]: row for row in self.rows}
+        if policy not in by_label:
+            raise KeyError(f"there is no row {policy!r}, only {', '.join(by_label)}")
+        return by_label[policy]
 
     def _page(self) -> Page:
         about, network = self.about, self.about["scenario"]
@@ -43,7 +47,7 @@ class BenchmarkReport(Report):
             f"{network['max_rate']:g}{several}; {_lengths(about)}, seed {about['seed']}"
         )
         notes = [INTERVALS, *bound_note(self[REFERENCE]), *notes_of(self.rows)]
-        notes += self._other_lengths()
+        notes += self._other_lengths() + advice_for_learners(self.rows, self[REFERENCE])
         if detailed := [row for row in self.rows if row.get("source_aoi")]:
             notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
         return Page(
@@ -71,7 +75,7 @@ class BenchmarkReport(Report):
         return latex_table(self._page().title, [], [Group([], self.rows)], labels)
 
     def _csv_columns(self) -> Json:
-        return {name: _without_traces(value) for name, value in self._heading().items()}
+        return {name: without_traces(value) for name, value in self._heading().items()}
 
 
 def _lengths(row: Row) -> str:
@@ -91,14 +95,14 @@ def bound_note(row: Row) -> list[str]:
     return [f"No gap is shown: {row['bound_method']}."] if row["bound_method"] else []
 
 
-def _without_traces(value: object) -> object:
+def without_traces(value: object) -> object:
     """A scenario's dict that names each trace by its length and a digest. JSON holds them whole."""
     if isinstance(value, list):
-        return [_without_traces(item) for item in value]
+        return [without_traces(item) for item in value]
     if not isinstance(value, dict):
         return value
     if "packed" in value:
         return {"trace_slots": value["slots"], "trace_digest": digest_of(value)}
     if "sampled" in value:
         return {"sampled_ages": len(value["sampled"]), "digest": digest_of(value)}
-    return {key: _without_traces(item) for key, item in value.items()}
+    return {key: without_traces(item) for key, item in value.items()}

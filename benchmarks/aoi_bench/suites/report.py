@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
@@ -16,8 +17,10 @@ from aoi_bench.reports.rows import (
     result_cells,
     with_interval,
 )
-from aoi_bench.suites.scoring import Standing, standings_of
+from aoi_bench.suites.aggregates import interquartile_half_width, interquartile_mean
+from aoi_bench.suites.scoring import Standing, gain_matrices, standings_of
 from aoi_gym.support.checks import counted
+from aoi_gym.support.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +44,31 @@ class SuiteReport(Report):
         """Half the width of its 95% interval, which covers training seeds if there are several."""
         ci: float | None = self.about["score_ci"]
         return ci
+
+    @property
+    def tasks(self) -> list[str]:
+        """The track's tasks, in the order of the columns of `scores`."""
+        return [standing.task for standing in self.standings()]
+
+    @property
+    def scores(self) -> Floats:
+        """The gains in percent, with a row for each training seed, as rliable takes them.
+
+        An entry is NaN where that seed has one of the `problems`.
+        """
+        return gain_matrices(self.standings())[0]
+
+    @property
+    def iqm(self) -> float | None:
+        """The interquartile mean of `scores`. None if there are `problems`."""
+        return None if self.score is None else float(interquartile_mean(self.scores))
+
+    @property
+    def iqm_ci(self) -> float | None:
+        """Half the width of its 95% interval."""
+        if self.score is None:
+            return None
+        return interquartile_half_width(*gain_matrices(self.standings()))
 
     @property
     def problems(self) -> list[str]:
@@ -86,7 +114,11 @@ class SuiteReport(Report):
     def _conclusion(self) -> str:
         """The score with its caveat, or why there is none."""
         parts = [self.outcome(), "; ".join(self.problems), self.caveat()]
-        return ": ".join(filter(None, parts)) + "."
+        conclusion = ": ".join(filter(None, parts)) + "."
+        iqm, iqm_ci = self.iqm, self.iqm_ci
+        if iqm is not None and iqm_ci is not None:
+            conclusion += f" The interquartile mean is {with_interval(iqm, iqm_ci, 2, '+')}%."
+        return conclusion
 
     def _entry(self) -> str:
         return name_in({"policy": self.about["entry"], "sampled": self.sampled})
@@ -100,6 +132,7 @@ class SuiteReport(Report):
             cells.append([standing.task, own.aoi, own.rate, own.gain, *beside, own.verdict])
         scored = (one.scored | {"policy": one.task} for one in self.standings())
         notes = notes_of(row for row in scored if row["aoi"] is not None)
+        notes += advice_for_learners([one.scored for one in self.standings()])
         hand_made = self.standings()[0].hand_made["policy"]
         key = f"Under 'rival' is the gain of {hand_made}, or 0 where that does not beat DPP inside "
         key += "the budget. Under 'limit' is the gain that the lower bound would have."

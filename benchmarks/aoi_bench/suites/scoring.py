@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,11 @@ from aoi_bench.entries.lookup import REFERENCE
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import mean_row
 from aoi_bench.reports.rows import Row, Shown, flaw_of, is_inconsistent, notes_of
+from aoi_bench.suites.aggregates import bootstrap_half_width
 from aoi_bench.suites.entries import Entry
 from aoi_gym.evaluation import format_rate
 from aoi_gym.support.checks import counted
+from aoi_gym.support.types import Floats
 
 
 class Standing(NamedTuple):
@@ -97,6 +98,18 @@ def score(entry: Entry, rows: list[Row]) -> Json:
     }
 
 
+def gain_matrices(standings: list[Standing]) -> tuple[Floats, Floats]:
+    """The gains and their intervals, as seeds by tasks. They are NaN where a seed has a problem."""
+    played = [one.seeds or [one.scored] for one in standings]
+    gains, cis = np.full((2, max(map(len, played)), len(standings)), np.nan)
+    for task, (standing, rows) in enumerate(zip(standings, played, strict=True)):
+        for seed, row in enumerate(rows):
+            if not _problem(row, standing.reference):
+                shown = Shown.of(row)
+                gains[seed, task], cis[seed, task] = shown.gain, shown.vs_dpp_percent_ci
+    return gains, cis
+
+
 def _problem(row: Row, reference: Row) -> str | None:
     who = f"{row['policy']} " if row["role"] == "seed" else ""
     if row["aoi"] is None:
@@ -111,24 +124,3 @@ def _problem(row: Row, reference: Row) -> str | None:
         fault = "cannot be right" if is_inconsistent(reference) else "overspends"
         return f"DPP {fault} on {row['task']}, so nothing can be set against it"
     return None
-
-
-def bootstrap_half_width(samples: Sequence[Sequence[float]]) -> float:
-    """Half a 95% interval for the mean of the lists' means, each list resampled by itself.
-
-    A plain bootstrap of three seeds covers far less than 95%. So the deviations are scaled to the
-    unbiased variance, and the interval is widened to Student's, with Welch's degrees of freedom.
-    """
-    from scipy.special import ndtri, stdtrit
-
-    lists = [np.array(sample) for sample in samples if len(set(sample)) > 1]
-    if not lists:
-        return 0.0
-    rng, draws = np.random.default_rng(0), np.zeros(10_000)
-    for own in lists:
-        deviations = (own - own.mean()) * math.sqrt(len(own) / (len(own) - 1))
-        draws += rng.choice(deviations, (len(draws), len(own))).mean(axis=1) / len(samples)
-    variances = np.array([own.var(ddof=1) / len(own) for own in lists])
-    freedom = variances.sum() ** 2 / (variances**2 / [len(own) - 1 for own in lists]).sum()
-    low, high = np.quantile(draws, [0.025, 0.975])
-    return float((high - low) / 2 * stdtrit(freedom, 0.975) / ndtri(0.975))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from typing import TYPE_CHECKING
 
+from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
@@ -65,6 +66,7 @@ class SweepReport(Report):
             at = point_text({field: first[field] for field in fields})
             count = counted(len(own), "more note")
             notes.append(f"{policy} has {count} in the column `note`. At {at}: {first['note']}")
+        notes += advice_for_learners(rows)
         return Page(title, [*fields, *result_header(rows)], cells, notes)
 
     def _draw(self, kind: str, look: Look) -> Figure:
