@@ -11,6 +11,7 @@ import aoi_gym
 project, release = "aoi-gym", aoi_gym.__version__
 html_title, html_theme = "aoi-gym", "furo"
 html_show_copyright = html_show_sourcelink = False
+html_static_path, html_css_files = ["static"], ["site.css"]
 html_math_renderer = "mathml"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
@@ -31,7 +32,8 @@ CONTENTS = {
     "Start": "install primer glossary",
     "Tutorials": " ".join(f"tutorials/{n}" for n in ("ppo", "scheduler", "ping", "model", "paper")),
     "Networks": "env channels unknown-links traces models scenario-files",
-    "Policies": "baselines own-policy agents training libraries scheduler",
+    "Policies": "baselines own-policy agents scheduler",
+    "Learning": "own-learner constrained training libraries",
     "Measuring": "evaluation benchmarks suite bound theory",
     "Figures": "results paper/README speed",
     "Reference": "reference reference/*",
@@ -62,7 +64,21 @@ def write_mathml(writer: Any, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def keep_figures_whole(page: nodes.document) -> None:
+    """Mark each figure in a table, with its sign and its interval, for site.css to keep whole."""
+    number = r"[-+]?\d[\d,.]*(?:e[-+]?\d+)?"
+    figure = re.compile(rf"((?<![\w-]){number}(?:(?: ± |, (?=\d+(?:,|$))){number})*)")
+    for cell in page.findall(nodes.entry):
+        for text in list(cell.findall(nodes.Text)):
+            if not isinstance(text.parent, nodes.literal | nodes.math):
+                pieces: list[Any] = figure.split(text.astext())
+                pieces[::2] = map(nodes.Text, pieces[::2])
+                pieces[1::2] = [nodes.inline("", p, classes=["unbroken"]) for p in pieces[1::2]]
+                text.parent.replace(text, pieces)
+
+
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_contents)
     app.connect("autodoc-process-docstring", plain_docstring, priority=400)
+    app.connect("doctree-resolved", lambda app, page, _: keep_figures_whole(page))

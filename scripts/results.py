@@ -4,10 +4,9 @@ Usage: python scripts/results.py [FOLDER]. The folder, docs/results by default, 
 that `aoi-gym suite` wrote. The page goes beside it.
 """
 
-import statistics
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import aoi_bench
 from aoi_bench import SuiteReport
@@ -81,13 +80,19 @@ def _name(report: SuiteReport) -> str:
     return f"{name}, sampled" if report.sampled else name
 
 
+def _steps(report: SuiteReport) -> str:
+    """Of the longest training, in millions. Empty for a policy that was made by hand."""
+    steps = max(standing.scored.get("training_steps") or 0 for standing in report.standings())
+    return f"{round(steps / 1e6, 1):g}M" if steps else ""
+
+
 def leaderboard_cells(report: SuiteReport) -> list[str]:
     name = _name(report)
     seeds = report.about["training_seeds"]
     if seeds > 1:
         name += f", {seeds} seeds"
     if report.score is None or report.score_ci is None:
-        return [name, f"none: {'; '.join(report.problems)}", "", "", "", ""]
+        return [name, _steps(report), f"none: {'; '.join(report.problems)}", "", "", "", ""]
     shown = {standing.task: Shown.of(standing.scored) for standing in report.standings()}
     gains = {task: one.gain for task, one in shown.items()}
     worst = min(gains, key=gains.__getitem__)
@@ -99,9 +104,10 @@ def leaderboard_cells(report: SuiteReport) -> list[str]:
         score += f": {caveat}"
     return [
         name,
+        _steps(report),
         score,
+        with_interval(cast(float, report.iqm), cast(float, report.iqm_ci), 2),
         f"{won}, {len(verdicts) - won - lost}, {lost}",
-        f"{statistics.median(gains.values()):.2f}",
         f"{with_interval(gains[worst], shown[worst].vs_dpp_percent_ci, 2)} on `{worst}`",
         "" if None in borrowed else f"{max(borrowed):,.0f}",
     ]
@@ -138,7 +144,7 @@ def section(folder: Path, track: str, reports: list[SuiteReport]) -> str:
     once = {(row["task"], row["policy"]): row | {"version": 1} for row in rows}
     order = TRACKS[track].tasks.index
     write_csv(folder / f"{track}.csv", sorted(once.values(), key=lambda row: order(row["task"])))
-    header = ("policy", "score", "better, tie, worse", "median", "worst task", "borrowed")
+    header = ("policy", "steps", "score", "IQM", "better, tie, worse", "worst task", "borrowed")
     parts = [
         f"## {TITLES[track]}\n",
         f"The track `{track}`, of {len(TRACKS[track].tasks)} tasks. "

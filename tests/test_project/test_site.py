@@ -29,7 +29,27 @@ def page():
         yield playwright.chromium.launch(executable_path=browser).new_page(offline=True)
 
 
-@pytest.mark.parametrize("width", [1280, 375])
+# The texts of the figures in tables that lie on two lines, and of the code that is cut off.
+BROKEN = r"""() => {
+  const found = [...document.querySelectorAll('pre')]
+    .filter(code => code.scrollWidth > code.clientWidth + 1).map(code => code.textContent);
+  for (const table of document.querySelectorAll('table')) {
+    const texts = document.createTreeWalker(table, NodeFilter.SHOW_TEXT);
+    for (let text; text = texts.nextNode();) {
+      for (const figure of text.data.matchAll(/-?\d[\d,.]*\d( ± [\d.]+)?/g)) {
+        const range = new Range();
+        range.setStart(text, figure.index);
+        range.setEnd(text, figure.index + figure[0].length);
+        const lines = new Set([...range.getClientRects()].map(box => box.top));
+        if (lines.size > 1) found.push(figure[0]);
+      }
+    }
+  }
+  return found;
+}"""
+
+
+@pytest.mark.parametrize("width", [1366, 1280, 390])
 def test_every_page_fits_the_screen_and_loads_its_pictures_from_the_disk(site, page, width):
     asked, pictures = [], 0
     page.on("request", lambda request: asked.append(request.url))
@@ -39,6 +59,7 @@ def test_every_page_fits_the_screen_and_loads_its_pictures_from_the_disk(site, p
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert all(widths), file.name
         assert page.evaluate("document.documentElement.scrollWidth") <= width, file.name
+        assert page.evaluate(BROKEN) == [], file.name
         pictures += len(widths)
     assert pictures >= 15
     assert all(url.startswith(("file:", "data:")) for url in asked)

@@ -15,7 +15,7 @@ from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.jobs import job, resuming
 from aoi_bench.jobs.points import point_key
 from aoi_bench.reports.files import digest_of
-from aoi_bench.suites.scoring import bootstrap_half_width
+from aoi_bench.suites.aggregates import bootstrap_half_width
 from aoi_bench.suites.tracks import SUITE_VERSION, TRACKS, Track, assumed_in, tasks_of
 from aoi_gym import AoIError, NotApplicableError, evaluate
 from aoi_gym.model import LINK_PRESETS, PAPER_PRESETS
@@ -159,8 +159,8 @@ def test_the_bootstrap_over_three_seeds_covers_the_true_mean(spreads):
 def test_the_leaderboard_ranks_policies_and_shows_losses(small):
     scores = {p: suite(p, out="results") for p in ("round-robin", "lagrange-greedy", "randomized")}
     RESULTS["main"](Path("results"))
-    lines = re.findall(r"^\| `[^|]*\| -?\d.*", Path("results.md").read_text(), re.MULTILINE)
-    assert lines[0].startswith(f"| `lagrange-greedy` | {scores['lagrange-greedy'].score:.2f}")
+    lines = re.findall(r"^\| `[^|]*\|  \| -?\d.*", Path("results.md").read_text(), re.MULTILINE)
+    assert lines[0].startswith(f"| `lagrange-greedy` |  | {scores['lagrange-greedy'].score:.2f}")
     assert "| 0, 0, 2 |" in lines[0]
     assert len(Path("results/paper.csv").read_text().splitlines()) == 1 + 2 * 5
     suite("round-robin", quick=True).save("results/paper.short.json")
