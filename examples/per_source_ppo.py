@@ -5,8 +5,8 @@ So one small network scores every source, and each source gives PPO a sample of 
 was served, and a reward that is minus its weighted age, and minus the price if it was served. That
 leaves out the noise of all other sources.
 
-The price is V Q, as in the paper's DPP. Q grows while the policy overspends, so it acts as a
-Lagrange multiplier. A small V keeps it steady through an outage.
+The price goes with the virtual queue Q, as in the paper's DPP. Q grows while the policy overspends,
+so it acts as a Lagrange multiplier. A long queue keeps the price steady through an outage.
 
 Usage: python per_source_ppo.py [SCENARIO] [STEPS]
        aoi-gym benchmark bursty --seeds 3 --policy per_source_ppo.py:train
@@ -22,7 +22,7 @@ from torch import Tensor, nn
 import aoi_gym
 
 # These were chosen on `blockage` and `bursty`, with the seeds 100 and up.
-STEPS = 2_000_000
+STEPS = 4_000_000
 NUM_ENVS = 128
 ROLLOUT_SLOTS = 64
 MINIBATCHES = 8
@@ -34,7 +34,8 @@ CLIP = 0.2
 MAX_GRAD_NORM = 1.0
 WIDTH = 32
 SHARPNESS = 8.0  # a factor on the logits, so that small weights reach firm choices
-QUEUE_WEIGHT = 0.1  # the paper's V
+QUEUE_WEIGHT = 0.05  # the env's V. Q starts at a constant over it, so a small V gives a long queue
+PRICE_PER_QUEUED = 0.6 * QUEUE_WEIGHT  # with this, Q settles near to where the env starts it
 LOWEST_PRICE = 0.01  # so that an empty queue has a logarithm
 
 ENV_OPTIONS: dict[str, Any] = {
@@ -78,7 +79,7 @@ class Agent(nn.Module):
         part = {
             name: torch.tensor(array, dtype=torch.float32) for name, array in observation.items()
         }
-        price = (QUEUE_WEIGHT * part["queue"]).clamp(min=LOWEST_PRICE)
+        price = (PRICE_PER_QUEUED * part["queue"]).clamp(min=LOWEST_PRICE)
         weight = self.weights * self.cycle / price
         gap = (part["filtered_age"] - part["local_age"]).clamp(min=0)
         cost, drop = weight * gap, weight * part["expected_drop"].clamp(min=0)

@@ -1,4 +1,4 @@
-"""Run the tutorials, and keep the picture that each draws.
+"""Run the tutorials and the guide to a learner of your own, and keep the picture that each draws.
 
 Usage: python scripts/tutorial_pictures.py [NAME...]
 """
@@ -11,15 +11,18 @@ import tempfile
 import time
 from pathlib import Path
 
-FOLDER = Path(__file__).parent.parent / "docs" / "tutorials"
+DOCS = Path(__file__).parent.parent / "docs"
+FOLDER = DOCS / "tutorials"
+# By the name of its picture, each page.
+PAGES = {page.stem: page for page in FOLDER.glob("*.md")} | {"curves": DOCS / "own-learner.md"}
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or sorted(page.stem for page in FOLDER.glob("*.md")):
-        text = (FOLDER / f"{name}.md").read_text(encoding="utf-8")
+    for name in sys.argv[1:] or sorted(PAGES):
+        text = PAGES[name].read_text(encoding="utf-8")
         code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             shutil.copy(FOLDER / "ping.txt.gz", folder)
             began = time.monotonic()
             exec(code, {"__name__": name})
             print(f"{name} took {time.monotonic() - began:.0f} s")
-            shutil.copy(f"{name}.png", FOLDER)
+            shutil.copy(f"{name}.png", PAGES[name].parent)

@@ -1,7 +1,6 @@
 """Getting actions from a policy that is not compiled."""
 
 import contextlib
-import inspect
 import re
 import sys
 import warnings
@@ -13,7 +12,7 @@ from gymnasium import Space
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.protocols import Policy, takes_masks
 from aoi_gym.policies.wrapped import WrappedPolicy
 from aoi_gym.spaces.actions import read_actions
 from aoi_gym.spaces.options import Options
@@ -33,9 +32,7 @@ class Asker:
         self.starts = np.ones(batch.lanes, dtype=np.bool_)
         self._no_starts = read_only(~self.starts)
         self._predict = getattr(policy, "predict", None)
-        self._takes_masks = (
-            self._predict and "action_masks" in inspect.signature(self._predict).parameters
-        )
+        self._takes_masks = takes_masks(policy)
         # A Stable-Baselines3 model's `predict` leaves its own `VecNormalize` to the caller.
         self._normalizer = getattr(policy, "get_vec_normalize_env", lambda: None)()
         if hasattr(policy, "start_runs"):

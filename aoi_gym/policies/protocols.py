@@ -1,5 +1,6 @@
 """What counts as a policy."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
@@ -36,3 +37,9 @@ def training_steps_of(policy: object) -> int | None:
     """The env steps that it learnt from, if it says. Stable-Baselines3 has a name of its own."""
     steps = getattr(policy, "training_steps", getattr(policy, "num_timesteps", None))
     return None if steps is None else checks.whole("the policy's training_steps", steps, 0)
+
+
+def takes_masks(policy: Policy) -> bool:
+    """Whether its `predict` wants to know which actions would be played as asked."""
+    predict = getattr(policy, "predict", None)
+    return predict is not None and "action_masks" in inspect.signature(predict).parameters

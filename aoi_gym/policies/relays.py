@@ -238,7 +238,7 @@ class _AroundSingleEnvs(WrappedRelay):
         return self._joined(list(map(_stepped, self._relays, self.outermost, action, each)))
 
     def _joined(self, observations: list[Any]) -> Any:
-        batch = create_empty_array(self.observation_space, len(observations))
+        batch: Any = create_empty_array(self.observation_space, len(observations))
         return concatenate(self.observation_space, observations, batch)
 
 

@@ -1,8 +1,6 @@
 """`WrappedPolicy`: a model together with the wrappers that it was trained behind."""
 
 import copy
-import functools
-import inspect
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +10,7 @@ from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import check_normalisation
 from aoi_gym.policies.normalisers import freeze, normalisers_in
-from aoi_gym.policies.protocols import Policy, training_steps_of
+from aoi_gym.policies.protocols import Policy, takes_masks, training_steps_of
 from aoi_gym.policies.relays import AroundVecEnv, Wrap, WrappedRelay, layers_of, wrapped_relay
 from aoi_gym.spaces.actions import action_space
 from aoi_gym.spaces.observations import LAYOUT_OPTIONS, Layout, layout_of, observation_space
@@ -26,6 +24,7 @@ class _State(NamedTuple):
 
     wrappers: WrappedRelay
     outer_normaliser: Any  # the model's own `VecNormalize`, if it lies outside all of `wrap`
+    takes_masks: bool
     action: Any = None  # the model's last, before the wrappers
     model_state: Any = None
 
@@ -119,7 +118,7 @@ class WrappedPolicy:
 
         model: Any = self.model
         if hasattr(model, "predict"):
-            more = {"action_masks": action_masks} if _takes_masks(type(model)) else {}
+            more = {"action_masks": action_masks} if state.takes_masks else {}
             action, model_state = model.predict(
                 seen,
                 state=state.model_state,
@@ -161,18 +160,12 @@ class WrappedPolicy:
             if len(normalisers) < len(statistics):
                 raise AoIError("the model was trained behind a normaliser: add that to `wrap`")
             freeze(normalisers, statistics)
-        return _State(wrappers, outer)
+        return _State(wrappers, outer, takes_masks(self.model))
 
     def _own_env(self) -> tuple[Scenario, Options]:
         if self.scenario is not None:
             return self.scenario, Options(**self.env_options)
         return configure(None, self.env_options)
-
-
-@functools.cache
-def _takes_masks(model_class: type) -> bool:
-    predict = getattr(model_class, "predict", None)
-    return callable(predict) and "action_masks" in inspect.signature(predict).parameters
 
 
 def _layout_under(layers: list[Any]) -> Layout | None:

@@ -1,3 +1,4 @@
+import functools
 import os
 import re
 import runpy
@@ -16,7 +17,7 @@ import torch
 import aoi_bench
 import aoi_gym
 from aoi_baselines import DPP
-from support import ROOT, make_vec, trials
+from support import ROOT, make_vec, slow, trials
 
 EXAMPLES = ROOT / "examples"
 GAW_OPTIMUM = 4.02  # the lower bound on `gaw`, which DPP meets
@@ -60,8 +61,6 @@ def plain_loop(policy, scenario="default", *, slots, runs, seed=0, **options):
     [
         ("sb3_algorithms", 400, 3),
         ("maskable_ppo", 2000, 1),
-        ("recurrent_ppo", 2000, 1),
-        ("lagrangian_torch", 50_000, 1),
         ("zoo", 8000, 1),
     ],
 )
@@ -104,7 +103,6 @@ def test_an_estimator_on_the_raw_feedback_beats_a_dpp_that_is_told_the_truth():
     [
         ("maskable_ppo", 500_000, "default", 0.1),
         ("zoo", 1_000_000, "default", 0.1),
-        ("lagrangian_torch", 4_000_000, "gaw", 0.25),
     ],
 )
 def test_a_client_learns_to_come_near_dpp_and_the_budget(name, steps, scenario, margin, example):
@@ -186,7 +184,7 @@ def test_onnx_runtime_plays_the_generalist_at_two_batch_sizes(environment):
 @pytest.mark.parametrize("seed", trials(3, slow_ones=1))
 @pytest.mark.parametrize("name", ["blockage", "bursty"])
 def test_the_recipe_for_plain_ppo_beats_dpp_with_each_seed(name, seed):
-    model = runpy.run_path(str(EXAMPLES / "sb3_recipe.py"))["make"](aoi_gym.PRESETS[name], seed)
+    model = runpy.run_path(str(EXAMPLES / "sb3_recipe.py"))["make"]({"scenario": name}, seed)
     row = aoi_bench.compare(name, {"ppo": model}, slots=8000, runs=128, warmup=4000, bound=False)[
         "ppo"
     ]
@@ -194,6 +192,71 @@ def test_the_recipe_for_plain_ppo_beats_dpp_with_each_seed(name, seed):
         name, seed, row["estimate_vs_dpp_percent"], row["estimate_vs_dpp_percent_ci"], row["rate"]
     )
     assert row["estimate_verdict"] == "better"
+
+
+def beside_channel_aware(file, function, scenario, seed, **keywords):
+    """The row of an example's learner, and that of the best policy that was made by hand."""
+    factory = runpy.run_path(str(EXAMPLES / f"{file}.py"))[function]
+    factory = functools.partial(factory, seed=seed)
+    lengths = {"slots": 8000, "runs": 32, "warmup": 12_000, "seed": 10_000, "bound": False}
+    policies = {"learner": factory, "channel-aware": "channel-aware"}
+    report = aoi_bench.compare(scenario, policies, **lengths | keywords)
+    return report["learner"], report["channel-aware"]
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        slow("bursty", 0),
+        *(pytest.param("bursty", seed, marks=pytest.mark.calibration) for seed in (1, 2)),
+        *(pytest.param("blockage", seed, marks=pytest.mark.calibration) for seed in range(3)),
+    ],
+)
+def test_per_source_ppo_in_plain_torch_comes_within_2_points_of_channel_aware(name, seed):
+    ours, by_hand = beside_channel_aware("per_source_ppo", "train", name, seed, slots=20_000)
+    assert ours["estimate_verdict"] == "better"
+    assert ours["estimate_vs_dpp_percent"] < by_hand["estimate_vs_dpp_percent"] + 2
+
+
+@pytest.mark.parametrize("seed", trials(3, slow_ones=0))
+@pytest.mark.parametrize(
+    ("file", "keywords"),
+    [
+        ("sac", {}),
+        ("ppo_lagrangian", {"deterministic": False}),
+        ("recurrent_ppo", {"deterministic": False, "assumed": "unknown"}),
+    ],
+)
+def test_a_recipe_keeps_to_the_budget_and_beats_dpp_on_blockage(file, keywords, seed):
+    ours, _ = beside_channel_aware(file, "make", "blockage", seed, **keywords)
+    assert ours["estimate_verdict"] == "better"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "steps"), [("sac", 40_000), ("ppo_lagrangian", 100_000), ("recurrent_ppo", 100_000)]
+)
+def test_a_recipe_has_begun_to_learn_the_budget_after_a_few_steps(name, steps, example):
+    """An untrained policy sends in 12 slots of 13, or in SAC's case in all or none."""
+    [(_, rate)] = example(name, steps)
+    assert 0.3 < rate < 0.8
+
+
+@pytest.mark.parametrize("seed", trials(3, slow_ones=0))
+def test_the_readmes_recipe_beats_dpp_with_each_seed(seed):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    assert "seed=0" in code
+    names = {}
+    exec(code.replace("seed=0", f"seed={seed}"), names)
+    assert names["report"]["PPO"]["estimate_verdict"] == "better"
+
+
+@pytest.mark.slow
+def test_fsrl_reads_the_cost_and_moves_towards_the_budget(environment):
+    python = environment("h5py", "pettingzoo", "prettytable", "pyrallis", "wandb")
+    python("-m", "pip", "install", "--no-deps", "fast-safe-rl==0.1.0", "tianshou==0.5.1")
+    [(_, rate)] = printed_figures(python(EXAMPLES / "fsrl_ppo.py", "40000"))
+    assert 0.3 < rate < 0.7  # untrained, it sends in 15 slots of 16
 
 
 @pytest.mark.slow

@@ -170,7 +170,7 @@ def labelled(policies: Policies) -> list[tuple[str | None, Method]]:
         return list(policies.items())
     if is_list(policies):
         return [pair for policy in policies for pair in labelled(policy)]
-    return [(None, policies)]
+    return [(None, cast(PolicyLike, policies))]
 
 
 def with_reference(
