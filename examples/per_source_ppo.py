@@ -25,17 +25,18 @@ import aoi_gym
 STEPS = 4_000_000
 NUM_ENVS = 128
 ROLLOUT_SLOTS = 64
-MINIBATCHES = 8
+MINIBATCHES = 16
 LEARNING_RATE = 3e-3  # at the start. It falls linearly to 0, and so does ENTROPY_BONUS
-ENTROPY_BONUS = 0.01
-GAMMA = 0.99
-GAE_LAMBDA = 0.9
+ENTROPY_BONUS = 0.03
+GAMMA = 0.995
+ACTOR_LAMBDA = 0.3  # of GAE. The actor needs little noise, so it relies on the critic
+CRITIC_LAMBDA = 0.9
 CLIP = 0.2
 MAX_GRAD_NORM = 1.0
 WIDTH = 32
 SHARPNESS = 8.0  # a factor on the logits, so that small weights reach firm choices
-QUEUE_WEIGHT = 0.05  # the env's V. Q starts at a constant over it, so a small V gives a long queue
-PRICE_PER_QUEUED = 0.6 * QUEUE_WEIGHT  # with this, Q settles near to where the env starts it
+QUEUE_WEIGHT = 0.1  # the env's V. Q starts at a constant over it, so a small V gives a long queue
+PRICE_PER_QUEUED = 0.7 * QUEUE_WEIGHT  # with this, Q settles near to where the env starts it
 LOWEST_PRICE = 0.01  # so that an empty queue has a logarithm
 
 ENV_OPTIONS: dict[str, Any] = {
@@ -147,13 +148,21 @@ def collect(agent: Agent, envs: Any, observation: Any) -> tuple[Rollout, Any]:
     rewards = -seen.cost[1:] / agent.cycle - served
     rewards -= rewards.mean(dim=(0, 1))
     values = agent.values(seen)
-    advantages = rewards + GAMMA * values[1:] - values[:-1]
-    for slot in reversed(range(ROLLOUT_SLOTS - 1)):  # generalised advantage estimation
-        advantages[slot] += GAMMA * GAE_LAMBDA * advantages[slot + 1]
+    errors = rewards + GAMMA * values[1:] - values[:-1]
+    advantages = summed(errors, GAMMA * ACTOR_LAMBDA)
+    returns = values[:-1] + summed(errors, GAMMA * CRITIC_LAMBDA)
 
     before = Seen(*(part[:-1].flatten(0, 1) for part in seen))
-    rest = (served, chances_of_sending(torch.stack(logits)), advantages, advantages + values[:-1])
+    rest = (served, chances_of_sending(torch.stack(logits)), advantages, returns)
     return Rollout(before, *(part.flatten(0, 1) for part in rest)), observation
+
+
+def summed(errors: Tensor, decay: float) -> Tensor:
+    """Generalised advantage estimation: each slot's error, plus the decayed errors after it."""
+    sums = errors.clone()
+    for slot in reversed(range(len(errors) - 1)):
+        sums[slot] += decay * sums[slot + 1]
+    return sums
 
 
 def loss_of(agent: Agent, rollout: Rollout, rows: Tensor, entropy_bonus: float) -> Tensor:

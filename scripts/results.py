@@ -108,7 +108,7 @@ def leaderboard_cells(report: SuiteReport) -> list[str]:
         score,
         with_interval(cast(float, report.iqm), cast(float, report.iqm_ci), 2),
         f"{won}, {len(verdicts) - won - lost}, {lost}",
-        f"{with_interval(gains[worst], shown[worst].vs_dpp_percent_ci, 2)} on `{worst}`",
+        f"{with_interval(gains[worst], shown[worst].gain_ci, 2)} on `{worst}`",
         "" if None in borrowed else f"{max(borrowed):,.0f}",
     ]
 
@@ -125,7 +125,9 @@ def task_table(reports: list[SuiteReport]) -> str:
     for report in reports:
         cells.append([_name(report), *(_gain(one.scored) for one in report.standings())])
     bounds = [standing.bound_percent for standing in standings]
-    cells.append(["lower bound", *("none" if b is None else f"{-b:.2f}" for b in bounds)])
+    cells.append(
+        ["most that can be gained", *("none" if b is None else f"{-b:.2f}" for b in bounds)]
+    )
     return markdown(["gain over DPP, %", *(f"`{standing.task}`" for standing in standings)], cells)
 
 
@@ -135,7 +137,7 @@ def _gain(row: Row) -> str:
         return "cannot play"
     if is_inconsistent(row):
         return f"**{WRONG}**"
-    gain = with_interval(shown.gain, shown.vs_dpp_percent_ci, 2)
+    gain = with_interval(shown.gain, shown.gain_ci, 2)
     return gain if shown.verdict == "better" else f"{gain}, **{shown.verdict}**"
 
 

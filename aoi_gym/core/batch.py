@@ -20,6 +20,8 @@ from aoi_gym.support.types import Array, Bools, Floats, Ints, Observation
 class Batch:
     """Independent copies of one network. Every array that it returns is new."""
 
+    first_seed = 0  # of a batch from `seeded`. A policy in Python draws from it too
+
     def __init__(
         self, scenario: Scenario, options: Options, lanes: int, drawn: bool = False
     ) -> None:
@@ -36,6 +38,7 @@ class Batch:
     ) -> "Batch":
         """One lane per seed, each where `env.reset(seed=seed)` would put it."""
         batch = cls(scenario, options, len(seeds), drawn)
+        batch.first_seed = seeds[0]
         batch.restart(range(len(seeds)), [np.random.default_rng(seed) for seed in seeds])
         return batch
 

@@ -4,6 +4,8 @@ Begin with `evaluate` in `measure.py`. `lengths/` chooses how long to play, `pla
 runs and adds up their sums, and `statistics/` turns those into the figures of a `Result`.
 """
 
+from aoi_gym.evaluation.horizon import check_horizon as check_horizon
+from aoi_gym.evaluation.horizon import horizon_lengths as horizon_lengths
 from aoi_gym.evaluation.lengths.defaults import default_lengths, default_warmup, learning_slots
 from aoi_gym.evaluation.measure import available_cores, evaluate
 from aoi_gym.evaluation.playing.playback import (
@@ -21,6 +23,8 @@ from aoi_gym.evaluation.precision import check_precision, to_precision
 from aoi_gym.evaluation.results import TRUTH, format_rate
 from aoi_gym.evaluation.statistics.intervals import half_width, standard_error
 from aoi_gym.evaluation.statistics.settling import UnsettledWarning
+from aoi_gym.evaluation.statistics.verdicts import Side as Side
+from aoi_gym.evaluation.statistics.verdicts import judge as judge
 from aoi_gym.policies.transfer import transferred
 
 __all__ = [

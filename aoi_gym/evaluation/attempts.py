@@ -81,6 +81,14 @@ def next_attempt(plan: Plan, last: Attempt, result: Result) -> Attempt | None:
 
 def final_result(plan: Plan, last: Attempt, result: Result) -> Result:
     """The last attempt's result, completed with its error from rare states and its note."""
+    if result.horizon is None:
+        result = _with_long_run_doubts(plan, last, result)
+    if not plan.precision:
+        return result
+    return with_missed_precision(result, reference=None, precision=plan.precision)
+
+
+def _with_long_run_doubts(plan: Plan, last: Attempt, result: Result) -> Result:
     if not plan.queues.is_probed and result.drift.queue > 0 and not _has_shrunk(last, result):
         # A policy in Python may never look at Q, which then rises for ever if it overspends. So a
         # rising Q counts as drift only once a better warm-up has been seen to slow it.
@@ -101,10 +109,7 @@ def final_result(plan: Plan, last: Attempt, result: Result) -> Result:
         is_warmup_default="warmup" in plan.may_grow,
         could_sample=plan.task.deterministic and is_trained(plan.task.policy),
     )
-    result = dataclasses.replace(result, note=note)
-    if not plan.precision:
-        return result
-    return with_missed_precision(result, reference=None, precision=plan.precision)
+    return dataclasses.replace(result, note=note)
 
 
 def _with_better_warmup(plan: Plan, last: Attempt, result: Result) -> Attempt | None:

@@ -1,4 +1,4 @@
-"""`evaluate`: the long-run AoI and rate of any policy.
+"""`evaluate`: the AoI and rate of any policy, in the long run or over a horizon.
 
 It sets the policy up for the scenario, chooses the lengths that were left out, and then loops.
 `summary.py` plays a set of runs and gives their result, and `attempts.py` says whether that result
@@ -8,9 +8,10 @@ stands or how to measure again.
 import dataclasses
 import os
 import warnings
-from typing import Any
+from typing import Any, cast
 
 from aoi_gym.evaluation.attempts import Plan, final_result, first_attempt, next_attempt
+from aoi_gym.evaluation.horizon import check_horizon, horizon_lengths, over_horizon
 from aoi_gym.evaluation.lengths.defaults import (
     Lengths,
     default_lengths,
@@ -42,6 +43,7 @@ from aoi_gym.theory.assumptions import check_finite_mean
 # A misspelt option is matched against these too, for the error's suggestion.
 _KEYWORDS = (
     "slots",
+    "horizon",
     "runs",
     "seed",
     "warmup",
@@ -80,6 +82,7 @@ def evaluate(
     threads: int | None = None,
     progress: bool | Report = True,
     warn: bool = True,
+    horizon: int | None = None,
     **options: object,
 ) -> Result:
     """Measure a policy's AoI, penalty and rate. The same seed gives all the same random draws.
@@ -88,7 +91,9 @@ def evaluate(
         policy: a baseline or other `CompiledPolicy`, anything with Stable-Baselines3's `predict`,
             or a function from a batch of observations to a batch of actions. What it is handed is
             read-only. If it has a method `start_runs`, that is called with the number of runs
-            whenever they begin, which may be several times in one evaluation.
+            whenever they begin, which may be several times in one evaluation. The function, or that
+            method, gets a NumPy generator if it has a parameter `rng`. That one, and the global
+            generators of Python, NumPy and torch, follow `seed`.
         scenario: as in `gym.make`. By default the policy's own, if it has one. An agent is set
             up for it. Any other policy keeps the parameters that it was made with.
         slots: measured slots per run, after the warm-up. By default they follow the scenario: on
@@ -98,6 +103,8 @@ def evaluate(
         runs: independent runs: by default 10, or up to 256 short ones, and more if a channel has
             rare states that matter. Run i is the episode of `env.reset(seed=seed + i)`.
         warmup: slots played before measuring. By default, as many as the runs need to settle.
+        horizon: measure slots 0 to `horizon` - 1 in place of the long run, from the paper's cold
+            start unless `start` says otherwise. The interval is then the plain one over the runs.
         accelerate: whether the warm-up moves the policy's virtual queue toward its long-run level.
             By default it does if `warmup` is left out and the queue is too slow to settle.
         precision: play as many runs as bring `estimate_ci` within this percentage of `estimate`.
@@ -117,6 +124,9 @@ def evaluate(
     checks.known_names("option", options, (*_KEYWORDS, *FIELDS, *OPTION_NAMES))
     details = checks.flag("details", details)
     warn = checks.flag("warn", warn)
+    if horizon is not None:
+        slots = check_horizon(horizon, runs, slots=slots, warmup=warmup, accelerate=accelerate)
+        warmup, options = 0, {"start": "cold"} | options
     policy, scenario, options = _set_up(policy, scenario, options, warn)
     limit = options.get("queue_limit", getattr(policy, "env_options", {}).get("queue_limit"))
     policy = as_played(within_limit(policy, limit), deterministic)
@@ -134,12 +144,14 @@ def evaluate(
     brief = checks.flag("brief", brief)
     accelerate = None if accelerate is None else checks.flag("accelerate", accelerate)
 
-    task = Task(policy, truth, env_options, deterministic, threads, details)
+    task = Task(policy, truth, env_options, deterministic, threads, details, horizon is not None)
     lengths = _first_lengths(task, given, brief, precision)
     if lengths.runs * lengths.slots == 1:
         checks.refuse("slots", slots, "at least 2 in a single run, to give an interval")
     left_open = frozenset(name for name, value in given.items() if value is None)
     may_grow = left_open - {"runs"} if precision else left_open  # the precision sets the runs
+    if task.has_horizon:
+        may_grow = frozenset()
     probe_slots = lengths.runs * (lengths.slots + lengths.warmup) // _PROBE_DIVISOR
     queues = find_queues(policy, truth, env_options, probe_slots)
     if accelerate and not (queues.exist and lengths.warmup):
@@ -168,6 +180,8 @@ def _measure(plan: Plan, report: Report) -> Result:
     attempt = first_attempt(plan)
     while True:
         result = result_of(plan.task, attempt, plan.queues, report)
+        if plan.task.has_horizon:
+            result = over_horizon(result)
         following = next_attempt(plan, attempt, result)
         if following is None:
             return final_result(plan, attempt, result)
@@ -179,6 +193,8 @@ def _first_lengths(
 ) -> Lengths:
     """The lengths of the first attempt: those that are `given`, and defaults for the others."""
     scenario, options = task.scenario, task.options
+    if task.has_horizon:
+        return horizon_lengths(scenario, cast(int, given["slots"]), given["runs"])
     # Phases of traffic differ from run to run, and a penalty's tail shows only in many samples.
     wants_many_runs = precision or scenario.traffic or scenario.penalty or not task.compiled
     if given["slots"] is None and wants_many_runs:

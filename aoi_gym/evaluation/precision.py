@@ -61,7 +61,9 @@ def runs_needed(result: Result, reference: Result | None, precision: float, roun
         checks.refuse("precision", precision, f"{allowed}, and the limit is {MAX_RUNS:,}")
     # A pilot that met none of a channel's rare states looks far less noisy than it is.
     lengths = Lengths(result.slots, min(wanted, MAX_RUNS), result.warmup)
-    runs = with_runs_for_rare_states(lengths, result.scenario).runs
+    runs = (
+        lengths.runs if result.horizon else with_runs_for_rare_states(lengths, result.scenario).runs
+    )
     is_done = widths.total <= precision or runs <= result.runs or rounds == _MOST_ROUNDS
     return 0 if is_done and not is_pilot else runs
 
@@ -71,7 +73,8 @@ def with_missed_precision(result: Result, reference: Result | None, precision: f
     width = _widths(result, reference).total
     if width <= precision:
         return result
-    missed = f"The interval is ± {width:.2g}%, not the {precision:g}% asked. Pass more slots."
+    missed = f"The interval is ± {width:.2g}%, not the {precision:g}% asked."
+    missed += "" if result.horizon else " Pass more slots."
     return dataclasses.replace(result, note=f"{result.note} {missed}".strip())
 
 

@@ -21,7 +21,16 @@ from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats
 
 TRUTH = "the truth"
-_PAIRED_SETTINGS = ("scenario", "slots", "runs", "seed", "warmup", "start", "queue_limit")
+_PAIRED_SETTINGS = (
+    "scenario",
+    "slots",
+    "runs",
+    "seed",
+    "warmup",
+    "start",
+    "queue_limit",
+    "horizon",
+)
 
 # `consistent` is there to catch faulty code, so these were chosen to make a false alarm very rare.
 _CONTRADICTION_CONFIDENCE = 1 - 1e-6
@@ -98,6 +107,7 @@ class Result(DetailedFigures):
     # The most transmissions by which any stretch of any run's measured slots exceeded its budget.
     # A `queue_limit` keeps it under that limit.
     borrowed: float = 0.0
+    horizon: int | None = None  # if it is the mean of so many slots from the start
 
     @property
     def estimate(self) -> float:
@@ -107,7 +117,7 @@ class Result(DetailedFigures):
     @property
     def estimate_samples(self) -> Floats:
         if self.luckless_samples is None:
-            return self.expected_aoi_samples
+            return self.expected_penalty_samples
         samples, _ = self.luckless_samples
         return np.asarray(samples)
 
@@ -251,12 +261,14 @@ class Result(DetailedFigures):
         return {name: getattr(self, name) for name in names}
 
     def _measured_rate(self) -> MeasuredRate:
-        return MeasuredRate(
-            self.rate_samples, self.window_errors.rate, self.scenario, self.slots, self.runs
-        )
+        budget, sources = self.scenario.max_rate, self.scenario.num_sources
+        error = self.window_errors.rate
+        return MeasuredRate(self.rate_samples, budget, self.runs, self.slots, error, sources)
 
     def _remedy(self) -> str:
         """What to do if this result is the reference of a comparison, and is over its budget."""
+        if self.horizon:
+            return "From a cold start DPP overspends, so choose another, such as max-weight."
         if self.drift.size:
             return "It had not settled: pass a longer warmup."
         if self.rate_shortfall > 1:

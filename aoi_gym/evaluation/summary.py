@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.evaluation.attempts import Attempt
+from aoi_gym.evaluation.horizon import from_slot_zero
 from aoi_gym.evaluation.lengths.stretches import sample_positions, stretch_bounds
 from aoi_gym.evaluation.playing.players import PenaltyHistograms, Totals
 from aoi_gym.evaluation.playing.queues import Queues
@@ -76,6 +77,8 @@ def result_of(task: Task, attempt: Attempt, queues: Queues, report: Report) -> R
     bounds = stretch_bounds(slots, runs, warmup)
     seeds = range(attempt.seed, attempt.seed + runs)
     records = play_runs(task, seeds, bounds, queues, attempt.accelerated, report)
+    if task.has_horizon:
+        records = from_slot_zero(records, scenario)
     readings = records.readings
 
     layout = _Layout.of(bounds, runs)

@@ -3,7 +3,6 @@
 from aoi_gym.core.access_point.ranking import NOBODY, Ranking, offer, places, put, served
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule
 from aoi_gym.core.simd.argmax import largest_gap
-from aoi_gym.policies.asking import sampling_seeded as sampling_seeded
 from aoi_gym.policies.hard_budget import length_within as length_within
 from aoi_gym.policies.matching import LOST_NORMALISATION as LOST_NORMALISATION
 from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_of
@@ -11,6 +10,8 @@ from aoi_gym.policies.matching import was_normalised as was_normalised
 from aoi_gym.policies.price_queue import with_price_queue
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.policies.protocols import training_steps_of as training_steps_of
+from aoi_gym.policies.randomness import draw
+from aoi_gym.policies.randomness import start_runs as start_runs
 from aoi_gym.policies.unknown_links.steering import steered_policy as steered_policy
 from aoi_gym.policies.unknown_links.turns import BY_INDEX as BY_INDEX
 from aoi_gym.policies.unknown_links.turns import OVERDUE as OVERDUE
@@ -24,6 +25,7 @@ __all__ = [
     "Ranking",
     "Rule",
     "check_fit",
+    "draw",
     "env_for",
     "largest_gap",
     "offer",

@@ -1,18 +1,15 @@
 """Getting actions from a policy that is not compiled."""
 
-import contextlib
 import re
-import sys
 import warnings
-from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
-from gymnasium import Space
 
 from aoi_gym.core.batch import Batch
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy, takes_masks
+from aoi_gym.policies.randomness import policy_generator, start_runs, with_generator
 from aoi_gym.policies.wrapped import WrappedPolicy
 from aoi_gym.spaces.actions import read_actions
 from aoi_gym.spaces.options import Options
@@ -24,8 +21,9 @@ class Asker:
     """Calls a model's `predict`, or a plain function, once per slot for all lanes of a batch."""
 
     def __init__(self, policy: Policy, batch: Batch, deterministic: bool = True) -> None:
+        rng = policy_generator(batch.first_seed)
         if isinstance(policy, WrappedPolicy):
-            policy = policy.in_env(batch.scenario, batch.options)
+            policy = policy.in_env(batch.scenario, batch.options, rng)
         self._policy, self._batch, self._deterministic = policy, batch, deterministic
         self.state: Any = None
         self._has_asked = False
@@ -35,8 +33,8 @@ class Asker:
         self._takes_masks = takes_masks(policy)
         # A Stable-Baselines3 model's `predict` leaves its own `VecNormalize` to the caller.
         self._normalizer = getattr(policy, "get_vec_normalize_env", lambda: None)()
-        if hasattr(policy, "start_runs"):
-            policy.start_runs(batch.lanes)
+        self._call = with_generator(self._predict or cast(Any, policy), rng)
+        start_runs(policy, batch.lanes, rng)
 
     def __call__(self, flat: Array) -> Ints:
         """Checked actions for the batch's flat observations."""
@@ -69,9 +67,9 @@ class Asker:
         else:
             observation = read_only(observation)
         if self._predict is None:
-            return cast(Any, self._policy)(observation)
+            return self._call(observation)
         extra = {"action_masks": read_only(self._batch.action_masks())} if self._takes_masks else {}
-        actions, self.state = self._predict(
+        actions, self.state = self._call(
             observation,
             state=self.state,
             episode_start=read_only(self.starts),
@@ -92,18 +90,3 @@ class Asker:
                 "state for each run needs a method start_runs(count), which is called before them."
             )
         return ""
-
-
-@contextlib.contextmanager
-def sampling_seeded(policy: Policy, seed: int) -> Iterator[None]:
-    """Models sample from global generators, and DQN from its action space. All are put back."""
-    with contextlib.ExitStack() as stack:
-        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        np.random.seed(seed % 2**32)  # noqa: NPY002
-        if isinstance(space := getattr(policy, "action_space", None), Space):
-            stack.callback(vars(space).update, dict(vars(space)))
-            space.seed(seed)
-        if torch := sys.modules.get("torch"):
-            stack.enter_context(torch.random.fork_rng(devices=[]))
-            torch.default_generator.manual_seed(seed % 2**63)
-        yield

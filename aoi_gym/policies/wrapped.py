@@ -1,7 +1,7 @@
 """`WrappedPolicy`: a model together with the wrappers that it was trained behind."""
 
 import copy
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import check_normalisation
 from aoi_gym.policies.normalisers import freeze, normalisers_in
 from aoi_gym.policies.protocols import Policy, takes_masks, training_steps_of
+from aoi_gym.policies.randomness import start_runs, with_generator
 from aoi_gym.policies.relays import AroundVecEnv, Wrap, WrappedRelay, layers_of, wrapped_relay
 from aoi_gym.spaces.actions import action_space
 from aoi_gym.spaces.observations import LAYOUT_OPTIONS, Layout, layout_of, observation_space
@@ -24,6 +25,7 @@ class _State(NamedTuple):
 
     wrappers: WrappedRelay
     outer_normaliser: Any  # the model's own `VecNormalize`, if it lies outside all of `wrap`
+    ask: Any  # the model's `predict`, or the function that it is
     takes_masks: bool
     action: Any = None  # the model's last, before the wrappers
     model_state: Any = None
@@ -76,15 +78,16 @@ class WrappedPolicy:
         options = Options(**inherited | given)
         self.env_options = {k: v for k, v in vars(options).items() if v != getattr(Options, k)}
         self._env: tuple[Scenario, Options] | None = None
+        self._rng: np.random.Generator | None = None
 
     @property
     def training_steps(self) -> int | None:
         return training_steps_of(self.model)
 
-    def in_env(self, scenario: Scenario, options: Options) -> Self:
+    def in_env(self, scenario: Scenario, options: Options, rng: np.random.Generator) -> Self:
         """A copy for the spaces of this env, which may not be the one that it was made for."""
         placed = copy.copy(self)
-        placed._env = scenario, options
+        placed._env, placed._rng = (scenario, options), rng
         return placed
 
     def predict(
@@ -116,10 +119,9 @@ class WrappedPolicy:
             seen = state.outer_normaliser.normalize_obs(seen)
         _check_no_reward_in(seen)
 
-        model: Any = self.model
-        if hasattr(model, "predict"):
+        if hasattr(self.model, "predict"):
             more = {"action_masks": action_masks} if state.takes_masks else {}
-            action, model_state = model.predict(
+            action, model_state = state.ask(
                 seen,
                 state=state.model_state,
                 episode_start=np.full(count, is_first),
@@ -127,7 +129,7 @@ class WrappedPolicy:
                 **more,
             )
         else:
-            action, model_state = model(seen), None
+            action, model_state = state.ask(seen), None
         action = np.asarray(action)
         state = state._replace(action=action, model_state=model_state)
         return state.wrappers.action_for_env(action), state
@@ -143,8 +145,9 @@ class WrappedPolicy:
             )
         wrappers = wrapped_relay(self.wrap, count, *spaces)
         _check_shape(self.model, wrappers, spaces[0])
-        if hasattr(self.model, "start_runs"):
-            self.model.start_runs(count)
+        rng = self._rng or np.random.default_rng()
+        start_runs(self.model, count, rng)
+        ask = with_generator(getattr(self.model, "predict", cast(Any, self.model)), rng)
 
         # `VecNormalize` goes outside any wrappers from Gymnasium, so their `wrap` cannot hold it.
         statistics, outer = self._statistics, None
@@ -160,7 +163,7 @@ class WrappedPolicy:
             if len(normalisers) < len(statistics):
                 raise AoIError("the model was trained behind a normaliser: add that to `wrap`")
             freeze(normalisers, statistics)
-        return _State(wrappers, outer, takes_masks(self.model))
+        return _State(wrappers, outer, ask, takes_masks(self.model))
 
     def _own_env(self) -> tuple[Scenario, Options]:
         if self.scenario is not None:

@@ -4,6 +4,7 @@ A function asked for a scenario outside its assumptions raises `NotApplicableErr
 """
 
 from aoi_gym.theory.assumptions import check_finite_mean
+from aoi_gym.theory.bound import CUT_SHORT as CUT_SHORT
 from aoi_gym.theory.bound import Bound, freshest_cost, lower_bound, relaxation_bound
 from aoi_gym.theory.cache import cached
 from aoi_gym.theory.closed_form import (

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,18 @@ from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traffic import Traffic
+from aoi_gym.support import checks
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import reporter
 from aoi_gym.theory import closed_form
 from aoi_gym.theory.assumptions import MARKOV_CHANNELS, OTHER_MODELS, admit, check_finite_mean
 from aoi_gym.theory.cache import cached
+from aoi_gym.theory.effort import QUICK_SECONDS, Effort, OutOfTime
 from aoi_gym.theory.markov.relaxation import MarkovRelaxation
 from aoi_gym.theory.relaxation import Relaxation
 from aoi_gym.theory.revealed import revealed_bound
+
+CUT_SHORT = f"which may be low, since solving was stopped after about {QUICK_SECONDS} seconds"
 
 
 class Bound(float):
@@ -42,32 +46,51 @@ class PricedBound(NamedTuple):
     price: float
 
 
+class _Solved(NamedTuple):
+    """A relaxation's result, in the plain values that the cache keeps."""
+
+    value: float
+    price: float
+    method: str
+    is_slow: bool
+    quick_value: float  # the best that a slow one had found in `QUICK_SECONDS`
+
+
+def _solve(scenario: Scenario, effort: Effort) -> _Solved:
+    with reporter(True, "solving the bound") as report:
+        if scenario.penalty or scenario.traffic:
+            (value, method), price = revealed_bound(scenario, report, effort), 0.0
+        else:
+            kind = MarkovRelaxation if scenario.has_memory else Relaxation
+            relaxation = kind(admit(scenario, "the price relaxation", MARKOV_CHANNELS), effort)
+            value, price = relaxation.solve(report)
+            method = relaxation.method
+            if not relaxation.settled:
+                method += ", stopped before it converged, so it is valid but may be low"
+    return _Solved(value, price, method, effort.is_slow, effort.quick_bound)
+
+
 @functools.lru_cache(maxsize=256)
+def _solved(scenario: Scenario, quick: bool) -> _Solved:
+    """A solve that gets to its end is cached for both kinds of call, and one that stops apart."""
+    effort = Effort(stops=quick)
+
+    def to_the_end() -> list[Any]:
+        return cached(scenario, lambda: list[Any](_solve(scenario, effort)))
+
+    def until_stopped() -> list[Any]:
+        try:
+            return to_the_end()
+        except OutOfTime:
+            return list(_Solved(effort.quick_bound, 0.0, "", True, effort.quick_bound))
+
+    return _Solved(*cached(scenario, until_stopped, "quick") if quick else to_the_end())
+
+
 def relaxation_bound(scenario: Scenario) -> PricedBound:
     """The price relaxation's bound, and the price μ that gives it."""
-    admit(scenario, "the price relaxation", MARKOV_CHANNELS)
-
-    def solve() -> list[float | str]:
-        relaxation = MarkovRelaxation(scenario) if scenario.has_memory else Relaxation(scenario)
-        with reporter(True, "solving the bound") as report:
-            solution = relaxation.solve(report)
-        method = relaxation.method
-        if not relaxation.settled:
-            method += ", stopped before it converged, so it is valid but may be low"
-        return [*solution, method]
-
-    value, price, method = cached(scenario, solve)
-    return PricedBound(Bound(float(value), str(method)), float(price))
-
-
-@functools.lru_cache(maxsize=256)
-def _revealed_bound(scenario: Scenario) -> Bound:
-    def solve() -> list[float | str]:
-        with reporter(True, "solving the bound") as report:
-            return list(revealed_bound(scenario, report))
-
-    value, method = cached(scenario, solve)
-    return Bound(float(value), str(method))
+    solved = _solved(admit(scenario, "the price relaxation", MARKOV_CHANNELS), False)
+    return PricedBound(Bound(solved.value, solved.method), solved.price)
 
 
 def freshest_cost(scenario: Scenario) -> float:
@@ -98,17 +121,23 @@ def _freshest(penalty: Penalty, arrival_prob: float, traffic: Traffic | None) ->
     return float(older @ np.diff(penalty(np.arange(1, count + 1)), prepend=0))
 
 
-def lower_bound(scenario: ScenarioLike = None, **overrides: object) -> Bound:
+def lower_bound(
+    scenario: ScenarioLike = None, *, quick: bool = False, **overrides: object
+) -> Bound:
     """A number that no policy inside the budget can beat, however it uses its feedback.
 
     It is the largest of the price relaxation, which knows of delay, feedback loss, mechanism and
     Markov channels, and the closed forms that apply. It is a float with the attribute `method`.
     With a penalty it bounds that, and then, as for other traffic, it takes feedback to be perfect.
 
+    `quick` stops after some 10 seconds' work, and gives the best bound so far. The work is counted
+    and not timed, so the result repeats.
+
     Raises:
         NotApplicableError: a channel is a recorded trace, or the penalty has no mean.
     """
     scenario = admit(make_scenario(scenario, **overrides), "the lower bound", OTHER_MODELS)
+    quick = checks.flag("quick", quick)
     check_finite_mean(scenario)
     if scenario.penalty:
         known = {penalty: penalty.at_least() for penalty in scales.by_penalty(scenario)}
@@ -122,9 +151,11 @@ def lower_bound(scenario: ScenarioLike = None, **overrides: object) -> Bound:
         with contextlib.suppress(NotApplicableError):
             bounds.append(Bound(formula(scenario), method))
     try:
-        if scenario.penalty or scenario.traffic:
-            return max(*bounds, _revealed_bound(scenario))
-        return max(*bounds, relaxation_bound(scenario).bound)
+        solved = _solved(scenario, quick)
     except NotApplicableError as reason:
         best = max(bounds)
         return Bound(best, f"{best.method}, because {reason}")
+    if quick and solved.is_slow:
+        best = max(*bounds, Bound(solved.quick_value, "price relaxation"))
+        return Bound(best, f"{best.method}, {CUT_SHORT}")
+    return max(*bounds, Bound(solved.value, solved.method))

@@ -19,6 +19,7 @@ from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.assumptions import SEVERAL_A_SLOT, admit
+from aoi_gym.theory.effort import Effort
 from aoi_gym.theory.pricing import Solution, Steps, best_price
 from aoi_gym.theory.source_model import Grid, Source, cycle_length, make_grid, sources_of
 from aoi_gym.theory.sweep import Tables, sweep
@@ -32,14 +33,16 @@ _LAST_TRY = 3  # times as many sweeps, at the best price
 _TOLERANCE, _SETTLED = 1e-5, 2e-4  # of the mean cost
 _DIVERGED = 1e6  # times the values' usual size
 _HISTORY = 10  # sweeps that the acceleration draws on
+# A sweep's time, as fitted to timings. The acceleration works on the unknowns.
+_SECONDS_PER_SWEEP, _SECONDS_PER_STATE, _SECONDS_PER_UNKNOWN = 3e-4, 4e-9, 2.2e-7
 _DAMPING = 0.8  # breaks up the cycles of a source with no randomness
 
 
 class SourceSolver:
     """Value iteration for one source. Each solve starts from the one before."""
 
-    def __init__(self, source: Source, grid: Grid) -> None:
-        self.source, self.grid = source, grid
+    def __init__(self, source: Source, grid: Grid, effort: Effort | None = None) -> None:
+        self.source, self.grid, self._effort = source, grid, effort or Effort()
         # The values after a transmission. The first is pinned at 0, and its place holds the mean
         # cost, as an offset from `cycle_length`, which follows it as μ changes.
         self._unknowns: Floats = np.zeros((grid.oldest + 1, len(grid.stakes)))
@@ -67,9 +70,12 @@ class SourceSolver:
         source, cycle = self.source, cycle_length(self.source, price)
         run = specialise(sweep, source, self.grid, 0.0, 0.0, tables)
         best, closest = 0.0, math.inf
+        seconds = _SECONDS_PER_SWEEP + _SECONDS_PER_STATE * self.grid.size()
+        seconds += _SECONDS_PER_UNKNOWN * self._unknowns.size
 
         def step(unknowns: Floats) -> Floats:
             nonlocal best, closest
+            self._effort.spend(seconds)
             if not np.abs(unknowns).max() < _DIVERGED * cycle**2:
                 raise ValueError("rounding would swamp the bound")
             after = unknowns.reshape(self._unknowns.shape).copy()
@@ -117,7 +123,8 @@ class Relaxation:
     Delays are halved until they fit; `max_delay` tells what is left of them.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, effort: Effort | None = None) -> None:
+        self._effort = effort = effort or Effort()
         self.scenario = scenario = admit(scenario, "the price relaxation", SEVERAL_A_SLOT)
         self.sources = sources_of(scenario)
         self._counts = Counter(self.sources)
@@ -136,7 +143,9 @@ class Relaxation:
         self.method = "price relaxation"
         if self.shortened:
             self.method += f", with delays cut to {self.max_delay} to fit"
-        self.solvers = {source: SourceSolver(source, grid) for source, grid in grids.items()}
+        self.solvers = {
+            source: SourceSolver(source, grid, effort) for source, grid in grids.items()
+        }
 
     def _fit(self) -> dict[Source, Grid] | None:
         grids, size = {}, 0
@@ -155,7 +164,7 @@ class Relaxation:
             cost = solver.solve(price, sweeps or self.max_sweeps)
             costs.append(self._counts[source] * source.weight * cost)
             done()
-        return math.fsum(costs) - price * self.scenario.max_rate
+        return self._effort.found(math.fsum(costs) - price * self.scenario.max_rate)
 
     @property
     def settled(self) -> bool:

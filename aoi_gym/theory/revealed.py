@@ -19,6 +19,7 @@ from aoi_gym.support.compiling.jit import kernel, specialise
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
+from aoi_gym.theory.effort import Effort
 from aoi_gym.theory.pricing import Steps
 from aoi_gym.theory.whittle import check_table_sizes, table_ages, whittle_price
 
@@ -26,6 +27,7 @@ _MOST_KINDS = 500
 _MOST_WORK = 4e8  # multiplications in one pass over all distinct sources
 _MOST_LOCAL_AGES = 200
 _TAIL, _ROUNDS, _PRICES = 1e-6, 30, 25
+_SECONDS_PER_VALUE = 3e-9  # in a pass, for each age and each entry of a layer. It was timed
 _LARGEST = 1e9  # times the usual penalty. Higher values would swamp the bound with rounding
 
 
@@ -54,9 +56,12 @@ class Layers(NamedTuple):
     after: Floats  # that mean at the age w + 1, which follows a delivery
 
 
-def revealed_bound(scenario: Scenario, report: Report | None = None) -> tuple[float, str]:
+def revealed_bound(
+    scenario: Scenario, report: Report | None = None, effort: Effort | None = None
+) -> tuple[float, str]:
     from scipy.optimize import minimize_scalar
 
+    effort = effort or Effort()
     counts = Counter(_sources(scenario))
     if len(counts) > _MOST_KINDS:
         raise NotApplicableError(
@@ -70,9 +75,11 @@ def revealed_bound(scenario: Scenario, report: Report | None = None) -> tuple[fl
         price = usual * 10.0**power
         total = -price * scenario.max_rate
         for source, solver in solvers.items():
-            total += counts[source] * source.weight * solver.least_cost(price / source.weight)
+            total += (
+                counts[source] * source.weight * solver.least_cost(price / source.weight, effort)
+            )
             done()
-        return float(total)
+        return effort.found(float(total))
 
     found = minimize_scalar(
         lambda x: -bound_at(x), bounds=(-5, 3), method="bounded", options={"xatol": 1e-4}
@@ -148,11 +155,13 @@ class _Solver:
         self._layers = Layers(values=np.zeros(shape), ahead=np.zeros(shape), after=np.zeros(shape))
         self._pass = specialise(_backward, self._problem, 0.0, self._unknowns, self._layers)
 
-    def least_cost(self, price: float) -> float:
+    def least_cost(self, price: float, effort: Effort | None = None) -> float:
         """A lower bound on it, wherever the iteration stops."""
         unknowns, costs, best = self._unknowns, self._problem.costs, self._problem.costs[1]
         size = len(unknowns) - 2
         for _ in range(_ROUNDS):
+            if effort is not None:
+                effort.spend(_SECONDS_PER_VALUE * len(costs) * self._layers.values.size)
             self._pass(self._problem, price, unknowns, self._layers)
             rows = self._layers.after.reshape(size, -1)
             change = rows @ unknowns - unknowns[:size]

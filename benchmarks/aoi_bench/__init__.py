@@ -7,8 +7,10 @@ from aoi_bench.curves.recording import LearningCurves
 from aoi_bench.curves.report import CurveReport
 from aoi_bench.datasets import record
 from aoi_bench.fitting import FitReport, fit
+from aoi_bench.importing import from_runs
 from aoi_bench.loading import load
 from aoi_bench.paper.reproduction import Reproduction, reproduce
+from aoi_bench.reports.labels import Tex
 from aoi_bench.reports.report import Report
 from aoi_bench.suites.report import SuiteReport
 from aoi_bench.suites.running import suite
@@ -24,8 +26,10 @@ __all__ = [
     "Reproduction",
     "SuiteReport",
     "SweepReport",
+    "Tex",
     "compare",
     "fit",
+    "from_runs",
     "load",
     "record",
     "reproduce",

@@ -6,10 +6,9 @@ from pathlib import Path
 
 from aoi_bench.comparing.report import BenchmarkReport
 from aoi_bench.curves.report import CurveReport
-from aoi_bench.entries.lookup import REFERENCE
 from aoi_bench.reports.files import PathLike, read_csv
 from aoi_bench.reports.report import Report
-from aoi_bench.reports.rows import SETTINGS, Row
+from aoi_bench.reports.rows import SETTINGS, Row, reference_of
 from aoi_bench.suites.report import SuiteReport
 from aoi_bench.sweeps.folder import DESCRIPTION, SweepFolder
 from aoi_bench.sweeps.report import SweepReport
@@ -72,6 +71,6 @@ def _from_rows(path: Path, rows: list[Row]) -> Report:
         grid = {k: list({repr(row[k]): row[k] for row in rows}.values()) for k in fields}
         about = {"scenario_name": path.stem, "grid": grid}
     elif kind is BenchmarkReport:
-        reference = {row["policy"]: row for row in rows}[REFERENCE]
+        reference = {row["policy"]: row for row in rows}[reference_of(rows[0])]
         about |= {name: reference[name] for name in SETTINGS}
     return kind([{k: value for k, value in row.items() if k not in more} for row in rows], about)

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
+from aoi_bench.comparing.bounds import BoundWanted
 from aoi_bench.entries.parsing import assignments, field_value, setting_value
 from aoi_bench.entries.playing import ENV_OPTIONS
 from aoi_bench.reports.files import Json
-from aoi_gym import Scenario, make_scenario
+from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import FIELDS, ScenarioLike, assumed_changes
 from aoi_gym.spaces import Options
 from aoi_gym.support import checks
@@ -63,7 +64,15 @@ Seeds = Annotated[
 Warmup = Annotated[
     int | None, typer.Option(help="Slots before measuring.  [default: set by the scenario]")
 ]
-Start = Annotated[str, typer.Option(help="steady, or the paper's cold.")]
+Start = Annotated[
+    str | None,
+    typer.Option(help="steady, or the paper's cold.  [default: steady, or cold with --horizon]"),
+]
+Horizon = Annotated[
+    int | None, typer.Option(metavar="T", help="Measure slots 0 to T - 1, and not the long run.")
+]
+Reference = Annotated[str, typer.Option(help="The policy that gains and verdicts go by.")]
+FullBound = Annotated[bool, typer.Option("--full-bound", help="Wait for a bound that is slow.")]
 NoBound = Annotated[bool, typer.Option("--no-bound", help="Leave out the lower bound.")]
 Sample = Annotated[
     bool, typer.Option("--sample", help="Draw the actions of agents and models, as in training.")
@@ -81,6 +90,12 @@ Workers = Annotated[int | None, typer.Option(help="Local processes.  [default: o
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler's cluster.")
 ]
+
+
+def bound_from(no_bound: bool, full_bound: bool) -> BoundWanted:
+    if no_bound and full_bound:
+        raise AoIError("--no-bound and --full-bound contradict each other; leave out one")
+    return "full" if full_bound else not no_bound
 
 
 def changes_from(overrides: list[str] | None) -> Json:

@@ -24,7 +24,7 @@ def benchmark(
     runs: arguments.Runs = None,
     seed: arguments.Seed = 0,
     warmup: arguments.Warmup = None,
-    start: arguments.Start = "steady",
+    start: arguments.Start = None,
     no_bound: arguments.NoBound = False,
     json: Annotated[Path | None, typer.Option(help="Write the figures as JSON.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Write the figures as CSV.")] = None,
@@ -42,8 +42,11 @@ def benchmark(
     assumed: arguments.Assumed = None,
     tex: Annotated[Path | None, typer.Option(help="Write the table as LaTeX.")] = None,
     seeds: arguments.Seeds = None,
+    reference: arguments.Reference = "dpp",
+    horizon: arguments.Horizon = None,
+    full_bound: arguments.FullBound = False,
 ) -> None:
-    """Compare policies with DPP on the same random draws.
+    """Compare policies with DPP, or another --reference, on the same random draws.
 
     With no --policy: those of eus, lagrange-greedy and index that apply, and channel-aware if the
     channels have memory. A penalty, other traffic or several a slot add max-age, whittle and
@@ -52,13 +55,15 @@ def benchmark(
     network = arguments.scenario_from(scenario, overrides)
     plots = _plot_files(plot, details)
     _check_outputs([path for path in (json, csv, tex, *plots.values()) if path], overwrite)
-    protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
+    protocol = Protocol(
+        slots, runs, seed, warmup, start, precision, details, horizon=horizon, reference=reference
+    )
     name = arguments.scenario_title(scenario, overrides, assumed)
     report = compare(
         network,
         policy or None,
         deterministic=not sample,
-        bound=not no_bound,
+        bound=arguments.bound_from(no_bound, full_bound),
         name=name,
         seeds=seeds,
         assumed=arguments.changes_assumed(assumed, scenario, network),

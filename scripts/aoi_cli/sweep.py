@@ -19,7 +19,9 @@ def sweep(
         typer.Option(
             metavar="FIELD=VALUES",
             help="As in max_rate=0.1,1/6,0.5 or feedback_delay=0:20:5 or weights=[1,1],[1,9]. "
-            "assumed.channel_error and the like vary what policies are told. Repeatable.",
+            "assumed.channel_error and the like vary what policies are told. Other names "
+            "go to functions that take them, or to a setting as in -p dpp:queue_weight=NAME. "
+            "queue_limit holds for all but DPP. Repeatable.",
         ),
     ],
     scenario: arguments.ScenarioName = None,
@@ -30,7 +32,7 @@ def sweep(
     runs: arguments.Runs = None,
     seed: arguments.Seed = 0,
     warmup: arguments.Warmup = None,
-    start: arguments.Start = "steady",
+    start: arguments.Start = None,
     no_bound: arguments.NoBound = False,
     workers: arguments.Workers = None,
     scheduler: arguments.Scheduler = None,
@@ -41,11 +43,15 @@ def sweep(
     options: arguments.PolicyOptions = None,
     assumed: arguments.Assumed = None,
     seeds: arguments.Seeds = None,
+    reference: arguments.Reference = "dpp",
+    horizon: arguments.Horizon = None,
+    full_bound: arguments.FullBound = False,
 ) -> None:
-    """Compare policies with DPP over a grid of scenarios.
+    """Compare policies with DPP, or another --reference, over a grid of scenarios.
 
     With no --policy: lagrange-greedy. Repeat the command to resume a sweep that was stopped. With
-    more values or policies, it computes only what is new.
+    more values or policies, it computes only what is new. SCENARIO may also be FILE.py:NAME, a
+    function that makes a scenario from the varied values.
     """
     report = aoi_bench.sweep(
         scenario,
@@ -53,7 +59,7 @@ def sweep(
         policy or None,
         out,
         deterministic=not sample,
-        bound=not no_bound,
+        bound=arguments.bound_from(no_bound, full_bound),
         workers=workers,
         scheduler=scheduler,
         overwrite=overwrite,
@@ -61,7 +67,17 @@ def sweep(
         assumed=arguments.assumed_from(assumed),
         seeds=seeds,
         say=functools.partial(print, flush=True),
-        **Protocol(slots, runs, seed, warmup, start, precision, details).keywords(),
+        **Protocol(
+            slots,
+            runs,
+            seed,
+            warmup,
+            start,
+            precision,
+            details,
+            horizon=horizon,
+            reference=reference,
+        ).keywords(),
         **arguments.changes_from(overrides),
         **arguments.options_from(options),
     )

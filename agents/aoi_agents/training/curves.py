@@ -46,7 +46,7 @@ class References(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "References":
         try:
-            bound = float(lower_bound(scenario))
+            bound = float(lower_bound(scenario, quick=True))
         except NotApplicableError:
             bound = None
         # DPP's queue may take far longer to settle than an agent's, so it gets a benchmark's runs.

@@ -22,9 +22,9 @@ from aoi_gym.evaluation.playing.acceleration import accelerate
 from aoi_gym.evaluation.playing.players import PenaltyHistograms, Player, Totals, player_for
 from aoi_gym.evaluation.playing.queues import Queues
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.policies.asking import sampling_seeded
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.randomness import draws_from_numba, global_generators_seeded, seed_numba
 from aoi_gym.spaces.options import Options
 from aoi_gym.support.limits import check_memory
 from aoi_gym.support.progress import Report
@@ -48,6 +48,7 @@ class Task(NamedTuple):
     deterministic: bool = True
     threads: int = 1
     details: bool = False
+    has_horizon: bool = False
 
     @property
     def compiled(self) -> bool:
@@ -67,7 +68,8 @@ class RunRecords(NamedTuple):
     """What a set of runs did. The last axis of every array is the run, or else the sample."""
 
     readings: Readings
-    last_ages: Floats  # per source
+    first_ages: Floats  # per source, as the measured slots begin
+    last_ages: Floats
     borrowed: Floats
     penalty_histograms: PenaltyHistograms | None
     detail_counts: Array | None = None  # per source and sample
@@ -86,8 +88,11 @@ def play_runs(
         check_memory(f"the details of {len(seeds):,} runs of {sources:,} sources", needed)
         sample_starts = sample_positions(bounds, len(seeds))[:-1]
     progress = _Progress(len(seeds) * bounds[-1], report)
+    uses_numbas_generator = draws_from_numba(getattr(task.policy, "rule", None))
 
     def play_group(group: range) -> RunRecords:
+        if uses_numbas_generator:
+            seed_numba(group[0] % 2**32)
         batch = Batch.seeded(task.scenario, task.options, group)
         player = player_for(batch, task.policy, task.deterministic)
         chunk = _CHUNK_CELLS // (len(group) * sources) if task.compiled else _CHUNK_PYTHON_SLOTS
@@ -104,11 +109,10 @@ def play_runs(
         return _play_stretches(player, bounds, play, queues, sample_starts)
 
     if not task.compiled:
-        if task.deterministic:
+        with global_generators_seeded(task.policy, seeds[0]):
             return play_group(seeds)
-        with sampling_seeded(task.policy, seeds[0]):
-            return play_group(seeds)
-    groups = _groups(seeds, sources, task.threads)
+    # The runs of a group share Numba's generator, so then the groups must not follow the threads.
+    groups = _groups(seeds, sources, 1 if uses_numbas_generator else task.threads)
     # The threads end with the call, so forking is safe.
     with ThreadPoolExecutor(min(task.threads, len(groups))) as pool:
         try:
@@ -139,7 +143,7 @@ def _play_stretches(
         return Readings(player.totals(), queues.level(player), controls, lagged)
 
     player.begin_measuring()
-    readings = [read()]
+    readings, first_ages = [read()], player.ages()
     details = []
     for position, (start, end) in enumerate(itertools.pairwise(bounds)):
         if position in sample_starts:
@@ -148,6 +152,7 @@ def _play_stretches(
         readings.append(read())
     records = RunRecords(
         readings=_joined(readings, partial(np.stack, axis=-2)),
+        first_ages=first_ages,
         last_ages=player.ages(),
         borrowed=player.borrowed(),
         penalty_histograms=player.penalty_histograms(),

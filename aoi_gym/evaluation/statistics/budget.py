@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.evaluation.statistics.intervals import half_width, standard_error
-from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.types import Floats
 
 RATE_TOLERANCE = 0.001  # the share of the budget by which any rate may exceed it
@@ -34,25 +33,26 @@ class MeasuredRate(NamedTuple):
     """The transmissions per slot in a set of runs."""
 
     samples: Floats
-    window_error: float
-    scenario: Scenario
-    slots: int
+    budget: float
     runs: int
+    slots: int = 10**12  # where it is not known, so many that one transmission does not count
+    window_error: float = 0.0
+    num_sources: int = 1
 
     def is_feasible(self) -> bool:
         """Whether the mean keeps to the budget, within the tolerance and the sampling error."""
-        budget = self.scenario.max_rate
+        budget = self.budget
         # The terms 1e-6 and 1e-12 keep rounding from deciding a rate that is exactly at its limit.
         whole_transmissions = math.ceil(budget * self.slots - 1e-6)
         limit = max(budget * (1 + RATE_TOLERANCE), whole_transmissions / self.slots) * (1 + 1e-12)
         noise = _EXCUSED_ERRORS * standard_error(self._winsorised())
         # A timetable may be up to one transmission per source ahead of its mean.
-        phase = min(self.window_error, self.scenario.num_sources / self.slots)
+        phase = min(self.window_error, self.num_sources / self.slots)
         return float(self.samples.mean()) <= limit + min(noise + phase, _MOST_NOISE * budget)
 
     def growth_needed(self) -> float:
         """The factor by which the slots must grow to tell whether the rate keeps to the budget."""
-        budget = self.scenario.max_rate
+        budget = self.budget
         samples = self._winsorised()
         error = standard_error(samples)
         distance = abs(float(self.samples.mean()) - budget)

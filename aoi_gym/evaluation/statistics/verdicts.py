@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from aoi_gym.evaluation.statistics.budget import MeasuredRate
 from aoi_gym.evaluation.statistics.intervals import ROUNDING, half_width
 from aoi_gym.support.types import Floats
 
@@ -47,6 +48,16 @@ class Side(NamedTuple):
     remedy: str  # what to do if it is not feasible
     starved: bool
     consistent: bool
+
+    @classmethod
+    def of_runs(cls, samples: Floats, rates: Floats, budget: float | None) -> "Side":
+        """Of independent runs of which nothing more is known. With no budget, any rate is fair."""
+        charges = 0 * rates if budget is None else samples.mean() * (rates / budget - 1)
+        feasible = budget is None or MeasuredRate(rates, budget, len(rates)).is_feasible()
+        remedy = "Choose a reference that spends less."
+        return cls(
+            samples, charges, 0.0, 0.0, 0.0, feasible, remedy, starved=False, consistent=True
+        )
 
 
 class Gap(NamedTuple):

@@ -10,6 +10,7 @@ from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
+from aoi_gym.theory.effort import Effort
 from aoi_gym.theory.markov.link import Fineness, Link, links_of, make_anchors
 from aoi_gym.theory.markov.solver import LinkSolver
 from aoi_gym.theory.pricing import Solution, Steps, best_price
@@ -29,7 +30,7 @@ class MarkovRelaxation:
 
     method = "price relaxation, with each channel's state revealed one transmission late"
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, effort: Effort | None = None) -> None:
         self.scenario, self._counts = scenario, _distinct_sources(scenario)
         self._highest = 2 * scales.fluid_price(scenario)
         self._solvers = self._new_solvers(_COARSE, self._highest)
@@ -38,6 +39,8 @@ class MarkovRelaxation:
             raise NotApplicableError(
                 f"the price relaxation would take over {_MOST_SECONDS // 60} minutes here"
             )
+        if effort is not None:  # the fine grid is chosen to be quick, so only the search counts
+            effort.spend(self._search_seconds)
 
     @property
     def settled(self) -> bool:

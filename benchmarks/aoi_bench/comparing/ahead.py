@@ -98,7 +98,7 @@ def _prepare() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     if task.with_bound:
         with contextlib.suppress(NotApplicableError):
-            lower_bound(task.scenario)
+            lower_bound(task.scenario, quick=True)
     for name in task.baselines:
         with contextlib.suppress(NotApplicableError):
             policy = aoi_baselines.make(name, task.scenario)

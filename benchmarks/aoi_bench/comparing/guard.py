@@ -42,7 +42,7 @@ def bound_broken(row: Row, scenario: Scenario) -> float | None:
     """The bound that a feasible row is clearly below, if any. Without its own, a closed form."""
     from scipy.special import stdtrit
 
-    if not row["feasible"]:
+    if not row["feasible"] or (row.get("horizon") and not row["bound"]):
         return None
     shown, bound = Shown.of(row), row["bound"] or closed_form_bound(scenario)
     # Few runs measure their own spread badly.
@@ -57,6 +57,8 @@ def bound_broken(row: Row, scenario: Scenario) -> float | None:
     if scenario.penalty:  # where 1% more transmissions can buy far more
         lowest -= 2 * (row["charge"] + row["rare_state_error"])
         moved *= _STEEPNESS * scales.penalty_per_age(scenario)
+    if row.get("horizon"):  # its bound is for these very slots
+        moved = 0.0
     if row["bound"] and scenario.has_memory and not row.get("rare_state_error"):
         # Runs no longer than the channel's memory may all find it good.
         moved += bound * max(law.memory_slots for law in set(scenario.laws()))

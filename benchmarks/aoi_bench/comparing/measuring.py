@@ -11,16 +11,17 @@ from typing import NamedTuple, TypeVar
 
 from aoi_agents.extras import one_torch_thread
 from aoi_bench.comparing.ahead import prepared_ahead
+from aoi_bench.comparing.bounds import BoundWanted, bound_for
 from aoi_bench.comparing.guard import guarded
 from aoi_bench.comparing.pairing import Replay, on_same_slots
-from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.comparing.protocol import Protocol, difference_columns, differences_of
 from aoi_bench.entries.factories import Training
 from aoi_bench.entries.playing import how_played
 from aoi_bench.entries.python_policies import dict_advice
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.reports.files import Json
-from aoi_bench.reports.rows import PENALTY_COLUMNS, SETTINGS, Row
-from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate, lower_bound
+from aoi_bench.reports.rows import DPP, PENALTY_COLUMNS, SETTINGS, Row, reference_name, versus
+from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate
 from aoi_gym.evaluation import available_cores, to_precision
 from aoi_gym.model import check_described, kept_unknown
 from aoi_gym.policies import Policy, scenario_of
@@ -40,7 +41,7 @@ def measure(
     sources: Sequence[PolicySource],
     protocol: Protocol,
     *,
-    with_bound: bool = True,
+    with_bound: BoundWanted = True,
     threads: int | None = None,
     bars: Bars | None = None,
     assumed: Scenario | None = None,
@@ -48,60 +49,77 @@ def measure(
 ) -> Comparison:
     """One row per policy. One that does not apply gets its reason.
 
-    The first is the reference, which is told the truth. The others are made for `assumed`.
+    The first is the reference. DPP is told the truth, and the others are made for `assumed`.
     """
     check_described(scenario)
     bars = bars or Bars.hidden()
     training = training or Training.usual("", scenario, assumed or scenario)
-    told = [scenario, *(source.told(assumed or scenario) for source in sources[1:])]
+    told = [scenario if each.label == DPP else each.told(assumed or scenario) for each in sources]
     pairs = list(zip(sources, told, strict=True))
-    ahead: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
-    if scenario.has_memory and (threads or available_cores()) > 1:
-        # The last policy tends to take the longest. This process makes it, and the other the rest.
-        rest = [
-            source.name
-            for source, own in reversed(pairs[:-1])
-            if source.kind == "baseline" and own == scenario
-        ]
-        ahead = prepared_ahead(scenario, rest, with_bound=with_bound)
-    with ahead:
+    with _prepared_ahead(scenario, pairs, threads, bool(with_bound) and not protocol.horizon):
         policies = [
             _unless_inapplicable(source.build, own, training) for source, own in reversed(pairs)
         ]
         policies.reverse()
-        solved = _unless_inapplicable(lower_bound, scenario) if with_bound else None
+        solved = None
+        if with_bound:
+            solved = _unless_inapplicable(bound_for, scenario, protocol, with_bound)
     bound = solved if isinstance(solved, Bound) else None
     blank = _blank_row(scenario, protocol, solved)
 
+    plays = {}
+    for (source, own), policy in zip(pairs, policies, strict=True):
+        if not isinstance(policy, NotApplicableError):
+            own = kept_unknown(own, scenario_of(policy))
+            more: Json = {"threads": threads, "assumed": None if own is scenario else own}
+            plays[source.label] = _player(source, policy, scenario, protocol, more, bars)
+
     rows: list[Row] = []
-    results = {}
-    reference = None
-    for source, policy, own in zip(sources, policies, told, strict=True):
+    results: dict[str, Result] = {}
+    for source, policy in zip(sources, policies, strict=True):
         row = blank | {"policy": source.label}
+        reference = plays[protocol.reference] if protocol.reference in results else None
         outcome: tuple[Result, Result | None] | NotApplicableError
         if isinstance(policy, NotApplicableError):
             outcome = policy
         else:
-            own = kept_unknown(own, scenario_of(policy))
-            more: Json = {"threads": threads, "progress": bars.add(source.label)}
-            more["assumed"] = None if own is scenario else own
-            play = _player(source, policy, scenario, protocol, more)
-            outcome = _unless_inapplicable(_pair, play, reference, protocol)
+            outcome = _unless_inapplicable(_pair, plays[source.label], reference, protocol)
         if isinstance(outcome, NotApplicableError):
             verdicts = dict.fromkeys(("verdict", "estimate_verdict"), "unavailable")
             row |= verdicts | {"note": str(outcome)}
         else:
             result, against = outcome
-            reference = reference or play
             results[source.label] = result
             row |= _figures(result, against or result, protocol, bound)
-            if against is not None and protocol.pairs_slots:
+            if rows and against is None:
+                row = _without_reference(row)
+            elif against is not None and protocol.pairs_slots:
                 row = _with_other_reference_noted(row, against, rows[0]["estimate"])
+            if protocol.reference != DPP and DPP in plays:
+                ours, dpp = _pair(plays[source.label], plays[DPP], protocol)
+                row |= difference_columns(differences_of(ours, dpp or ours), "vs_dpp")
             if _may_have_seen_the_data(source, scenario, training):
                 row = _noted(row, "It could train on the recordings that it is judged on.")
             row = guarded(row, scenario, rows[0] if rows else None)
         rows.append({name: row[name] for name in blank} | how_played(source, policy))
     return Comparison(rows, results, bound)
+
+
+def _prepared_ahead(
+    scenario: Scenario,
+    pairs: list[tuple[PolicySource, Scenario]],
+    threads: int | None,
+    with_bound: bool,
+) -> contextlib.AbstractContextManager[None]:
+    """The last policy tends to take the longest. This process makes it, and another the rest."""
+    if not scenario.has_memory or (threads or available_cores()) == 1:
+        return contextlib.nullcontext()
+    rest = [
+        source.name
+        for source, told in reversed(pairs[:-1])
+        if source.kind == "baseline" and told == scenario
+    ]
+    return prepared_ahead(scenario, rest, with_bound=with_bound)
 
 
 def _blank_row(
@@ -111,6 +129,8 @@ def _blank_row(
     row: Row = dict.fromkeys(protocol.columns)
     if scenario.penalty:
         row |= dict.fromkeys(PENALTY_COLUMNS)
+        if all(penalty.kind == "deadline" for penalty in scenario.penalties()):
+            row["is_violation"] = True
     row |= protocol.resolved(scenario)
     if isinstance(solved, Bound):
         row |= {"bound": float(solved), "bound_method": solved.method}
@@ -127,16 +147,23 @@ def _unless_inapplicable(function: Callable[..., T], *arguments: object) -> T | 
 
 
 def _player(
-    source: PolicySource, policy: Policy, scenario: Scenario, protocol: Protocol, more: Json
+    source: PolicySource,
+    policy: Policy,
+    scenario: Scenario,
+    protocol: Protocol,
+    more: Json,
+    bars: Bars,
 ) -> Callable[..., Result]:
     """A function that evaluates the policy, once for each seed and choice of runs or lengths."""
     settings = protocol.settings(scenario)
     settings |= {"details": protocol.details, **more}
     settings |= {"deterministic": not source.sampled, **source.env_options}
+    settings |= source.varied_options()
+    bar = functools.cache(lambda: bars.add(source.label))  # which appears once it plays
 
     @functools.cache
     def play(runs: int | None, seed: int, replay: Replay | None = None) -> Result:
-        chosen: Json = settings | {"runs": runs, "seed": seed}
+        chosen: Json = settings | {"runs": runs, "seed": seed, "progress": bar()}
         if replay is not None:
             chosen |= replay._asdict()
         try:
@@ -162,7 +189,7 @@ def _pair(
         if reference is None:
             return ours, None
         theirs = reference(runs, seed)
-        if not protocol.pairs_slots:
+        if not protocol.pairs_slots or protocol.horizon:
             return ours, theirs
         play_again = functools.partial(play, runs, seed)
         return on_same_slots(ours, play_again, theirs, functools.partial(reference, runs, seed))
@@ -181,10 +208,19 @@ def _figures(result: Result, reference: Result, protocol: Protocol, bound: float
 
 def _with_other_reference_noted(row: Row, against: Result, shown: float) -> Row:
     """Explain a gain that does not follow from the figure in the reference's own row."""
-    if abs(against.estimate - shown) <= (row["estimate_vs_dpp_ci"] or 0):
+    if abs(against.estimate - shown) <= (row[f"estimate_{versus(row)}_ci"] or 0):
         return row
-    note = f"Its gain is over DPP in the same runs and slots, where DPP has {against.estimate:.5g}."
-    return _noted(row, note)
+    name = reference_name(row)
+    note = f"Its gain is over {name} in the same runs and slots, where {name} has"
+    return _noted(row, f"{note} {against.estimate:.5g}.")
+
+
+def _without_reference(row: Row) -> Row:
+    """The row of a policy that played where the reference could not."""
+    verdict = "undecided" if row["feasible"] else "infeasible"
+    row = row | {name: None for name in row if versus(row) in name}
+    row |= {name: verdict for name in row if name.endswith("verdict")}
+    return _noted(row, "The reference cannot play here, so there is no gain or verdict.")
 
 
 def _may_have_seen_the_data(source: PolicySource, scenario: Scenario, training: Training) -> bool:

@@ -4,26 +4,26 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from aoi_bench.entries.lookup import REFERENCE
+from aoi_bench.comparing.bounds import SWITCH, is_cut_short
 from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
-from aoi_bench.reports.report import INTERVALS, Page, Report
+from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import (
     LENGTHS,
     Row,
     notes_of,
+    reference_of,
     result_cells,
     result_header,
+    with_decimals,
     with_interval,
 )
 from aoi_gym import AoIError
 from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from aoi_bench.reports.look import Look
 
 
@@ -40,18 +40,27 @@ class BenchmarkReport(Report):
         return by_label[policy]
 
     def _page(self) -> Page:
-        about, network = self.about, self.about["scenario"]
-        several = f", up to {network['max_per_slot']} a slot" if "max_per_slot" in network else ""
-        title = (
-            f"{about['scenario_name']}: {counted(len(network['weights']), 'source')}, budget "
-            f"{network['max_rate']:g}{several}; {_lengths(about)}, seed {about['seed']}"
-        )
-        notes = [INTERVALS, *bound_note(self[REFERENCE]), *notes_of(self.rows)]
-        notes += self._other_lengths() + advice_for_learners(self.rows, self[REFERENCE])
+        reference = self[reference_of(self.rows[0])]
+        notes = [intervals_note(self.rows), *bound_note(reference), *notes_of(self.rows)]
+        notes += self._other_lengths() + advice_for_learners(self.rows, reference)
         if detailed := [row for row in self.rows if row.get("source_aoi")]:
             notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
         return Page(
-            title, result_header(self.rows), [list(result_cells(row)) for row in self.rows], notes
+            self._title(),
+            result_header(self.rows),
+            [list(result_cells(row)) for row in self.rows],
+            notes,
+        )
+
+    def _title(self) -> str:
+        about, network = self.about, self.about.get("scenario")
+        if network is None:  # the figures come from elsewhere
+            return f"{about['scenario_name']}: {counted(about['runs'], 'run')}"
+        several = f", up to {network['max_per_slot']} a slot" if "max_per_slot" in network else ""
+        lengths = _lengths(about | {"horizon": self.rows[0].get("horizon")})
+        return (
+            f"{about['scenario_name']}: {counted(len(network['weights']), 'source')}, budget "
+            f"{network['max_rate']:g}{several}; {lengths}, seed {about['seed']}"
         )
 
     def _other_lengths(self) -> list[str]:
@@ -63,22 +72,26 @@ class BenchmarkReport(Report):
             if row["aoi"] is not None and [(self.about | row)[name] for name in LENGTHS] != usual
         ]
 
-    def _draw(self, kind: str, look: Look) -> Figure:
+    def _draw(self, kind: str, look: Look) -> None:
         from aoi_bench.comparing import plot
 
-        if kind != "aoi" and not any(row.get("source_aoi") for row in self.rows):
+        if kind != "aoi" and not any(row.get("source_aoi") for row in look.shown(self.rows)):
             raise AoIError(f"the plot {kind!r} needs figures measured with details=True")
         draw = {"aoi": plot.policies, "sources": plot.sources, "tail": plot.tail}[kind]
-        return draw(self.about["scenario_name"], self.rows, look)
+        draw(self.about["scenario_name"], self.rows, look)
 
-    def _latex(self, labels: Labels) -> str:
-        return latex_table(self._page().title, [], [Group([], self.rows)], labels)
+    def _latex(self, labels: Labels, layout: str) -> str:
+        return latex_table(self._title(), [], [Group([], self.rows)], labels)
 
     def _csv_columns(self) -> Json:
         return {name: without_traces(value) for name, value in self._heading().items()}
 
 
 def _lengths(row: Row) -> str:
+    if row.get("horizon"):
+        return (
+            f"{counted(row['runs'], 'run')} of {row['horizon']:,} slots from a {row['start']} start"
+        )
     return f"{counted(row['runs'], 'run')} of {row['slots']:,} slots, warm-up {row['warmup']:,}"
 
 
@@ -90,8 +103,9 @@ def _peak(row: Row) -> str:
 
 def bound_note(row: Row) -> list[str]:
     if row["bound"] is not None:
-        bound = f"{row['bound']:{'.3f' if 1 <= row['bound'] < 1e7 else '.4g'}}"
-        return [f"The gap is the percent above the lower bound, {bound} ({row['bound_method']})."]
+        bound = with_decimals(row["bound"])
+        note = f"The gap is the percent above the lower bound, {bound} ({row['bound_method']})."
+        return [f"{note} {SWITCH}" if is_cut_short(row) else note]
     return [f"No gap is shown: {row['bound_method']}."] if row["bound_method"] else []
 
 

@@ -1,8 +1,9 @@
-"""`compare`: several policies against DPP, on one scenario and the same draws."""
+"""`compare`: several policies against a reference, on one scenario and the same draws."""
 
 import os
 from collections.abc import Mapping
 
+from aoi_bench.comparing.bounds import BoundWanted, check_wanted
 from aoi_bench.comparing.measuring import measure
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.comparing.report import BenchmarkReport
@@ -11,7 +12,7 @@ from aoi_bench.entries.lookup import Policies, Seeds, caveats_of, with_reference
 from aoi_bench.entries.playing import Playing, split_keywords
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
-from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
+from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns, with_gain
 from aoi_gym import Scenario, theory
 from aoi_gym.model import FIELDS, ScenarioLike, other_models, stored_changes, told
 from aoi_gym.spaces import truth_and_changes
@@ -30,19 +31,21 @@ def compare(
     runs: int | None = None,
     seed: int = 0,
     warmup: int | None = None,
-    start: str = "steady",
+    start: str | None = None,
     precision: float | None = None,
     details: bool = False,
     deterministic: bool = True,
-    bound: bool = True,
+    bound: BoundWanted = True,
     threads: int | None = None,
     progress: bool = True,
     name: str | None = None,
     assumed: ScenarioLike = None,
     seeds: Seeds = None,
+    reference: str = "dpp",
+    horizon: int | None = None,
     **overrides: object,
 ) -> BenchmarkReport:
-    """Measure policies against DPP, as `aoi-gym benchmark` does.
+    """Measure policies against DPP or another reference, as `aoi-gym benchmark` does.
 
     Args:
         scenario: a preset, a file, a dict or a `Scenario`.
@@ -55,16 +58,20 @@ def compare(
         slots, runs, warmup: measured slots per run, runs, and slots before measuring. Those that
             are left out follow the scenario.
         seed: run i has the seed `seed + i`.
-        start: "steady", or the paper's "cold".
+        reference: the policy that gains and verdicts go by: a label among `policies`, or a name.
+            With another than DPP, that plays only if it is among the policies.
+        horizon: measure slots 0 to `horizon` - 1, in place of the long run.
+        start: "steady", or the paper's "cold", which is the default with a horizon.
         precision: choose `runs` so that each paired interval is this narrow, in percent.
         details: add each source's age and rate, the peak age, and the age's tail.
         deterministic: False samples the actions of agents and models.
-        bound: whether to solve for the lower bound.
+        bound: whether to solve for the lower bound. A slow one is stopped early, unless "full".
         threads: all cores by default. It changes no result.
         progress: whether to show progress on standard error.
         name: the scenario's name in tables, plots and files.
-        assumed: what the policies are told in place of the truth, as in the env. The reference is
-            still told the truth, and the row `dpp-assumed` has DPP told what the others are.
+        assumed: what the policies are told in place of the truth, as in the env. DPP is
+            still told the truth. If it is the reference, the row `dpp-assumed` has DPP told what
+            the others are.
         overrides: the scenario's fields; and for policies in plain Python, env options such as
             `observation`, `channel_belief` and `queue_limit`.
     """
@@ -74,9 +81,23 @@ def compare(
     theory.check_finite_mean(network)
     believed = told(network, changes)
     sources = with_reference(
-        default_policies(believed) if policies is None else policies, bool(changes), seeds
+        default_policies(believed) if policies is None else policies,
+        bool(changes),
+        seeds,
+        reference,
     )
-    protocol = Protocol(slots, runs, seed, warmup, start, precision, details)
+    protocol = Protocol(
+        slots,
+        runs,
+        seed,
+        warmup,
+        start,
+        precision,
+        details,
+        horizon=horizon,
+        reference=sources[0].label,
+    )
+    check_wanted(bound)
     sources = Playing(deterministic, options).applied(sources, [believed])
     name = name or scenario_name(scenario, overrides)
     with progress_bars(progress) as bars:
@@ -95,9 +116,11 @@ def compare(
     if changes:
         about["assumed"] = stored_changes(changes)
     if policies is None:
-        rows = [row for row in rows if row["verdict"] != "unavailable"]
+        rows = rows[:1] + [row for row in rows[1:] if row["verdict"] != "unavailable"]
     rows = with_means(rows, {source.label: source.group for source in sources}, caveats_of(sources))
-    return BenchmarkReport(ranked(with_all_columns(rows)), about | {"versions": versions()})
+    return BenchmarkReport(
+        ranked(with_all_columns([with_gain(row) for row in rows])), about | {"versions": versions()}
+    )
 
 
 def default_policies(scenario: Scenario) -> list[str]:

@@ -71,10 +71,10 @@ def _identity(label: str, digest: str) -> str:
 
 
 def _under_first_protocol(path: Path, asked: Protocol) -> Protocol:
-    if asked.details or asked.precision is not None:
+    if asked.details or asked.precision is not None or asked.unusual():
         raise AoIError(
-            f"{path} holds a sweep that differs in its protocol, the first, which has no details "
-            f"or precision; {START_AFRESH} it"
+            f"{path} holds a sweep that differs in its protocol, the first, which has no details, "
+            f"precision, horizon or other reference; {START_AFRESH} it"
         )
     slots, runs = asked.slots or first_protocol.SLOTS, asked.runs or first_protocol.RUNS
     settings: Json = vars(asked) | {"slots": slots, "runs": runs, "version": 1}

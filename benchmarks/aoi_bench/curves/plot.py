@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from aoi_bench.reports.files import Json
-from aoi_bench.reports.look import Look
+from aoi_bench.reports.look import MOST_GAIN, Look
 from aoi_bench.reports.rows import OVER_BUDGET, Row
 from aoi_bench.reports.scales import scale_for_gains
 from aoi_gym.support.plotting import visible
@@ -14,19 +13,18 @@ from aoi_gym.support.plotting import visible
 _MARGIN = 0.1  # of the span of the means, above the best of them
 
 
-def draw_curves(methods: list[tuple[list[Row], list[Any]]], about: Json, look: Look) -> Figure:
+def draw_curves(methods: list[tuple[list[Row], list[Any]]], about: Json, look: Look) -> None:
     """Each of `methods` has its rows, and its mean over seeds as `MeanPoint`s."""
-    figure = look.figure(8, 5, 3.4)
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    upper, lower = look.make_panels((8, 5), 3.4, count=2, sharex=True, height_ratios=(3, 1))
     ink = visible("black")
     upper.axhline(0, color=ink, lw=1, label="DPP")
     means = [0.0]
     if about["bound"] is not None:
         means.append(100 * (1 - about["bound"] / about["dpp"]))
-        upper.axhline(means[-1], color=ink, ls=":", lw=1, label="most that can\nbe gained")
+        upper.axhline(means[-1], color=ink, ls=":", lw=1, label=MOST_GAIN)
     for rows, points in methods:
         steps, _, gain, ci, rate, is_over = map(np.array, zip(*points, strict=True))
-        style = look.style(rows[0]) | {"markersize": 4}
+        style: Any = look.style(rows[0]) | {"markersize": 4}
         upper.plot(steps, gain, **style)
         upper.fill_between(steps, gain - ci, gain + ci, color=style["color"], alpha=0.15, lw=0)
         if is_over.any():
@@ -36,14 +34,14 @@ def draw_curves(methods: list[tuple[list[Row], list[Any]]], about: Json, look: L
     lower.axhline(about["max_rate"], color=ink, ls="--", lw=1, label="budget")
 
     # Early intervals can be far wider than all the means, so those set the limits.
-    scale_for_gains(upper, "y", means)
+    scale_for_gains(upper, "y", means, look.scale)
     to_axis = upper.yaxis.get_transform()
     low, high = to_axis.transform(np.array([min(means), max(means)]))
     margin = _MARGIN * (high - low) or 1.0
     upper.set_ylim(*to_axis.inverted().transform(np.array([low - margin, high + margin])))
-    upper.set(ylabel=look.result("gain over DPP, %"), title=look.title(about["scenario_name"], []))
+    upper.set(xscale="log", ylabel=look.result("gain over DPP, %"))
+    look.set_title(look.title(about["scenario_name"], []))
     lower.set(xscale="log", xlabel="training steps", ylabel="rate")
     for axes in (upper, lower):
         axes.grid(alpha=0.3)
-    look.legend(figure)
-    return figure
+    look.legend()

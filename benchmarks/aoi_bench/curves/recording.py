@@ -20,7 +20,7 @@ from aoi_bench.reports.files import Json, PathLike
 from aoi_bench.reports.rows import Row
 from aoi_gym import AoIError, NotApplicableError, theory
 from aoi_gym.model import FIELDS, ScenarioLike, check_described, stored_changes, told
-from aoi_gym.policies import Policy, sampling_seeded
+from aoi_gym.policies import Policy
 from aoi_gym.spaces import truth_and_changes
 from aoi_gym.support import checks
 from aoi_gym.support.files import read_versioned
@@ -105,8 +105,7 @@ class LearningCurves:
         """
         if not self.is_due(method, steps, seed=seed, force=force):
             return None
-        # A policy may draw from the global generators, from which its training draws too.
-        with sampling_seeded(policy, seed), one_torch_thread():
+        with one_torch_thread():
             point = curve_point(policy, self._scenario, steps, **self._keywords)
         self._rows.append(self._row(method, seed, point, not self._keywords["deterministic"]))
         return self._rows[-1]

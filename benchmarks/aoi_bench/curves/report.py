@@ -10,14 +10,12 @@ import numpy as np
 from aoi_bench.comparing.report import without_traces
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
-from aoi_bench.reports.report import INTERVALS, Page, Report
+from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import Row, name_in, nan_if_none, with_interval
 from aoi_gym import AoIError
 from aoi_gym.evaluation import format_rate, half_width
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from aoi_bench.reports.look import Look
 
 
@@ -36,6 +34,7 @@ class CurveReport(Report):
     """A row for each method, training seed and number of steps."""
 
     FORMAT = "aoi-gym learning curves"
+    VERSION = 1
     PLOTS = ("aoi", "gain")  # both draw the gain
 
     def by_method(self) -> dict[str, list[Row]]:
@@ -54,7 +53,7 @@ class CurveReport(Report):
         about = self.about
         dpp = with_interval(about["dpp"], about["dpp_ci"], 3)
         notes = [
-            INTERVALS,
+            intervals_note(self.rows),
             f"DPP's {about['figure']} is {dpp}, at the budget of {about['max_rate']:g}. A rate "
             "that is 1% over the budget is charged 1%, and one that is 5% over is marked.",
         ]
@@ -63,13 +62,15 @@ class CurveReport(Report):
         header = ("method", "steps", "seeds", "rate", "gain, %", "budget")
         return Page(f"Learning curves on {about['scenario_name']}", header, cells, notes)
 
-    def _draw(self, kind: str, look: Look) -> Figure:
+    def _draw(self, kind: str, look: Look) -> None:
         from aoi_bench.curves.plot import draw_curves
 
         methods = self.by_method().values()
-        return draw_curves([(rows, mean_curve(rows)) for rows in methods], self.about, look)
+        draw_curves(
+            [(rows, mean_curve(rows)) for rows in methods if look.shown(rows)], self.about, look
+        )
 
-    def _latex(self, labels: Labels) -> str:
+    def _latex(self, labels: Labels, layout: str) -> str:
         raise AoIError("learning curves have no LaTeX table; `compare` gives one for the policies")
 
     def _csv_columns(self) -> Json:

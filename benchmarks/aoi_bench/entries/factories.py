@@ -1,16 +1,18 @@
 """What a factory is handed beside the scenario: its task, its seed, and an env to train in.
 
-A factory is a function or a class that makes a policy. It gets the keywords that it names.
+A factory is a function or a class that makes a policy. It gets the keywords that it names, which in
+a sweep may also be the varied values.
 """
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from aoi_gym import NotApplicableError, Scenario
+from aoi_gym import AoIError, NotApplicableError, Scenario
 
 KEYWORDS = ("task", "seed", "env_kwargs")
+_GATHERING = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
 class Training(NamedTuple):
@@ -43,24 +45,21 @@ def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
         return []
 
 
-def keywords_named(factory: Callable[..., Any], has_seed: bool) -> list[str]:
-    """Those of `KEYWORDS` that it is to be called with.
+def keywords_named(
+    factory: Callable[..., Any], asked: Collection[str], varied: Collection[str] = ()
+) -> list[str]:
+    """Those of `KEYWORDS` and of the `varied` names that it is to be called with.
 
-    A parameter with a default keeps it, as in `lambda scenario, task=task: ...`. But `seed` is
-    replaced in a call that asks for seeds, and the others are if their default is None.
+    A parameter keeps a default of its own, as in `lambda scenario, task=task: ...`, unless that is
+    None or the call has `asked` for it to be replaced.
     """
     bound = factory.keywords if isinstance(factory, functools.partial) else {}
     return [
         each.name
         for each in parameters_of(factory)
-        if each.name in KEYWORDS and each.name not in bound and _is_open(each, has_seed)
+        if each.name in (*KEYWORDS, *varied) and each.name not in bound
+        if each.name in asked or each.default is each.empty or each.default is None
     ]
-
-
-def _is_open(parameter: inspect.Parameter, has_seed: bool) -> bool:
-    if parameter.name == "seed":
-        return has_seed or parameter.default is parameter.empty
-    return parameter.default is parameter.empty or parameter.default is None
 
 
 def call_factory(
@@ -68,11 +67,28 @@ def call_factory(
 ) -> Any:
     """The scenario is its first argument, or the one of that name. It need not take one."""
     parameters = parameters_of(factory)
-    if not parameters or parameters[0].name in KEYWORDS or _is_keyword_only(parameters[0]):
+    _check_required(factory, parameters, keywords)
+    if (
+        not parameters
+        or parameters[0].name in (*KEYWORDS, *keywords)
+        or _is_keyword_only(parameters[0])
+    ):
         if any(each.name == "scenario" for each in parameters):
             return factory(scenario=scenario, **keywords)
         return factory(**keywords)
     return factory(scenario, **keywords)
+
+
+def _check_required(
+    factory: object, parameters: list[inspect.Parameter], keywords: Collection[str]
+) -> None:
+    for each in parameters[1:]:
+        is_required = each.default is each.empty and each.kind not in _GATHERING
+        if is_required and each.name not in (*keywords, "scenario"):
+            raise AoIError(
+                f"{getattr(factory, '__name__', 'the factory')} needs `{each.name}`, but a factory "
+                f"gets only scenario, {', '.join(KEYWORDS)} and what a sweep varies"
+            )
 
 
 def _is_keyword_only(parameter: inspect.Parameter) -> bool:

@@ -13,10 +13,10 @@ from typing import Any, TypeAlias, TypeGuard, cast
 
 import aoi_agents
 import aoi_baselines
-from aoi_bench.entries.parsing import assignments, setting_value
+from aoi_bench.entries.parsing import assignments, setting_or_axis
 from aoi_bench.entries.python_policies import Factory, name_of
 from aoi_bench.entries.seed_folders import RUN_FILES, caveat_of, is_run, seeds_in
-from aoi_bench.entries.sources import PolicySource
+from aoi_bench.entries.sources import DPP_LABEL, PolicySource
 from aoi_gym import AoIError
 from aoi_gym.policies import Policy
 from aoi_gym.support import checks
@@ -27,7 +27,7 @@ Method: TypeAlias = PolicyLike | Sequence[PolicyLike]  # a list holds one policy
 Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, Method]
 Seeds: TypeAlias = int | Sequence[int] | None
 
-REFERENCE = "dpp"  # every policy is compared with it, and it is always told the truth
+REFERENCE = DPP_LABEL
 ASSUMING = "dpp-assumed"  # the label of a second DPP, which is told what the other policies are
 
 
@@ -67,7 +67,7 @@ def _baseline(name: str, settings: str) -> PolicySource:
     if not settings:
         return PolicySource(name, "baseline", name)
     texts = assignments(f"a setting of {name}", settings.split(","))
-    values = {key: setting_value(key, text) for key, text in texts.items()}
+    values = {key: setting_or_axis(key, text) for key, text in texts.items()}
     return PolicySource(f"{name}:{settings}", "baseline", name, values)
 
 
@@ -174,21 +174,40 @@ def labelled(policies: Policies) -> list[tuple[str | None, Method]]:
 
 
 def with_reference(
-    policies: Policies, is_assumed: bool = False, seeds: Seeds = None
+    policies: Policies, is_assumed: bool = False, seeds: Seeds = None, reference: str = REFERENCE
 ) -> list[PolicySource]:
-    """DPP first, since every policy is compared with it, then each other policy once.
+    """The reference first, since every policy is compared with it, then each other policy once.
 
-    That DPP is told the truth. If the others are not, a second one is told what they are.
+    If that is DPP, it is told the truth. If the others are not, a second one is told what they are.
+    Any other reference is one of the policies, or else a name or a path that is added to them.
     """
-    references = {REFERENCE: REFERENCE}
-    if is_assumed:
-        references[ASSUMING] = REFERENCE
-    sources = []
-    for label, policy in labelled([references, policies]):
-        sources += sources_of(policy, label)
-    sources = with_seeds(distinct(sources), seeds)
+    if not isinstance(reference, str):
+        checks.refuse("reference", reference, "the label of one of the policies, or a name")
+    dpps = {REFERENCE: REFERENCE} if reference == REFERENCE else {}
+    if is_assumed and reference in (REFERENCE, ASSUMING):
+        dpps[ASSUMING] = REFERENCE
+    sources = [s for label, policy in labelled([dpps, policies]) for s in sources_of(policy, label)]
+    sources = distinct(with_seeds(distinct(sources), seeds))
     check_seeds_used(sources, seeds)
-    return distinct(sources)
+    distinct([parse_policy(REFERENCE), *sources])  # the columns `*vs_dpp*` go by that label
+    first = _reference_among(sources, reference)
+    return [first, *(source for source in sources if source.label != first.label)]
+
+
+def _reference_among(sources: list[PolicySource], reference: str) -> PolicySource:
+    by_label = {source.label: source for source in sources}
+    if reference in by_label:
+        return by_label[reference]
+    if seeds := [each.label for each in sources if reference in (each.group, f"{each.group}/mean")]:
+        checks.refuse("reference", reference, f"one policy, such as the seed {seeds[0]!r}")
+    try:
+        return parse_policy(reference)
+    except AoIError as error:
+        if reference.partition(":")[0] in policy_names() or os.path.exists(reference):
+            raise AoIError(f"reference: {error}") from None
+        names = [*by_label, *policy_names()]
+        allowed = f"one of the policies ({', '.join(by_label)}), or another that --policy takes"
+        checks.refuse("reference", reference, allowed + checks.suggestion(reference, names))
 
 
 def caveats_of(sources: list[PolicySource]) -> dict[str, str]:
@@ -204,7 +223,7 @@ def distinct(sources: list[PolicySource]) -> list[PolicySource]:
         if first is not source and not _are_same(first, source):
             problem = f"two policies have the label {source.label!r}"
             if source.label == REFERENCE:
-                problem += ", which is the reference's"
+                problem += ", which is kept for the paper's DPP"
             raise AoIError(problem + '; give each its own, as in {"mine": policy}')
     return list(by_label.values())
 

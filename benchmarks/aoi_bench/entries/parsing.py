@@ -1,7 +1,8 @@
 """Settings and lists written as text, as in `dpp:queue_weight=0.5`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+from aoi_gym import AoIError
 from aoi_gym.model import field_name, parse_value
 from aoi_gym.support import checks
 from aoi_gym.support.text.words import split_list
@@ -30,3 +31,18 @@ def setting_value(name: str, text: str) -> object:
     """A policy's or a trainer's setting: a flag or a number."""
     flags = {"true": True, "false": False}
     return flags[text.lower()] if text.lower() in flags else parse_value(name, text)
+
+
+class Axis(NamedTuple):
+    """A baseline's setting that takes a sweep's varied value, as in `dpp:queue_weight=v`."""
+
+    name: str
+
+
+def setting_or_axis(name: str, text: str) -> object:
+    try:
+        return setting_value(name, text)
+    except AoIError:
+        if field_name(text).isidentifier():
+            return Axis(field_name(text))
+        raise

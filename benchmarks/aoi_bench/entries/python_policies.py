@@ -5,11 +5,13 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, cast
 
+import numpy as np
+
 from aoi_bench.entries.factories import call_factory, parameters_of
 from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate
 from aoi_gym.evaluation import transferred
 from aoi_gym.model import Channel
-from aoi_gym.policies import Policy
+from aoi_gym.policies import Policy, start_runs
 from aoi_gym.support.compiling.fingerprint import Digest, Parts, object_digest
 
 Factory: TypeAlias = Callable[..., Policy]
@@ -33,7 +35,7 @@ def opaque_parts(policy: Policy | Factory) -> list[str]:
 def _digest(policy: Policy | Factory) -> Digest:
     if hasattr(policy, "start_runs") and not isinstance(policy, type):
         policy = copy.copy(policy)
-        cast(Any, policy).start_runs(1)  # so that the runs which it last played do not count
+        start_runs(policy, 1, np.random.default_rng(0))  # so that its last runs do not count
     return object_digest(policy, _essentials)
 
 
@@ -59,11 +61,15 @@ def policy_from(
     keywords: Mapping[str, object] | None = None,
 ) -> Policy:
     """What plays `scenario`: the object itself, or what it makes of the scenario and `keywords`."""
-    if isinstance(given, type) or keywords:
+    if isinstance(given, type) or keywords or _names_scenario(given):
         return cast(Policy, call_factory(cast(Factory, given), scenario, keywords or {}))
     if may_be_factory(given):
         return _made_by(cast(Factory, given), scenario, label, dict(env_options or {}))
     return transferred(cast(Policy, given), scenario, label)
+
+
+def _names_scenario(given: Policy | Factory) -> bool:
+    return may_be_factory(given) and "scenario" in _first_argument(cast(Factory, given))
 
 
 def may_be_factory(given: Policy | Factory) -> bool:
@@ -78,11 +84,10 @@ def _made_by(
     function: Callable[..., Any], scenario: Scenario, label: str, env_options: dict[str, Any]
 ) -> Policy:
     """A function takes a scenario or observations. Where its signature does not tell, try it."""
-    argument = _first_argument(function)
     try:
         made: Policy = function(scenario)
     except Exception as as_maker:
-        if "scenario" in argument or isinstance(as_maker, AoIError):
+        if isinstance(as_maker, AoIError):
             raise
         try:
             if scenario.has_unknown:
@@ -97,7 +102,7 @@ def _made_by(
                 f"{as_maker!r} on the first and {error!r} on the second{dict_advice(error)}"
             ) from as_maker
         return function
-    is_made = "scenario" in argument or callable(made) or hasattr(made, "predict")
+    is_made = callable(made) or hasattr(made, "predict")
     return made if is_made else function
 
 

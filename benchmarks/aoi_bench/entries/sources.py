@@ -15,6 +15,7 @@ from typing import Literal, cast
 import aoi_agents
 import aoi_baselines
 from aoi_bench.entries.factories import Training, keywords_named
+from aoi_bench.entries.parsing import Axis
 from aoi_bench.entries.python_policies import (
     Factory,
     fingerprint,
@@ -23,8 +24,11 @@ from aoi_bench.entries.python_policies import (
     policy_from,
 )
 from aoi_gym import AoIError, Scenario, UnknownChannel
+from aoi_gym.model import FIELDS
 from aoi_gym.policies import Policy
+from aoi_gym.support import checks
 
+DPP_LABEL = "dpp"  # the usual reference. Under this label, it is always told the truth
 WITH = ", with "  # in an identity, before the manner
 _LOADING = threading.RLock()  # a Dask worker's threads share `sys.modules`
 
@@ -45,6 +49,7 @@ class PolicySource:
     env_options: Mapping[str, object] = field(default_factory=dict)  # the call's, beside its own
     told_nothing: bool = False  # about the links, whatever the others are told
     seed: int | None = None  # the training seed for a factory, if the call asks for seeds
+    varied: Mapping[str, object] = field(default_factory=dict)  # the values at a sweep's point
 
     @property
     def is_users_code(self) -> bool:
@@ -91,12 +96,28 @@ class PolicySource:
         given = self._object()
         if given is None or not may_be_factory(given):
             return []
-        return keywords_named(cast(Factory, given), has_seed=self.seed is not None)
+        # A scenario's field reaches it anyway, so its own default for one is left alone.
+        asked = [name for name in self.varied if name not in FIELDS]
+        asked += [] if self.seed is None else ["seed"]
+        return keywords_named(cast(Factory, given), asked, self.varied)
+
+    def axes_taken(self) -> set[str]:
+        """The varied names that reach it."""
+        named = {value.name for value in self.settings.values() if isinstance(value, Axis)}
+        return (named | set(self.keywords()) | set(self.varied_options())) & set(self.varied)
+
+    def varied_options(self) -> dict[str, object]:
+        """A varied `queue_limit` holds for every policy but DPP, unless a factory takes it."""
+        limit = self.varied.get("queue_limit")
+        if limit is None or self.label == DPP_LABEL or "queue_limit" in self.keywords():
+            return {}
+        return {"queue_limit": limit}
 
     def build(self, scenario: Scenario, training: Training | None = None) -> Policy:
         """The policy for the scenario that it is told. By default a factory may train on that."""
         if self.kind == "baseline":
-            return aoi_baselines.make(self.name, scenario, **self.settings)
+            settings = {name: self._setting(name) for name in self.settings}
+            return aoi_baselines.make(self.name, scenario, **settings)
         if (given := self._object()) is not None:
             keywords = self._keyword_values(scenario, training or Training("", scenario))
             return policy_from(given, scenario, self.label, self.env_options, keywords)
@@ -110,17 +131,26 @@ class PolicySource:
                 raise type(error)(str(error).replace(path, self.label)) from None
         return agent
 
+    def _setting(self, name: str) -> object:
+        value = self.settings[name]
+        if not isinstance(value, Axis):
+            return value
+        if value.name not in self.varied:
+            checks.refuse(name, value.name, "a number, a flag, or the name of what a sweep varies")
+        return self.varied[value.name]
+
     def _keyword_values(self, told: Scenario, training: Training) -> dict[str, object]:
         named = self.keywords()
-        values: dict[str, object] = {"task": training.task, "seed": self.seed or 0}
+        values: dict[str, object] = {**self.varied, "task": training.task, "seed": self.seed or 0}
         if "env_kwargs" in named:
             values["env_kwargs"] = training.env_kwargs(told, self.env_options)
         return {name: values[name] for name in named}
 
     def _object(self) -> Policy | Factory | None:
-        return self._in_file() if self.kind == "python" else self.given
+        return self.in_file() if self.kind == "python" else self.given
 
-    def _in_file(self) -> Policy | Factory:
+    def in_file(self) -> Policy | Factory:
+        """What `FILE.py:NAME` names. The file runs once in each process."""
         ((file, code),) = self.files.items()
         name = f"aoi_user_policy_{self.digest}"
         with _LOADING:

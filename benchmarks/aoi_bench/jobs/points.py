@@ -19,12 +19,16 @@ _FORMAT, _VERSION = "aoi-gym sweep point", 2
 def settings_of(protocol: Protocol) -> Json:
     """What decides the figures. Details only add columns."""
     settings = dataclasses.asdict(protocol)
-    return {name: as_stored(value) for name, value in settings.items() if name != "details"}
+    usual = {k: v for k, v in settings.items() if k not in ("details", "horizon", "reference")}
+    return {name: as_stored(value) for name, value in usual.items()} | protocol.unusual()
 
 
-def point_key(scenario: Scenario, protocol: Protocol, assumed: Scenario | None = None) -> str:
+def point_key(
+    scenario: Scenario, protocol: Protocol, assumed: Scenario | None = None, own: Json | None = None
+) -> str:
+    """`own` has the varied values that are no part of a scenario, as they are stored."""
     told = [] if assumed is None else [assumed.to_dict()]
-    return digest_of([scenario.to_dict(), settings_of(protocol), *told])
+    return digest_of([scenario.to_dict(), settings_of(protocol), *told, *([own] if own else [])])
 
 
 class Points:

@@ -123,7 +123,7 @@ class Check(NamedTuple):
             return
 
         # Lengths that were left to us may have changed with aoi-gym, and not with the policy.
-        if any(new[name] != stored[name] for name in LENGTHS):
+        if any(new[name] != stored[name] for name in LENGTHS) and not stored.get("horizon"):
             lengths = {name: stored[name] for name in LENGTHS}
             protocol = dataclasses.replace(self.job.protocol, precision=None, **lengths)
             if _are_equal(stored, self._measure_alone(source, protocol, measure)):
@@ -136,9 +136,9 @@ class Check(NamedTuple):
             raise self._changed(source, new)
 
     def _measure_alone(self, source: PolicySource, protocol: Protocol, measure: Measure) -> Row:
-        """One policy's row, which comes after that of the reference."""
+        """One policy's row, among those of the policies that it is set against."""
         job = self.job.only([source.label])._replace(with_bound=False, protocol=protocol)
-        return measure(job)[-1]
+        return next(row for row in measure(job) if row["policy"] == source.label)
 
     def _changed(self, source: PolicySource, new: Row) -> AoIError:
         cause = "aoi-gym"

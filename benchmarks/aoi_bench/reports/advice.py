@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from aoi_bench.reports.rows import Row, Shown
+from aoi_bench.reports.rows import DPP, Row, Shown, reference_of
 
 _LOST = ("worse", "tie", "infeasible")
 _RECIPE = (
@@ -13,6 +13,8 @@ _RECIPE = (
 
 def advice_for_learners(rows: Sequence[Row], reference: Row | None = None) -> list[str]:
     """How much room the bound leaves below the `reference`, and where the recipe is."""
+    if reference_of(rows[0]) != DPP or rows[0].get("horizon"):
+        return []
     learners = (row for row in rows if row.get("training_steps") or row.get("seeds"))
     if not any(row["aoi"] is not None and Shown.of(row).verdict in _LOST for row in learners):
         return []

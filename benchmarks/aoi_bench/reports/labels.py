@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 
-from aoi_bench.reports.rows import Row, marked_if_sampled
+from aoi_bench.reports.rows import Row, marked_if_sampled, reference_of
 from aoi_gym.support import checks
 
 POLICIES = {
@@ -48,6 +48,14 @@ _FIELDS = {
 }
 
 
+class Tex(str):
+    r"""A label that is LaTeX, such as `Tex(r"Max-weight \cite{kadota}")` or `Tex(r"$\lambda$")`.
+
+    A table has it as it is. A plot draws what is between `$` signs as maths, and a citation as its
+    key in brackets.
+    """
+
+
 class Labels:
     """`given` has a user's own words for any of the rows' policies, the `fields` and `more`."""
 
@@ -79,6 +87,11 @@ class Labels:
         if own != name:
             usual = f"assumed {usual}"
         return self.get(name, usual)
+
+    def reference(self, rows: Iterable[Row]) -> str:
+        """The name of the policy that the gains are over."""
+        label = reference_of(next(iter(rows)))
+        return self.get(label, self._policies.get(label, _policy_words(label)))
 
     def get(self, name: str, usual: str) -> str:
         return self.given.get(name, usual)

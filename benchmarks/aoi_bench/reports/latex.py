@@ -6,9 +6,11 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from aoi_bench.reports.labels import Labels
+from aoi_bench.reports.labels import Labels, Tex
 from aoi_bench.reports.rows import (
+    VIOLATION,
     Row,
+    axis_name,
     caveats_in,
     doubt_of,
     excess_of,
@@ -40,6 +42,8 @@ class Group(NamedTuple):
 
 def as_text(text: str) -> str:
     """LaTeX that prints this text. A character that its fonts lack is given by its code point."""
+    if isinstance(text, Tex):
+        return f"{{{text}}}"  # the braces keep a font switch or a leading [ to itself
     return "".join(map(_character, unicodedata.normalize("NFC", " ".join(text.split()))))
 
 
@@ -57,64 +61,103 @@ def _character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
+class StandIns:
+    """Plain words that stand for `Tex` labels in a sentence, while that is wrapped and escaped."""
+
+    def __init__(self) -> None:
+        self._words: dict[str, str] = {}
+
+    def __call__(self, label: str) -> str:
+        if not isinstance(label, Tex):
+            return label
+        return self._words.setdefault(as_text(label), f"TEXLABEL{len(self._words)}X")
+
+    def restored(self, text: str) -> str:
+        for source, word in self._words.items():
+            text = text.replace(word, source)
+        return text
+
+
 def latex_table(
     title: str, first: Sequence[str], groups: list[Group], labels: Labels, last: str = ""
 ) -> str:
     """A `tabular`, in which each group's best row is bold. The rows' notes stand below it."""
     rows = [row for group in groups for row in group.rows]
-    names = [*first, "policy", labels.get("result", figure_name(rows)), "rate", "gain over DPP, %"]
+    stand_in = StandIns()
+    figure = VIOLATION if axis_name(rows) == VIOLATION else figure_name(rows)
+    gain = f"gain over {stand_in(labels.reference(rows))}, %"
+    names = [*first, "policy", labels.get("result", figure), "rate", gain]
+    body = []
+    for leading, own in groups:
+        body.append(r"\midrule")
+        for number, row in enumerate(own):
+            cells = [as_text(text) if number == 0 else "" for text in leading]
+            body.append(line([*cells, *_cells(row, labels, is_best(row, own))]))
+    notes = [last, *notes_for(groups, labels, stand_in)]
+    alignment = "l" * (len(first) + 1) + "rrr"
+    return tabular(title, alignment, list(map(heading, names)), body, notes, stand_in)
+
+
+def tabular(
+    title: str, alignment: str, head: list[str], body: list[str], notes: list[str], words: StandIns
+) -> str:
+    """The whole table, from the LaTeX of its head's cells and body's lines, and its notes' text."""
     lines = [
         *_comments([title, "It needs \\usepackage{booktabs}. The intervals are 95% intervals."]),
-        f"\\begin{{tabular}}{{{'l' * (len(first) + 1)}rrr}}",
+        f"\\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
-        _line(as_text(name[:1].upper() + name[1:] if name.isascii() else name) for name in names),
+        line(head),
+        *body,
+        r"\bottomrule",
     ]
-    for leading, own in groups:
-        least_excess = min((excess_of(row) for row in own if not doubt_of(row)), default=None)
-        lines.append(r"\midrule")
-        for number, row in enumerate(own):
-            is_best = not doubt_of(row) and excess_of(row) == least_excess
-            cells = [as_text(text) if number == 0 else "" for text in leading]
-            lines.append(_line([*cells, *_cells(row, labels, is_best)]))
-    lines.append(r"\bottomrule")
-    for note in [last, *_notes(groups, labels)]:
+    for note in notes:
         # A cell does not wrap by itself unless it is given a width, which only LaTeX knows.
         for part in textwrap.wrap(note, _NOTE_CHARACTERS, break_on_hyphens=False):
-            cell = f"\\multicolumn{{{len(names)}}}{{l}}{{\\footnotesize {as_text(part)}}}"
-            lines.append(_line([cell]))
-    return "\n".join([*lines, r"\end{tabular}", ""])
+            cell = f"\\multicolumn{{{len(head)}}}{{l}}{{\\footnotesize {as_text(part)}}}"
+            lines.append(line([cell]))
+    return words.restored("\n".join([*lines, r"\end{tabular}", ""]))
 
 
-def _notes(groups: list[Group], labels: Labels) -> list[str]:
+def heading(name: str) -> str:
+    """With a capital, unless that could change a symbol."""
+    is_plain = name.isascii() and not isinstance(name, Tex)
+    return as_text(name[:1].upper() + name[1:] if is_plain else name)
+
+
+def is_best(row: Row, among: list[Row]) -> bool:
+    least_excess = min((excess_of(other) for other in among if not doubt_of(other)), default=None)
+    return not doubt_of(row) and excess_of(row) == least_excess
+
+
+def notes_for(groups: list[Group], labels: Labels, stand_in: StandIns) -> list[str]:
     """The notes of the printed table, with each policy under its name in this one."""
     rows = [
-        row | {"policy": labels.policy(row), "place": ", ".join(leading)}
+        row | {"policy": stand_in(labels.policy(row)), "place": ", ".join(leading)}
         for leading, own in groups
         for row in own
     ]
     return notes_of(rows, where=lambda row: row["place"])
 
 
-def _cells(row: Row, labels: Labels, is_best: bool) -> list[str]:
-    name = labels.policy(row)
+def _cells(row: Row, labels: Labels, is_bold: bool) -> list[str]:
+    name = as_text(labels.policy(row))
     if caveats := caveats_in(row):
-        name += f" ({', '.join(caveats)})"
-    name = as_text(name)
+        name += " " + as_text(f"({', '.join(caveats)})")
     cells = result_cells(row)
-    figure, rate, gain = map(_formula, (cells.aoi, cells.rate, cells.gain))
-    if is_best:
+    figure, rate, gain = map(formula, (cells.aoi, cells.rate, cells.gain))
+    if is_bold:
         return [f"\\textbf{{{name}}}", f"{{\\boldmath{figure}}}", rate, gain]
     return [name, figure, rate, gain]
 
 
-def _formula(cell: str) -> str:
+def formula(cell: str) -> str:
     if not cell:
         return ""
     cell = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", cell)
     return "$" + cell.replace("±", r"\pm").replace("inf", r"\infty") + "$"
 
 
-def _line(cells: Iterable[str]) -> str:
+def line(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 

@@ -1,16 +1,24 @@
 """What the plots of reports share: their size, their labels, and each policy's marks."""
 
 import itertools
+import math
+import re
 import textwrap
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
-from aoi_bench.reports.labels import POLICIES, Labels
+from aoi_bench.reports.labels import POLICIES, Labels, Tex
 from aoi_bench.reports.rows import Row, told_notes
+from aoi_bench.reports.scales import SCALES
+from aoi_gym import AoIError
+from aoi_gym.support import checks
+from aoi_gym.support.checks import counted
 from aoi_gym.support.plotting import (
     COLOURS,
     background,
@@ -21,6 +29,7 @@ from aoi_gym.support.plotting import (
 )
 
 _COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8  # as in IEEE's two-column papers
+MOST_GAIN = "most that can\nbe gained"  # what the lower bound is, in a plot of gains
 _LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
 # A marker, and whether it is filled. Those of the named policies differ from each other, and from
 # all that other policies get, so that a plot reads in greyscale.
@@ -31,7 +40,10 @@ _OTHER_COLOURS = ("#882255", "#332288", "#117733", "#cc6677", "#999933", "#44aa9
 
 
 class Look:
-    """`labels` may also hold a "title", and for `fields` the words on their axes."""
+    """How a caller wants a plot. The arguments after `fields` are those of `Report.plot`.
+
+    `labels` may also hold a "title", and for `fields` the words on their axes.
+    """
 
     def __init__(
         self,
@@ -39,15 +51,51 @@ class Look:
         labels: Mapping[str, str] | None = None,
         is_column: bool = False,
         fields: Iterable[str] = (),
+        ax: Any = None,
+        only: Iterable[str] | None = None,
+        scale: str = "auto",
     ) -> None:
         self.labels = Labels(rows, labels, fields, ("title", "result"))
         self.is_column = is_column
-        self._styles = _styles({row["policy"] for row in rows})
+        self.scale = checks.choice("scale", scale, SCALES)
+        policies = dict.fromkeys(row["policy"] for row in rows)
+        self._styles = _styles(set(policies))
+        self.only = None if only is None else _policies_named(only, policies)
+        self._given = [] if ax is None else _axes_in(ax)
+        if is_column and self._given:
+            checks.refuse("size", "column", "left out with `ax`, whose figure has its own size")
+        # In a paper, a caption takes the place of the title and of other remarks.
+        self.is_bare = is_column or bool(self._given)
+        self.panels: list[Axes] = []
 
-    def figure(self, width: float, height: float, column_height: float) -> Figure:
-        if self.is_column:
-            return new_figure(_COLUMN_INCHES, column_height)
-        return new_figure(width, height)
+    def shown(self, rows: list[Row]) -> list[Row]:
+        return [row for row in rows if self.only is None or row["policy"] in self.only]
+
+    def make_panels(
+        self,
+        size: tuple[float, float],
+        column_height: float,
+        count: int = 1,
+        columns: int = 1,
+        **keywords: Any,
+    ) -> list[Axes]:
+        """The caller's axes, or those of a new figure. `keywords` go to its `subplots`."""
+        if self._given and len(self._given) != count:
+            given = counted(len(self._given), "panel")
+            raise AoIError(f"ax has {given}, but this plot needs an Axes for each of its {count}")
+        self.panels = self._given
+        if not self._given:
+            figure = new_figure(*(_COLUMN_INCHES, column_height) if self.is_column else size)
+            grid = figure.subplots(math.ceil(count / columns), columns, squeeze=False, **keywords)
+            self.panels = list(grid.flat[:count])
+            for unused in grid.flat[count:]:
+                unused.remove()
+        return self.panels
+
+    @property
+    def figure(self) -> Figure:
+        """The one that the panels are in."""
+        return self.panels[0].figure.figure  # the first may be a subfigure
 
     @property
     def settings(self) -> Any:
@@ -64,7 +112,10 @@ class Look:
 
     def name(self, row: Row, caveats: Sequence[str] = ()) -> str:
         name = self.labels.policy(row)
-        name = literal(textwrap.fill(name, 18) if self.is_column else name)
+        if isinstance(name, Tex):
+            name = drawn(name)
+        else:
+            name = literal(textwrap.fill(name, 18) if self.is_column else name)
         return "\n".join([name, *(f"({caveat})" for caveat in caveats)])
 
     def style(self, row: Row) -> dict[str, Any]:
@@ -75,25 +126,84 @@ class Look:
         axes.plot([], [], " ", label=self.name(row, [why]))
 
     def text(self, name: str, usual: str) -> str:
-        return without_formulas(self.labels.get(name, usual))
+        return drawn(self.labels.get(name, usual))
 
     def result(self, name: str) -> str:
         """The label of the axis with the results. In a paper, the caption explains the bars."""
-        return self.text("result", name if self.is_column else f"{name}, with 95% interval")
+        return self.text("result", name if self.is_bare else f"{name}, with 95% interval")
+
+    def gain_label(self, rows: list[Row]) -> str:
+        label = f"gain over {drawn(self.labels.reference(rows))}, %"
+        if "result" in self.labels.given:
+            return self.text("result", "")
+        return label if self.is_bare else f"{label}, with 95% interval"
 
     def title(self, name: str, rows: Iterable[Row], suffix: str = "") -> str:
         """The scenario, and what the policies were told. In a paper, that goes in the caption."""
-        usual = "" if self.is_column else plot_title(name, rows, suffix)
+        usual = "" if self.is_bare else plot_title(name, rows, suffix)
         return self.text("title", "") if "title" in self.labels.given else usual
 
-    def legend(self, figure: Figure) -> None:
-        found = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    def set_title(self, title: str, above_panels: bool = False) -> None:
+        """An empty one leaves any of the caller's alone."""
+        if title and above_panels and not self._given:
+            self.figure.suptitle(title)
+        elif title:
+            self.panels[0].set_title("\n".join(filter(None, [title, self.panels[0].get_title()])))
+
+    def legend(self, **placing: Any) -> None:
+        """In a figure of ours it stands beside the panels, unless `placing` says otherwise."""
+        found = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in self.panels)
         marks = {label: mark for mark, label in itertools.chain.from_iterable(found)}
-        if self.is_column:
+        if self._given:
+            self.panels[0].legend(marks.values(), marks)
+            return
+        if not placing and self.is_column:
             columns = max(1, 44 // (max(map(len, "\n".join(marks).split("\n"))) + 6))
-            figure.legend(marks.values(), marks, loc="outside lower center", ncols=columns)
-        else:
-            figure.legend(marks.values(), marks, loc="outside right center")
+            placing = {"loc": "outside lower center", "ncols": columns}
+        self.figure.legend(marks.values(), marks, **placing or {"loc": "outside right center"})
+
+    def finish(self) -> None:
+        """A caller's axes may have been made for LaTeX, which would cut our labels at a `%`."""
+        for axes in self._given:
+            for label in (axes.xaxis.label, axes.yaxis.label):
+                label.set_usetex(False)
+
+
+def drawn(label: str) -> str:
+    """A label as Matplotlib takes it. It can draw maths, but knows no other LaTeX."""
+    if not isinstance(label, Tex):
+        return without_formulas(label)
+    parts = re.split(r"((?<!\\)\$.*?(?<!\\)\$)", label)
+    parts[::2] = map(_plain_words, parts[::2])
+    text = "".join(parts)
+    try:
+        MathTextParser("path").parse(text.replace("\n", " "))
+    except ValueError as error:
+        reason = str(error).strip().splitlines()[-1]
+        raise AoIError(f"Matplotlib cannot draw the label {str(label)!r}: {reason}") from None
+    return text
+
+
+def _plain_words(source: str) -> str:
+    """LaTeX outside maths: a citation shows its key, and a command such as \\emph its argument."""
+    source = re.sub(r"\\cite[a-z]*(?:\[[^]]*\])*\{([^}]*)\}", r"[\1]", source)
+    source = re.sub(r"\\[a-zA-Z]+\{([^{}]*)\}", r"\1", source)
+    return re.sub(r"\\([%&_#])", r"\1", source.replace("~", " "))
+
+
+def _policies_named(only: object, policies: Collection[str]) -> list[str]:
+    names = [only] if isinstance(only, str) else list(only) if isinstance(only, Iterable) else []
+    if not names:
+        checks.refuse("only", only, f"some of the policies: {', '.join(policies)}")
+    checks.known_names("policy", names, policies)
+    return names
+
+
+def _axes_in(ax: Any) -> list[Axes]:
+    found = [ax] if isinstance(ax, Axes) else list(np.ravel(ax))
+    if not found or not all(isinstance(each, Axes) for each in found):
+        checks.refuse("ax", ax, "a Matplotlib Axes, or one for each panel")
+    return found
 
 
 def plot_title(name: str, rows: Iterable[Row], suffix: str = "") -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_bench.reports.rows import LENGTHS, PREFIXES, Row, is_inconsistent
+from aoi_bench.reports.rows import LENGTHS, PREFIXES, Row, is_inconsistent, versus
 from aoi_gym.evaluation import half_width
 
 # If one seed has such a verdict, so has the mean.
@@ -27,7 +27,7 @@ def with_means(
 def mean_row(label: str, rows: Sequence[Row], caveat: str = "") -> Row:
     """Each interval is Student's over the seeds, added in quadrature to a seed's own.
 
-    All seeds meet the same draws and the same DPP, so their spread alone would miss that noise.
+    All seeds meet the same draws and reference, so their spread alone would miss that noise.
     """
     if failed := [row for row in rows if row["aoi"] is None]:
         return failed[0] | {"policy": label, "seeds": len(rows)}
@@ -83,9 +83,9 @@ def _verdict(prefix: str, mean: Row, rows: Sequence[Row]) -> str:
     verdicts = {row[f"{prefix}verdict"] for row in rows}
     if lacking := [verdict for verdict in _NO_VERDICT if verdict in verdicts]:
         return lacking[0]
-    percent, ci = mean[f"{prefix}vs_dpp_percent"], mean[f"{prefix}vs_dpp_percent_ci"]
+    percent, ci = (mean[f"{prefix}{versus(mean)}_percent{part}"] for part in ("", "_ci"))
     if percent is None or ci is None:
         return "unsettled"
     reference = mean.get("mean_penalty") or mean["aoi"]
-    charged = percent + 100 * (mean.get("charge") or 0) / (reference - mean["vs_dpp"])
+    charged = percent + 100 * (mean.get("charge") or 0) / (reference - mean[versus(mean)])
     return "better" if charged < -ci else "worse" if percent > ci else "tie"

@@ -29,7 +29,20 @@ DETAIL_COLUMNS = (
     *("source_aoi", "source_aoi_ci", "source_rate", "source_rate_ci", "peak_aoi", "peak_aoi_ci"),
     *("deadlines", "violation", "violation_ci"),
 )
+# Those that only some reports have. `is_violation` says that every source has a deadline.
+FURTHER_COLUMNS = (
+    *("gain_percent", "gain_percent_ci", "reference", "horizon", "is_violation"),
+    *("seeds", "sampled", "env_options", "training_steps"),
+)
+ALL_COLUMNS = (
+    *(*COLUMNS, *SETTINGS, *ESTIMATE_COLUMNS),
+    *(*PENALTY_COLUMNS, *DETAIL_COLUMNS, *FURTHER_COLUMNS),
+)
 PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
+DPP = "dpp"  # the label of the usual reference
+# Each of the four parts of a difference, after `vs_dpp` or `vs_reference`.
+DIFFERENCE_PARTS = ("", "_ci", "_percent", "_percent_ci")
+VIOLATION = "violation probability"  # what the mean penalty is, if every source has a deadline
 OVER_BUDGET, WRONG, UNSETTLED = "over the budget", "cannot be right", "not settled"
 NO_VERDICT, GIVES_UP = "no verdict", "gives up sources"
 
@@ -50,26 +63,50 @@ class Shown(NamedTuple):
 
     aoi: float
     aoi_ci: float
-    vs_dpp_percent: float
-    vs_dpp_percent_ci: float
+    gain: float  # the percent by which it is lower than the reference's
+    gain_ci: float
     gap_percent: float | None
     verdict: str
-
-    @property
-    def gain(self) -> float:
-        """The percent by which it is lower than DPP's. Files hold this with the other sign."""
-        return 0.0 - self.vs_dpp_percent
 
     @classmethod
     def of(cls, row: Row) -> "Shown":
         """The estimate's figures, or those of the true ages in a row that has no estimate."""
-        if row.get("estimate") is None:
-            return cls(*(row[name] for name in cls._fields))
+        prefix = _shown_prefix(row)
+        figure = "estimate" if prefix else "aoi"
         # A penalty may have no interval, and one of 0 leaves nothing to give a percentage of.
-        names = ("ci", "vs_dpp_percent", "vs_dpp_percent_ci")
-        ci, percent, percent_ci = (nan_if_none(row[f"estimate_{name}"]) for name in names)
-        gap, verdict = row["estimate_gap_percent"], row["estimate_verdict"]
-        return cls(row["estimate"], ci, percent, percent_ci, gap, verdict)
+        percent = f"{prefix}{versus(row)}_percent"
+        names = (f"{figure}_ci", percent, f"{percent}_ci")
+        ci, change, change_ci = (nan_if_none(row[name]) for name in names)
+        gap, verdict = row[f"{prefix}gap_percent"], row[f"{prefix}verdict"]
+        return cls(row[figure], ci, 0.0 - change, change_ci, gap, verdict)
+
+
+def _shown_prefix(row: Row) -> str:
+    return "" if row.get("estimate") is None else "estimate_"
+
+
+def reference_of(row: Row) -> str:
+    """The label of the policy that its verdicts and its gain go by."""
+    return row.get("reference") or DPP
+
+
+def reference_name(row: Row) -> str:
+    """The same, in a sentence."""
+    return row.get("reference") or "DPP"
+
+
+def versus(row: Row) -> str:
+    """What its columns with the difference from the reference are named after."""
+    return "vs_dpp" if reference_of(row) == DPP else "vs_reference"
+
+
+def with_gain(row: Row) -> Row:
+    """The row, with the gain that tables show. Those of the first protocol keep their columns."""
+    if "estimate" not in row:
+        return row
+    shown = Shown.of(row)
+    gains = {"gain_percent": shown.gain, "gain_percent_ci": shown.gain_ci}
+    return row | {name: None if math.isnan(value) else value for name, value in gains.items()}
 
 
 def nan_if_none(value: float | None) -> float:
@@ -82,6 +119,14 @@ def figure_name(rows: Iterable[Row]) -> str:
     if len(has_penalty) == 2:
         return "AoI or penalty"
     return "penalty" if True in has_penalty else "AoI"
+
+
+def axis_name(rows: Iterable[Row]) -> str:
+    """The same, for a plot's axis or a paper's table, which have room to be more exact."""
+    played = [row for row in rows if row["aoi"] is not None]
+    if played and all(row.get("is_violation") for row in played):
+        return VIOLATION
+    return f"weighted {figure_name(played)}"
 
 
 def result_header(rows: Iterable[Row]) -> Cells:
@@ -120,12 +165,12 @@ def caveats_in(row: Row) -> list[str]:
 
 
 def excess_of(row: Row) -> float:
-    """By how much its figure is above DPP's in the same slots. Rows are ranked by this.
+    """By how much its figure is above the reference's in the same slots. Rows are ranked by this.
 
     Their own figures may come from different slots, and so be in another order by chance.
     """
-    excess: float = row["vs_dpp" if row.get("estimate") is None else "estimate_vs_dpp"]
-    return excess
+    excess: float = row[_shown_prefix(row) + versus(row)]
+    return Shown.of(row).aoi if excess is None else excess  # if the reference cannot play
 
 
 def name_in(row: Row) -> str:
@@ -162,6 +207,10 @@ def decimals_for(value: float) -> int:
     return 2 if value >= 100 else 3
 
 
+def with_decimals(bound: float) -> str:
+    return f"{bound:.3f}" if 1 <= bound < 1e7 else f"{bound:.4g}"
+
+
 def _gap_text(percent: float) -> str:
     return f"{percent:.2f}" if percent < 1000 else "> 1000"
 
@@ -171,8 +220,8 @@ def result_cells(row: Row) -> Cells:
     shown = Shown.of(row)
     if shown.aoi is None:
         return Cells(name_in(row), "", "", "", "", shown.verdict)
-    gain = with_interval(shown.gain, shown.vs_dpp_percent_ci, 2, "+")
-    is_reference = row["policy"] == "dpp"  # also where it is over its budget
+    gain = with_interval(shown.gain, shown.gain_ci, 2, "+")
+    is_reference = row["policy"] == reference_of(row)  # also where it is over its budget
     return Cells(
         policy=name_in(row),
         aoi=with_interval(shown.aoi, shown.aoi_ci, decimals_for(shown.aoi)),

@@ -8,7 +8,7 @@ from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
-from aoi_bench.reports.report import INTERVALS, Page, Report
+from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import (
     Shown,
     figure_name,
@@ -19,12 +19,11 @@ from aoi_bench.reports.rows import (
 )
 from aoi_bench.suites.aggregates import interquartile_half_width, interquartile_mean
 from aoi_bench.suites.scoring import Standing, gain_matrices, standings_of
+from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Floats
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from aoi_bench.reports.look import Look
 
 
@@ -32,6 +31,7 @@ class SuiteReport(Report):
     """For each task, a row for DPP, the hand-made policy, any training seeds, and the policy."""
 
     FORMAT = "aoi-gym suite"
+    VERSION = 1
 
     @property
     def score(self) -> float | None:
@@ -145,19 +145,24 @@ class SuiteReport(Report):
             "limit",
             "verdict",
         )
-        return Page(self.title(), header, cells, [INTERVALS, key, *notes, "", self._conclusion()])
+        return Page(
+            self.title(),
+            header,
+            cells,
+            [intervals_note(self.rows), key, *notes, "", self._conclusion()],
+        )
 
-    def _draw(self, kind: str, look: Look) -> Figure:
+    def _draw(self, kind: str, look: Look) -> None:
         from aoi_bench.suites.plot import draw_standings
 
+        if look.only is not None:
+            checks.refuse("only", look.only, "left out, since a suite's plot has one entry")
         track = self.about["track"]
         if self.about["quick"]:
             track += " (quick)"
-        standings = self.standings()
-        entry = look.labels.policy(standings[0].scored)
-        return draw_standings(f"{track}. {self.outcome()}", entry, standings, look)
+        draw_standings(f"{track}. {self.outcome()}", self.standings(), look)
 
-    def _latex(self, labels: Labels) -> str:
+    def _latex(self, labels: Labels, layout: str) -> str:
         groups: list[Group] = []
         for one in self.standings():
             once = {row["policy"]: row for row in (one.reference, one.hand_made, one.scored)}

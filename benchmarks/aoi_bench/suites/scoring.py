@@ -30,7 +30,7 @@ class Standing(NamedTuple):
     def best_hand_made(self) -> Row:
         """DPP itself, where the other is no better or has a flaw."""
         is_fair = self.hand_made["aoi"] is not None and not flaw_of(self.hand_made)
-        is_better = is_fair and Shown.of(self.hand_made).vs_dpp_percent < 0
+        is_better = is_fair and Shown.of(self.hand_made).gain > 0
         return self.hand_made if is_better else self.reference
 
     @property
@@ -87,7 +87,7 @@ def score(entry: Entry, rows: list[Row]) -> Json:
         return {"score": None, "score_ci": None, "training_seeds": seeds, "problems": problems}
     shown = [[Shown.of(row) for row in own] for own in played.values()]
     gains = [[one.gain for one in own] for own in shown]
-    noise = sum(statistics.fmean(one.vs_dpp_percent_ci**2 for one in own) for own in shown)
+    noise = sum(statistics.fmean(one.gain_ci**2 for one in own) for own in shown)
     # A seed that plays every task is resampled with all its tasks.
     strata = gains if entry.per_task else [[*map(statistics.fmean, zip(*gains, strict=True))]]
     return {
@@ -106,7 +106,7 @@ def gain_matrices(standings: list[Standing]) -> tuple[Floats, Floats]:
         for seed, row in enumerate(rows):
             if not _problem(row, standing.reference):
                 shown = Shown.of(row)
-                gains[seed, task], cis[seed, task] = shown.gain, shown.vs_dpp_percent_ci
+                gains[seed, task], cis[seed, task] = shown.gain, shown.gain_ci
     return gains, cis
 
 
@@ -118,7 +118,7 @@ def _problem(row: Row, reference: Row) -> str | None:
         return f"{who}overspends on {row['task']}, at a rate of {format_rate(row['rate'])}"
     if is_inconsistent(row):
         return f"{who}has figures on {row['task']} that cannot be right"
-    if math.isnan(Shown.of(row).vs_dpp_percent_ci):
+    if math.isnan(Shown.of(row).gain_ci):
         return f"{who}has a penalty on {row['task']} with no interval"
     if flaw_of(reference):
         fault = "cannot be right" if is_inconsistent(reference) else "overspends"

@@ -11,8 +11,8 @@ from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.jobs.points import Points, settings_of
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.means import with_means
-from aoi_bench.reports.rows import Row, with_all_columns
-from aoi_bench.sweeps.grid import Grid, points, varies_assumed
+from aoi_bench.reports.rows import Row, with_all_columns, with_gain
+from aoi_bench.sweeps.grid import Grid, is_own_axis, points, varies_assumed
 from aoi_bench.sweeps.report import SweepReport
 from aoi_gym import AoIError, Scenario
 from aoi_gym.model import Changes, stored_changes
@@ -26,7 +26,7 @@ from aoi_gym.support.files import (
 from aoi_gym.support.provenance import versions
 
 DESCRIPTION, TABLE, PLOT = "sweep.json", "results.csv", "plot.png"
-_FORMAT, _VERSION = "aoi-gym sweep", 3  # and 2 if all policies are told the truth
+_FORMAT, _VERSION = "aoi-gym sweep", 4  # the latest. A sweep is stored in the oldest that holds it
 
 
 class SweepFolder:
@@ -83,12 +83,17 @@ class SweepFolder:
 
     def save(self) -> None:
         if self.path is not None:
-            is_assumed = "assumed" in self.about or varies_assumed(self.about["grid"])
-            content = {"format": _FORMAT, "version": _VERSION if is_assumed else 2} | self.about
+            content = {"format": _FORMAT, "version": self._version()} | self.about
             content |= self.points.description() | {"groups": self.groups, "first": self.first}
             write_json(
                 self.path / DESCRIPTION, content | {"caveats": self.caveats, "points": self.places}
             )
+
+    def _version(self) -> int:
+        grid, protocol = self.about["grid"], self.about["protocol"]
+        if any(map(is_own_axis, grid)) or protocol.keys() & {"horizon", "reference"}:
+            return 4
+        return 3 if "assumed" in self.about or varies_assumed(grid) else 2
 
     def report(self, grid: Grid | None = None, labels: Iterable[str] | None = None) -> SweepReport:
         """The finished rows, by default of all that the folder was ever asked for."""
@@ -98,7 +103,7 @@ class SweepFolder:
         for at in points(grid):
             found = self.points.rows(keys[digest_of(at)]) if digest_of(at) in keys else {}
             own = [found[label] for label in labels if label in found]
-            rows += [at | row for row in with_means(own, self.groups, self.caveats)]
+            rows += [at | with_gain(row) for row in with_means(own, self.groups, self.caveats)]
         if not rows:
             raise AoIError(f"{self.path} has no finished point yet; repeat the sweep's command")
         return SweepReport(with_all_columns(rows), self.about | {"grid": grid})
@@ -117,7 +122,9 @@ class SweepFolder:
 
 
 # By the version of the format.
-READERS: dict[int, Callable[[SweepFolder, Json], None]] = dict.fromkeys((2, 3), SweepFolder.restore)
+READERS: dict[int, Callable[[SweepFolder, Json], None]] = dict.fromkeys(
+    (2, 3, 4), SweepFolder.restore
+)
 
 
 @contextlib.contextmanager

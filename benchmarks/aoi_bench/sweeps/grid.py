@@ -5,13 +5,18 @@ values and of ranges FIRST:LAST:STEP. The sweep's points are all their combinati
 """
 
 import itertools
+import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
-from aoi_bench.entries.parsing import field_value
+import numpy as np
+
+from aoi_bench.entries.factories import KEYWORDS
+from aoi_bench.entries.parsing import field_value, setting_value
 from aoi_bench.reports.files import Json, as_stored, digest_of
+from aoi_bench.reports.rows import ALL_COLUMNS
 from aoi_gym import AoIError, Penalty, Scenario, Trace, Traffic
 from aoi_gym.model import ASSUMABLE, FIELDS, Channel, parse_value
 from aoi_gym.support import checks
@@ -22,17 +27,24 @@ Grid: TypeAlias = dict[str, list[object]]  # each varied field's values
 
 ASSUMED = "assumed"  # what the policies are told is varied as a whole, or as `assumed.FIELD`
 _VARIABLE_FIELDS = (*FIELDS, ASSUMED, *(f"{ASSUMED}.{name}" for name in ASSUMABLE))
+_COLUMN_NAMES = {*ALL_COLUMNS, *KEYWORDS, "scenario", "format", "version"}
 # These fields' values are kept as they were typed, so that a table names a log by its path.
 _AS_TYPED = ("channel", "penalty", "traffic", ASSUMED, f"{ASSUMED}.channel", f"{ASSUMED}.traffic")
 # The text of such a penalty or traffic leaves values out, so two different ones may read the same.
 _ABRIDGED_KINDS = ("values", "sampled", "recorded")
 
 
-def make_grid(vary: Mapping[str, object], policies: int) -> Grid:
-    """Each field's values, from a list of them or from the command line's text."""
+def make_grid(
+    vary: Mapping[str, object], policies: int, is_taken: Callable[[str], bool] = lambda name: False
+) -> Grid:
+    """Each field's values, from a list of them or from the command line's text.
+
+    `is_taken` says whether a name that is no scenario field reaches a function or a policy.
+    """
     if not isinstance(vary, Mapping) or not vary:
         checks.refuse("vary", vary, 'a dict of fields and values, as in {"max_rate": [0.1, 0.5]}')
-    checks.known_names("scenario field", vary, _VARIABLE_FIELDS)
+    for name in filter(is_own_axis, vary):
+        _check_own_axis(name, isinstance(name, str) and is_taken(name))
     grid = {field: _field_values(field, given) for field, given in vary.items()}
     results = policies * math.prod(len(values) for values in grid.values())
     if results > MAX_SWEEP_RESULTS:
@@ -43,16 +55,36 @@ def make_grid(vary: Mapping[str, object], policies: int) -> Grid:
     return grid
 
 
+def is_own_axis(name: str) -> bool:
+    """Whether it is a name of the user's, and not a field of the scenario or of what is assumed."""
+    return name not in _VARIABLE_FIELDS
+
+
+def _check_own_axis(name: str, is_taken: bool) -> None:
+    if name in _COLUMN_NAMES or (isinstance(name, str) and "vs_" in name):
+        raise AoIError(f"{name!r} cannot be varied, since a column or a keyword has that name")
+    if not is_taken:
+        try:
+            checks.known_names("scenario field", [name], _VARIABLE_FIELDS)
+        except AoIError as error:
+            raise AoIError(
+                f"{error}; or queue_limit, or a parameter of the function that makes the scenario "
+                "or a policy, or a baseline's setting as in dpp:queue_weight=NAME"
+            ) from None
+
+
 def points(grid: Grid) -> list[Json]:
     """Every combination of the grid's values. The last field changes fastest."""
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
 
 
 def varies_assumed(fields: Iterable[str]) -> bool:
-    return any(field.startswith(ASSUMED) for field in fields)
+    return any(field.partition(".")[0] == ASSUMED for field in fields)
 
 
 def value_text(value: object) -> str:
+    if isinstance(value, list) and any(isinstance(item, float) for item in value):
+        return f"[{', '.join(map(value_text, value))}]"
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
@@ -71,7 +103,9 @@ def _field_values(field: str, given: object) -> list[object]:
         values = _parse_values(field, given)
     elif isinstance(given, Iterable) and not isinstance(given, Mapping | set):
         values = list(itertools.islice(given, MAX_SWEEP_RESULTS + 1))  # it may be endless
-        if field not in _AS_TYPED:
+        if is_own_axis(field):
+            values = [_storable(field, value) for value in values]
+        elif field not in _AS_TYPED:
             values = [as_stored(parse_value(field, as_stored(value))) for value in values]
     if not values:
         checks.refuse(f"vary[{field!r}]", given, "a list of values")
@@ -88,11 +122,34 @@ def _parse_values(field: str, text: str) -> list[object]:
             values.append(split_list(item[1:-1]) if is_list else item)
         elif ":" in item:
             values += _parse_range(field, item)
+        elif is_own_axis(field):
+            values.append(_own_value(field, item))
         else:
             values.append(field_value(field, item))
         if len(values) > MAX_SWEEP_RESULTS:
             checks.refuse(f"--vary {field}", text, f"at most {MAX_SWEEP_RESULTS:,} values")
-    return [as_stored(value) for value in values]
+    return [
+        value if value == math.inf and is_own_axis(field) else as_stored(value) for value in values
+    ]
+
+
+def _own_value(name: str, text: str) -> object:
+    """A number, a list of them, a flag or None if it reads as one, and otherwise the text."""
+    if text.lower() == "none":
+        return None
+    try:
+        return field_value(name, text) if text.startswith("[") else setting_value(name, text)
+    except AoIError:
+        return text
+
+
+def _storable(name: str, value: object) -> object:
+    """The value as it is, if files can name it."""
+    try:
+        json.dumps(_shown(value), allow_nan=False)
+    except (TypeError, ValueError):
+        checks.refuse(f"a value of {name}", value, "a number, a text, a flag, None or a list")
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _parse_range(field: str, text: str) -> list[float]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 from typing import TYPE_CHECKING
 
+from aoi_bench.comparing.bounds import SWITCH, is_cut_short
 from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
-from aoi_bench.reports.report import INTERVALS, Page, Report
+from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import (
     Row,
     is_inconsistent,
@@ -19,11 +20,10 @@ from aoi_bench.reports.rows import (
 )
 from aoi_bench.reports.tables import paragraph, text_table
 from aoi_bench.sweeps.grid import point_text, value_text
+from aoi_bench.sweeps.wide_table import wide_table
 from aoi_gym.support.checks import counted
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from aoi_bench.reports.look import Look
 
 _SHOWN_POINTS = 24
@@ -34,6 +34,7 @@ class SweepReport(Report):
 
     FORMAT = "aoi-gym sweep results"
     PLOTS = ("aoi", "gain")
+    LAYOUTS = ("long", "wide")
 
     def _text(self) -> str:
         """A table for each point, since the varied fields would not fit beside the figures."""
@@ -57,7 +58,10 @@ class SweepReport(Report):
         if len(points) > _SHOWN_POINTS:
             title += f", of which the first {_SHOWN_POINTS} are shown"
         cells = [[*(value_text(row[k]) for k in fields), *result_cells(row)] for row in rows]
-        notes = [INTERVALS, *notes_of(rows, lambda row: point_text({k: row[k] for k in fields}))]
+        notes = [
+            intervals_note(self.rows),
+            *notes_of(rows, lambda row: point_text({k: row[k] for k in fields})),
+        ]
         # Of the rows that are left out, one for each policy stands for the rest.
         noted = [row for row in self.rows[len(rows) :] if row["note"]]
         for policy in dict.fromkeys(row["policy"] for row in noted):
@@ -66,22 +70,25 @@ class SweepReport(Report):
             at = point_text({field: first[field] for field in fields})
             count = counted(len(own), "more note")
             notes.append(f"{policy} has {count} in the column `note`. At {at}: {first['note']}")
+        if stopped := sum(any(map(is_cut_short, own)) for own in points):
+            notes.append(
+                f"The bound was slow at {counted(stopped, 'point')}, so it may be low. {SWITCH}"
+            )
         notes += advice_for_learners(rows)
         return Page(title, [*fields, *result_header(rows)], cells, notes)
 
-    def _draw(self, kind: str, look: Look) -> Figure:
+    def _draw(self, kind: str, look: Look) -> None:
         from aoi_bench.sweeps.plot import draw_sweep
 
-        return draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows, look, kind)
+        draw_sweep(self.about["scenario_name"], self.about["grid"], self.rows, look, kind)
 
-    def _latex(self, labels: Labels) -> str:
+    def _latex(self, labels: Labels, layout: str) -> str:
         fields = list(self.about["grid"])
         groups = [
             Group([value_text(own[0][field]) for field in fields], own) for own in self._by_point()
         ]
-        return latex_table(
-            self.about["scenario_name"], [*map(labels.field, fields)], groups, labels
-        )
+        table = wide_table if layout == "wide" else latex_table
+        return table(self.about["scenario_name"], [*map(labels.field, fields)], groups, labels)
 
     def _csv_columns(self) -> Json:
-        return {"version": self.VERSION}
+        return {"version": self._version()}

@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_bench.comparing.protocol import Protocol
+from aoi_bench.jobs.points import point_key
 from aoi_bench.reports.files import Json, digest_of
-from aoi_bench.sweeps.grid import ASSUMED, Grid, points, shown_grid
+from aoi_bench.sweeps.functions import ScenarioFunction
+from aoi_bench.sweeps.grid import ASSUMED, Grid, is_own_axis, point_text, points, shown_grid
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import (
     FIELDS,
@@ -22,6 +25,7 @@ from aoi_gym.model import (
     parse_value,
     told,
 )
+from aoi_gym.support.text.decoding import errors_named
 
 
 class Point(NamedTuple):
@@ -29,6 +33,15 @@ class Point(NamedTuple):
     scenario: Scenario
     changes: dict[str, object]  # those values, as the scenario takes them
     assumed: Scenario | None  # None if the policies are told the truth
+    values: Json  # every varied value, as functions and factories are handed it
+
+    @property
+    def own(self) -> Json:
+        """Those of `at` that are no field of a scenario."""
+        return {name: value for name, value in self.at.items() if is_own_axis(name)}
+
+    def key(self, protocol: Protocol) -> str:
+        return point_key(self.scenario, protocol, self.assumed, self.own)
 
     def is_change_of(self, base: Scenario) -> bool:
         """Whether the varied values alone turn `base` into this point's scenario."""
@@ -53,25 +66,39 @@ def base_of(scenario: ScenarioLike, overrides: Mapping[str, object], grid: Grid)
     return make_scenario(base, **changes)
 
 
-def scenarios_on(grid: Grid, base: Scenario, assumed: Changes | None = None) -> list[Point]:
+def scenarios_on(
+    grid: Grid, base: Scenario | ScenarioFunction, assumed: Changes | None = None
+) -> list[Point]:
     """Every point of the grid. `assumed` is what the policies are told at all of them."""
     _check_assumed_once(grid, assumed or {})
     parsed = {
         field: [_parse(field, value, base) for value in values] for field, values in grid.items()
     }
     shown = shown_grid(grid)
-    found = [
-        _point(at, values, base.replace(**_changes_in(values)), assumed)
-        for at, values in zip(points(shown), points(parsed), strict=True)
-    ]
+    found = []
+    for at, values in zip(points(shown), points(parsed), strict=True):
+        if isinstance(base, Scenario):
+            truth = base.replace(**_changes_in(values))
+        else:
+            with errors_named(f"at {point_text(at)}"):
+                truth = _made_by(base, values)
+        found.append(_point(at, values, truth, assumed))
     _check_distinct(shown, found)
     return found
 
 
-def point_at(base: Scenario, at: Json, assumed: Changes | None = None) -> Point:
+def point_at(base: Scenario | ScenarioFunction, at: Json, assumed: Changes | None = None) -> Point:
     """One point, made again from the values that a folder has stored."""
     values = {field: _parse(field, value, base) for field, value in at.items()}
-    return _point(at, values, changed_quietly(base, _changes_in(values)), assumed)
+    if isinstance(base, Scenario):
+        return _point(at, values, changed_quietly(base, _changes_in(values)), assumed)
+    return _point(at, values, _made_by(base, values), assumed)
+
+
+def _made_by(function: ScenarioFunction, values: Json) -> Scenario:
+    """A varied field that the function does not name changes what it returns."""
+    rest = {name: value for name, value in _changes_in(values).items() if not function.takes(name)}
+    return function(values).replace(**rest)
 
 
 def _changes_in(values: Json) -> dict[str, object]:
@@ -88,12 +115,18 @@ def _point(at: Json, values: Json, truth: Scenario, assumed: Changes | None) -> 
         if field.startswith(f"{ASSUMED}.")
     }
     believed = told(told(truth, whole), parts)
-    return Point(at, truth, _changes_in(values), None if believed == truth else believed)
+    return Point(at, truth, _changes_in(values), None if believed == truth else believed, values)
 
 
-def _parse(field: str, value: Any, base: Scenario) -> object:
+def _parse(field: str, value: Any, base: Scenario | ScenarioFunction) -> object:
     if field == ASSUMED:
-        return assumed_changes(value, base)
+        return (
+            assumed_changes(value, base) if isinstance(base, Scenario) else assumed_changes(value)
+        )
+    if is_own_axis(field):
+        return value
+    if isinstance(base, ScenarioFunction) and base.takes(field):
+        return value
     return parse_value(_scenario_field(field), value)
 
 
@@ -126,7 +159,7 @@ def _check_distinct(grid: Grid, found: list[Point]) -> None:
     numbered = []
     for point in found:
         network = (_behaviour(point.scenario), _behaviour(point.assumed or point.scenario))
-        numbered.append(numbers.setdefault(network, len(numbers)))
+        numbered.append(numbers.setdefault((network, repr(point.own)), len(numbers)))
     table = np.reshape(numbered, [len(values) for values in grid.values()])
 
     # Two values of a field are then the same if their slices of that table are.

@@ -187,7 +187,7 @@ def test_a_problem_too_large_falls_back_and_says_how():
 @pytest.mark.usefixtures("own_cache")
 def test_a_solved_bound_comes_from_disk_with_its_method(monkeypatch):
     first = lower_bound(max_rate=0.41)
-    bound.relaxation_bound.cache_clear()
+    bound._solved.cache_clear()
     monkeypatch.setattr(bound, "Relaxation", None)
     again = pickle.loads(pickle.dumps(lower_bound(max_rate=0.41)))
     assert (again, again.method) == (first, "price relaxation")
