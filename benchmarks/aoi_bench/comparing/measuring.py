@@ -20,7 +20,15 @@ from aoi_bench.entries.playing import how_played
 from aoi_bench.entries.python_policies import dict_advice
 from aoi_bench.entries.sources import PolicySource
 from aoi_bench.reports.files import Json
-from aoi_bench.reports.rows import DPP, PENALTY_COLUMNS, SETTINGS, Row, reference_name, versus
+from aoi_bench.reports.rows import (
+    DPP,
+    PENALTY_COLUMNS,
+    SETTINGS,
+    Row,
+    reference_name,
+    versus,
+    with_gain,
+)
 from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate
 from aoi_gym.evaluation import available_cores, to_precision
 from aoi_gym.model import check_described, kept_unknown
@@ -101,7 +109,7 @@ def measure(
             if _may_have_seen_the_data(source, scenario, training):
                 row = _noted(row, "It could train on the recordings that it is judged on.")
             row = guarded(row, scenario, rows[0] if rows else None)
-        rows.append({name: row[name] for name in blank} | how_played(source, policy))
+        rows.append(with_gain({name: row[name] for name in blank}) | how_played(source, policy))
     return Comparison(rows, results, bound)
 
 

@@ -12,7 +12,7 @@ from aoi_bench.entries.lookup import Policies, Seeds, caveats_of, with_reference
 from aoi_bench.entries.playing import Playing, split_keywords
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import with_means
-from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns, with_gain
+from aoi_bench.reports.rows import SETTINGS, ranked, with_all_columns
 from aoi_gym import Scenario, theory
 from aoi_gym.model import FIELDS, ScenarioLike, other_models, stored_changes, told
 from aoi_gym.spaces import truth_and_changes
@@ -118,9 +118,7 @@ def compare(
     if policies is None:
         rows = rows[:1] + [row for row in rows[1:] if row["verdict"] != "unavailable"]
     rows = with_means(rows, {source.label: source.group for source in sources}, caveats_of(sources))
-    return BenchmarkReport(
-        ranked(with_all_columns([with_gain(row) for row in rows])), about | {"versions": versions()}
-    )
+    return BenchmarkReport(ranked(with_all_columns(rows)), about | {"versions": versions()})
 
 
 def default_policies(scenario: Scenario) -> list[str]:

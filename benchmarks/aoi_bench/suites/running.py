@@ -20,7 +20,7 @@ from aoi_bench.jobs.job import Job
 from aoi_bench.jobs.points import Points, point_key
 from aoi_bench.jobs.work import Work
 from aoi_bench.reports.files import Json, PathLike
-from aoi_bench.reports.rows import with_all_columns, with_gain
+from aoi_bench.reports.rows import with_all_columns
 from aoi_bench.suites import scoring
 from aoi_bench.suites.entries import Entry, entry_of
 from aoi_bench.suites.report import SuiteReport
@@ -149,7 +149,7 @@ def score_each(
             about = {"suite": SUITE_VERSION, "track": track, "quick": quick, "entry": entry.label}
             about |= scoring.score(entry, rows)
             about |= {"identities": entry.identities(), "versions": versions()}
-            reports.append(SuiteReport(with_all_columns([with_gain(row) for row in rows]), about))
+            reports.append(SuiteReport(with_all_columns(rows), about))
             if file is not None:
                 reports[-1].save(file, overwrite=True)
                 reports[-1].save(file.with_suffix(".png"), overwrite=True)

@@ -103,9 +103,11 @@ class SweepFolder:
         for at in points(grid):
             found = self.points.rows(keys[digest_of(at)]) if digest_of(at) in keys else {}
             own = [found[label] for label in labels if label in found]
-            rows += [at | with_gain(row) for row in with_means(own, self.groups, self.caveats)]
+            rows += [at | row for row in with_means(own, self.groups, self.caveats)]
         if not rows:
             raise AoIError(f"{self.path} has no finished point yet; repeat the sweep's command")
+        if any("gain_percent" in row for row in rows):  # which an earlier release's rows lack
+            rows = [with_gain(row) for row in rows]
         return SweepReport(with_all_columns(rows), self.about | {"grid": grid})
 
     def describe(
