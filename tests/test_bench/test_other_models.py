@@ -22,7 +22,7 @@ def test_a_table_shows_the_penalty_and_its_file_reads_back(cli):
     assert report["dpp"]["mean_penalty"] == pytest.approx(0.034, rel=0.05)
     assert report["dpp"]["aoi"] == pytest.approx(15.2, rel=0.01)
     assert aoi_gym.make_scenario("a.json") == aoi_gym.PRESETS["deadline"]
-    assert "penalty" in report.plot().axes[0].get_xlabel()
+    assert "violation probability" in report.plot().axes[0].get_xlabel()
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 import json
 import pickle
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -93,7 +94,7 @@ def test_a_run_loads_without_unpickling_and_fits_another_size(run, monkeypatch):
 def test_a_run_has_its_curve_as_a_table_a_plot_and_tensorboard_logs(run):
     table = np.genfromtxt(run[0] / "curve.csv", delimiter=",", names=True)
     logs = EventAccumulator(str(run[0] / "tensorboard")).Reload()
-    assert [event.step for event in logs.Scalars("train/value_loss")] == [1024, 2048, 3072]
+    assert [event.step for event in logs.Scalars("train/value_loss")] == [512, 1024, 2048, 3072]
     assert [event.value for event in logs.Scalars("eval/aoi")] == pytest.approx(table["aoi"])
     assert (run[0] / "curve.png").read_bytes().startswith(b"\x89PNG")
 
@@ -125,7 +126,9 @@ def test_an_mlp_agent_refuses_another_size(tmp_path):
 
 
 def test_a_randomized_in_flight_agent_asks_for_its_observation():
-    agent = aoi_agents.train("gaw", randomize=True, in_flight=True, **TINY | {"steps": 1})
+    agent = aoi_agents.train(
+        "gaw", randomize=True, network="shared", in_flight=True, **TINY | {"steps": 1}
+    )
     env = make(scenario="gaw", in_flight=True)
     seen, ages = env.reset(seed=0)[0], []
     for _ in range(50):
@@ -191,5 +194,9 @@ def test_sb3s_ppo_with_nothing_tuned_ends_within_4_percent_of_dpp():
 
 
 def test_a_call_that_sets_sb3s_discounts_keeps_the_network_that_they_are_for():
-    chosen = [aoi_agents.Settings.for_training(given, Scenario()) for given in ({}, {"gamma": 0.9})]
-    assert [(s.network, s.revision) for s in chosen] == [("per-source", 2), ("shared", 1)]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        calls = ({}, {"gamma": 1.0}, {"gamma": 1.0, "network": "shared"})
+        chosen = [aoi_agents.Settings.for_training(given, Scenario()) for given in calls]
+    assert [(s.network, s.revision) for s in chosen] == [("per-source", 2), *[("shared", 1)] * 2]
+    (warning,) = caught
+    assert "with gamma set and no network named, this trains 'shared'" in str(warning.message)

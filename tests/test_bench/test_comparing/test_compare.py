@@ -69,7 +69,7 @@ def test_an_object_of_another_scenario_is_pointed_out_or_unavailable():
 @pytest.mark.parametrize(
     ("policies", "message"),
     [
-        ({"dpp": "index"}, "which is the reference's"),
+        ({"dpp": "index"}, "kept for the paper's DPP"),
         ([lambda s: 1, lambda s: 2], "two policies have the label '<lambda>'"),
         ({"mine": 3}, "the policy mine is 3"),
         ({1: "index"}, "label is 1"),

@@ -125,7 +125,7 @@ def test_a_rule_that_corrupts_its_estimate_gets_no_score_and_no_bar(small):
     assert not report.plot().axes[0].patches
     RESULTS["main"](Path("results"))
     page = Path("results.md").read_text()
-    assert "| `cheat` | none: has figures on gaw" in page
+    assert "| `cheat` |  | none: has figures on gaw" in page
     assert "| `cheat` | **cannot be right** |" in page
 
 

@@ -147,7 +147,7 @@ def test_an_object_that_no_stored_point_can_vouch_for_is_refused(upgrade):
 
 def test_after_an_upgrade_a_suite_replaces_only_the_same_objects_result(upgrade, monkeypatch):
     monkeypatch.setitem(TRACKS, "paper", Track(("default",), "dpp", Protocol(300, 3, 0, 50)))
-    monkeypatch.setattr(measuring, "lower_bound", lambda scenario: Bound(1.0, "a stand-in"))
+    monkeypatch.setattr(measuring, "bound_for", lambda *_: Bound(1.0, "a stand-in"))
     before = aoi_bench.suite(dpp(1.0), out="out").rows
     upgrade()
     for _ in range(2):

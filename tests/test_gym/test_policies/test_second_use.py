@@ -133,10 +133,10 @@ def test_a_model_is_evaluated_where_it_was_trained_unless_told_otherwise():
 @pytest.mark.parametrize(
     ("env", "message"),
     [
-        (lambda: gym.wrappers.NormalizeObservation(make()), "behind a wrapper"),
+        (lambda: gym.wrappers.NormalizeObservation(make()), "behind wrappers"),
         (
             lambda: gym.wrappers.FlattenObservation(make(observation="dict", in_flight=True)),
-            "behind a wrapper",
+            "behind wrappers",
         ),
         (lambda: gym.wrappers.FlattenObservation(make(scenario="lossy")), "which scenario"),
         (lambda: make(curriculum=True), "which scenario"),
