@@ -22,19 +22,20 @@ from torch import Tensor, nn
 import aoi_gym
 
 # These were chosen on `blockage` and `bursty`, with the seeds 100 and up.
-STEPS = 4_000_000
+STEPS = 2_000_000
 NUM_ENVS = 128
 ROLLOUT_SLOTS = 64
 MINIBATCHES = 16
 LEARNING_RATE = 3e-3  # at the start. It falls linearly to 0, and so does ENTROPY_BONUS
 ENTROPY_BONUS = 0.03
 GAMMA = 0.995
-ACTOR_LAMBDA = 0.3  # of GAE. The actor needs little noise, so it relies on the critic
+ACTOR_LAMBDA = 0.5  # of GAE. The actor needs little noise, so it relies on the critic
 CRITIC_LAMBDA = 0.9
 CLIP = 0.2
 MAX_GRAD_NORM = 1.0
 WIDTH = 32
 SHARPNESS = 8.0  # a factor on the logits, so that small weights reach firm choices
+MOST_CORRECTION = 1.5
 QUEUE_WEIGHT = 0.1  # the env's V. Q starts at a constant over it, so a small V gives a long queue
 PRICE_PER_QUEUED = 0.7 * QUEUE_WEIGHT  # with this, Q settles near to where the env starts it
 LOWEST_PRICE = 0.01  # so that an empty queue has a logarithm
@@ -51,6 +52,7 @@ class Seen(NamedTuple):
     """What is known of the sources. The axes are the env, the source, and then any features."""
 
     features: Tensor
+    drop: Tensor  # what a transmission now is expected to take off the cost
     cost: Tensor  # the weighted age that a fresh packet would remove, over a cycle, in prices
 
 
@@ -94,11 +96,18 @@ class Agent(nn.Module):
             torch.log1p(part["feedback_due"]) / 2,
             torch.log1p(weight * part["at_stake"]),
         ]
-        return Seen(torch.stack(features, dim=-1), cost)
+        return Seen(torch.stack(features, dim=-1), drop, cost)
 
     def logits(self, seen: Seen) -> Tensor:
-        """For idling, and then for each source."""
-        scores = self.actor(seen.features).squeeze(-1)
+        """For idling, and then for each source.
+
+        The actor corrects the logarithm of `drop` by a bounded amount. That grows with the age, so
+        no source is given up in a long outage, after which it would never be explored again.
+        """
+        correction = MOST_CORRECTION * torch.tanh(
+            self.actor(seen.features)[..., 0] / MOST_CORRECTION
+        )
+        scores = torch.log(seen.drop + 0.01) + correction
         return nn.functional.pad(SHARPNESS * scores, (1, 0))
 
     def values(self, seen: Seen) -> Tensor:

@@ -57,7 +57,8 @@ def runs_needed(result: Result, reference: Result | None, precision: float, roun
     wanted = math.ceil(_VARIANCE_MARGIN * result.runs * widths.noise**2 / allowed_squared)
     wanted = max(PILOT_RUNS, wanted)
     if is_pilot and wanted > MAX_RUNS:
-        allowed = f"wider, or go with more slots: it would take about {wanted:,} runs"
+        remedy = "wider" if result.horizon else "wider, or go with more slots"
+        allowed = f"{remedy}: it would take about {wanted:,} runs"
         checks.refuse("precision", precision, f"{allowed}, and the limit is {MAX_RUNS:,}")
     # A pilot that met none of a channel's rare states looks far less noisy than it is.
     lengths = Lengths(result.slots, min(wanted, MAX_RUNS), result.warmup)

@@ -14,6 +14,7 @@ from aoi_gym.policies.wrapped import WrappedPolicy
 from aoi_gym.spaces.actions import read_actions
 from aoi_gym.spaces.options import Options
 from aoi_gym.support.checks import counted
+from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Array, Ints, Observation, read_only
 
 
@@ -45,7 +46,7 @@ class Asker:
         try:
             actions = self._ask(observation) if self._has_asked else self._ask_first(observation)
         except (ValueError, IndexError) as error:
-            if hint := self._hint(error):
+            if not isinstance(error, AoIError) and (hint := self._hint(error)):
                 error.add_note(hint)
             raise
         self.starts = self._no_starts

@@ -38,9 +38,20 @@ def freeze(normalisers: list[Any], trained: list[Any]) -> None:
                     "variance from training. Pass the wrapped env that the model was trained in as "
                     "`training_env`, or have `wrap` load them, as VecNormalize.load does"
                 )
+            if _shapes(normaliser.obs_rms) != _shapes(trained[position]):
+                raise AoIError(
+                    f"the normaliser gets observations of shape {_shapes(normaliser.obs_rms)}, but "
+                    f"had {_shapes(trained[position])} in training: keep the wrappers in that order"
+                )
             normaliser.obs_rms = trained[position]
         normaliser.obs_rms = copy.deepcopy(normaliser.obs_rms)  # which training may go on to change
         if "training" in vars(normaliser):
             normaliser.training = False
         else:
             normaliser.update_running_mean = False
+
+
+def _shapes(statistics: Any) -> object:
+    if isinstance(statistics, dict):
+        return {name: part.mean.shape for name, part in statistics.items()}
+    return statistics.mean.shape

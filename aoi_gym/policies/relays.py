@@ -256,4 +256,7 @@ def wrapped_relay(wrap: Wrap, count: int, *spaces: gym.Space[Any]) -> WrappedRel
             failures.append(f"Given a {kind.TAKES}, {type(error).__name__}: {error}")
         else:
             return wrapped
-    raise AoIError("`wrap` must take an env, and return it wrapped.\n" + "\n".join(failures))
+    raise AoIError(
+        "`wrap` must take an env, and return it wrapped. If it did so in training, WrappedPolicy "
+        "may lack that env's scenario or options.\n" + "\n".join(failures)
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from aoi_gym.model.assumed import told
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.matching import check_normalisation
+from aoi_gym.policies.matching import check_normalisation, was_normalised
 from aoi_gym.policies.normalisers import freeze, normalisers_in
 from aoi_gym.policies.protocols import Policy, takes_masks, training_steps_of
 from aoi_gym.policies.randomness import start_runs, with_generator
@@ -17,7 +17,7 @@ from aoi_gym.spaces.actions import action_space
 from aoi_gym.spaces.observations import LAYOUT_OPTIONS, Layout, layout_of, observation_space
 from aoi_gym.spaces.options import OPTION_NAMES, Options, configure, truth_and_changes
 from aoi_gym.support import checks
-from aoi_gym.support.errors import AoIError, NotApplicableError
+from aoi_gym.support.errors import AoIError, NotApplicableError, warn_caller
 
 
 class _State(NamedTuple):
@@ -42,7 +42,8 @@ class WrappedPolicy:
         model: anything with Stable-Baselines3's `predict`, or a function from a batch of wrapped
             observations to a batch of actions.
         wrap: takes an env, and returns it wrapped. It may be written for a Gymnasium vector env, a
-            single Gymnasium env or a Stable-Baselines3 `VecEnv`.
+            single Gymnasium env or a Stable-Baselines3 `VecEnv`. Leave it out to change only the
+            env options, such as `queue_limit`.
         training_env: the wrapped env that the model was trained in. New normalisers take their
             statistics from it. A Stable-Baselines3 model knows its own, unless it was loaded.
         env_options: the keywords that the env under the wrappers was made with, such as
@@ -50,7 +51,12 @@ class WrappedPolicy:
     """
 
     def __init__(
-        self, model: Policy, wrap: Wrap, *, training_env: Any = None, **env_options: Any
+        self,
+        model: Policy,
+        wrap: Wrap | None = None,
+        *,
+        training_env: Any = None,
+        **env_options: Any,
     ) -> None:
         if isinstance(model, CompiledPolicy | WrappedPolicy):
             raise AoIError(
@@ -59,17 +65,24 @@ class WrappedPolicy:
             )
         if isinstance(model, type) or not (callable(model) or hasattr(model, "predict")):
             checks.refuse("model", model, "a function, or an object with `predict`")
-        if not callable(wrap):
+        if not (wrap is None or callable(wrap)):
             checks.refuse("wrap", wrap, "a function that takes an env and returns it wrapped")
         checks.known_keywords("env option", env_options, ("scenario", *FIELDS, *OPTION_NAMES))
-        self.model, self.wrap = model, wrap
+        if training_env is not None and not hasattr(training_env, "observation_space"):
+            checks.refuse("training_env", training_env, "the wrapped env that the model learnt in")
+        self.model, self.wrap = model, wrap or _unwrapped
         if training_env is None and hasattr(model, "get_env"):
             training_env = model.get_env()
         # Training changes these in place, so they stay in step with a model that learns on.
         self._statistics = [each.obs_rms for each in normalisers_in(training_env)]
 
         layout = _layout_under([*layers_of(training_env), model])
-        self.scenario = _scenario_told(env_options) or (layout and layout.scenario)
+        if layout is None and not env_options and hasattr(model, "observation_space"):
+            warn_caller(
+                "the model does not say which env it was trained in, so it gets the default "
+                "observations and is told the truth. Name its `scenario`, and any options"
+            )
+        self.scenario = _scenario_told(env_options, layout and layout.scenario)
         inherited = (
             {name: getattr(layout.options, name) for name in LAYOUT_OPTIONS} if layout else {}
         )
@@ -153,10 +166,11 @@ class WrappedPolicy:
         statistics, outer = self._statistics, None
         own = getattr(self.model, "get_vec_normalize_env", lambda: None)()
         if not (isinstance(wrappers, AroundVecEnv) and normalisers_in(wrappers.outermost[0])):
+            is_normalised = own is not None and getattr(own, "norm_obs", True)
+            if isinstance(wrappers, AroundVecEnv) and (is_normalised or was_normalised(self.model)):
+                raise AoIError("the model was trained behind VecNormalize: add that to `wrap`")
             check_normalisation(self.model)
-            if own is not None and getattr(own, "norm_obs", True):
-                if isinstance(wrappers, AroundVecEnv):
-                    raise AoIError("the model was trained behind VecNormalize: add that to `wrap`")
+            if is_normalised:
                 statistics, outer = statistics[1:], own
         for env in wrappers.outermost:
             normalisers = normalisers_in(env)
@@ -180,12 +194,21 @@ def _layout_under(layers: list[Any]) -> Layout | None:
     return None
 
 
-def _scenario_told(keywords: dict[str, Any]) -> Scenario | None:
-    """What an env with these keywords tells its policy, if they name a scenario."""
-    if not keywords.keys() & {"scenario", "assumed", *FIELDS}:
+def _unwrapped(envs: Any) -> Any:
+    return envs
+
+
+def _scenario_told(keywords: dict[str, Any], own: Scenario | None) -> Scenario | None:
+    """What an env with these keywords tells its policy. `own` is the model's, if it says."""
+    base = keywords.get("scenario", own)
+    if base is None:
+        if changes := keywords.keys() & {"assumed", *FIELDS}:
+            raise AoIError(
+                f"{min(changes)} needs `scenario` too, as the model does not say its own"
+            )
         return None
     rest = {name: value for name, value in keywords.items() if name != "scenario"}
-    return told(*truth_and_changes(keywords.get("scenario"), rest))
+    return told(*truth_and_changes(base, rest))
 
 
 def _check_shape(model: Any, wrappers: WrappedRelay, unwrapped: Any) -> None:

@@ -9,7 +9,10 @@ import typer
 import aoi_bench
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.entries.parsing import assignments
+from aoi_bench.reports.files import Json
 from aoi_bench.sweeps.folder import PLOT, TABLE
+from aoi_bench.sweeps.functions import ScenarioFunction
+from aoi_bench.sweeps.grid import is_own_axis, own_value
 from aoi_cli import arguments
 
 
@@ -78,7 +81,16 @@ def sweep(
             horizon=horizon,
             reference=reference,
         ).keywords(),
-        **arguments.changes_from(overrides),
+        **_set_values(scenario, overrides),
         **arguments.options_from(options),
     )
     print(f"\n{report}\nWrote {out / TABLE} and {out / PLOT}")
+
+
+def _set_values(scenario: str | None, texts: list[str] | None) -> Json:
+    """A scenario's function may have parameters that are no fields of a scenario."""
+    function = ScenarioFunction.of(scenario, {})
+    given = assignments("--set", texts)
+    own = {name for name in given if function and function.takes(name) and is_own_axis(name)}
+    fields = arguments.changes_from([f"{k}={text}" for k, text in given.items() if k not in own])
+    return fields | {name: own_value(name, given[name]) for name in own}

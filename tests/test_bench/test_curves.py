@@ -89,6 +89,10 @@ def test_curves_are_saved_loaded_and_joined_with_our_own_runs(tmp_path):
     assert joined.report().rows == report.rows
     with pytest.raises(AoIError, match="already"):
         joined.add(tmp_path / "run", "ours")
+    sampled = aoi_bench.LearningCurves("gaw", deterministic=False, **TINY)
+    sampled.record("mine", sends_with_chance(0.5), 1000, seed=1)
+    with pytest.raises(AoIError, match="other sampling or env options"):
+        sampled.add(tmp_path / "curves.json")
     for name in ("run", "curves.json"):
         with pytest.raises(AoIError, match="another scenario"):
             aoi_bench.LearningCurves("default").add(tmp_path / name)

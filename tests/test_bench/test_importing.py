@@ -37,7 +37,7 @@ def test_a_rate_is_judged_against_a_budget_and_noted_without_one():
     assert "sends more than dpp" in row["note"]
 
 
-@pytest.mark.parametrize("loads", [[None], [0.1, 0.2]])
+@pytest.mark.parametrize("loads", [[None], [0.1, 0.2], ["1.10", "1.1"]])
 def test_a_data_frame_becomes_a_report_that_plots_saves_and_loads(loads, tmp_path):
     rows = [
         row

@@ -28,3 +28,18 @@ def bound_for(scenario: Scenario, protocol: Protocol, wanted: BoundWanted) -> Bo
 
 def is_cut_short(row: Row) -> bool:
     return theory.CUT_SHORT in (row["bound_method"] or "")
+
+
+def with_one_bound(rows: list[Row]) -> list[Row]:
+    """One point's rows. If only some have a bound that was stopped, they get the full one."""
+    full = [row for row in rows if row["bound"] and not is_cut_short(row)]
+    if not full:
+        return rows
+    return [_with_bound_of(row, full[0]) if is_cut_short(row) else row for row in rows]
+
+
+def _with_bound_of(row: Row, other: Row) -> Row:
+    ratio = row["bound"] / other["bound"]
+    names = (name for name in ("gap_percent", "estimate_gap_percent") if row[name] is not None)
+    gaps = {name: (100 + row[name]) * ratio - 100 for name in names}
+    return row | gaps | {name: other[name] for name in ("bound", "bound_method")}

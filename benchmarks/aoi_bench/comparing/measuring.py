@@ -32,7 +32,7 @@ from aoi_bench.reports.rows import (
 from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate
 from aoi_gym.evaluation import available_cores, to_precision
 from aoi_gym.model import check_described, kept_unknown
-from aoi_gym.policies import Policy, scenario_of
+from aoi_gym.policies import Policy, options_of, scenario_of
 from aoi_gym.support.progress import Bars
 
 T = TypeVar("T")
@@ -166,6 +166,8 @@ def _player(
     settings = protocol.settings(scenario)
     settings |= {"details": protocol.details, **more}
     settings |= {"deterministic": not source.sampled, **source.env_options}
+    if source.has_varied_limit() and options_of(policy).get("queue_limit") is not None:
+        raise AoIError(f"queue_limit is varied, but {source.label} has its own; leave out one")
     settings |= source.varied_options()
     bar = functools.cache(lambda: bars.add(source.label))  # which appears once it plays
 

@@ -14,7 +14,7 @@ _MARKED_SOURCES = 40  # beyond this, markers and error bars would hide each othe
 
 
 def policies(name: str, rows: list[Row], look: Look) -> None:
-    rows = look.shown(rows)[::-1]
+    rows = look.labels.shown(rows)[::-1]
     (axes,) = look.make_panels((8, 1.8 + 0.5 * len(rows)), 0.7 + 0.3 * len(rows))
     axes.locator_params(axis="x", nbins=4 if look.is_column else 8)
     figures = [Shown.of(row).aoi for row in rows if row["aoi"] is not None]
@@ -44,7 +44,7 @@ def policies(name: str, rows: list[Row], look: Look) -> None:
 
 
 def sources(name: str, all_rows: list[Row], look: Look) -> None:
-    all_rows = look.shown(all_rows)
+    all_rows = look.labels.shown(all_rows)
     rows = [row for row in all_rows if row.get("source_aoi")]
     upper, lower = look.make_panels((9, 6), 4, count=2, sharex=True)
     x = np.arange(len(rows[0]["source_aoi"])) + 1.0
@@ -78,7 +78,7 @@ def sources(name: str, all_rows: list[Row], look: Look) -> None:
 def tail(name: str, rows: list[Row], look: Look) -> None:
     ends = []
     least_chance = 1.0
-    rows = look.shown(rows)
+    rows = look.labels.shown(rows)
     (axes,) = look.make_panels((9, 4.5), 3)
     for row in rows:
         if row.get("source_aoi") and row["deadlines"] is not None:

@@ -9,11 +9,11 @@ from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
+from aoi_bench.reports.notes import notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import (
     LENGTHS,
     Row,
-    notes_of,
     reference_of,
     result_cells,
     result_header,
@@ -75,7 +75,7 @@ class BenchmarkReport(Report):
     def _draw(self, kind: str, look: Look) -> None:
         from aoi_bench.comparing import plot
 
-        if kind != "aoi" and not any(row.get("source_aoi") for row in look.shown(self.rows)):
+        if kind != "aoi" and not any(row.get("source_aoi") for row in look.labels.shown(self.rows)):
             raise AoIError(f"the plot {kind!r} needs figures measured with details=True")
         draw = {"aoi": plot.policies, "sources": plot.sources, "tail": plot.tail}[kind]
         draw(self.about["scenario_name"], self.rows, look)
@@ -88,11 +88,10 @@ class BenchmarkReport(Report):
 
 
 def _lengths(row: Row) -> str:
+    runs = counted(row["runs"], "run")
     if row.get("horizon"):
-        return (
-            f"{counted(row['runs'], 'run')} of {row['horizon']:,} slots from a {row['start']} start"
-        )
-    return f"{counted(row['runs'], 'run')} of {row['slots']:,} slots, warm-up {row['warmup']:,}"
+        return f"{runs} of {counted(row['horizon'], 'slot')} from a {row['start']} start"
+    return f"{runs} of {row['slots']:,} slots, warm-up {row['warmup']:,}"
 
 
 def _peak(row: Row) -> str:

@@ -1,5 +1,7 @@
 """`compare`: several policies against a reference, on one scenario and the same draws."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 
@@ -75,6 +77,8 @@ def compare(
         overrides: the scenario's fields; and for policies in plain Python, env options such as
             `observation`, `channel_belief` and `queue_limit`.
     """
+    if callable(scenario):
+        checks.refuse("scenario", scenario, "a scenario itself; only `sweep` takes a function")
     overrides, options = split_keywords(overrides)
     checks.known_names("scenario field", overrides, FIELDS)
     network, changes = truth_and_changes(scenario, overrides | {"assumed": assumed})

@@ -23,10 +23,16 @@ def draw_curves(methods: list[tuple[list[Row], list[Any]]], about: Json, look: L
         means.append(100 * (1 - about["bound"] / about["dpp"]))
         upper.axhline(means[-1], color=ink, ls=":", lw=1, label=MOST_GAIN)
     for rows, points in methods:
-        steps, _, gain, ci, rate, is_over = map(np.array, zip(*points, strict=True))
+        steps, seeds, gain, ci, rate, is_over = map(np.array, zip(*points, strict=True))
         style: Any = look.style(rows[0]) | {"markersize": 4}
-        upper.plot(steps, gain, **style)
-        upper.fill_between(steps, gain - ci, gain + ci, color=style["color"], alpha=0.15, lw=0)
+        # A line through means of different seeds would look like learning.
+        is_whole = seeds == len({row["training_seed"] for row in rows})
+        upper.plot(steps[is_whole], gain[is_whole], **style)
+        low, high = (gain - ci)[is_whole], (gain + ci)[is_whole]
+        upper.fill_between(steps[is_whole], low, high, color=style["color"], alpha=0.15, lw=0)
+        if not is_whole.all():
+            apart = {"linestyle": "", "label": look.name(rows[0], ["fewer seeds"])}
+            upper.plot(steps[~is_whole], gain[~is_whole], **style | apart)
         if is_over.any():
             upper.plot(steps[is_over], gain[is_over], "x", color="red", ms=8, label=OVER_BUDGET)
         lower.plot(steps, rate, **style | {"label": None})

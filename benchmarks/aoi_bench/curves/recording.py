@@ -65,8 +65,9 @@ class LearningCurves:
         theory.check_finite_mean(self._scenario)
         self._told = told(self._scenario, changes)
 
-        self._keywords: Json = dict(Playing(deterministic, options).options)
-        self._keywords |= {"deterministic": deterministic}
+        options = dict(Playing(deterministic, options).options)
+        self._manner: Row = {"sampled": not deterministic, "env_options": options or None}
+        self._keywords: Json = options | {"deterministic": deterministic}
         for key, value, least in (("slots", slots, 2), ("runs", runs, 1), ("warmup", warmup, 0)):
             if value is not None:
                 self._keywords[key] = checks.whole(key, value, least)
@@ -84,6 +85,8 @@ class LearningCurves:
         """Whether `record` would measure a point."""
         steps, seed = checks.whole("steps", steps, 0), checks.whole("seed", seed, 0)
         last = self._last_steps(method, seed)
+        if force and not steps:
+            checks.refuse("steps", steps, "at least 1, since a curve's axis is logarithmic")
         if steps < last:
             raise _taken(method, seed)
         return steps > last and (force or has_doubled(last, steps, _FIRST_STEPS))
@@ -107,7 +110,7 @@ class LearningCurves:
             return None
         with one_torch_thread():
             point = curve_point(policy, self._scenario, steps, **self._keywords)
-        self._rows.append(self._row(method, seed, point, not self._keywords["deterministic"]))
+        self._extend([self._row(method, seed, point) | self._manner])
         return self._rows[-1]
 
     def callback(
@@ -145,7 +148,7 @@ class LearningCurves:
         for row in rows:
             if self._last_steps(row["policy"], row["training_seed"]):
                 raise _taken(row["policy"], row["training_seed"])
-        self._rows += rows
+        self._extend(rows)
 
     def report(self) -> CurveReport:
         """The points so far, which print, plot and save like any other report."""
@@ -156,12 +159,24 @@ class LearningCurves:
         about |= {"dpp": references.dpp, "dpp_ci": references.dpp_ci, "bound": references.bound}
         return CurveReport([dict(row) for row in self._rows], about | {"versions": versions()})
 
+    def _extend(self, rows: list[Row]) -> None:
+        """A method's seeds are averaged, so they must have been played alike."""
+        first_of = {row["policy"]: row for row in self._rows}
+        for row in rows:
+            first = first_of.get(row["policy"], row)
+            if any(row[name] != first[name] for name in self._manner):
+                raise AoIError(
+                    f"{row['policy']} has points with other sampling or env options already; "
+                    "give these another name"
+                )
+        self._rows += rows
+
     def _last_steps(self, method: str, seed: int) -> int:
         _check_name(method)
         own = (row for row in self._rows if (row["policy"], row["training_seed"]) == (method, seed))
         return max((row["steps"] for row in own), default=0)
 
-    def _row(self, method: str, seed: int, point: Point, sampled: bool = False) -> Row:
+    def _row(self, method: str, seed: int, point: Point) -> Row:
         """1% more transmissions buy about 1% of the AoI, so the gain is charged that much."""
         dpp, dpp_ci, budget = self._references.dpp, self._references.dpp_ci, self._scenario.max_rate
         assert dpp is not None
@@ -172,7 +187,8 @@ class LearningCurves:
         row: Row = {"policy": method, "training_seed": int(seed), "steps": int(point["steps"])}
         row |= {"estimate": figure, "estimate_ci": ci, "rate": point["rate"]}
         row |= {"gain_percent": 100 * (1 - ratio), "gain_percent_ci": 100 * ratio_ci}
-        row |= {"over_budget": bool(is_over_budget(point, budget)), "sampled": sampled}
+        row |= {"over_budget": bool(is_over_budget(point, budget))}
+        row |= {"sampled": False, "env_options": None}
         return row | {
             k: None for k, v in row.items() if isinstance(v, float) and not math.isfinite(v)
         }

@@ -10,6 +10,7 @@ import numpy as np
 from aoi_bench.comparing.report import without_traces
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
+from aoi_bench.reports.notes import notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import Row, name_in, nan_if_none, with_interval
 from aoi_gym import AoIError
@@ -57,6 +58,7 @@ class CurveReport(Report):
             f"DPP's {about['figure']} is {dpp}, at the budget of {about['max_rate']:g}. A rate "
             "that is 1% over the budget is charged 1%, and one that is 5% over is marked.",
         ]
+        notes += notes_of(own[0] | {"note": None} for own in self.by_method().values())
         if about["assumed"]:
             notes.append("The learners were not told the truth, and DPP was.")
         header = ("method", "steps", "seeds", "rate", "gain, %", "budget")
@@ -67,7 +69,9 @@ class CurveReport(Report):
 
         methods = self.by_method().values()
         draw_curves(
-            [(rows, mean_curve(rows)) for rows in methods if look.shown(rows)], self.about, look
+            [(rows, mean_curve(rows)) for rows in methods if look.labels.shown(rows)],
+            self.about,
+            look,
         )
 
     def _latex(self, labels: Labels, layout: str) -> str:

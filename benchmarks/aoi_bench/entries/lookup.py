@@ -115,7 +115,7 @@ def _listed_seeds(policies: Sequence[PolicyLike], label: str | None) -> list[Pol
     """The policies in a list count as seeds 0, 1, 2 and so on of one method."""
     each = [sources_of(policy) for policy in policies]
     if not each or any(own[0].group for own in each):
-        field = f"the seeds of {label}" if label else "the seeds"
+        field = f"the policy {label or ''}".strip()
         checks.refuse(field, policies, "a list with one policy for each seed")
     group = label or each[0][0].label
     caveat = caveat_of({f"seed-{seed}": own.files for seed, (own,) in enumerate(each)})
@@ -224,7 +224,10 @@ def distinct(sources: list[PolicySource]) -> list[PolicySource]:
             problem = f"two policies have the label {source.label!r}"
             if source.label == REFERENCE:
                 problem += ", which is kept for the paper's DPP"
-            raise AoIError(problem + '; give each its own, as in {"mine": policy}')
+            raise AoIError(
+                problem
+                + '; give each its own, as in {"mine": policy}, or {"mine": [...]} for seeds'
+            )
     return list(by_label.values())
 
 

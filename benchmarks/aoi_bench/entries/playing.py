@@ -47,7 +47,7 @@ class Playing:
                 raise AoIError(
                     f"{name}={value!r} would reach no policy: it is for those in plain Python "
                     "whose `env_options` do not say otherwise. Baselines, agents and models "
-                    "choose their own"
+                    "choose their own, but aoi_gym.WrappedPolicy(model, OPTION=...) sets a model's"
                 )
         return found
 

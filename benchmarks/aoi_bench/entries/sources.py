@@ -104,14 +104,17 @@ class PolicySource:
     def axes_taken(self) -> set[str]:
         """The varied names that reach it."""
         named = {value.name for value in self.settings.values() if isinstance(value, Axis)}
-        return (named | set(self.keywords()) | set(self.varied_options())) & set(self.varied)
+        limit = {"queue_limit"} if self.has_varied_limit() else set()
+        return (named | limit | set(self.keywords())) & set(self.varied)
+
+    def has_varied_limit(self) -> bool:
+        """A varied `queue_limit` holds for every policy but DPP, unless a factory takes it."""
+        if "queue_limit" not in self.varied or self.label == DPP_LABEL:
+            return False
+        return "queue_limit" not in self.keywords()
 
     def varied_options(self) -> dict[str, object]:
-        """A varied `queue_limit` holds for every policy but DPP, unless a factory takes it."""
-        limit = self.varied.get("queue_limit")
-        if limit is None or self.label == DPP_LABEL or "queue_limit" in self.keywords():
-            return {}
-        return {"queue_limit": limit}
+        return {"queue_limit": self.varied["queue_limit"]} if self.has_varied_limit() else {}
 
     def build(self, scenario: Scenario, training: Training | None = None) -> Policy:
         """The policy for the scenario that it is told. By default a factory may train on that."""
@@ -120,7 +123,12 @@ class PolicySource:
             return aoi_baselines.make(self.name, scenario, **settings)
         if (given := self._object()) is not None:
             keywords = self._keyword_values(scenario, training or Training("", scenario))
-            return policy_from(given, scenario, self.label, self.env_options, keywords)
+            policy = policy_from(given, scenario, self.label, self.env_options, keywords)
+            if not (callable(policy) or hasattr(policy, "predict")):
+                checks.refuse(
+                    f"what {self.label} returns", policy, "a policy: a function, or have `predict`"
+                )
+            return policy
         with tempfile.TemporaryDirectory() as folder:
             for name, data in self.files.items():
                 Path(folder, name).write_bytes(data)
@@ -143,7 +151,9 @@ class PolicySource:
         named = self.keywords()
         values: dict[str, object] = {**self.varied, "task": training.task, "seed": self.seed or 0}
         if "env_kwargs" in named:
-            values["env_kwargs"] = training.env_kwargs(told, self.env_options)
+            values["env_kwargs"] = training.env_kwargs(
+                told, {**self.env_options, **self.varied_options()}
+            )
         return {name: values[name] for name in named}
 
     def _object(self) -> Policy | Factory | None:

@@ -42,7 +42,7 @@ def csv_text(rows: Sequence[Row]) -> str:
     buffer, rows = io.StringIO(), with_all_columns(rows)
     writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
     writer.writeheader()
-    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    writer.writerows({name: _cell(name, value) for name, value in row.items()} for row in rows)
     return buffer.getvalue()
 
 
@@ -61,8 +61,10 @@ def read_csv(path: Path) -> list[Row]:
     return [{k: _value(k, cell) for k, cell in zip(header, line, strict=True)} for line in lines]
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, dict | list):
+def _cell(column: str, value: object) -> object:
+    # Text such as "1.10" is quoted as in JSON, or it would be read back as a number.
+    looks_like_other = isinstance(value, str) and not isinstance(_value(column, value), str | None)
+    if isinstance(value, dict | list) or looks_like_other:
         return json.dumps(value)
     # The apostrophe keeps a spreadsheet from running a user's name as a formula.
     is_formula = isinstance(value, str) and value.startswith(_FORMULA_STARTS)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 
-from aoi_bench.reports.rows import Row, marked_if_sampled, reference_of
+from aoi_bench.reports.rows import Row, marked_if_sampled, methods_in, reference_of
 from aoi_gym.support import checks
 
 POLICIES = {
@@ -57,7 +57,10 @@ class Tex(str):
 
 
 class Labels:
-    """`given` has a user's own words for any of the rows' policies, the `fields` and `more`."""
+    """`given` has a user's own words for any of the rows' policies, the `fields` and `more`.
+
+    `only` names the policies to show. In both, a method with several seeds stands for their mean.
+    """
 
     def __init__(
         self,
@@ -65,7 +68,10 @@ class Labels:
         given: Mapping[str, str] | None = None,
         fields: Iterable[str] = (),
         more: Iterable[str] = (),
+        only: Iterable[str] | None = None,
     ) -> None:
+        rows = list(rows)
+        means = {method: f"{method}/mean" for method in methods_in(rows)}
         words = {row["policy"]: _policy_words(row["policy"]) for row in rows}
         uses = Counter(words.values())
         self._policies = {name: text if uses[text] == 1 else name for name, text in words.items()}
@@ -75,7 +81,14 @@ class Labels:
         )
         if not is_text:
             checks.refuse("labels", given, 'a dict of texts, as in {"dpp": "Baseline"}')
-        checks.known_names("label", self.given, [*words, *fields, *more])
+        checks.known_names("label", self.given, [*words, *means, *fields, *more])
+        self.given = {means.get(name, name): text for name, text in self.given.items()}
+        self.only = None
+        if only is not None:
+            self.only = [means.get(name, name) for name in _names_among(only, [*words, *means])]
+
+    def shown(self, rows: list[Row]) -> list[Row]:
+        return [row for row in rows if self.only is None or row["policy"] in self.only]
 
     def policy(self, row: Row) -> str:
         usual = marked_if_sampled(self._policies[row["policy"]], row)
@@ -95,6 +108,14 @@ class Labels:
 
     def get(self, name: str, usual: str) -> str:
         return self.given.get(name, usual)
+
+
+def _names_among(only: object, policies: list[str]) -> list[str]:
+    names = [only] if isinstance(only, str) else list(only) if isinstance(only, Iterable) else []
+    if not names:
+        checks.refuse("only", only, f"some of the policies: {', '.join(policies)}")
+    checks.known_names("policy", names, policies)
+    return names
 
 
 def _policy_words(name: str) -> str:

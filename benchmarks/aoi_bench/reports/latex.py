@@ -7,15 +7,17 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from aoi_bench.reports.labels import Labels, Tex
+from aoi_bench.reports.notes import notes_of
 from aoi_bench.reports.rows import (
     VIOLATION,
     Row,
     axis_name,
     caveats_in,
     doubt_of,
+    escapes_limit,
     excess_of,
     figure_name,
-    notes_of,
+    methods_in,
     result_cells,
 )
 
@@ -82,6 +84,7 @@ def latex_table(
     title: str, first: Sequence[str], groups: list[Group], labels: Labels, last: str = ""
 ) -> str:
     """A `tabular`, in which each group's best row is bold. The rows' notes stand below it."""
+    groups = shown_groups(groups, labels)
     rows = [row for group in groups for row in group.rows]
     stand_in = StandIns()
     figure = VIOLATION if axis_name(rows) == VIOLATION else figure_name(rows)
@@ -96,6 +99,11 @@ def latex_table(
     notes = [last, *notes_for(groups, labels, stand_in)]
     alignment = "l" * (len(first) + 1) + "rrr"
     return tabular(title, alignment, list(map(heading, names)), body, notes, stand_in)
+
+
+def shown_groups(groups: list[Group], labels: Labels) -> list[Group]:
+    shown = (Group(leading, labels.shown(rows)) for leading, rows in groups)
+    return [group for group in shown if group.rows]
 
 
 def tabular(
@@ -120,23 +128,26 @@ def tabular(
 
 def heading(name: str) -> str:
     """With a capital, unless that could change a symbol."""
-    is_plain = name.isascii() and not isinstance(name, Tex)
+    is_plain = name.isascii() and name[:2].isalpha() and len(name) > 2 and not isinstance(name, Tex)
     return as_text(name[:1].upper() + name[1:] if is_plain else name)
 
 
 def is_best(row: Row, among: list[Row]) -> bool:
-    least_excess = min((excess_of(other) for other in among if not doubt_of(other)), default=None)
-    return not doubt_of(row) and excess_of(row) == least_excess
+    """A method with several seeds competes by their mean, and not by its luckiest seed."""
+    prefixes = tuple(f"{method}/" for method in methods_in(among))
+    rivals = [
+        each
+        for each in among
+        if not (doubt_of(each) or escapes_limit(each))
+        if each.get("seeds") or not each["policy"].startswith(prefixes)
+    ]
+    return row in rivals and excess_of(row) == min(map(excess_of, rivals))
 
 
 def notes_for(groups: list[Group], labels: Labels, stand_in: StandIns) -> list[str]:
     """The notes of the printed table, with each policy under its name in this one."""
-    rows = [
-        row | {"policy": stand_in(labels.policy(row)), "place": ", ".join(leading)}
-        for leading, own in groups
-        for row in own
-    ]
-    return notes_of(rows, where=lambda row: row["place"])
+    rows = [row | {"place": ", ".join(leading)} for leading, own in groups for row in own]
+    return notes_of(rows, lambda row: row["place"], lambda row: stand_in(labels.policy(row)))
 
 
 def _cells(row: Row, labels: Labels, is_bold: bool) -> list[str]:

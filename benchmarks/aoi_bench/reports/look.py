@@ -5,7 +5,7 @@ import math
 import re
 import textwrap
 import zlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
 from aoi_bench.reports.labels import POLICIES, Labels, Tex
-from aoi_bench.reports.rows import Row, told_notes
+from aoi_bench.reports.notes import context_notes
+from aoi_bench.reports.rows import Row
 from aoi_bench.reports.scales import SCALES
 from aoi_gym import AoIError
 from aoi_gym.support import checks
@@ -30,6 +31,7 @@ from aoi_gym.support.plotting import (
 
 _COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8  # as in IEEE's two-column papers
 MOST_GAIN = "most that can\nbe gained"  # what the lower bound is, in a plot of gains
+_SHORT_NAME = 16  # characters. After a longer name, the label of a small axis takes two lines
 _LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
 # A marker, and whether it is filled. Those of the named policies differ from each other, and from
 # all that other policies get, so that a plot reads in greyscale.
@@ -55,21 +57,16 @@ class Look:
         only: Iterable[str] | None = None,
         scale: str = "auto",
     ) -> None:
-        self.labels = Labels(rows, labels, fields, ("title", "result"))
+        self.labels = Labels(rows, labels, fields, ("title", "result"), only)
         self.is_column = is_column
         self.scale = checks.choice("scale", scale, SCALES)
-        policies = dict.fromkeys(row["policy"] for row in rows)
-        self._styles = _styles(set(policies))
-        self.only = None if only is None else _policies_named(only, policies)
+        self._styles = _styles({row["policy"] for row in rows})
         self._given = [] if ax is None else _axes_in(ax)
         if is_column and self._given:
             checks.refuse("size", "column", "left out with `ax`, whose figure has its own size")
         # In a paper, a caption takes the place of the title and of other remarks.
         self.is_bare = is_column or bool(self._given)
         self.panels: list[Axes] = []
-
-    def shown(self, rows: list[Row]) -> list[Row]:
-        return [row for row in rows if self.only is None or row["policy"] in self.only]
 
     def make_panels(
         self,
@@ -133,7 +130,9 @@ class Look:
         return self.text("result", name if self.is_bare else f"{name}, with 95% interval")
 
     def gain_label(self, rows: list[Row]) -> str:
-        label = f"gain over {drawn(self.labels.reference(rows))}, %"
+        reference = drawn(self.labels.reference(rows))
+        space = "\n" if self.is_bare and len(reference) > _SHORT_NAME else " "
+        label = f"gain over{space}{reference}, %"
         if "result" in self.labels.given:
             return self.text("result", "")
         return label if self.is_bare else f"{label}, with 95% interval"
@@ -180,7 +179,10 @@ def drawn(label: str) -> str:
         MathTextParser("path").parse(text.replace("\n", " "))
     except ValueError as error:
         reason = str(error).strip().splitlines()[-1]
-        raise AoIError(f"Matplotlib cannot draw the label {str(label)!r}: {reason}") from None
+        raise AoIError(
+            f"Matplotlib cannot draw the label {str(label)!r}. It knows most maths, such as \\leq "
+            f"and \\mathbf, but not \\le, \\bm or your macros: {reason}"
+        ) from None
     return text
 
 
@@ -189,14 +191,6 @@ def _plain_words(source: str) -> str:
     source = re.sub(r"\\cite[a-z]*(?:\[[^]]*\])*\{([^}]*)\}", r"[\1]", source)
     source = re.sub(r"\\[a-zA-Z]+\{([^{}]*)\}", r"\1", source)
     return re.sub(r"\\([%&_#])", r"\1", source.replace("~", " "))
-
-
-def _policies_named(only: object, policies: Collection[str]) -> list[str]:
-    names = [only] if isinstance(only, str) else list(only) if isinstance(only, Iterable) else []
-    if not names:
-        checks.refuse("only", only, f"some of the policies: {', '.join(policies)}")
-    checks.known_names("policy", names, policies)
-    return names
 
 
 def _axes_in(ax: Any) -> list[Axes]:
@@ -208,13 +202,13 @@ def _axes_in(ax: Any) -> list[Axes]:
 
 def plot_title(name: str, rows: Iterable[Row], suffix: str = "") -> str:
     """Only the scenario's name may be shortened."""
-    notes = (without_formulas(textwrap.fill(note, 56)) for note in told_notes(rows))
+    notes = (without_formulas(textwrap.fill(note, 56)) for note in context_notes(rows))
     return "\n".join([literal(name) + suffix, *notes])
 
 
 def _styles(names: set[str]) -> dict[str, dict[str, Any]]:
     """A policy's marks follow from its name alone, unless two in one plot would look the same."""
-    styles, taken, named = {}, set[int](), list(POLICIES)
+    styles, taken, named = {}, list[int](), list(POLICIES)
     kinds = len(_OTHER_MARKS) * len(_LINES)
     for name in sorted(names):
         colours: tuple[str, ...]
@@ -223,12 +217,17 @@ def _styles(names: set[str]) -> dict[str, dict[str, Any]]:
             line = number % len(_LINES)
         else:
             number, marks, colours = zlib.crc32(name.encode()), _OTHER_MARKS, _OTHER_COLOURS
-            while number % kinds in taken and len(taken) < kinds:
+            while _is_taken(number, taken, kinds) or _is_taken(number, taken, len(colours)):
                 number += 1
-            taken.add(number % kinds)
+            taken.append(number)
             line = number % kinds // len(marks)
         colour = visible(colours[number % len(colours)])
         marker, filled = marks[number % len(marks)]
         styles[name] = {"color": colour, "marker": marker, "linestyle": _LINES[line]}
         styles[name] |= {"markerfacecolor": colour if filled else background()}
     return styles
+
+
+def _is_taken(number: int, taken: list[int], choices: int) -> bool:
+    """Whether another policy has that choice, while there are still enough for all."""
+    return len(taken) < choices and any((number - other) % choices == 0 for other in taken)

@@ -107,31 +107,42 @@ class Report:
         overwrite: bool = False,
         labels: Mapping[str, str] | None = None,
         layout: str = "long",
+        only: Iterable[str] | None = None,
     ) -> None:
         """Write JSON, CSV, a LaTeX table (.tex) or the plot, by the file's ending.
 
-        Only `overwrite` replaces other contents. `labels` are as in `plot`, and `layout` as in
-        `to_latex`.
+        Only `overwrite` replaces other contents. `labels` and `only` are as in `plot`, and `layout`
+        as in `to_latex`.
         """
         suffix = Path(path).suffix.lower()
         checks.choice("the file's ending", suffix, (".json", ".csv", ".tex", *PICTURES))
         if layout != "long" and suffix != ".tex":
             checks.refuse("layout", layout, "left out for any file but a LaTeX table")
         if suffix in PICTURES:
-            self.plot(path, overwrite=overwrite, labels=labels)
+            self.plot(path, overwrite=overwrite, labels=labels, only=only)
             return
         if labels is not None and suffix != ".tex":
             checks.refuse("labels", labels, "left out for JSON and CSV, which keep the names")
+        if only is not None and suffix != ".tex":
+            checks.refuse("only", only, "left out for JSON and CSV, which keep every row")
         plain = {".json": self.to_json, ".csv": self.to_csv}
-        text = plain[suffix]() if suffix in plain else self.to_latex(labels, layout=layout)
+        text = (
+            plain[suffix]() if suffix in plain else self.to_latex(labels, layout=layout, only=only)
+        )
         write_unless_other(Path(path), text.encode(), overwrite)
 
-    def to_latex(self, labels: Mapping[str, str] | None = None, *, layout: str = "long") -> str:
+    def to_latex(
+        self,
+        labels: Mapping[str, str] | None = None,
+        *,
+        layout: str = "long",
+        only: Iterable[str] | None = None,
+    ) -> str:
         """A booktabs `tabular` with intervals and rates. The best entry in the budget is bold.
 
         The layout "long" has a line for each policy. A sweep's "wide" has a column for each.
         """
-        words = Labels(self.rows, labels, self.about.get("grid", ()), ["result"])
+        words = Labels(self.rows, labels, self.about.get("grid", ()), ["result"], only)
         return self._latex(words, checks.choice("layout", layout, self.LAYOUTS))
 
     def to_json(self) -> str:

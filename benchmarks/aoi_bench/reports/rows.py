@@ -1,10 +1,10 @@
 """A row holds one policy's figures in one scenario, under the column names of the files."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from aoi_gym.evaluation import TRUTH, format_rate
+from aoi_gym.evaluation import format_rate
 
 Row: TypeAlias = dict[str, Any]  # in strict JSON
 
@@ -247,44 +247,14 @@ def with_all_columns(rows: Sequence[Row]) -> list[Row]:
     return [blank | row for row in rows]
 
 
-def told_notes(rows: Iterable[Row]) -> list[str]:
-    """What each policy was told, unless all were told the truth."""
-    told_by_policy = _grouped((row["policy"], row["told"]) for row in rows if row.get("told"))
-    policies_by_text: dict[str, list[str]] = {}
-    for policy, told in told_by_policy.items():
-        text = " or ".join(told)
-        if len(told) > 1:
-            text += ", by point"
-        policies_by_text.setdefault(text, []).append(policy)
-    if len(policies_by_text) == 1:
-        return [f"Told {text}." for text in policies_by_text if text != TRUTH]
-    return [f"{', '.join(policies)}: told {text}." for text, policies in policies_by_text.items()]
+def escapes_limit(row: Row) -> bool:
+    """Whether it is DPP's, at a point of a sweep where the others have a `queue_limit`."""
+    return bool(row["policy"] == DPP and row.get("queue_limit", "none") != "none")
 
 
-def notes_of(rows: Iterable[Row], where: Callable[[Row], str] | None = None) -> list[str]:
-    """What the policies were told, their env options and their notes: each once, after them.
-
-    `where` names a row's point, for a note that a policy does not have at every point.
-    """
-    rows = list(rows)
-    noted = []  # pairs of a note and whom it is about
-    for row in rows:
-        name = row["policy"]
-        if row.get("env_options"):
-            options = ", ".join(f"{key}={value!r}" for key, value in row["env_options"].items())
-            noted.append((f"played with {options}.", name))
-        if row["note"]:
-            is_general = all(own["note"] == row["note"] for own in rows if own["policy"] == name)
-            if where and not is_general:
-                name += f" at {where(row)}"
-            noted.append((row["note"], name))
-    notes = [f"{', '.join(names)}: {note}" for note, names in _grouped(noted).items()]
-    return told_notes(rows) + notes
-
-
-def _grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    """Each key's distinct values, in the order in which they first come."""
-    groups: dict[str, list[str]] = {}
-    for key, value in dict.fromkeys(pairs):
-        groups.setdefault(key, []).append(value)
-    return groups
+def methods_in(rows: Iterable[Row]) -> list[str]:
+    """The labels that have rows for training seeds, and one for their mean."""
+    means = (row["policy"] for row in rows if row.get("seeds"))
+    return [
+        label.removesuffix("/mean") for label in dict.fromkeys(means) if label.endswith("/mean")
+    ]

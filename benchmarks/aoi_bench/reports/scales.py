@@ -42,14 +42,14 @@ def scale_for_results(
         return
     lowest, highest = min(positive), max(positive)
     if scale == "log":  # a figure of 0 needs a linear part, but a bound of 0 is left off
-        _make_logarithmic(axes, direction, highest / lowest, None if min(everything) else lowest)
+        make_logarithmic(axes, direction, highest / lowest, None if min(everything) else lowest)
         return
     are_far_apart = any(max(figures) > _FAR_APART * min(figures) for figures in scenarios)
     if highest < (_FAR_APART if are_far_apart else LOG_SPAN) * lowest:
         return
     # A penalty or its bound can be 0, or next to it. The axis is then linear below the figures.
     reaches_zero = min([*everything, *bounds]) < lowest / LOG_SPAN
-    _make_logarithmic(axes, direction, highest / lowest, lowest if reaches_zero else None)
+    make_logarithmic(axes, direction, highest / lowest, lowest if reaches_zero else None)
 
 
 def drawn_bound(bound: float | None, figures: Iterable[float]) -> float:
@@ -70,12 +70,16 @@ def scale_for_gains(
     axes: Axes, direction: Direction, gains: Iterable[float], scale: str = "auto"
 ) -> None:
     """Make an axis of gains, in percent, logarithmic on both sides if some policy loses widely."""
+    gains = list(gains)
     worst_loss = max((-gain for gain in gains if gain < 0), default=0.0)
-    if scale == "log" or (scale == "auto" and 1 + worst_loss / 100 > _FAR_APART):
-        _make_logarithmic(axes, direction, worst_loss / _LINEAR_GAINS, _LINEAR_GAINS)
+    leaves_linear_part = any(abs(gain) > _LINEAR_GAINS for gain in gains)
+    if (scale == "log" and leaves_linear_part) or (
+        scale == "auto" and 1 + worst_loss / 100 > _FAR_APART
+    ):
+        make_logarithmic(axes, direction, worst_loss / _LINEAR_GAINS, _LINEAR_GAINS)
 
 
-def _make_logarithmic(
+def make_logarithmic(
     axes: Axes, direction: Direction, span: float, linear_below: float | None
 ) -> None:
     set_scale, axis = (

@@ -1,5 +1,6 @@
 """The suite's picture: each task's gain over DPP, beside the hand-made policy's and the bound."""
 
+import textwrap
 from typing import Any
 
 from aoi_bench.reports.look import MOST_GAIN, Look
@@ -7,6 +8,8 @@ from aoi_bench.reports.rows import OVER_BUDGET, Row, Shown, caveats_in, is_incon
 from aoi_bench.reports.scales import scale_for_gains
 from aoi_bench.suites.scoring import Standing
 from aoi_gym.support.plotting import COLOURS, literal, visible
+
+_TITLE_CHARACTERS = 60  # in a line
 
 
 def draw_standings(title: str, standings: list[Standing], look: Look) -> None:
@@ -48,7 +51,9 @@ def draw_standings(title: str, standings: list[Standing], look: Look) -> None:
     axes.set_yticks(range(len(standings)), [literal(standing.task) for standing in standings])
     axes.set_xlabel(look.result("gain over DPP, %"))
     axes.set(ylim=(len(standings) - 0.4, -0.6))
-    look.set_title(look.text("title", "" if look.is_bare else title))
+    look.set_title(
+        look.text("title", "" if look.is_bare else textwrap.fill(title, _TITLE_CHARACTERS))
+    )
     axes.grid(axis="x", alpha=0.3)
     axes.set_axisbelow(True)
     look.legend(loc="outside lower center", ncols=2 if look.is_column else 3)

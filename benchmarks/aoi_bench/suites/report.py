@@ -8,15 +8,9 @@ from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
+from aoi_bench.reports.notes import notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
-from aoi_bench.reports.rows import (
-    Shown,
-    figure_name,
-    name_in,
-    notes_of,
-    result_cells,
-    with_interval,
-)
+from aoi_bench.reports.rows import Shown, figure_name, name_in, result_cells, with_interval
 from aoi_bench.suites.aggregates import interquartile_half_width, interquartile_mean
 from aoi_bench.suites.scoring import Standing, gain_matrices, standings_of
 from aoi_gym.support import checks
@@ -155,8 +149,8 @@ class SuiteReport(Report):
     def _draw(self, kind: str, look: Look) -> None:
         from aoi_bench.suites.plot import draw_standings
 
-        if look.only is not None:
-            checks.refuse("only", look.only, "left out, since a suite's plot has one entry")
+        if look.labels.only is not None:
+            checks.refuse("only", look.labels.only, "left out, since a suite's plot has one entry")
         track = self.about["track"]
         if self.about["quick"]:
             track += " (quick)"

@@ -1,5 +1,7 @@
 """`suite`: a policy's score on a track."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 from collections.abc import Sequence

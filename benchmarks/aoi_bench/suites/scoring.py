@@ -9,7 +9,8 @@ import numpy as np
 from aoi_bench.entries.lookup import REFERENCE
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import mean_row
-from aoi_bench.reports.rows import Row, Shown, flaw_of, is_inconsistent, notes_of
+from aoi_bench.reports.notes import notes_of
+from aoi_bench.reports.rows import Row, Shown, flaw_of, is_inconsistent
 from aoi_bench.suites.aggregates import bootstrap_half_width
 from aoi_bench.suites.entries import Entry
 from aoi_gym.evaluation import format_rate

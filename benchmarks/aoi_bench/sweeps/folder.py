@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from aoi_bench.comparing.bounds import with_one_bound
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.jobs.points import Points, settings_of
 from aoi_bench.reports.files import Json, digest_of
@@ -102,6 +103,7 @@ class SweepFolder:
         rows: list[Row] = []
         for at in points(grid):
             found = self.points.rows(keys[digest_of(at)]) if digest_of(at) in keys else {}
+            found = dict(zip(found, with_one_bound(list(found.values())), strict=True))
             own = [found[label] for label in labels if label in found]
             rows += [at | row for row in with_means(own, self.groups, self.caveats)]
         if not rows:

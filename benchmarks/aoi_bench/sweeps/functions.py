@@ -1,12 +1,12 @@
 """A function from a sweep's varied values to its scenario."""
 
-import inspect
 import os
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeAlias, cast
 
 from aoi_bench.entries.factories import parameters_of
 from aoi_bench.entries.lookup import parse_policy
+from aoi_bench.sweeps.grid import PLAYING_AXES, is_own_axis
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
 
@@ -14,7 +14,7 @@ Swept: TypeAlias = ScenarioLike | Callable[..., ScenarioLike]
 
 
 class ScenarioFunction:
-    """It gets the varied values that it names. `overrides` change what it returns."""
+    """It gets the varied values and `overrides` that it names. The others change its result."""
 
     def __init__(self, function: Callable[..., Any], overrides: Mapping[str, object]) -> None:
         self._function, self._overrides = function, overrides
@@ -31,8 +31,11 @@ class ScenarioFunction:
         return cls(scenario, overrides) if callable(scenario) else None
 
     def takes(self, name: str) -> bool:
-        kinds = [each.kind for each in self._parameters.values()]
-        return name in self._parameters or inspect.Parameter.VAR_KEYWORD in kinds
+        """Its `**keywords` take only the user's own names, since it might ignore ours."""
+        gathers = any(each.kind is each.VAR_KEYWORD for each in self._parameters.values())
+        return name in self._parameters or (
+            gathers and is_own_axis(name) and name not in PLAYING_AXES
+        )
 
     def check_varied(self, varied: Collection[str]) -> None:
         for name in self._overrides:
@@ -40,14 +43,21 @@ class ScenarioFunction:
                 raise AoIError(f"{name} is both set and varied; leave out one of the two")
         for name, each in self._parameters.items():
             is_gathering = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-            if each.default is each.empty and not is_gathering and name not in varied:
+            if (
+                each.default is each.empty
+                and not is_gathering
+                and name not in (*varied, *self._overrides)
+            ):
                 raise AoIError(
                     f"the scenario's function needs `{name}`, which is not among the varied "
                     f"values: {', '.join(varied)}"
                 )
 
     def __call__(self, values: Mapping[str, object]) -> Scenario:
-        made = self._function(**{name: value for name, value in values.items() if self.takes(name)})
+        given = {**self._overrides, **values}
+        made = self._function(**{name: value for name, value in given.items() if self.takes(name)})
         if made is None:
             raise AoIError("the scenario's function returns None, but must return a scenario")
-        return make_scenario(made, **self._overrides)
+        return make_scenario(
+            made, **{k: v for k, v in self._overrides.items() if not self.takes(k)}
+        )

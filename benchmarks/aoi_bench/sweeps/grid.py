@@ -27,7 +27,8 @@ Grid: TypeAlias = dict[str, list[object]]  # each varied field's values
 
 ASSUMED = "assumed"  # what the policies are told is varied as a whole, or as `assumed.FIELD`
 _VARIABLE_FIELDS = (*FIELDS, ASSUMED, *(f"{ASSUMED}.{name}" for name in ASSUMABLE))
-_COLUMN_NAMES = {*ALL_COLUMNS, *KEYWORDS, "scenario", "format", "version"}
+PLAYING_AXES = ("horizon", "queue_limit")  # they change how policies are played
+_COLUMN_NAMES = {*ALL_COLUMNS, *KEYWORDS, "scenario", "format", "version"} - {*PLAYING_AXES}
 # These fields' values are kept as they were typed, so that a table names a log by its path.
 _AS_TYPED = ("channel", "penalty", "traffic", ASSUMED, f"{ASSUMED}.channel", f"{ASSUMED}.traffic")
 # The text of such a penalty or traffic leaves values out, so two different ones may read the same.
@@ -63,14 +64,19 @@ def is_own_axis(name: str) -> bool:
 def _check_own_axis(name: str, is_taken: bool) -> None:
     if name in _COLUMN_NAMES or (isinstance(name, str) and "vs_" in name):
         raise AoIError(f"{name!r} cannot be varied, since a column or a keyword has that name")
-    if not is_taken:
-        try:
-            checks.known_names("scenario field", [name], _VARIABLE_FIELDS)
-        except AoIError as error:
-            raise AoIError(
-                f"{error}; or queue_limit, or a parameter of the function that makes the scenario "
-                "or a policy, or a baseline's setting as in dpp:queue_weight=NAME"
-            ) from None
+    if is_taken or name == "horizon":
+        return
+    if name == "queue_limit":
+        raise AoIError(
+            "a varied queue_limit would reach no policy, since the one labelled dpp never has a "
+            "limit; add another, or give DPP a label of your own"
+        )
+    fields = (*_VARIABLE_FIELDS, *PLAYING_AXES)
+    raise AoIError(
+        f"unknown scenario field {name!r}{checks.suggestion(name, fields)}, and no function takes "
+        "it. To vary a baseline's setting, write it as in --vary v=1,2 --policy "
+        f"dpp:queue_weight=v. The fields are: {', '.join(fields)}"
+    )
 
 
 def points(grid: Grid) -> list[Json]:
@@ -123,7 +129,7 @@ def _parse_values(field: str, text: str) -> list[object]:
         elif ":" in item:
             values += _parse_range(field, item)
         elif is_own_axis(field):
-            values.append(_own_value(field, item))
+            values.append(own_value(field, item))
         else:
             values.append(field_value(field, item))
         if len(values) > MAX_SWEEP_RESULTS:
@@ -133,7 +139,7 @@ def _parse_values(field: str, text: str) -> list[object]:
     ]
 
 
-def _own_value(name: str, text: str) -> object:
+def own_value(name: str, text: str) -> object:
     """A number, a list of them, a flag or None if it reads as one, and otherwise the text."""
     if text.lower() == "none":
         return None

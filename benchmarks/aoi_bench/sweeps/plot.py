@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from aoi_bench.reports.look import MOST_GAIN, Look, drawn
 from aoi_bench.reports.rows import (
@@ -24,6 +25,7 @@ from aoi_bench.reports.scales import (
     LOG_SPAN,
     bound_name,
     drawn_bound,
+    make_logarithmic,
     scale_for_gains,
     scale_for_results,
 )
@@ -60,7 +62,7 @@ def draw_sweep(name: str, grid: Grid, rows: list[Row], look: Look, kind: str) ->
     cut = ""
     if len(settings) > MAX_PANELS:
         cut = f" (first {MAX_PANELS} of {len(settings)} panels)"
-    look.set_title(look.title(name, look.shown(rows), cut) or cut, above_panels=True)
+    look.set_title(look.title(name, look.labels.shown(rows), cut) or cut, above_panels=True)
     look.legend()
 
 
@@ -71,7 +73,7 @@ def _draw(
     at = dict(zip(map(repr, values), _positions(axes, values), strict=True))
     references = [row for row in rows if row["policy"] == reference_of(row)]
     references.sort(key=lambda row: at[repr(row[along])])
-    every_row, rows = rows, look.shown(rows)
+    every_row, rows = rows, look.labels.shown(rows)
     policies = dict.fromkeys(row["policy"] for row in rows)
     playing = {row["policy"] for row in rows if row["aoi"] is not None}
     for row in rows:
@@ -87,7 +89,8 @@ def _draw(
     for own in filter(None, ([row for row in rows if row["policy"] == name] for name in policies)):
         x, style = np.array([at[repr(row[along])] for row in own]), look.style(own[0])
         y, ci = np.array([_drawn(row, kind) for row in own], dtype=float).T
-        axes.errorbar(x, y, ci, ms=5, capsize=2, **style)
+        bars = ci if kind == "gain" else [np.minimum(ci, y), ci]  # no age or penalty is under 0
+        axes.errorbar(x, y, bars, ms=5, capsize=2, **style)
         for caveat, mark in _CAVEAT_MARKS.items():
             marked = np.isfinite(y) & [caveat in caveats_in(row) for row in own]
             if marked.any():
@@ -95,6 +98,8 @@ def _draw(
     if any(row["bound"] is not None for row in references):
         x = np.array([at[repr(row[along])] for row in references])
         _draw_bound(axes, x, references, [Shown.of(row).aoi for row in rows], kind)
+    if kind != "gain" and axes.get_yscale() == "symlog":
+        axes.set_ylim(bottom=0)
     if every_row:
         label = look.gain_label(every_row) if kind == "gain" else look.result(axis_name(every_row))
         axes.set_ylabel(label)
@@ -150,7 +155,9 @@ def _positions(axes: Axes, values: list[object]) -> Floats:
     if all(type(value) in (int, float) for value in values):
         x = np.array(values, dtype=float)
         if x.min() > 0 and x.max() >= LOG_SPAN * x.min():
-            axes.set_xscale("log")
+            make_logarithmic(axes, "x", x.max() / x.min(), None)
+        elif all(type(value) is int for value in values):
+            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
         return x
     x, labels = np.arange(len(values), dtype=float), [literal(value_text(v)) for v in values]
     slanted: Any = {"rotation": 20, "ha": "right"} if len("".join(labels)) > 36 else {}

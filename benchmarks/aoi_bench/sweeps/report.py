@@ -10,14 +10,9 @@ from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
+from aoi_bench.reports.notes import notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
-from aoi_bench.reports.rows import (
-    Row,
-    is_inconsistent,
-    notes_of,
-    result_cells,
-    result_header,
-)
+from aoi_bench.reports.rows import Row, is_inconsistent, result_cells, result_header
 from aoi_bench.reports.tables import paragraph, text_table
 from aoi_bench.sweeps.grid import point_text, value_text
 from aoi_bench.sweeps.wide_table import wide_table

@@ -1,5 +1,7 @@
 """`sweep`: policies against a reference, over a grid of scenarios."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -29,6 +31,7 @@ from aoi_bench.sweeps.report import SweepReport
 from aoi_bench.sweeps.scenarios import Point, base_of, scenarios_on
 from aoi_gym import AoIError, make_scenario
 from aoi_gym.model import ScenarioLike, assumed_changes, stored_changes
+from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
 
 DEFAULT_POLICIES = ["lagrange-greedy"]
@@ -69,8 +72,8 @@ def sweep(
         scenario: as in `compare`, or a function that makes one from those varied values that it
             names.
         vary: a list of values for each name, or the text that `--vary` takes. A name is a field of
-            the scenario; `assumed`, or a part such as `assumed.channel_error`; `queue_limit`; or a
-            parameter of the scenario's function or of a policy's factory.
+            the scenario; `assumed`, or a part such as `assumed.channel_error`; `queue_limit`;
+            `horizon`; or a parameter of the scenario's function or of a factory.
         policies: as in `compare`; lagrange-greedy by default. To have a policy of your own made
             for each point, give a factory. It gets the varied values that it names.
         out: a folder to keep the points in. Only those that it lacks are computed.
@@ -84,13 +87,16 @@ def sweep(
     is_assumed = assumed is not None or is_assumed_varied
     policies = DEFAULT_POLICIES if policies is None else policies
     sources = with_reference(policies, is_assumed, seeds, reference)
+    is_horizon_varied = isinstance(vary, Mapping) and "horizon" in vary
+    if is_horizon_varied and start is None:
+        start = "cold"
     lengths = (slots, runs, seed, warmup, start, precision, details)
     protocol = Protocol(*lengths, horizon=horizon, reference=sources[0].label)
     check_wanted(bound)
 
     function = ScenarioFunction.of(scenario, overrides)
     grid = make_grid(vary or {}, len(sources), lambda name: _is_taken(name, function, sources))
-    if both := options.keys() & grid.keys():
+    if both := {*options, *protocol.unusual()} & grid.keys():
         raise AoIError(f"{min(both)} is both set and varied; leave out one of the two")
     if function is None:
         scenario = cast(ScenarioLike, scenario)
@@ -150,6 +156,9 @@ def _at(point: Point, sources: list[PolicySource]) -> list[PolicySource]:
 
 def _job(point: Point, sources: list[PolicySource], protocol: Protocol, bound: BoundWanted) -> Job:
     where = point_text(point.at)
+    if "horizon" in point.values:
+        horizon = checks.whole("horizon", point.values["horizon"], 1)
+        protocol = dataclasses.replace(protocol, horizon=horizon)
     return Job(point.scenario, _at(point, sources), protocol, bound, where, point.assumed)
 
 

@@ -4,6 +4,7 @@ import itertools
 import string
 from collections.abc import Sequence
 
+from aoi_bench.comparing.bounds import is_cut_short
 from aoi_bench.reports import latex
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group
@@ -13,6 +14,7 @@ from aoi_gym.evaluation import format_rate
 
 def wide_table(title: str, first: Sequence[str], groups: list[Group], labels: Labels) -> str:
     """The best entry of each line is bold. Letters mark caveats, and the rates stand below."""
+    groups = latex.shown_groups(groups, labels)
     rows = [row for group in groups for row in group.rows]
     by_policy: dict[str, list[Row]] = {}
     for row in rows:
@@ -37,6 +39,8 @@ def wide_table(title: str, first: Sequence[str], groups: list[Group], labels: La
     rates = (f"{stand_in(labels.policy(own[0]))} {_rates(own)}" for own in by_policy.values())
     notes = [f"Entries: {figure}, with 95% intervals. Rates: {'; '.join(rates)}."]
     notes += [f"({letter}) {caveat}." for caveat, letter in letters.items()]
+    if stopped := [", ".join(leading) for leading, own in groups if is_cut_short(own[0])]:
+        notes.append(f"The bound was not solved in full at {'; '.join(stopped)}, so it may be low.")
     notes += latex.notes_for(groups, labels, stand_in)
     alignment = "l" * len(first) + "r" * (len(names) - len(first))
     return latex.tabular(title, alignment, names, body, notes, stand_in)

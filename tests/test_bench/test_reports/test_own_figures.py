@@ -87,6 +87,15 @@ def test_the_wide_table_has_a_line_for_each_point_with_its_best_entry_bold(swept
         swept.save("a.csv", layout="wide")
 
 
+def test_a_method_with_seeds_stands_for_their_mean_and_no_seed_is_bold():
+    policies = {"mine": ["max-weight", "dpp"]}
+    report = aoi_bench.compare("gaw", policies, reference="round-robin", bound=False, **SHORT)
+    assert re.findall(r"textbf\{(.*?)\}", report.to_latex({"mine": "Ours"})) == ["Ours"]
+    assert "seed{-}0" not in report.to_latex(only="mine")
+    ticks = report.plot(only="mine", labels={"mine": "Ours"}).axes[0].get_yticklabels()
+    assert [tick.get_text() for tick in ticks] == ["Ours"]
+
+
 @pytest.mark.slow
 def test_latex_sets_both_layouts_and_finds_the_citation(swept, tmp_path):
     if not shutil.which("pdflatex"):

@@ -88,7 +88,9 @@ def test_the_command_line_takes_functions_from_a_file(cli, workers):
     ("scenario", "vary", "policies", "message"),
     [
         ("gaw", {"max_rte": [0.1]}, None, "did you mean 'max_rate'"),
-        ("gaw", {"queue_limit": [2]}, "dpp", "unknown scenario field 'queue_limit'"),
+        ("gaw", {"queue_limit": [2]}, "dpp", "would reach no policy"),
+        ("gaw", {"queue_limit": [2]}, lambda scenario: DPP(scenario).within(5), "has its own"),
+        ("gaw", {"horizon": [5]}, "dpp", "slots is 300"),
         (loaded, {"max_rate": [0.1]}, None, "needs `load`"),
         (loaded, {"load": [0.5, 7]}, None, "at load = 7: arrival_prob"),
         (lambda rate: "gaw", {"rate": [0.1]}, None, "a column or a keyword has that name"),
@@ -101,3 +103,22 @@ def test_the_command_line_takes_functions_from_a_file(cli, workers):
 def test_an_axis_that_makes_no_sense_is_refused(scenario, vary, policies, message):
     with pytest.raises(AoIError, match=message):
         aoi_bench.sweep(scenario, vary, policies, **SHORT)
+
+
+def test_a_set_value_reaches_the_function_that_names_it():
+    def network(load, max_rate=0.5, count=2):
+        return aoi_gym.Scenario([1] * count, load * max_rate, max_rate=max_rate)
+
+    report = aoi_bench.sweep(network, {"load": [1]}, "dpp", max_rate=0.25, count=4, **SHORT)
+    assert figures(report, "dpp") == [aoi_of(DPP(network(1, 0.25, 4)))]
+
+
+def test_the_horizon_is_an_axis_and_tables_say_what_they_show():
+    lengths = {"runs": 8, "workers": 1, "progress": False}
+    vary = {"horizon": [5, 20], "queue_limit": [1]}
+    report = aoi_bench.sweep("gaw", vary, {"limited": "dpp"}, **lengths)
+    expected = [aoi_gym.evaluate(DPP("gaw"), horizon=slots, runs=8).aoi for slots in (5, 20)]
+    assert figures(report, "dpp") == expected
+    for text in (str(report), report.to_latex(), report.to_latex(layout="wide")):
+        assert "means over each horizon, from a cold start" in text
+        assert "DPP plays with no queue limit" in text

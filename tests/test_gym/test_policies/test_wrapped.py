@@ -129,6 +129,18 @@ def test_a_model_brings_its_statistics_options_and_scenario_and_a_loaded_one_nee
     assert aoi_of(WrappedPolicy(loaded, wrap, **options)) == found
     with pytest.raises(AoIError, match="lacks the mean and variance"):
         aoi_of(WrappedPolicy(loaded, stacked_and_normalised, **options))
+    with pytest.raises(AoIError, match="add that to `wrap`"):
+        aoi_of(WrappedPolicy(loaded, lambda envs: VecFrameStack(envs, 2), **options))
+    with pytest.raises(AoIError, match="keep the wrappers in that order"):
+        aoi_of(WrappedPolicy(model, lambda envs: VecFrameStack(VecNormalize(envs), 2)))
+    with pytest.warns(UserWarning, match="does not say which env"):
+        WrappedPolicy(loaded, wrap)
+
+
+def test_with_no_wrappers_it_sets_a_models_options_and_changes_the_models_own_scenario():
+    model = tiny_model(aoi_agents.make_vec_env(RUNS, "gaw"))
+    assert aoi_of(WrappedPolicy(model, queue_limit=1)) == aoi_of(model, queue_limit=1)
+    assert WrappedPolicy(model, max_rate=0.1).scenario == aoi_gym.make_scenario("gaw", max_rate=0.1)
 
 
 def test_a_models_own_normaliser_goes_outside_the_wrappers_from_gymnasium():
@@ -205,6 +217,8 @@ def test_bad_arguments_are_refused_at_once():
         (("model.zip", shifted_actions), {}, "model"),
         ((touchy, [shifted_actions]), {}, "wrap"),
         ((touchy, shifted_actions), {"chanel_belief": True}, "channel_belief"),
+        ((touchy,), {"assumed": "unknown"}, "needs `scenario` too"),
+        ((touchy,), {"training_env": "statistics.pkl"}, "training_env"),
     ]:
         with pytest.raises(AoIError, match=message):
             WrappedPolicy(*arguments, **keywords)

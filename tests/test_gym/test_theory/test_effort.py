@@ -28,16 +28,19 @@ def test_it_is_lower_and_the_same_whether_or_not_the_full_one_is_cached(monkeypa
 
 @pytest.mark.usefixtures("impatient")
 def test_a_sweep_names_the_switch_and_fills_the_bound_in_when_asked(tmp_path):
-    def run(**keywords):
+    def run(policy="dpp", **keywords):
         lengths = {"slots": 100, "runs": 2, "warmup": 0, "workers": 1}
         return aoi_bench.sweep(
-            None, {"max_rate": [0.5]}, "dpp", tmp_path / "a", **lengths, **keywords
+            None, {"max_rate": [0.5]}, policy, tmp_path / "a", **lengths, **keywords
         )
 
     assert "--full-bound" in str(run())
     full = run(bound="full")
     assert "--full-bound" not in str(full)
     assert full.rows[0]["bound"] == lower_bound()
+    for row in run("max-weight").rows:  # a policy that joins later gets the same one
+        assert row["bound"] == lower_bound()
+        assert row["gap_percent"] == pytest.approx(100 * (row["aoi"] / lower_bound() - 1))
 
 
 @pytest.mark.parametrize("name", ["default", "gaw"])
