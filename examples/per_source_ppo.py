@@ -22,20 +22,20 @@ from torch import Tensor, nn
 import aoi_gym
 
 # These were chosen on `blockage` and `bursty`, with the seeds 100 and up.
-STEPS = 2_000_000
-NUM_ENVS = 128
+STEPS = 4_000_000
+NUM_ENVS = 256
 ROLLOUT_SLOTS = 64
 MINIBATCHES = 16
 LEARNING_RATE = 3e-3  # at the start. It falls linearly to 0, and so does ENTROPY_BONUS
 ENTROPY_BONUS = 0.03
-GAMMA = 0.995
-ACTOR_LAMBDA = 0.5  # of GAE. The actor needs little noise, so it relies on the critic
+GAMMA = 0.998
+ACTOR_LAMBDA = 0.6  # of GAE. The actor needs little noise, so it relies on the critic
 CRITIC_LAMBDA = 0.9
 CLIP = 0.2
 MAX_GRAD_NORM = 1.0
 WIDTH = 32
 SHARPNESS = 8.0  # a factor on the logits, so that small weights reach firm choices
-MOST_CORRECTION = 1.5
+MOST_CORRECTION = 3.0  # the actor can multiply or divide a cost by e³ at most
 QUEUE_WEIGHT = 0.1  # the env's V. Q starts at a constant over it, so a small V gives a long queue
 PRICE_PER_QUEUED = 0.7 * QUEUE_WEIGHT  # with this, Q settles near to where the env starts it
 LOWEST_PRICE = 0.01  # so that an empty queue has a logarithm
@@ -52,7 +52,6 @@ class Seen(NamedTuple):
     """What is known of the sources. The axes are the env, the source, and then any features."""
 
     features: Tensor
-    drop: Tensor  # what a transmission now is expected to take off the cost
     cost: Tensor  # the weighted age that a fresh packet would remove, over a cycle, in prices
 
 
@@ -96,18 +95,17 @@ class Agent(nn.Module):
             torch.log1p(part["feedback_due"]) / 2,
             torch.log1p(weight * part["at_stake"]),
         ]
-        return Seen(torch.stack(features, dim=-1), drop, cost)
+        return Seen(torch.stack(features, dim=-1), cost)
 
     def logits(self, seen: Seen) -> Tensor:
         """For idling, and then for each source.
 
-        The actor corrects the logarithm of `drop` by a bounded amount. That grows with the age, so
-        no source is given up in a long outage, after which it would never be explored again.
+        The actor corrects the logarithm of `cost` by a bounded amount. The cost grows with the
+        age, so no source is given up in a long outage, where it would never be explored again.
         """
-        correction = MOST_CORRECTION * torch.tanh(
-            self.actor(seen.features)[..., 0] / MOST_CORRECTION
-        )
-        scores = torch.log(seen.drop + 0.01) + correction
+        output = self.actor(seen.features)[..., 0]
+        correction = MOST_CORRECTION * torch.tanh(output / MOST_CORRECTION)
+        scores = torch.log(seen.cost + 0.01) + correction
         return nn.functional.pad(SHARPNESS * scores, (1, 0))
 
     def values(self, seen: Seen) -> Tensor:

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.look import MOST_GAIN, Look
@@ -10,7 +12,7 @@ from aoi_bench.reports.rows import OVER_BUDGET, Row
 from aoi_bench.reports.scales import scale_for_gains
 from aoi_gym.support.plotting import visible
 
-_MARGIN = 0.1  # of the span of the means, above the best of them
+_MARGIN = 0.05  # of the span of the means, above the best of them
 
 
 def draw_curves(methods: list[tuple[list[Row], list[Any]]], about: Json, look: Look) -> None:
@@ -41,6 +43,8 @@ def draw_curves(methods: list[tuple[list[Row], list[Any]]], about: Json, look: L
 
     # Early intervals can be far wider than all the means, so those set the limits.
     scale_for_gains(upper, "y", means, look.scale)
+    if upper.get_yscale() == "symlog":
+        _linear_up_to_the_best(upper, means)
     to_axis = upper.yaxis.get_transform()
     low, high = to_axis.transform(np.array([min(means), max(means)]))
     margin = _MARGIN * (high - low) or 1.0
@@ -51,3 +55,13 @@ def draw_curves(methods: list[tuple[list[Row], list[Any]]], about: Json, look: L
     for axes in (upper, lower):
         axes.grid(alpha=0.3)
     look.legend()
+
+
+def _linear_up_to_the_best(axes: Axes, gains: list[float]) -> None:
+    """Untrained policies lose by thousands of percent, but the gains are what is to be read."""
+    ticks = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, max(*gains, 1))
+    losses = -(10.0 ** np.arange(2, np.log10(max(-min(gains), 100)) + 1))
+    axes.set_yscale("symlog", linthresh=ticks[-1], linscale=2)
+    all_ticks = [*losses, -ticks[-1], *ticks]
+    axes.set_yticks(all_ticks, [f"{tick:g}".replace("-", "−") for tick in all_ticks])
+    axes.minorticks_off()

@@ -31,6 +31,7 @@ from aoi_gym.support.plotting import (
 
 _COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8  # as in IEEE's two-column papers
 MOST_GAIN = "most that can\nbe gained"  # what the lower bound is, in a plot of gains
+_LINE_INCHES = 0.14  # of a legend in that size
 _SHORT_NAME = 16  # characters. After a longer name, the label of a small axis takes two lines
 _LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
 # A marker, and whether it is filled. Those of the named policies differ from each other, and from
@@ -159,6 +160,11 @@ class Look:
         if not placing and self.is_column:
             columns = max(1, 44 // (max(map(len, "\n".join(marks).split("\n"))) + 6))
             placing = {"loc": "outside lower center", "ncols": columns}
+            # The figure has room for two lines of legend. More must not squeeze the panels.
+            more_lines = len("\n".join(marks).split("\n")) / columns - 2
+            self.figure.set_figheight(
+                self.figure.get_figheight() + _LINE_INCHES * max(more_lines, 0)
+            )
         self.figure.legend(marks.values(), marks, **placing or {"loc": "outside right center"})
 
     def finish(self) -> None:

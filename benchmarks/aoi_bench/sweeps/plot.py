@@ -98,6 +98,8 @@ def _draw(
     if any(row["bound"] is not None for row in references):
         x = np.array([at[repr(row[along])] for row in references])
         _draw_bound(axes, x, references, [Shown.of(row).aoi for row in rows], kind)
+    axes.update_datalim([(x, 0) for x in at.values()], updatey=False)  # those with no figure too
+    axes.autoscale_view(scaley=False)
     if kind != "gain" and axes.get_yscale() == "symlog":
         axes.set_ylim(bottom=0)
     if every_row:
