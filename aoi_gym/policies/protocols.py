@@ -37,7 +37,8 @@ def is_trained(policy: Policy) -> bool:
 def training_steps_of(policy: object) -> int | None:
     """The env steps that it learnt from, if it says. Stable-Baselines3 has a name of its own."""
     steps = getattr(policy, "training_steps", getattr(policy, "num_timesteps", None))
-    return None if steps is None else checks.whole("the policy's training_steps", steps, 0)
+    count = checks.as_float(steps)  # NaN if the attribute is something else than a number
+    return int(count) if count.is_integer() else None
 
 
 def takes_masks(policy: Policy) -> bool:

@@ -59,7 +59,7 @@ def train(
     ] = None,
     assumed: arguments.Assumed = None,
 ) -> None:
-    """Train a PPO agent from nothing, and compare it with DPP."""
+    """Train an agent from nothing, with per-source PPO by default, and compare it with DPP."""
     chosen = arguments.scenario_from(scenario, overrides) if scenario or overrides else None
     texts = assignments("--param", param)
     given = {name: setting_value(name, text) for name, text in texts.items()}

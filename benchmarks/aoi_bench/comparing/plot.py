@@ -37,7 +37,7 @@ def policies(name: str, rows: list[Row], look: Look) -> None:
             bound, color=visible("black"), linestyle=":", label=bound_name(axes, "x", [bound])
         )
         axes.update_datalim([(bound, 0)])  # or the line may fall on the frame
-        axes.autoscale(axis="x")
+        axes.autoscale_view(scaley=False)
         look.legend(loc="outside lower right", frameon=False)
     axes.set_yticks(range(len(rows)), [_style(look, row)["label"] for row in rows])
     axes.set(xlabel=look.result(axis_name(rows)), ylim=(-0.6, len(rows) - 0.4))

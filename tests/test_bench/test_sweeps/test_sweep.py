@@ -124,3 +124,19 @@ def test_seeds_train_alike_in_local_processes_and_on_a_cluster(cli, cluster):
     )
     assert here == there
     assert here[0] != here[1]
+
+
+@pytest.mark.slow
+def test_functions_of_the_varied_values_run_on_a_cluster_as_they_do_here(cluster):
+    def run(**where):
+        return aoi_bench.sweep(
+            lambda load: Scenario([1, 2], [load, load / 2]),
+            {"load": [0.5, 0.9], "v": [1, 2]},
+            {"mine": lambda scenario, v: DPP(scenario, v), "text": "dpp:queue_weight=v"},
+            reference="max-weight",
+            slots=300,
+            runs=4,
+            **where,
+        )
+
+    assert run(scheduler=cluster[0]).rows == run().rows
