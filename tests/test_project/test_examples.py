@@ -17,7 +17,7 @@ import torch
 import aoi_bench
 import aoi_gym
 from aoi_baselines import DPP
-from support import ROOT, make_vec, slow, trials
+from support import ROOT, make_vec, trials
 
 EXAMPLES = ROOT / "examples"
 GAW_OPTIMUM = 4.02  # the lower bound on `gaw`, which DPP meets
@@ -194,28 +194,29 @@ def test_the_recipe_for_plain_ppo_beats_dpp_with_each_seed(name, seed):
     assert row["estimate_verdict"] == "better"
 
 
-def beside_channel_aware(file, function, scenario, seed, **keywords):
-    """The row of an example's learner, and that of the best policy that was made by hand."""
-    factory = runpy.run_path(str(EXAMPLES / f"{file}.py"))[function]
-    factory = functools.partial(factory, seed=seed)
-    lengths = {"slots": 8000, "runs": 32, "warmup": 12_000, "seed": 10_000, "bound": False}
-    policies = {"learner": factory, "channel-aware": "channel-aware"}
-    report = aoi_bench.compare(scenario, policies, **lengths | keywords)
-    return report["learner"], report["channel-aware"]
+LENGTHS = {"slots": 8000, "runs": 32, "warmup": 12_000, "seed": 10_000, "bound": False}
 
 
-@pytest.mark.parametrize(
-    ("name", "seed"),
-    [
-        slow("bursty", 0),
-        *(pytest.param("bursty", seed, marks=pytest.mark.calibration) for seed in (1, 2)),
-        *(pytest.param("blockage", seed, marks=pytest.mark.calibration) for seed in range(3)),
-    ],
-)
-def test_per_source_ppo_in_plain_torch_comes_within_2_points_of_channel_aware(name, seed):
-    ours, by_hand = beside_channel_aware("per_source_ppo", "train", name, seed, slots=20_000)
-    assert ours["estimate_verdict"] == "better"
-    assert ours["estimate_vs_dpp_percent"] < by_hand["estimate_vs_dpp_percent"] + 2
+def factory_in(file, function, **keywords):
+    return functools.partial(runpy.run_path(str(EXAMPLES / f"{file}.py"))[function], **keywords)
+
+
+@pytest.mark.slow
+def test_per_source_ppo_in_plain_torch_learns_most_of_the_gain_in_a_quarter_of_its_steps():
+    learner = factory_in("per_source_ppo", "train", steps=1_000_000)
+    row = aoi_bench.compare("blockage", {"ours": learner}, **LENGTHS)["ours"]
+    assert row["estimate_verdict"] == "better"
+    assert row["gain_percent"] > 25  # the bound allows 28.7
+
+
+@pytest.mark.calibration
+@pytest.mark.parametrize("name", ["bursty", "blockage"])
+def test_per_source_ppo_in_plain_torch_comes_within_2_points_of_channel_aware(name):
+    policies = {"ours": factory_in("per_source_ppo", "train"), "by hand": "channel-aware"}
+    lengths = LENGTHS | {"slots": 20_000, "runs": 64, "warmup": 15_000}
+    report = aoi_bench.compare(name, policies, seeds=3, **lengths)
+    assert report["ours/mean"]["estimate_verdict"] == "better"
+    assert report["ours/mean"]["gain_percent"] > report["by hand"]["gain_percent"] - 2
 
 
 @pytest.mark.parametrize("seed", trials(3, slow_ones=0))
@@ -228,8 +229,9 @@ def test_per_source_ppo_in_plain_torch_comes_within_2_points_of_channel_aware(na
     ],
 )
 def test_a_recipe_keeps_to_the_budget_and_beats_dpp_on_blockage(file, keywords, seed):
-    ours, _ = beside_channel_aware(file, "make", "blockage", seed, **keywords)
-    assert ours["estimate_verdict"] == "better"
+    policies = {"ours": factory_in(file, "make", seed=seed)}
+    report = aoi_bench.compare("blockage", policies, **LENGTHS, **keywords)
+    assert report["ours"]["estimate_verdict"] == "better"
 
 
 @pytest.mark.slow

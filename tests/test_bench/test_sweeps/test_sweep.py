@@ -8,7 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import aoi_baselines
-from aoi_gym import evaluate, make_scenario
+import aoi_bench
+from aoi_gym import Scenario, evaluate, make_scenario
 from aoi_gym.support.plotting import literal, new_figure
 from support import ROOT, start_command, wait_for
 
@@ -132,7 +133,10 @@ def test_functions_of_the_varied_values_run_on_a_cluster_as_they_do_here(cluster
         return aoi_bench.sweep(
             lambda load: Scenario([1, 2], [load, load / 2]),
             {"load": [0.5, 0.9], "v": [1, 2]},
-            {"mine": lambda scenario, v: DPP(scenario, v), "text": "dpp:queue_weight=v"},
+            {
+                "mine": lambda scenario, v: aoi_baselines.DPP(scenario, v),
+                "text": "dpp:queue_weight=v",
+            },
             reference="max-weight",
             slots=300,
             runs=4,
