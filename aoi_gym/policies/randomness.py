@@ -96,8 +96,17 @@ def _is_generator(value: object) -> bool:
     return isinstance(getattr(value, "__self__", None), random.Random | np.random.RandomState)
 
 
-@numba.njit  # type: ignore[untyped-decorator]
 def seed_numba(seed: int) -> None:
     """Compiled code has generators of its own in each thread, which only it can seed."""
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
+    _compiled_seeding()(seed)
+
+
+@functools.cache
+def _compiled_seeding() -> Any:
+    """Numba's own `njit`, since our cache cannot fingerprint a function that uses `random`."""
+
+    def seed_both(seed: int) -> None:
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+
+    return numba.njit(seed_both)
