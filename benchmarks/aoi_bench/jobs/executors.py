@@ -114,7 +114,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise AoIError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with _without_log("distributed.client"), client:
+    with _without_logs("distributed.client", "tornado.application"), client:
         if not client.nthreads():
             print(f"Waiting for a worker to join {address}", file=sys.stderr, flush=True)
         try:
@@ -131,14 +131,13 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 
 @contextlib.contextmanager
-def _without_log(name: str) -> Iterator[None]:
+def _without_logs(*names: str) -> Iterator[None]:
     """Dask logs tracebacks about a lost scheduler, which would bury our one line."""
-    logger = logging.getLogger(name)
-    was, logger.disabled = logger.disabled, True
-    try:
+    with contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, names):
+            stack.callback(setattr, logger, "disabled", logger.disabled)
+            logger.disabled = True
         yield
-    finally:
-        logger.disabled = was
 
 
 class _CheckedExecutor(Executor):
