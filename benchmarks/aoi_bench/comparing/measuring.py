@@ -33,6 +33,7 @@ from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evalu
 from aoi_gym.evaluation import available_cores, to_precision
 from aoi_gym.model import check_described, kept_unknown
 from aoi_gym.policies import Policy, options_of, scenario_of
+from aoi_gym.support import checks
 from aoi_gym.support.progress import Bars
 
 T = TypeVar("T")
@@ -163,6 +164,8 @@ def _player(
     bars: Bars,
 ) -> Callable[..., Result]:
     """A function that evaluates the policy, once for each seed and choice of runs or lengths."""
+    if not (callable(policy) or hasattr(policy, "predict")):
+        checks.refuse(f"what {source.label} returns", policy, "a function, or have `predict`")
     settings = protocol.settings(scenario)
     settings |= {"details": protocol.details, **more}
     settings |= {"deterministic": not source.sampled, **source.env_options}

@@ -61,7 +61,7 @@ class Protocol:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        columns = [*COLUMNS, *SETTINGS, *ESTIMATE_COLUMNS]
+        columns = [*COLUMNS, *SETTINGS, *ESTIMATE_COLUMNS, "gain_percent", "gain_percent_ci"]
         if self.details:
             columns += DETAIL_COLUMNS
         if self.reference != DPP:

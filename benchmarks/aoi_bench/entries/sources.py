@@ -123,12 +123,7 @@ class PolicySource:
             return aoi_baselines.make(self.name, scenario, **settings)
         if (given := self._object()) is not None:
             keywords = self._keyword_values(scenario, training or Training("", scenario))
-            policy = policy_from(given, scenario, self.label, self.env_options, keywords)
-            if not (callable(policy) or hasattr(policy, "predict")):
-                checks.refuse(
-                    f"what {self.label} returns", policy, "a policy: a function, or have `predict`"
-                )
-            return policy
+            return policy_from(given, scenario, self.label, self.env_options, keywords)
         with tempfile.TemporaryDirectory() as folder:
             for name, data in self.files.items():
                 Path(folder, name).write_bytes(data)
