@@ -2,8 +2,9 @@
 
 import gymnasium
 
-from aoi_gym import compat, theory  # noqa: F401
+from aoi_gym import compat, dynamics, theory  # noqa: F401
 from aoi_gym.core.access_point.rules import View
+from aoi_gym.dynamics import Dynamics
 from aoi_gym.evaluation import UnsettledWarning
 from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result
@@ -30,6 +31,7 @@ __all__ = [
     "Bound",
     "CompiledPolicy",
     "Difference",
+    "Dynamics",
     "GilbertElliott",
     "MarkovChannel",
     "NotApplicableError",
@@ -44,6 +46,7 @@ __all__ = [
     "View",
     "WrappedPolicy",
     "compiled",
+    "dynamics",
     "evaluate",
     "lower_bound",
     "make_scenario",

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.core.dynamics_state import explaining
 from aoi_gym.core.kernels import envs as kernels
 from aoi_gym.core.learning_state import BATCH
 from aoi_gym.core.slot import QUEUE_SLACK
 from aoi_gym.core.state import NEVER, allocate
+from aoi_gym.model import scales
+from aoi_gym.model.dynamics.classes import as_self
+from aoi_gym.model.dynamics.stored import playable
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.spaces import observations
 from aoi_gym.spaces.options import Options
@@ -21,6 +25,7 @@ class Batch:
     """Independent copies of one network. Every array that it returns is new."""
 
     first_seed = 0  # of a batch from `seeded`. A policy in Python draws from it too
+    _first: Sequence[Array] = ()  # the arrays with which a model starts
 
     def __init__(
         self, scenario: Scenario, options: Options, lanes: int, drawn: bool = False
@@ -29,6 +34,7 @@ class Batch:
         self.options = options
         self.lanes = lanes
         self.sim = allocate(scenario, options, lanes, drawn)
+        self._first = [array[0].copy() for array in self._model_arrays]
         self.width = len(self.sim.scale)
         self.dtype = np.dtype(np.float64 if options.observation == "dict" else np.float32)
 
@@ -47,6 +53,10 @@ class Batch:
         """The scenario as the access point knows it."""
         return self.options.assumed or self.scenario
 
+    @property
+    def _model_arrays(self) -> Sequence[Array]:
+        return (self.sim.dynamics and self.sim.dynamics.arrays) or ()
+
     def restart(
         self,
         lanes: Sequence[int] | Array,
@@ -60,6 +70,8 @@ class Batch:
         keys = np.array([rng.bit_generator.random_raw() for rng in rngs], dtype=np.uint64)
         places = np.array(lanes, dtype=np.int64)
         is_new = self.sim.belief[places, 0] + self.sim.lanes["slot"][places] == 0
+        for array, first in zip(self._model_arrays, self._first, strict=True):
+            array[places] = first
         self._restart(self.sim, places, keys, ~(is_new | forget))
 
     def stop_learning(self, mask: Bools) -> None:
@@ -84,7 +96,7 @@ class Batch:
     def present(self, flat: Array) -> Observation:
         """A flat observation, or a batch of them, in the form that the options ask for."""
         if self.options.observation == "dict":
-            return observations.split(flat, self.scenario.num_sources, self.options)
+            return observations.split(flat, self.scenario, self.options)
         return flat
 
     def info(self) -> dict[str, Array]:
@@ -92,6 +104,15 @@ class Batch:
         if self.sim.penalties is not None:
             info["penalty"] = self.sim.penalties.lanes["penalty"].copy()
         return info | self.full_info() if self.options.full_info else info
+
+    def weighted_penalties(self) -> Floats:
+        """Each lane's Σ α f(h) in this slot, with a model's `cost` for f if it has one."""
+        sim, weights = self.sim, self.scenario.arrays().weights
+        if sim.dynamics is not None and sim.dynamics.costs is not None:
+            return sim.dynamics.costs @ weights
+        ages = sim.lanes["slot"][:, None] - sim.links["delivered_birth"]
+        groups = scales.by_penalty(self.scenario).items()
+        return sum((f(ages[:, own]) @ weights[own] for f, own in groups), np.zeros(self.lanes))
 
     def full_info(self) -> dict[str, Array]:
         """The true ages, and the feedback heard at the end of the last slot."""
@@ -122,28 +143,42 @@ class Batch:
         after = self.sim.lanes["queue"][:, None] + np.arange(1, most + 1) - settings["max_rate"]
         masks = np.ones((self.lanes, most, self.scenario.num_sources + 1), dtype=np.bool_)
         masks[after > settings["queue_limit"] + QUEUE_SLACK, 1:] = False
+        if self.sim.dynamics is not None and self.sim.dynamics.can_send is not None:
+            masks[:, :, 1:] &= self.sim.dynamics.can_send[:, None] > 0
         if self.options.actions == "scores":
             return masks[:, 0, 1:].copy()
         return masks.reshape(self.lanes, -1)
 
+    def _kernel(self, kernel: Any, *arguments: object) -> Any:
+        return explaining(specialise(kernel, self.sim, *arguments), self.sim.dynamics)
+
     @cached_property
     def step_single(self) -> Any:
-        return specialise(kernels.step_single, self.sim, 0, np.empty(0, self.dtype))
+        return self._kernel(kernels.step_single, 0, np.empty(0, self.dtype))
 
     @cached_property
     def _step(self) -> Any:
         actions, flat, column = np.empty(0, np.int64), np.empty((0, 0), self.dtype), np.empty(0)
-        return specialise(kernels.step_lanes, self.sim, actions, flat, column, column, column)
+        return self._kernel(kernels.step_lanes, actions, flat, column, column, column)
 
     @cached_property
     def _observe(self) -> Any:
-        return specialise(kernels.observe_lanes, self.sim, np.empty((0, 0), self.dtype))
+        return self._kernel(kernels.observe_lanes, np.empty((0, 0), self.dtype))
 
     @cached_property
     def _restart(self) -> Any:
         lanes, keys = np.empty(0, np.int64), np.empty(0, np.uint64)
-        return specialise(kernels.restart_lanes, self.sim, lanes, keys, np.empty(0, np.bool_))
+        return self._kernel(kernels.restart_lanes, lanes, keys, np.empty(0, np.bool_))
 
     def __getstate__(self) -> dict[str, Any]:
         """Machine code cannot be pickled; the cached properties fetch it again."""
-        return {name: value for name, value in vars(self).items() if not callable(value)}
+        state = {name: value for name, value in vars(self).items() if not callable(value)}
+        if self.sim.dynamics is not None:
+            state["sim"] = self.sim._replace(dynamics=self.sim.dynamics._replace(model=None))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.sim.dynamics is not None and self.scenario.dynamics is not None:
+            model = as_self(playable(self.scenario.dynamics))
+            self.sim = self.sim._replace(dynamics=self.sim.dynamics._replace(model=model))

@@ -10,10 +10,11 @@ from typing import Any
 from aoi_gym.core import rng
 from aoi_gym.core.access_point import age_law, belief, filtering
 from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.dynamics_state import DynamicsState
 from aoi_gym.core.measuring import penalties, penalty_tallies, rewards
 from aoi_gym.core.measuring.tallies import Tallies, note_outcome
 from aoi_gym.core.model_state import Several, per_slot
-from aoi_gym.core.network import channel, traffic
+from aoi_gym.core.network import channel, dynamics, traffic
 from aoi_gym.core.simd.rows import prefetch
 from aoi_gym.core.state import Sim, column, lane_of, ring_position
 from aoi_gym.support.compiling.jit import inline, unsigned
@@ -32,7 +33,9 @@ def play_slot(sim: Sim, actions: Any, tallies: Tallies | None = None) -> None:
         at = sim.listed[position]
         _transmit(sim, lane_of(sim, at), log[at], tallies)
     traffic.advance(sim, sim.arrivals)
+    dynamics.clear_local_ages(sim, sim.dynamics)
     end_slot(sim)
+    dynamics.begin_slot(sim, sim.dynamics)
     if tallies is None:
         penalties.reward_slot(sim, sim.penalties)
 
@@ -53,7 +56,8 @@ def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = Non
         for place in range(per_slot(sim.several)):
             at = column(sim, lane, place)
             fits = now.queue + (sent + 1) - settings.max_rate <= settings.queue_limit + QUEUE_SLACK
-            action = _once(sim, sim.several, lane, actions[at]) * fits
+            named = _once(sim, sim.several, lane, actions[at])
+            action = dynamics.unless_unable(sim.dynamics, lane, named) * fits
             log[at].action = action
             sim.listed[unsigned(count + sent)] = at
             sent += action > 0
@@ -79,21 +83,25 @@ def _once(sim: Sim, several: Several | None, lane: int, action: Any) -> Any:
 
 @inline
 def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
-    """Send the freshest packet of the source that `sent` names, and record there what happens."""
+    """Send the packet of the source that `sent` names, and record there what happens."""
     n = unsigned(sent.action - 1)
     settings, source = sim.settings[0], sim.sources[n]
     now, link, counter = sim.lanes[lane], sim.links[lane, n], sim.counter[lane, n]
+    packet_age = sim.local_age[lane, n]
+    _believe_no_older(sim, sim.dynamics, lane, n)
     expected_drop = note_transmission(sim, sim.channels, lane, sent)
     chance = channel.loss_chance(sim, sim.channels, lane, n)
+    chance = dynamics.loss_chance(sim, sim.dynamics, lane, sent.action - 1, chance)
     delivered = rng.uniform(counter, rng.CHANNEL) >= chance
     sent.delivered = delivered
     sent.signal = channel.signal(counter, source, delivered, settings.nacks)
-    stake = sent.birth - link.delivered_birth
+    dynamics.note_sent(sim, sim.dynamics, lane, sent.action - 1, delivered)
+    stake = _stake(sim.dynamics, sent.birth, now.slot - packet_age, link.delivered_birth)
     drop = delivered * stake
     link.delivered_birth += drop
     now.aoi -= source.weight * drop
     # An agent must not be paid for fooling a filter that is not exact.
-    is_exact = channel.is_believed_exactly(sim.channels, n)
+    is_exact = _is_believed_exactly(sim, sim.dynamics, n)
     paid = expected_drop if is_exact else drop
     now.expected_aoi -= source.weight * paid
     if tallies is None:
@@ -101,9 +109,32 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     else:
         # In an outage no drop is expected, however much is at stake.
         size = expected_drop if is_exact and not channel.has_memory(sim.channels, n) else stake
-        note_outcome(sim, sim.channels, tallies, lane, sent, chance, size)
+        note_outcome(sim, sim.channels, sim.dynamics, tallies, lane, sent, chance, size)
         before = link.delivered_birth - drop
         penalty_tallies.note_transmission(sim, tallies.penalties, lane, sent, chance, before)
+
+
+@inline
+def _believe_no_older(sim: Sim, own: DynamicsState | None, lane: int, n: int) -> None:
+    """A model's packet may be older than ĥ. The access point then expects no change from it."""
+    if own is not None:
+        sim.local_age[lane, n] = min(sim.local_age[lane, n], sim.belief[lane, n])
+
+
+@inline
+def _stake(own: DynamicsState | None, logged: float, birth: float, held: float) -> Any:
+    """The age that a delivery removes. A user keeps the packet that it `held`, if that is newer."""
+    if own is None:
+        return logged - held
+    return max(birth - held, 0.0)
+
+
+@inline
+def _is_believed_exactly(sim: Sim, own: DynamicsState | None, n: int) -> Any:
+    """ĥ and the filter know nothing of a scenario's `dynamics`."""
+    if own is None:
+        return channel.is_believed_exactly(sim.channels, n)
+    return False
 
 
 @inline
@@ -155,7 +186,7 @@ def _settle(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> None:
     age_law.settle(sim, sim.age_laws, lane, n, sent)
     if channels is not None and channels.chains[n].filtered:
         rise = filtering.settle(sim, channels, lane, n, sent)
-    if channel.is_believed_exactly(channels, n):
+    if _is_believed_exactly(sim, sim.dynamics, n):
         sim.lanes[lane].expected_aoi += sim.sources[n].weight * rise
 
 

@@ -16,7 +16,7 @@ from aoi_gym.core.access_point import age_law, filtering, learning
 from aoi_gym.core.channel_state import Channels
 from aoi_gym.core.measuring import penalties
 from aoi_gym.core.model_state import per_slot
-from aoi_gym.core.network import hidden_states, traffic
+from aoi_gym.core.network import dynamics, hidden_states, traffic
 from aoi_gym.core.state import Sim, column
 from aoi_gym.support.compiling.jit import inline, unsigned
 
@@ -55,6 +55,7 @@ def restart(sim: Sim, lane: int, key: Any, forget: bool = True) -> None:
         link.in_flight = link.sent_at = 0
         now.aoi += source.weight * age
     now.expected_aoi = now.aoi
+    dynamics.begin_episode(sim, sim.dynamics, lane)
     penalties.begin(sim, sim.penalties, lane)
 
 

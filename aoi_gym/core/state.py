@@ -7,6 +7,7 @@ import numpy as np
 
 from aoi_gym.core import model_state
 from aoi_gym.core.channel_state import Channels, allocate_channels, record
+from aoi_gym.core.dynamics_state import DynamicsState, allocate_dynamics
 from aoi_gym.core.model_state import AgeLaws, Arrivals, Penalties, Several, per_slot
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario, lost_if_silent
@@ -96,6 +97,7 @@ class Sim(NamedTuple):
     arrivals: Arrivals | None = None
     penalties: Penalties | None = None
     age_laws: AgeLaws | None = None
+    dynamics: DynamicsState | None = None
 
 
 @inline
@@ -185,7 +187,10 @@ def _with_other_models(sim: Sim, scenario: Scenario, options: Options) -> Sim:
     if scenario.traffic or told.traffic:
         arrivals = model_state.allocate_arrivals(scenario, told, lanes)
         sim = sim._replace(arrivals=arrivals._replace(states=isolated(arrivals.states)))
-    if scenario.penalty:
+    if scenario.dynamics:
+        dynamics = allocate_dynamics(scenario.dynamics, scenario.num_sources, lanes, isolated)
+        sim = sim._replace(dynamics=dynamics)
+    if scenario.has_penalty:
         penalties = model_state.allocate_penalties(scenario, lanes)
         sim = sim._replace(penalties=penalties._replace(lanes=isolated(penalties.lanes)))
     if options.penalty_belief:

@@ -8,6 +8,7 @@ from aoi_gym.core.batch import Batch
 from aoi_gym.model.assumed import Changes, assumed_changes
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.spaces.observations import model_parts
 from aoi_gym.spaces.options import (
     OPTION_NAMES,
     Options,
@@ -81,6 +82,9 @@ class Configured:
             if getattr(network, name) != (size := getattr(latest.scenario, name)):
                 allowed = f"{size}, since the spaces cannot change"
                 checks.refuse(f"the new scenario's {name}", getattr(network, name), allowed)
+        if model_parts(network) != model_parts(latest.scenario):
+            allowed = f"observed as {latest.scenario.dynamics!r} is, since the spaces cannot change"
+            checks.refuse("the new scenario's dynamics", network.dynamics, allowed)
         changes = assumed_changes(assumed, base, network)
         network, options = configure(network, vars(latest.options) | {"assumed": changes})
         self._next = Batch(network, options, latest.lanes, self._render_mode is not None)

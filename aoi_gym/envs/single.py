@@ -25,7 +25,8 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
 
     ## Observations
     The belief ĥ about each user's age, each source's local age w, and the virtual queue Q, which
-    grows when the policy spends faster than `max_rate`. Never the true age.
+    grows when the policy spends faster than `max_rate`. Never the true age. With `dynamics`, there
+    follow `can_send`, if the model has that method, and the arrays that it observes.
 
     ## Reward
     By default the paper's drift-plus-penalty, negated, centred and scaled. Its long-run mean
@@ -34,7 +35,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
 
     ## Info
     `aoi` is the weighted true age after the step, and `cost` counts its transmissions. With a
-    `penalty`, `penalty` is Σ α f(h).
+    `penalty`, `penalty` is Σ α f(h), and likewise with a model's `cost`.
 
     ## Episodes
     They never terminate. `gym.make` truncates them at `max_episode_steps`, 2000 by default.
@@ -122,7 +123,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         batch = self._batch
-        adds_info = self.options.full_info or self.scenario.penalty
+        adds_info = self.options.full_info or self.scenario.has_penalty
         is_plain = not (self._viewers or adds_info or self.options.observation == "dict")
         self._stepping = (batch.step_single, batch.sim, batch.width, batch.dtype, is_plain)
         return self._stepping
@@ -135,7 +136,7 @@ class DownlinkEnv(Configured, gym.Env[Observation, Any]):
         return vars(self) | {"_stepping": None}
 
     def action_masks(self) -> Bools:
-        """Which actions would be played as asked. All are, unless `queue_limit` is set.
+        """Which actions would be played as asked. Only `queue_limit` and `dynamics` forbid any.
 
         With several a slot, the masks of the M numbers lie end to end, as MaskablePPO takes them.
         With `actions="scores"` there is a flag for each source, which is False if it could not be

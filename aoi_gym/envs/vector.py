@@ -104,7 +104,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         else:
             truncated = terminated.copy()
             info = {"aoi": aoi, "_aoi": self._all.copy(), "cost": cost, "_cost": self._all.copy()}
-            if batch.options.full_info or batch.scenario.penalty:
+            if batch.options.full_info or batch.sim.penalties is not None:
                 info = _masked(batch.info(), self._all)
         self._record(self._all)
         return batch.present(flat), reward, terminated, truncated, info

@@ -4,17 +4,12 @@ The transient is then the answer. So there is no warm-up, nothing has to settle,
 Student's over the runs.
 """
 
-import dataclasses
-
 import numpy as np
 
 from aoi_gym.core.measuring.details import first_ages
 from aoi_gym.evaluation.lengths.defaults import Lengths
 from aoi_gym.evaluation.playing.runner import RunRecords
-from aoi_gym.evaluation.results import Result, WindowErrors
 from aoi_gym.evaluation.statistics.intervals import ROUNDING
-from aoi_gym.evaluation.statistics.settling import Drift
-from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.support import checks
 
@@ -48,8 +43,7 @@ def from_slot_zero(records: RunRecords, scenario: Scenario) -> RunRecords:
     first, last = records.first_ages, records.last_ages  # per source and run
     aoi, penalty = totals.aoi.copy(), totals.penalty.copy()
     aoi[-1] += weights @ (first - last)
-    for function, sources in scales.by_penalty(scenario).items():
-        penalty[-1] += weights[sources] @ (function(first[sources]) - function(last[sources]))
+    penalty[-1] -= records.penalty_rise
     totals = totals._replace(aoi=aoi, expected_aoi=aoi, penalty=penalty, expected_penalty=penalty)
     records = records._replace(readings=records.readings._replace(totals=totals))
     if records.detail_counts is None or records.age_histogram is None:
@@ -63,18 +57,3 @@ def from_slot_zero(records: RunRecords, scenario: Scenario) -> RunRecords:
         np.add.at(histogram, (bins, runs), sign * weights[:, None])
     histogram[histogram < ROUNDING * weights.min()] = 0
     return records._replace(detail_counts=counts, age_histogram=histogram)
-
-
-def over_horizon(result: Result) -> Result:
-    """The plain means of a result, without what only concerns the long run."""
-    penalty = result.measured_penalty
-    return dataclasses.replace(
-        result,
-        horizon=result.slots,
-        luckless_samples=None,
-        window_errors=WindowErrors(),
-        drift=Drift(),
-        starved=0,
-        given_up=0,
-        measured_penalty=penalty and penalty._replace(rare_error=0.0),
-    )

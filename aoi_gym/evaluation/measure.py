@@ -11,7 +11,7 @@ import warnings
 from typing import Any, cast
 
 from aoi_gym.evaluation.attempts import Plan, final_result, first_attempt, next_attempt
-from aoi_gym.evaluation.horizon import check_horizon, horizon_lengths, over_horizon
+from aoi_gym.evaluation.horizon import check_horizon, horizon_lengths
 from aoi_gym.evaluation.lengths.defaults import (
     Lengths,
     default_lengths,
@@ -27,7 +27,7 @@ from aoi_gym.evaluation.statistics.settling import UnsettledWarning
 from aoi_gym.evaluation.summary import result_of
 from aoi_gym.model.assumed import check_described, kept_unknown, told
 from aoi_gym.model.presets import ScenarioLike
-from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.model.scenario import FIELDS, Scenario, is_field
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import env_for, scenario_of
 from aoi_gym.policies.protocols import Policy, as_played
@@ -97,9 +97,8 @@ def evaluate(
         scenario: as in `gym.make`. By default the policy's own, if it has one. An agent is set
             up for it. Any other policy keeps the parameters that it was made with.
         slots: measured slots per run, after the warm-up. By default they follow the scenario: on
-            the paper's, 1,000,000 for a compiled policy and 20,000 for any other, or with a penalty
-            or other traffic. They grow if the rate is too noisy to tell whether it keeps to the
-            budget.
+            the paper's, 1,000,000 for a compiled policy and 20,000 for any other, or in another
+            model. They grow if the rate is too noisy to tell whether it keeps to the budget.
         runs: independent runs: by default 10, or up to 256 short ones, and more if a channel has
             rare states that matter. Run i is the episode of `env.reset(seed=seed + i)`.
         warmup: slots played before measuring. By default, as many as the runs need to settle.
@@ -180,8 +179,6 @@ def _measure(plan: Plan, report: Report) -> Result:
     attempt = first_attempt(plan)
     while True:
         result = result_of(plan.task, attempt, plan.queues, report)
-        if plan.task.has_horizon:
-            result = over_horizon(result)
         following = next_attempt(plan, attempt, result)
         if following is None:
             return final_result(plan, attempt, result)
@@ -196,7 +193,8 @@ def _first_lengths(
     if task.has_horizon:
         return horizon_lengths(scenario, cast(int, given["slots"]), given["runs"])
     # Phases of traffic differ from run to run, and a penalty's tail shows only in many samples.
-    wants_many_runs = precision or scenario.traffic or scenario.penalty or not task.compiled
+    is_other_model = scenario.traffic or scenario.penalty or scenario.dynamics
+    wants_many_runs = precision or is_other_model or not task.compiled
     if given["slots"] is None and wants_many_runs:
         brief = True
     lengths = default_lengths(scenario, options.queue_weight, task.compiled, brief=brief, **given)
@@ -236,7 +234,7 @@ def _set_up(
             "`assumed` out, or make the policy for that scenario"
         )
     # The scenario's overrides are part of `truth` by now.
-    env_options = {name: value for name, value in options.items() if name not in FIELDS}
+    env_options = {name: value for name, value in options.items() if not is_field(name)}
     env_options["assumed"] = None if believed is truth else believed
     return transferred(policy, believed, "the policy" if warn else None), truth, env_options
 

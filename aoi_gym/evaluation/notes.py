@@ -33,6 +33,8 @@ def diverges(result: Result) -> bool:
     if result.drift.age <= 0 or result.given_up:
         return False
     scenario = result.scenario
+    if scenario.dynamics:  # under which no age is known to be too high
+        return result.starved > 0
     usual_ages = scales.typical_age(scenario) + memory_slots(scenario)
     return result.penalty > _weighted_penalty(scenario, _DIVERGING * usual_ages)
 
@@ -107,6 +109,11 @@ def _not_settled(result: Result, is_warmup_default: bool) -> str:
     if result.starved or diverges(result):
         figure = _figure_name(result)
         advice = f"Some source may never be served, and then there is no long-run {figure}."
+        if result.scenario.defines("packet_age"):
+            advice += (
+                " While a source holds on to a packet, its ĥ - w does not grow, so a policy that "
+                "goes by that may never return to it. max-age and round-robin do."
+            )
     elif is_warmup_default:
         advice = "Pass a longer warmup."
     else:
@@ -211,8 +218,9 @@ def _single_traffic_phase(result: Result) -> str:
 
 
 def _poor_without_sampling(result: Result) -> str:
-    is_poor = result.starved or result.penalty > _POOR * _randomized_penalty(result)
-    if not is_poor:
+    has_yardstick = not result.scenario.dynamics
+    is_poor = has_yardstick and result.penalty > _POOR * _randomized_penalty(result)
+    if not (result.starved or is_poor):
         return ""
     return (
         "The model played its likeliest action. It may do far better if its actions are "

@@ -268,7 +268,7 @@ class Result(DetailedFigures):
     def _remedy(self) -> str:
         """What to do if this result is the reference of a comparison, and is over its budget."""
         if self.horizon:
-            return "From a cold start DPP overspends, so choose another, such as max-weight."
+            return "Q lets a policy overspend at first, so choose another, such as max-weight."
         if self.drift.size:
             return "It had not settled: pass a longer warmup."
         if self.rate_shortfall > 1:

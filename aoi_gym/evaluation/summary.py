@@ -6,6 +6,7 @@ accelerated warm-up, a correction to exactly the budget. Each is kept only if it
 also tested for drift, for starved sources and for heavy tails.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from aoi_gym.evaluation.horizon import from_slot_zero
 from aoi_gym.evaluation.lengths.stretches import sample_positions, stretch_bounds
 from aoi_gym.evaluation.playing.players import PenaltyHistograms, Totals
 from aoi_gym.evaluation.playing.queues import Queues
-from aoi_gym.evaluation.playing.runner import Readings, Task, play_runs
+from aoi_gym.evaluation.playing.runner import Readings, RunRecords, Task, play_runs
 from aoi_gym.evaluation.results import MeasuredPenalty, Result, WindowErrors
 from aoi_gym.evaluation.statistics.budget import at_the_budget
 from aoi_gym.evaluation.statistics.control_variates import usable_controls, with_controls
@@ -82,10 +83,42 @@ def result_of(task: Task, attempt: Attempt, queues: Queues, report: Report) -> R
     readings = records.readings
 
     layout = _Layout.of(bounds, runs)
+    samples = Totals._make(map(layout.samples_of_readings, readings.totals))
+    details = None
+    if records.detail_counts is not None and records.age_histogram is not None:
+        details = Details.of(
+            scenario, layout.sample_slots, records.detail_counts, records.age_histogram
+        )
+    plain = Result(
+        scenario=scenario,
+        slots=slots,
+        runs=runs,
+        seed=attempt.seed,
+        warmup=warmup,
+        start=task.options.start,
+        aoi_samples=samples.aoi,
+        expected_aoi_samples=samples.expected_aoi,
+        rate_samples=samples.sent,
+        hastened=attempt.accelerated,
+        queue_limit=task.options.queue_limit,
+        details=details,
+        measured_penalty=_measured_penalty(samples) if scenario.has_penalty else None,
+        borrowed=float(records.borrowed.max()),
+        horizon=slots if task.has_horizon else None,
+    )
+    return plain if task.has_horizon else _for_the_long_run(plain, records, layout, samples, queues)
+
+
+def _for_the_long_run(
+    plain: Result, records: RunRecords, layout: _Layout, samples: Totals, queues: Queues
+) -> Result:
+    """The result with its estimate, and with the tests that only concern a long-run mean."""
+    scenario, slots, runs, readings = plain.scenario, plain.slots, plain.runs, records.readings
     lengths = layout.stretch_slots
     sums = Totals._make(np.diff(total, axis=0) for total in readings.totals)  # per stretch and run
-    samples = Totals._make(map(layout.samples_of_readings, readings.totals))
-    penalty = _measured_penalty(samples, sums, lengths, scenario) if scenario.penalty else None
+    if penalty := plain.measured_penalty:
+        rare_error = rare_penalty_error(sums.expected_penalty, lengths, scenario)
+        penalty = penalty._replace(rare_error=rare_error)
 
     estimate_sums = _with_control_variates(sums, readings, lengths, scenario, runs * slots)
     estimate = _Estimate._make(map(layout.samples_of_stretches, estimate_sums))
@@ -100,47 +133,28 @@ def result_of(task: Task, attempt: Attempt, queues: Queues, report: Report) -> R
     # which is most of its noise. But a queue that neither empties nor drifts makes the long-run
     # rate exactly the budget, so that error can be taken out.
     is_steady = not drift.size and readings.queue.min() > _NEVER_EMPTY
-    if attempt.accelerated and queues.is_proportional and is_steady and runs >= _ENOUGH_SAMPLES:
+    if plain.hastened and queues.is_proportional and is_steady and runs >= _ENOUGH_SAMPLES:
         estimate = _moved_to_budget(estimate, scenario.max_rate, penalty)
 
-    details = None
-    if records.detail_counts is not None and records.age_histogram is not None:
-        details = Details.of(
-            scenario, layout.sample_slots, records.detail_counts, records.age_histogram
-        )
-    return Result(
-        scenario=scenario,
-        slots=slots,
-        runs=runs,
-        seed=attempt.seed,
-        warmup=warmup,
-        start=task.options.start,
-        aoi_samples=samples.aoi,
-        expected_aoi_samples=samples.expected_aoi,
-        rate_samples=samples.sent,
+    return dataclasses.replace(
+        plain,
         luckless_samples=np.stack(estimate),
         window_errors=_window_errors(
             sums, estimate_sums.cost, lengths, records.penalty_histograms, scenario
         ),
         drift=drift,
         starved=starved_runs(records.last_ages, scenario, slots),
-        hastened=attempt.accelerated,
-        queue_limit=task.options.queue_limit,
-        details=details,
         measured_penalty=penalty,
         given_up=starved_runs(records.last_ages, scenario, slots, bounded=True),
-        borrowed=float(records.borrowed.max()),
     )
 
 
-def _measured_penalty(
-    samples: Totals, sums: Totals, lengths: Floats, scenario: Scenario
-) -> MeasuredPenalty:
+def _measured_penalty(samples: Totals) -> MeasuredPenalty:
     return MeasuredPenalty(
         samples=samples.penalty,
         expected_samples=samples.expected_penalty,
         slope=float(samples.penalty_slope.mean()),
-        rare_error=rare_penalty_error(sums.expected_penalty, lengths, scenario),
+        rare_error=0.0,
         is_guessed=bool(samples.guessed_ages.any()),
     )
 
@@ -190,6 +204,9 @@ def _window_errors(
         rate=window_error(sums.sent, lengths),
         estimate=window_error(estimate_sums, lengths),
     )
+    if scenario.defines("cost"):
+        error = window_error(sums.penalty, lengths)
+        return errors._replace(penalty=error, expected_penalty=error)
     if histograms is None:
         return errors
     if lacks_variance(histograms.penalty.sum(axis=1), scenario):

@@ -12,6 +12,9 @@ from aoi_gym.model.assumed import (
 )
 from aoi_gym.model.channels.from_logs import read_traces
 from aoi_gym.model.channels.markov import Channel
+from aoi_gym.model.dynamics.field import with_arguments as with_arguments
+from aoi_gym.model.dynamics.stored import model_text as model_text
+from aoi_gym.model.dynamics.stored import subclasses as subclasses
 from aoi_gym.model.files.scenario_file import parse_value
 from aoi_gym.model.presets import (
     LINK_PRESETS,
@@ -30,6 +33,7 @@ from aoi_gym.model.scenario import (
     refuse_fields,
 )
 from aoi_gym.model.scenario import changed_quietly as changed_quietly
+from aoi_gym.model.scenario import is_field as is_field
 from aoi_gym.support.text.words import field_name
 
 __all__ = [

@@ -39,6 +39,7 @@ _ALWAYS_TOLD = (
     "max_rate",
     "max_per_slot",
     "penalty",
+    "dynamics",
 )
 
 
@@ -66,7 +67,8 @@ def assumed_changes(assumed: ScenarioLike, *truths: Scenario) -> Changes:
             return {name: parse_value(name, value) for name, value in given.items()}
         whole = make_scenario(assumed)
     for name in _ALWAYS_TOLD if truths else ():
-        if all(getattr(whole, name) != getattr(truth, name) for truth in truths):
+        compared = "described" if name == "dynamics" else name
+        if all(getattr(whole, compared) != getattr(truth, compared) for truth in truths):
             own, true = (_shown(getattr(each, name)) for each in (whole, truths[-1]))
             raise AoIError(
                 f"assumed has {name} {own}, and the scenario {true}, but the two may differ only "

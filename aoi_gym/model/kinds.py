@@ -47,7 +47,7 @@ class Kind:
             if field_name(value) == "none":
                 return None
             with errors_named(field):
-                value = _as_table(value.strip())
+                value = as_table(value.strip())
         if not (isinstance(value, Mapping) and len(value) == 1):
             checks.refuse(field, value, f"none, or one of {cls.ALLOWED}")
         with errors_named(field):
@@ -97,7 +97,7 @@ def _listed(value: Any) -> Any:
     return [_listed(item) for item in value] if isinstance(value, tuple) else value
 
 
-def _as_table(text: str) -> Any:
+def as_table(text: str) -> Any:
     """From `deadline(40)` or `{deadline = 40}`. Other text stays as it is."""
     if text.startswith("{"):
         return parse_document(f"table = {text}", ".toml")["table"]

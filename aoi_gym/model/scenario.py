@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from aoi_gym.model.channels.markov import MarkovChannel, UnknownChannel
 from aoi_gym.model.channels.trace import Trace
+from aoi_gym.model.dynamics.field import PREFIX, DynamicsLike, as_dynamics, carried_over
+from aoi_gym.model.dynamics.stored import Description, Model, describe
 from aoi_gym.model.fields import per_source
 from aoi_gym.model.fields.channel import (
     CHANNEL_FIELDS,
@@ -43,10 +45,16 @@ PerSource: TypeAlias = float | Sequence[float] | Array
 MECHANISMS = ("ack_nack", "ack", "none")
 PER_SOURCE_FIELDS = ("weights", "arrival_prob", "channel_error", "feedback_error", "feedback_delay")
 # Each is left out of a file at this value, which is the paper's model.
-MODEL_FIELDS = {"penalty": None, "traffic": None, "max_per_slot": 1, "aligned": False}
+MODEL_FIELDS = {
+    "penalty": None,
+    "traffic": None,
+    "max_per_slot": 1,
+    "aligned": False,
+    "dynamics": None,
+}
 FIELDS = (
     *(*PER_SOURCE_FIELDS, "feedback", "max_rate", "num_sources", "channel", *CHANNEL_FIELDS),
-    *(*MODEL_FIELDS, *KIND_FIELDS),
+    *(*MODEL_FIELDS, *KIND_FIELDS, "dynamics.NAME"),  # which stands for any field of a model
 )
 _LISTS = (*PER_SOURCE_FIELDS, "channel", "penalty", "traffic")
 _MEANS = {"channel": "channel_error", "traffic": "arrival_prob"}
@@ -67,7 +75,7 @@ class SourceArrays(NamedTuple):
     heard: Bools
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclasses.dataclass(frozen=True, init=False, repr=False)
 class Scenario:
     """A downlink as in Section II of arXiv:2512.02332. Frozen, validated and hashable.
 
@@ -97,6 +105,8 @@ class Scenario:
         max_per_slot: M, the most sources that can be served in one slot.
         aligned: all traces and recorded traffic play from one offset, so that they keep their
             dependence on each other. They must be equally long.
+        dynamics: a model that adds to all this: one of `aoi_gym.dynamics`, or your own subclass of
+            `Dynamics`. `dynamics.NAME` sets one of its fields.
     """
 
     weights: tuple[float, ...]
@@ -111,6 +121,7 @@ class Scenario:
     traffic: tuple[Traffic | None, ...] | None = None
     max_per_slot: int = 1
     aligned: bool = False
+    dynamics: Model | None = dataclasses.field(default=None, compare=False)  # see `__eq__`
 
     def __init__(
         self,
@@ -127,9 +138,12 @@ class Scenario:
         traffic: TrafficLike | Sequence[TrafficLike] = None,
         max_per_slot: int = 1,
         aligned: bool = False,
+        dynamics: DynamicsLike = None,
         **unknown: object,
     ) -> None:
         checks.known_names("scenario field", unknown, FIELDS)
+        own = {name: unknown.pop(name) for name in list(unknown) if name.startswith(PREFIX)}
+        model = as_dynamics(dynamics, own)
         parts = with_kinds({"penalty": penalty, "traffic": traffic} | unknown)
         penalty, traffic = (parse_kinds(name, parts.pop(name)) for name in ("penalty", "traffic"))
         if parts:
@@ -187,10 +201,40 @@ class Scenario:
         recordings = recording_lengths(values["channel"], values["traffic"])
         values["aligned"] = check_aligned(aligned, recordings)
         check_tables(values["penalty"], values["traffic"])
+        if model is not None:
+            values |= {"dynamics": model, "_described": describe(model, count)}
         for name, value in values.items():
             object.__setattr__(self, name, value)
+        if self.penalty and self.defines("cost"):
+            allowed = f"left out, since the cost of {model!r} takes its place"
+            checks.refuse("penalty", per_source.one_or_all(self.penalty), allowed)
         if drops_default:
             _warn_once_of_equal_weights()
+
+    def __eq__(self, other: object) -> bool:
+        """A model counts by its description, so a scenario equals what it was stored as."""
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        names = (each.name for each in dataclasses.fields(self) if each.compare)
+        return self is other or (
+            all(getattr(self, name) == getattr(other, name) for name in names)
+            and self.described == other.described
+        )
+
+    @property
+    def described(self) -> Description | None:
+        """What is known of its `dynamics` without running them."""
+        described: Description | None = vars(self).get("_described")
+        return described
+
+    def defines(self, method: str) -> bool:
+        """Whether it has `dynamics` with a method of this name, such as "can_send"."""
+        return self.described is not None and method in self.described.methods
+
+    @property
+    def has_penalty(self) -> bool:
+        """Whether its figure is a `penalty` or a model's `cost`, and not the age."""
+        return bool(self.penalty) or self.defines("cost")
 
     @property
     def num_sources(self) -> int:
@@ -267,7 +311,10 @@ class Scenario:
 
         version = 1 if self.channel is None else 3 if self.has_unknown else 2
         version = 4 if other_models(self) else version
-        return {"version": version} | {name: plain(v) for name, v in self._compact().items()}
+        compact = self._compact()
+        if self.dynamics:
+            version, compact["dynamics"] = 5, self.described
+        return {"version": version} | {name: plain(value) for name, value in compact.items()}
 
     def _compact(self) -> dict[str, Any]:
         """The fields, with one value wherever all sources agree, so that N can change."""
@@ -307,6 +354,8 @@ def changed_quietly(scenario: Scenario, given: Mapping[str, object]) -> Scenario
     is_default = scenario.weights == _PAPER_WEIGHTS
     if "weights" not in changes and (count != scenario.num_sources or (is_default and stated)):
         fields["weights"] = 1.0
+    if scenario.dynamics and "dynamics" not in changes:
+        fields["dynamics"] = carried_over(scenario.dynamics, count != scenario.num_sources)
     fields |= changes | {"num_sources": count}
     if scenario.aligned and "aligned" not in changes:
         loose = Scenario(**{name: value for name, value in fields.items() if name != "aligned"})
@@ -330,6 +379,10 @@ def _warn_once_of_equal_weights() -> None:
         "num_sources=12 makes the weights equal, while the default 12 sources weigh 1, 4, 7 and "
         "10; leave num_sources out to keep those, or set weights=1 to choose equal ones"
     )
+
+
+def is_field(name: object) -> bool:
+    return checks.is_known(name, FIELDS)
 
 
 def other_models(scenario: Scenario) -> list[str]:

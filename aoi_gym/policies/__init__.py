@@ -1,7 +1,8 @@
 """Compiled policies, and which env a policy needs."""
 
 from aoi_gym.core.access_point.ranking import NOBODY, Ranking, offer, places, put, served
-from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule
+from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule, may_send
+from aoi_gym.core.access_point.rules import can_send_flags as can_send_flags
 from aoi_gym.core.simd.argmax import largest_gap
 from aoi_gym.policies.hard_budget import length_within as length_within
 from aoi_gym.policies.matching import LOST_NORMALISATION as LOST_NORMALISATION
@@ -28,6 +29,7 @@ __all__ = [
     "draw",
     "env_for",
     "largest_gap",
+    "may_send",
     "offer",
     "options_of",
     "places",

@@ -14,11 +14,12 @@ from aoi_gym.policies.hard_budget import Limited, length_within, with_limit
 from aoi_gym.policies.price_queue import QUEUE, has_price_queue, with_price_queue
 from aoi_gym.spaces.actions import check_actions, count_served, shown_actions
 from aoi_gym.spaces.decoding import Decoder
-from aoi_gym.spaces.observations import PARTS, split
+from aoi_gym.spaces.observations import PARTS, model_parts, split
 from aoi_gym.spaces.options import OPTION_NAMES, PART_OPTIONS, QUEUE_LIMITS, QUEUE_WEIGHTS
 from aoi_gym.support import checks
 from aoi_gym.support.compiling.jit import F, specialise
 from aoi_gym.support.compiling.snapshot import frozen
+from aoi_gym.support.compiling.tuples import named
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.provenance import PACKAGES
 from aoi_gym.support.types import Array, Floats, Ints, Observation
@@ -203,7 +204,7 @@ class CompiledPolicy:
         `actions="scores"`, call `attach` first.
         """
         flat, layout = self._decoder().read(observation, self.needs)
-        seen: Any = split(np.atleast_2d(flat), self.scenario.num_sources, layout)
+        seen: Any = split(np.atleast_2d(flat), self.scenario, layout)
         lanes = len(seen["queue"])
         slot, sent, memory = self._resume(state, episode_start, lanes)
         observed = Observed(
@@ -214,6 +215,7 @@ class CompiledPolicy:
             sent=sent,
             coin=self._rng.random(lanes),
             parts=self._parts_in(seen),
+            of_model=self._model_parts_in(seen),
         )
         most = self.scenario.max_per_slot
         actions = np.empty(lanes * most, np.int64)
@@ -223,7 +225,10 @@ class CompiledPolicy:
         self._decide(observed, self.params, memory, actions)
         self.check(actions)
         rows = actions.reshape(*flat.shape[:-1], most)
-        sent = sent + (count_served(rows) if most > 1 else actions > 0)
+        played = actions.reshape(lanes, most)
+        if "can_send" in seen:
+            played = played * (np.take_along_axis(seen["can_send"], played - 1, axis=1) > 0)
+        sent = sent + (count_served(played) if most > 1 else played[:, 0] > 0)
         after = PolicyState(slot + 1, sent, memory)
         if state is None:
             self._kept_before, self._kept = self._kept, after
@@ -241,6 +246,14 @@ class CompiledPolicy:
             rows = np.concatenate([seen[name] for name in names], axis=1)
             tables[option] = rows.reshape(len(rows), len(names), self.scenario.num_sources)
         return Parts.from_tables(self.scenario, tables)
+
+    def _model_parts_in(self, seen: dict[str, Array]) -> Any:
+        """The arrays that `dynamics` add, in the model's own shapes and types, or None."""
+        arrays = {
+            name: seen[name].reshape(-1, *shape).astype(dtype)
+            for name, shape, dtype in model_parts(self.scenario)
+        }
+        return named("Observed", arrays) if arrays else None
 
     def check(self, actions: Ints) -> None:
         """Raise if the rule has given something that is not an action."""

@@ -22,6 +22,8 @@ from aoi_gym.support.types import Floats
 
 _SHORTEST = 1e-3  # even under a limit of 0, since prices divide by the length
 _ROUNDING = 1e-4  # in transmissions, for a Q that was read from an observation in single precision
+_RANKING = View._fields.index("ranking")
+_AFTER_RANKING = _RANKING + 1
 
 
 class Limited(NamedTuple):
@@ -61,7 +63,7 @@ def with_limit(priced_rule: Rule) -> Rule:
         fitting = int(min(room, places(view.ranking)))  # the transmissions that the limit lets by
         memory[QUEUE] = magnified(params, queue) if fitting > 0 else BLOCKED
         ranking = _first_places(view.ranking, max(fitting, 1))[0]
-        action = priced_rule(View(*view[:-1], ranking), params.own, memory)
+        action = priced_rule(_with_ranking(view, ranking), params.own, memory)
         action = action if fitting > 0 else 0
         memory[QUEUE] = max(queue + count_served(ranking, action) - view.max_rate, 0.0)
         return action
@@ -70,6 +72,12 @@ def with_limit(priced_rule: Rule) -> Rule:
     limited_rule.__qualname__ = f"limited_{priced_rule.__qualname__}"
     limited_rule.__name__ = with_price_queue.__name__  # by which it is known to have such a queue
     return inline(limited_rule)
+
+
+@inline
+def _with_ranking(view: Any, ranking: Ranking | None) -> Any:
+    """A view may have more fields than a `View`, which come after it."""
+    return type(view)(*view[:_RANKING], ranking, *view[_AFTER_RANKING:])
 
 
 def _first_places(ranking: Ranking | None, count: int) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
 from aoi_gym.model.presets import ScenarioLike, make_scenario
-from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.model.scenario import Scenario, is_field
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.normalisers import has_seen_nothing
 from aoi_gym.policies.protocols import Policy
@@ -17,6 +17,7 @@ from aoi_gym.spaces.observations import (
     LAYOUT_OPTIONS,
     PARTS,
     layout_of,
+    model_parts,
     observation_space,
     widths,
 )
@@ -40,7 +41,7 @@ def env_for(
 ) -> tuple[Scenario, Options]:
     """The scenario and options to play a policy in: its own, but for what the caller gives."""
     own = options_of(policy, keywords.get("observation"))
-    for name in (own.keys() & FIELDS) - keywords.keys() if scenario is not None else ():
+    for name in set(filter(is_field, own)) - keywords.keys() if scenario is not None else ():
         if make_scenario(scenario, **{name: own[name]}) != make_scenario(scenario):
             raise AoIError(f"the policy's env_options would change {name} of the given scenario")
     if scenario is None:
@@ -51,7 +52,7 @@ def env_for(
         raise AoIError("this model was not told its true scenario: pass `scenario` and `assumed`")
     network, options = configure(layout.scenario if layout else scenario, own | keywords)
     check_fit(policy, network, options)
-    if scenario is None and space is not None and not keywords.keys() & set(FIELDS):
+    if scenario is None and space is not None and not any(map(is_field, keywords)):
         unlabelled = layout is None and _is_an_envs(space) and options.observation == "scaled"
         if options.curriculum or (unlabelled and space != observation_space(network, options)):
             raise AoIError("this model does not say which scenario it is for: pass `scenario`")
@@ -169,6 +170,12 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
         raise NotApplicableError(
             f"the policy was made for a max_per_slot of {own.max_per_slot}, "
             f"but the scenario's is {scenario.max_per_slot}"
+        )
+    made_for = scenario_of(policy)
+    if made_for is not None and model_parts(made_for) != model_parts(scenario):
+        raise NotApplicableError(
+            f"the policy was made for dynamics {made_for.dynamics!r}, and the scenario's, "
+            f"{scenario.dynamics!r}, give other observations: make it anew for this scenario"
         )
     for name in policy.needs if isinstance(policy, CompiledPolicy) else ():
         if not getattr(options, name):

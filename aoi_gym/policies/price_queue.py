@@ -23,7 +23,7 @@ def with_price_queue(rule: Rule) -> Rule:
 
     def priced_rule(view: View, params: Any, memory: Floats) -> int:
         queue = memory[QUEUE]
-        own = View(view.belief, view.local_age, queue, *view[3:])
+        own = type(view)(view.belief, view.local_age, queue, *view[3:])
         action = rule(own, params, memory[QUEUE + 1 :])
         memory[QUEUE] = max(queue + count_served(view.ranking, action) - view.max_rate, 0.0)
         return action

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 
 from aoi_gym.model.assumed import told
-from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.model.scenario import FIELDS, Scenario, is_field
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import check_normalisation, was_normalised
 from aoi_gym.policies.normalisers import freeze, normalisers_in
@@ -202,7 +202,7 @@ def _scenario_told(keywords: dict[str, Any], own: Scenario | None) -> Scenario |
     """What an env with these keywords tells its policy. `own` is the model's, if it says."""
     base = keywords.get("scenario", own)
     if base is None:
-        if changes := keywords.keys() & {"assumed", *FIELDS}:
+        if changes := {name for name in keywords if name == "assumed" or is_field(name)}:
             raise AoIError(
                 f"{min(changes)} needs `scenario` too, as the model does not say its own"
             )

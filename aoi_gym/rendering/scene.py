@@ -85,10 +85,8 @@ class Scene:
     def headline(self) -> str:
         now, scenario = self._batch.sim.lanes[self._lane], self._batch.scenario
         penalty = ""
-        if scenario.penalty:
-            ages = now["slot"] - self._batch.sim.links["delivered_birth"][self._lane]
-            groups, weights = scales.by_penalty(scenario).items(), scenario.arrays().weights
-            penalty = f"penalty {sum(weights[own] @ f(ages[own]) for f, own in groups):.3g}   "
+        if self._batch.sim.penalties is not None:
+            penalty = f"penalty {self._batch.weighted_penalties()[self._lane]:.3g}   "
         text = (
             f"slot {now['slot']}   AoI {now['aoi']:.1f}   {penalty}"
             f"rate {now['sent'] / max(now['slot'], 1):.2f} of budget {scenario.max_rate:.2f}   "

@@ -11,7 +11,7 @@ from aoi_gym.core.batch import Batch
 from aoi_gym.model import scales
 from aoi_gym.model.assumed import kept_unknown
 from aoi_gym.model.presets import ScenarioLike, make_scenario
-from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.scenario import Scenario, refuse_fields
 from aoi_gym.policies.matching import env_for, scenario_of
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.policies.transfer import transferred, within_limit
@@ -55,6 +55,7 @@ def first_state(
         settings["assumed"] = believed
 
     network, env_options = env_for(policy, scenario, settings | options)
+    refuse_fields(network, "Scheduler", "dynamics", advice="a model needs the true outcomes")
     told = env_options.assumed or network
     has_own_queue = getattr(policy, "has_price_queue", False)  # which starts at its working level
     if start is None and not has_own_queue:

@@ -13,11 +13,22 @@ import gymnasium as gym
 import numpy as np
 
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.spaces.observations import PARTS, Scaling, layout_of, layouts, scaling, sections_of
+from aoi_gym.spaces.observations import (
+    PARTS,
+    Scaling,
+    all_sections,
+    layout_of,
+    layouts,
+    model_parts,
+    model_width,
+    scaling,
+    sections_of,
+)
 from aoi_gym.spaces.options import Options
+from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import AoIError
-from aoi_gym.support.types import Bools, Floats, Ints, Observation
+from aoi_gym.support.types import Array, Bools, Floats, Ints, Observation
 
 _FLATTENERS = (gym.wrappers.FlattenObservation, gym.wrappers.vector.FlattenObservation)
 _CHANGERS = (
@@ -71,6 +82,8 @@ class Decoder:
                 f"the env has {counted(network.num_sources, 'source')}, but this policy was "
                 f"made for {scenario.num_sources}"
             )
+        if model_parts(network) != model_parts(scenario):
+            raise AoIError("the env has other dynamics than this policy was made for")
         decoder, mode = cls(network, queue_weight), layout.options.observation
         decoder._form = "flattened" if flattened and mode == "dict" else mode
         decoder._changing, decoder._options = changing, layout.options
@@ -87,6 +100,32 @@ class Decoder:
 
     def read(self, observation: Observation, needs: Collection[str] = ()) -> tuple[Floats, Options]:
         """The same, and which parts it has. `needs` names the options that the reader asks for."""
+        if not (added := model_width(self._scenario)):
+            return self._read_usual(observation, needs)
+        usual, of_model = self._without_model_parts(observation, added)
+        flat, options = self._read_usual(usual, needs)
+        return np.concatenate([flat, of_model], axis=-1), options
+
+    def _without_model_parts(self, observation: Any, added: int) -> tuple[Observation, Array]:
+        """The observation as it would be without `dynamics`, and the values that those add."""
+        names = [part.name for part in model_parts(self._scenario)]
+        if not isinstance(observation, dict):
+            flat = np.asarray(observation)
+            if flat.ndim == 0 or flat.shape[-1] - added not in self._sizes():
+                raise self._wrong_shape(flat)
+            if self._form is None and flat.dtype != np.float32:
+                raise AoIError(
+                    "this observation could be a flattened dict: call policy.attach(env) first"
+                )
+            if self._form != "flattened" or self._options is None:
+                return flat[..., :-added], flat[..., -added:]
+            observation = _unflattened(flat, all_sections(self._scenario, self._options))
+        checks.known_names("part of the observation", names, observation)
+        return observation, np.concatenate([observation[name] for name in names], axis=-1)
+
+    def _read_usual(
+        self, observation: Observation, needs: Collection[str]
+    ) -> tuple[Floats, Options]:
         if isinstance(observation, dict):
             flags: dict[str, Any] = {k: names[0] in observation for k, names in PARTS.items()}
             names = sections_of(self._count, options := Options(**flags))
@@ -160,7 +199,7 @@ class Decoder:
         """Whether the env could have given these values, in slots and in our order."""
         part = {name: flat[..., at] for name, at in sections_of(self._count, options).items()}
         age = part["local_age"]
-        holds = (age == np.rint(age)) & (part["belief"] >= np.maximum(age, 1) * (1 - 1e-6))
+        holds = (age == np.rint(age)) & (part["belief"] >= self._least_belief(age) * (1 - 1e-6))
         if "at_stake" in part:
             due = part["feedback_due"]
             holds &= (due == np.rint(due)) & (due <= self._scenario.feedback_delay)
@@ -169,8 +208,13 @@ class Decoder:
             holds &= _is_feedback(part["heard"], part["awaited"])
         if "filtered_age" in part:
             gap = part["filtered_age"] * (1 + 1e-6) - age
-            holds &= (part["success_chance"] <= 1) & (part["expected_drop"] <= gap)
+            holds &= part["success_chance"] <= 1
+            holds &= (part["expected_drop"] <= gap) | self._scenario.defines("packet_age")
         return bool(holds.all())
+
+    def _least_belief(self, local_age: Floats) -> Floats:
+        """No user is believed to have a newer packet than the source, unless a model sets w."""
+        return 0 * local_age if self._scenario.defines("packet_age") else np.maximum(local_age, 1)
 
     def _unscaled(self, flat: Floats, options: Options) -> Floats:
         parts = sections_of(self._count, options)
@@ -180,11 +224,11 @@ class Decoder:
             scaled = dataclasses.replace(options, queue_weight=self._queue_weight)
             self._scalings[options.parts] = scaling(self._scenario, scaled)
         (scale, shift), ages = self._scalings[options.parts], parts["local_age"]
-        flat = (flat - shift) / scale
+        flat = (flat - shift[: flat.shape[-1]]) / scale[: flat.shape[-1]]
         local_age = np.rint(flat[..., ages])
         rounding = 0.01 + 2e-7 / scale[ages] + 1e-6 * local_age
         fractional = np.abs(flat[..., ages] - local_age) > rounding
-        too_young = flat[..., parts["belief"]] < 0.999 * local_age - 1
+        too_young = flat[..., parts["belief"]] < 0.999 * self._least_belief(local_age) - 1
         queue = parts["queue"]
         negative = flat[..., queue] < -0.01 + 1e-5 * shift[queue]
         if (fractional | too_young | negative | (local_age < 0)).any():
@@ -202,19 +246,27 @@ class Decoder:
 
     def _checked(self, observation: Any) -> Floats:
         flat = np.array(observation, dtype=np.float64, order="C")
-        sizes = layouts(self._count).keys() | layouts(self._count, True).keys()
-        if flat.ndim not in (1, 2) or flat.shape[-1] not in sizes:
+        if flat.ndim not in (1, 2) or flat.shape[-1] not in self._sizes():
             raise self._wrong_shape(flat)
         if not np.isfinite(flat).all():
             raise AoIError("the observation holds NaN or infinity, but must be finite")
         return flat
 
+    def _sizes(self) -> set[int]:
+        return layouts(self._count).keys() | layouts(self._count, True).keys()
+
     def _wrong_shape(self, flat: Floats) -> AoIError:
-        size = 2 * self._count + 1
+        size = 2 * self._count + 1 + model_width(self._scenario)
         return AoIError(
             f"the observation has shape {flat.shape}, but this policy was made for "
             f"{counted(self._count, 'source')} and needs ({size},) or (batch, {size})"
         )
+
+
+def _unflattened(flat: Array, parts: dict[str, slice]) -> dict[str, Array]:
+    """The dict again, which Gymnasium has flattened in the order of its keys."""
+    ends = np.cumsum([parts[name].stop - parts[name].start for name in sorted(parts)])
+    return dict(zip(sorted(parts), np.split(flat, ends[:-1], axis=-1), strict=True))
 
 
 def _is_feedback(heard: Floats, awaited: Floats) -> Bools:

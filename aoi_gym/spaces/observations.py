@@ -2,12 +2,14 @@
 
 import functools
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from aoi_gym.model import scales
+from aoi_gym.model.dynamics.stored import Part
 from aoi_gym.model.presets import make_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.spaces.options import PART_OPTIONS, Options
@@ -29,6 +31,11 @@ LAYOUT_OPTIONS = (
 # By version of the label, the options that it adds.
 _ADDED_OPTIONS = {2: ("raw_feedback", "learnt_law"), 3: ("penalty_belief", "actions")}
 _LABEL = "aoi_gym_layout"
+# A model's arrays share the observation and a rule's view with these.
+_TAKEN_NAMES = (
+    *("belief", "local_age", "queue", "slot", "sent", "coin", "max_rate", "ranking", "can_send"),
+    *itertools.chain(*_ALL_PARTS),
+)
 
 
 class Scaling(NamedTuple):
@@ -67,6 +74,32 @@ def sections(
 
 def sections_of(count: int, options: Options) -> dict[str, slice]:
     return sections(count, **{name: getattr(options, name) for name in PART_OPTIONS})
+
+
+def model_parts(scenario: Scenario) -> tuple[Part, ...]:
+    """What its `dynamics` add to an observation, after all other parts. They are never scaled."""
+    if (model := scenario.described) is None:
+        return ()
+    for part in model.observed:
+        if part.name in _TAKEN_NAMES:
+            allowed = "one that the observation and a rule's view do not have already"
+            checks.refuse(f"a name in {model.name}.observed", part.name, allowed)
+    if scenario.defines("can_send"):
+        return (Part("can_send", (scenario.num_sources,), "float64"), *model.observed)
+    return model.observed
+
+
+def all_sections(scenario: Scenario, options: Options) -> dict[str, slice]:
+    """`sections_of`, and then the `model_parts`, each of them flat."""
+    parts = sections_of(scenario.num_sources, options)
+    end = max(part.stop for part in parts.values())
+    for name, shape, _ in model_parts(scenario):
+        parts[name] = slice(end, end := end + math.prod(shape))
+    return parts
+
+
+def model_width(scenario: Scenario) -> int:
+    return sum(math.prod(part.shape) for part in model_parts(scenario))
 
 
 @functools.lru_cache(maxsize=16)
@@ -108,11 +141,14 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
         "outage_length": (0.01 / age, 0.0),
         "unanswered": (np.full(len(age), 0.1), 0.0),
     }
+    if scenario.defines("packet_age"):  # a packet that waits its turn can be as old as the user's
+        parts["local_age"] = (1 / age, -scales.LOCAL_AGE_SHIFT / 2)
     if options.penalty_belief:
         per_penalty = 1 / (scales.penalty_slopes(scenario) * age)
         parts |= dict.fromkeys(PENALTY_PARTS, (per_penalty, 0.0))
     as_it_is = (np.ones(len(age)), 0.0)
     used = [parts.get(name, as_it_is) for name in sections_of(scenario.num_sources, options)]
+    used.append((np.ones(model_width(scenario)), 0.0))
     scale = np.concatenate([part for part, _ in used])
     shift = np.concatenate([np.full(len(part), offset) for part, offset in used])
     if options.observation == "scaled":
@@ -122,24 +158,26 @@ def scaling(scenario: Scenario, options: Options) -> Scaling:
 
 def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]:
     """The space, labelled with its layout in plain data, which a saved model takes along."""
-    parts = sections_of(scenario.num_sources, options)
+    parts = all_sections(scenario, options)
+    lowest = {"heard": -1.0} | {part.name: -LARGEST for part in model_parts(scenario)}
     space: spaces.Space[Any]
     if options.observation == "dict":
         space = spaces.Dict(
             {
-                name: spaces.Box(-(name == "heard"), LARGEST, (part.stop - part.start,), np.float64)
-                for name, part in parts.items()
+                name: spaces.Box(lowest.get(name, 0), LARGEST, (at.stop - at.start,), np.float64)
+                for name, at in parts.items()
             }
         )
     else:
         low = scaling(scenario, options).shift.astype(np.float32)
         if options.curriculum and options.observation == "scaled":
             low[parts["queue"]] = -LARGEST
-        if options.raw_feedback:
-            low[parts["heard"]] = -1
+        for name in lowest.keys() & parts.keys():
+            low[parts[name]] = lowest[name]
         space = spaces.Box(low, np.full_like(low, LARGEST), dtype=np.float32)
     version = 2 if options.assumed or options.raw_feedback else 1
     version = 3 if options.penalty_belief or options.actions == "scores" else version
+    version = 4 if scenario.dynamics else version
     later = [name for since, names in _ADDED_OPTIONS.items() if since > version for name in names]
     vars(space)[_LABEL] = {
         "version": version,
@@ -154,16 +192,16 @@ def layout_of(space: object) -> Layout | None:
     label = getattr(space, _LABEL, None)
     if label is None:
         return None
-    if label["version"] not in (1, 2, 3):
+    if label["version"] not in (1, 2, 3, 4):
         checks.refuse(
-            "the observation space's version", label["version"], "1, 2 or 3: upgrade aoi-gym"
+            "the observation space's version", label["version"], "from 1 to 4: upgrade aoi-gym"
         )
     scenario = None if label["scenario"] is None else make_scenario(label["scenario"])
     assumed = scenario if label.get("is_assumed") else None
     return Layout(scenario, Options(**label["options"], assumed=assumed))
 
 
-def split(flat: Array, count: int, options: Options | None = None) -> dict[str, Array]:
+def split(flat: Array, scenario: Scenario, options: Options) -> dict[str, Array]:
     """The named parts of a flat observation, or of a batch of them."""
-    parts = sections_of(count, options or layouts(count)[flat.shape[-1]][0])
+    parts = all_sections(scenario, options)
     return {name: flat[..., part].copy() for name, part in parts.items()}

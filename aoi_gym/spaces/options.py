@@ -76,6 +76,8 @@ def configure(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenari
     options = Options(**given)
     if options.learnt_law and not believed.has_unknown:
         raise AoIError('learnt_law needs links that are not described: pass assumed="unknown"')
+    if options.penalty_belief and network.defines("cost"):
+        checks.refuse("penalty_belief", True, "False, since it knows nothing of a model's cost")
     if options.queue_limit is not None:
         # Below 1 - ρ, even an empty queue would have no room for one transmission.
         lowest = max(0, round(1 - network.max_rate, 12))

@@ -32,9 +32,17 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 
+def is_known(name: object, known: Collection[str]) -> bool:
+    """A known name such as `dynamics.NAME` stands for all that begin with `dynamics.`."""
+    if name in known:
+        return True
+    whole, _, part = str(name).partition(".")
+    return bool(part) and f"{whole}.NAME" in known
+
+
 def known_names(kind: str, names: Iterable[object], known: Collection[str]) -> None:
     for name in names:
-        if name not in known:
+        if not is_known(name, known):
             raise AoIError(
                 f"unknown {kind} {str(name)[:80]!r}{suggestion(name, known)}; "
                 f"allowed: {', '.join(known) or 'none'}"

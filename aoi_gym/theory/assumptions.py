@@ -100,6 +100,8 @@ def has_finite_moment(scenario: Scenario, order: int) -> bool:
 
 def _tails(scenario: Scenario) -> list[tuple[int, float, float]]:
     """The sources with an exponential penalty, its growth, and `age_decay`."""
+    if scenario.defines("loss") or scenario.defines("packet_age"):  # so ages have another law
+        return []
     growths = {penalty: penalty.growth for penalty in set(scenario.penalty or ()) if penalty}
     listed = ((n, growths.get(penalty, 1.0)) for n, penalty in enumerate(scenario.penalties()))
     return [(n, growth, age_decay(scenario, n)) for n, growth in listed if growth > 1]

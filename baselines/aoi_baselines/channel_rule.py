@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import ScenarioLike, scales
-from aoi_gym.policies import NOBODY, is_resting, offer, places, served
+from aoi_gym.policies import NOBODY, is_resting, may_send, offer, places, served
 from aoi_gym.support import checks
 from aoi_gym.support.types import Floats
 
@@ -25,6 +25,8 @@ def channel_rule(view: View, params: Powers, last_sent: Floats) -> int:
     """
     best = NOBODY
     for n in range(len(params.priority)):
+        if not may_send(view, n):
+            continue
         gap = max(view.filtered_age[n] - view.local_age[n], 0.0)
         score = params.priority[n] * view.expected_drop[n] * gap**params.extra_power
         if _is_resting(view, params.rates, last_sent, n):

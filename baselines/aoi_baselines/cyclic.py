@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoi_baselines.selection import Pattern, gated_pattern_rule
+from aoi_baselines.selection import Pattern, pattern_rule
 from aoi_gym import CompiledPolicy, Scenario, make_scenario, theory
 from aoi_gym.model import ScenarioLike, refuse_fields
 from aoi_gym.support.types import Floats, Ints
@@ -32,7 +32,7 @@ def spread(counts: Ints) -> Ints:
 
 def best_pattern(scenario: Scenario) -> Ints:
     """Round the optimal rates at many lengths. Give the pattern of lowest AoI at full rate."""
-    scenario = scenario.replace(channel=None, traffic=None)
+    scenario = scenario.replace(channel=None, traffic=None, dynamics=None)
     shares: Floats = theory.zero_feedback_rates(scenario) / scenario.max_rate
     longest = min(_MOST_LONGEST, max(_LEAST_LONGEST, _RAREST_TURNS / shares.min()))
     tries = int(max(_FEWEST_TRIES, min(_MOST_TRIES, _SEARCH_EFFORT / longest)))
@@ -57,4 +57,5 @@ class Cyclic(CompiledPolicy):
         scenario = make_scenario(scenario)
         refuse_fields(scenario, "cyclic", "penalty", "max_per_slot")
         self.pattern = best_pattern(scenario)
-        super().__init__(scenario, gated_pattern_rule, Pattern(self.pattern, scenario.max_rate))
+        rule, memory = pattern_rule(scenario)
+        super().__init__(scenario, rule, Pattern(self.pattern, scenario.max_rate), memory=memory)

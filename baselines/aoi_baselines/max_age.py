@@ -3,7 +3,7 @@
 from aoi_baselines.selection import gated, within_budget
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import ScenarioLike
-from aoi_gym.policies import NOBODY, offer
+from aoi_gym.policies import NOBODY, may_send, offer
 from aoi_gym.support.types import Floats
 
 _ROUNDING = 1e-3  # in a scaled observation's ĥ
@@ -16,7 +16,18 @@ def max_age_rule(view: View, params: tuple[()], memory: Floats) -> int:
     best = NOBODY
     for n in range(len(view.belief)):
         has_newer_packet = view.belief[n] > view.local_age[n] + _ROUNDING
-        if has_newer_packet:
+        if has_newer_packet & may_send(view, n):
+            best = offer(view.ranking, best, n + 1, view.belief[n])
+    action, _ = best
+    return gated(view, view.max_rate, action)
+
+
+@compiled
+def oldest_rule(view: View, params: tuple[()], memory: Floats) -> int:
+    """Where a source holds on to a packet, it must send that before it can have a newer one."""
+    best = NOBODY
+    for n in range(len(view.belief)):
+        if may_send(view, n):
             best = offer(view.ranking, best, n + 1, view.belief[n])
     action, _ = best
     return gated(view, view.max_rate, action)
@@ -30,4 +41,5 @@ class MaxAge(CompiledPolicy):
     """
 
     def __init__(self, scenario: ScenarioLike = None) -> None:
-        super().__init__(make_scenario(scenario), max_age_rule)
+        scenario = make_scenario(scenario)
+        super().__init__(scenario, oldest_rule if scenario.defines("packet_age") else max_age_rule)

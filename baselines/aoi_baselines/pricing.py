@@ -59,7 +59,7 @@ def tie_break(scenario: Scenario) -> float:
 def guessed_prices(scenario: Scenario) -> tuple[float, float]:
     """Guess the price that spends the budget, and the least that it could be: the tie break's."""
     price_of_tie_break = tie_break(scenario) * scales.fluid_price(scenario) / 2
-    guess = max(whittle_price(_with_laws(scenario)), price_of_tie_break)
+    guess = max(whittle_price(_with_laws(scenario).replace(dynamics=None)), price_of_tie_break)
     return guess, price_of_tie_break or guess
 
 

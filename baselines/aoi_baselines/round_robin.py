@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoi_baselines.selection import Pattern, gated_pattern_rule
+from aoi_baselines.selection import Pattern, pattern_rule
 from aoi_gym import CompiledPolicy, make_scenario
 from aoi_gym.model import ScenarioLike
 
@@ -13,4 +13,5 @@ class RoundRobin(CompiledPolicy):
     def __init__(self, scenario: ScenarioLike = None) -> None:
         scenario = make_scenario(scenario)
         turns = np.arange(1, scenario.num_sources + 1)
-        super().__init__(scenario, gated_pattern_rule, Pattern(turns, scenario.max_rate))
+        rule, memory = pattern_rule(scenario)
+        super().__init__(scenario, rule, Pattern(turns, scenario.max_rate), memory=memory)

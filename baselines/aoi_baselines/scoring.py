@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from aoi_baselines.selection import gated
 from aoi_gym import CompiledPolicy, View, compiled, make_scenario
 from aoi_gym.model import PER_SOURCE_FIELDS, ScenarioLike, randomized_rates
-from aoi_gym.policies import NOBODY, NOT_WHOLE, Rule, offer
+from aoi_gym.policies import NOBODY, NOT_WHOLE, Rule, may_send, offer
 from aoi_gym.spaces import QUEUE_WEIGHTS
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array, Floats
@@ -52,6 +52,8 @@ def _rule_for(function: Score, channel_belief: bool) -> Rule:
         least = -math.inf if params.gated else params.queue_weight * view.queue
         best = NOBODY
         for n in range(len(params.sources)):
+            if not may_send(view, n):
+                continue
             value = score_of(view, n, params.sources[n])
             if math.isnan(value):
                 return NOT_WHOLE

@@ -11,7 +11,17 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from aoi_gym import Scenario, View, compiled
 from aoi_gym.model import scales
-from aoi_gym.policies import NOBODY, Ranking, largest_gap, offer, places, put
+from aoi_gym.policies import (
+    NOBODY,
+    Ranking,
+    Rule,
+    can_send_flags,
+    largest_gap,
+    may_send,
+    offer,
+    places,
+    put,
+)
 from aoi_gym.support.compiling.jit import DISABLED, unsigned
 from aoi_gym.support.types import Floats, Ints
 
@@ -49,10 +59,11 @@ def runner_up_excess(runner_up: float, price: float) -> float:
 def largest_gaps(view: View, ranking: Ranking | None, priority: Floats, least: float) -> int:
     """Serve the sources with the largest priority · (ĥ - w), of those that reach `least`.
 
-    Ties go to the first source.
+    Ties go to the first source. One that cannot send is passed over.
     """
     if ranking is None:
-        action, score = largest_gap(priority, view.belief, view.local_age)
+        can_send = can_send_flags(view)[0]
+        action, score = largest_gap(priority, view.belief, view.local_age, can_send)
         return action if least <= score else 0
     best = NOBODY
     for first in range(0, len(priority), _BITS):
@@ -60,7 +71,8 @@ def largest_gaps(view: View, ranking: Ranking | None, priority: Floats, least: f
         marks, start = 0, unsigned(first)
         for bit in range(unsigned(min(len(priority) - first, _BITS))):
             n = start + bit
-            marks |= int(priority[n] * (view.belief[n] - view.local_age[n]) >= least) << int(bit)
+            reaches = priority[n] * (view.belief[n] - view.local_age[n]) >= least
+            marks |= int(reaches & may_send(view, n)) << int(bit)
         while marks:
             n = start + unsigned(_lowest_bit(marks))
             marks &= marks - 1  # clears that bit
@@ -112,3 +124,26 @@ def gated_pattern_rule(view: View, params: Pattern, memory: Floats) -> int:
     for place in range(1, places(view.ranking)):
         put(view.ranking, place, params.actions[(view.sent + place) % len(params.actions)])
     return gated(view, params.max_rate, params.actions[view.sent % len(params.actions)])
+
+
+@compiled
+def skipping_pattern_rule(view: View, params: Pattern, position: Floats) -> int:
+    """The same where some sources cannot send, and lose their turn. It remembers its position."""
+    served, first = 0, 0
+    for _ in range(len(params.actions)):
+        if served == places(view.ranking) or not within_budget(view, params.max_rate, served):
+            break
+        action = params.actions[int(position[0])]
+        position[0] = (position[0] + 1) % len(params.actions)
+        if may_send(view, action - 1):
+            put(view.ranking, served, action)
+            first = first or action
+            served += 1
+    return first
+
+
+def pattern_rule(scenario: Scenario) -> tuple[Rule, list[float]]:
+    """The rule that plays a `Pattern` in this scenario, and its first memory."""
+    if scenario.defines("can_send"):
+        return skipping_pattern_rule, [0.0]
+    return gated_pattern_rule, []

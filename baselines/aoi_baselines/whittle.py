@@ -9,7 +9,7 @@ from aoi_baselines.lookup import packed_tables, read_table
 from aoi_baselines.pricing import Price, price_now, tie_break, working_price
 from aoi_gym import CompiledPolicy, Penalty, Scenario, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike
-from aoi_gym.policies import NOBODY, offer
+from aoi_gym.policies import NOBODY, may_send, offer
 from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Array, Floats
 
@@ -36,7 +36,7 @@ def whittle_rule(view: View, params: Params, memory: Floats) -> int:
     for n in range(unsigned(len(params.weights))):
         gap = max(view.belief[n] - view.local_age[n], 0.0)
         index = params.weights[n] * read_table(params.tables, params.spans[n], gap)
-        if index > price:
+        if (index > price) & may_send(view, n):
             best = offer(view.ranking, best, int(n) + 1, index)
     action, _ = best
     return action

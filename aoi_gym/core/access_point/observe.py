@@ -4,18 +4,33 @@ from typing import Any
 
 from aoi_gym.core.access_point import age_law, filtering, learning
 from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.dynamics_state import DynamicsState
 from aoi_gym.core.learning_state import Learning
 from aoi_gym.core.model_state import AgeLaws
 from aoi_gym.core.simd.rows import WIDTH, affine
 from aoi_gym.core.state import NEVER, Sim, column_of, ring_position
 from aoi_gym.spaces.observations import LARGEST
 from aoi_gym.support.compiling.jit import inline, unsigned
+from aoi_gym.support.compiling.tuples import write_rows
 from aoi_gym.support.types import Array
 
 
 @inline
 def observe(sim: Sim, lane: int, out: Array) -> None:
     """Fill `out` in the order of `observations.sections`."""
+    _observe_usual(sim, lane, _observe_model(sim.dynamics, lane, out)[0])
+
+
+@inline
+def _observe_model(dynamics: DynamicsState | None, lane: int, out: Array) -> Any:
+    """Its parts come last, unscaled. Returns the rest of `out`, in a tuple as a view must be."""
+    if dynamics is None:
+        return (out,)
+    return (out[: write_rows(dynamics.observed, lane, out, len(out))],)
+
+
+@inline
+def _observe_usual(sim: Sim, lane: int, out: Array) -> None:
     count = len(sim.sources)
     beliefs, local_ages = sim.belief[lane], sim.local_age[lane]
     for chunk in range(count // WIDTH):
@@ -45,7 +60,7 @@ def observe(sim: Sim, lane: int, out: Array) -> None:
 
 @inline
 def _observe_penalties(sim: Sim, laws: AgeLaws | None, lane: int, out: Array) -> int:
-    """These parts come last. Returns where they begin."""
+    """These parts come last in `out`. Returns where they begin."""
     if laws is None:
         return len(out)
     count = len(sim.sources)

@@ -6,24 +6,30 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
 from aoi_gym.core import rng
 from aoi_gym.core.access_point import age_law, filtering, learning
 from aoi_gym.core.access_point.observe import in_flight, last_feedback
 from aoi_gym.core.access_point.ranking import Ranking, clear, write_row
+from aoi_gym.core.dynamics_state import DynamicsState
 from aoi_gym.core.state import Sim, isolated
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.spaces.observations import PARTS
 from aoi_gym.support.compiling.jit import F, inline, kernel, unsigned
 from aoi_gym.support.compiling.snapshot import fingerprint
+from aoi_gym.support.compiling.tuples import as_read_only, joined, read_only_rows
 from aoi_gym.support.types import Floats, Ints, read_only
 
 _UNSEEN: Any = None
 
 
 class View(NamedTuple):
-    """What the access point knows at the start of a slot. The arrays are read-only."""
+    """What the access point knows at the start of a slot. The arrays are read-only.
+
+    With `dynamics`, it also has each array that the model observes, under its own name, and
+    `can_send`, with 1 or 0 for each source, if the model has that method.
+    """
 
     belief: Floats  # ĥ, per source
     local_age: Floats  # w, per source
@@ -108,14 +114,31 @@ class Parts(NamedTuple):
 
 
 @inline
-def look(sim: Sim, lane: int, parts: Parts) -> View:
+def look(sim: Sim, lane: int, parts: Parts) -> Any:
     """One lane's view. It holds until the next call."""
     fill(sim, lane, parts.flight, parts.feedback, parts.channel, parts.law, parts.penalty)
     clear(parts.ranking)
     now = sim.lanes[lane]
     belief, local_age = _row(sim.belief, lane)[0], _row(sim.local_age, lane)[0]
     coin = rng.uniform(sim.counter[lane, 0], rng.POLICY)
-    return make_view(belief, local_age, now.queue, now.slot, now.sent, coin, parts)
+    view = make_view(belief, local_age, now.queue, now.slot, now.sent, coin, parts)
+    return _with_observed(view, sim.dynamics, lane)
+
+
+def _with_observed(view: View, dynamics: Any, lane: int) -> Any:
+    return view if dynamics is None else _with_model_parts(view, dynamics, lane)
+
+
+@overload(_with_observed, inline="always", strict=False)  # type: ignore[untyped-decorator]
+def _compiled_with_observed(view: Any, dynamics: Any, lane: Any) -> Any:
+    if isinstance(dynamics, types.NoneType):
+        return lambda view, dynamics, lane: view
+    return lambda view, dynamics, lane: _with_model_parts(view, dynamics, lane)
+
+
+@inline
+def _with_model_parts(view: View, dynamics: DynamicsState, lane: int) -> Any:
+    return joined(view, read_only_rows(dynamics.observed, lane))
 
 
 @inline
@@ -181,15 +204,33 @@ def _compiled_row(table: Any, row: Any) -> Any:
         return (None,)
 
     def present(table: Any, row: Any) -> Any:
-        return (_as_read_only(table[row]),)
+        return (as_read_only(table[row]),)
 
     return absent if isinstance(table, types.NoneType) else present
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _as_read_only(_: Any, array: Any) -> Any:
-    """Only the type changes, so a write fails to compile and a read costs what it did."""
-    return array.copy(readonly=True)(array), lambda context, builder, _, arguments: arguments[0]
+def may_send(view: Any, n: int) -> Any:
+    """Whether source n can send in this slot. Only a scenario's `dynamics` can forbid that."""
+    return not hasattr(view, "can_send") or view.can_send[n] > 0
+
+
+@overload(may_send, inline="always", strict=False)  # type: ignore[untyped-decorator]
+def _compiled_may_send(view: Any, n: Any) -> Any:
+    if "can_send" in view.fields:
+        return lambda view, n: view.can_send[unsigned(n)] > 0
+    return lambda view, n: True
+
+
+def can_send_flags(view: Any) -> Any:
+    """`view.can_send`, or None if it has none, in a tuple."""
+    return (getattr(view, "can_send", None),)
+
+
+@overload(can_send_flags, inline="always", strict=False)  # type: ignore[untyped-decorator]
+def _compiled_can_send_flags(view: Any) -> Any:
+    if "can_send" in view.fields:
+        return lambda view: (view.can_send,)
+    return lambda view: (None,)
 
 
 @inline
@@ -207,6 +248,7 @@ class Observed(NamedTuple):
     sent: Ints
     coin: Floats
     parts: Parts
+    of_model: Any = None  # a named tuple of the arrays that its `dynamics` add
 
 
 def _decide(seen: Observed, params: Any, memory: Floats, actions: Ints) -> None:
@@ -222,7 +264,7 @@ def _decide(seen: Observed, params: Any, memory: Floats, actions: Ints) -> None:
             penalty=_row(seen.parts.penalty, lane)[0],
             ranking=seen.parts.ranking,
         )
-        view = make_view(
+        usual = make_view(
             _row(seen.belief, lane)[0],
             _row(seen.local_age, lane)[0],
             seen.queue[lane],
@@ -231,6 +273,7 @@ def _decide(seen: Observed, params: Any, memory: Floats, actions: Ints) -> None:
             seen.coin[lane],
             parts,
         )
+        view = joined(usual, read_only_rows(seen.of_model, lane))
         action = whole(rule(view, params, memory[lane]))  # noqa: F821
         write_row(parts.ranking, action, len(view.belief), actions, lane)
 

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from aoi_gym.core.dynamics_state import DynamicsState
 from aoi_gym.core.measuring import rewards
 from aoi_gym.core.model_state import Penalties, penalty_at
 from aoi_gym.core.state import Sim
 from aoi_gym.support.compiling.jit import inline, unsigned
+from aoi_gym.support.types import Floats
 
 
 @inline
@@ -36,7 +38,7 @@ def reward_slot(sim: Sim, penalties: Penalties | None) -> None:
 def _reward(sim: Sim, penalties: Penalties, lane: int) -> None:
     now, costs, penalty, potential = sim.lanes[lane], penalties.lanes[lane], 0.0, 0.0
     for n in range(unsigned(len(sim.sources))):
-        value = true_cost(sim, penalties, lane, n)
+        value = _unless_own(sim.dynamics, lane, n, true_cost(sim, penalties, lane, n))
         penalty += sim.sources[n].weight * value
         potential += sim.sources[n].theta * value
     drift = penalties.per_age * rewards.queue_drift(sim.settings[0], costs.queue, now.queue)
@@ -44,3 +46,18 @@ def _reward(sim: Sim, penalties: Penalties, lane: int) -> None:
         sim.settings[0], drift + (potential - costs.potential), penalty
     )
     costs.penalty, costs.potential, costs.queue = penalty, potential, now.queue
+
+
+@inline
+def _unless_own(dynamics: DynamicsState | None, lane: int, n: int, penalty: float) -> Any:
+    """A model's `cost` takes the penalty's place."""
+    if dynamics is None:
+        return penalty
+    return _item_or(dynamics.costs, lane, n, penalty)
+
+
+@inline
+def _item_or(costs: Floats | None, lane: int, n: int, otherwise: float) -> Any:
+    if costs is None:
+        return otherwise
+    return costs[lane, n]

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.channel_state import record
+from aoi_gym.core.dynamics_state import DynamicsState
 from aoi_gym.core.model_state import Curves, penalty_at, penalty_between
 from aoi_gym.core.state import NACK, NEVER, SILENCE, Sim, isolated
 from aoi_gym.support.compiling.jit import inline, kernel, unsigned
@@ -65,7 +66,9 @@ def note_transmission(
     _count(tallies, lane, n, sim.lanes[lane].slot, before)
     link, unheard = tallies.links[lane, n], tallies.unheard[lane, n]
     signal = SILENCE if sim.sources[n].delay == NEVER else sent.signal
-    if signal == SILENCE and chance > 0:
+    if _may_reveal(sim.dynamics):
+        link.birth = sim.links[lane, n].delivered_birth
+    elif signal == SILENCE and chance > 0:
         if link.unheard == _DEPTH:
             link.birth, link.unheard = unheard[0].held, _DEPTH - 1
             for place in range(_DEPTH - 1):
@@ -78,6 +81,12 @@ def note_transmission(
         link.unheard += 1
     elif signal != NACK:
         link.birth, link.unheard = sent.birth, 0
+
+
+@inline
+def _may_reveal(dynamics: DynamicsState | None) -> bool:
+    """A model is told every outcome, and may show it to the policy. So none is averaged over."""
+    return dynamics is not None
 
 
 @inline

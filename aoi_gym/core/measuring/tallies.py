@@ -4,7 +4,7 @@ A control variate is a sum with mean zero under every policy, so a run's AoI can
 
 - a transmission's NACK and its ACK, each less its chance, times θ·stake, α·stake and α·stake²,
   since a loss costs the stake for a cycle, for a delay, or for as long as it took to grow;
-- with independent arrivals, the local ages, less their mean;
+- with independent arrivals, the local ages, less their mean, unless a model sets them;
 - on Markov channels, the ages of `outage_controls`, less their mean.
 
 A queue responds slowly, and so carries some of their effect into the measured slots and some out of
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.channel_state import Channels, record
+from aoi_gym.core.dynamics_state import DynamicsState
 from aoi_gym.core.measuring import penalty_tallies
 from aoi_gym.core.measuring.outage_controls import (
     OutageControls,
@@ -65,6 +66,7 @@ class Tallies(NamedTuple):
 def note_outcome(
     sim: Sim,
     channels: Channels | None,
+    dynamics: DynamicsState | None,
     tallies: Tallies,
     lane: int,
     sent: Any,
@@ -75,7 +77,7 @@ def note_outcome(
     n = unsigned(sent.action - 1)
     controls, terms = tallies.controls[lane], tallies.terms[n]
     _add(controls, terms[unsigned(sent.signal - NACK)], stake, stake)
-    if channels is not None:
+    if channels is not None or dynamics is not None:
         _add(controls, terms[_PER_CHANCE], (chance - sim.sources[n].channel_error) * stake, stake)
 
 
@@ -123,6 +125,7 @@ def allocate_tallies(sim: Sim, scenario: Scenario, options: Options) -> Tallies:
     """For lanes that are all at the start of an episode."""
     outages = allocate_outage_controls(scenario, sim.channels, LOOK_EVERY)
     controls = np.zeros((len(sim.lanes), OUTAGES + (0 if outages is None else len(outages.means))))
+    has_exponential = any(penalty.growth > 1 for penalty in scales.by_penalty(scenario))
     return Tallies(
         isolated(np.zeros((2, len(sim.lanes)))),
         isolated(controls),
@@ -132,7 +135,7 @@ def allocate_tallies(sim: Sim, scenario: Scenario, options: Options) -> Tallies:
         isolated(_waits(scenario.arrays().arrival_prob, sim)),
         outages,
         isolated(np.zeros((2, len(sim.lanes)))),
-        allocate_penalty_tallies(sim, any(f.growth > 1 for f in scales.by_penalty(scenario))),
+        allocate_penalty_tallies(sim, has_exponential) if scenario.penalty else None,
     )
 
 
@@ -160,4 +163,5 @@ def _waits(arrival_prob: Floats, sim: Sim) -> Array:
     if sim.settings["steady"][0]:  # which draws w as if the traffic were as told
         excess = 1 / sim.sources["arrival_prob"] - 1 / arrival_prob
         waits["expected"] = waits["steady"] + excess / np.maximum(1 - arrival_prob, 1e-9)
-    return waits if arrival_prob.min() < _QUICK_ARRIVALS and sim.arrivals is None else waits[:0]
+    is_mean_known = sim.arrivals is None and (sim.dynamics is None or sim.dynamics.newest is None)
+    return waits if is_mean_known and arrival_prob.min() < _QUICK_ARRIVALS else waits[:0]

@@ -13,36 +13,42 @@ from aoi_gym.support.types import Floats
 
 
 @inline
-def largest_gap(priority: Floats, high: Floats, low: Floats) -> tuple[int, float]:
+def largest_gap(
+    priority: Floats, high: Floats, low: Floats, allowed: Floats | None = None
+) -> tuple[int, float]:
     """The first n with the largest priority · (high - low), plus 1, and that score.
 
-    It is (0, -1.0) if no score is over -1. The arrays have equal lengths.
+    It is (0, -1.0) if no score is over -1. An n whose `allowed` is 0 is passed over. The arrays
+    have equal lengths.
     """
-    if _is_wide(priority, high, low):
-        found: tuple[int, float] = _wide_search(priority, high, low)
+    if _is_wide(priority, high, low, allowed):
+        found: tuple[int, float] = _wide_search(priority, high, low, allowed)
         return found
     action, best = 0, -1.0
     for n in range(len(priority)):
         score = priority[n] * (high[n] - low[n])
+        if allowed is not None:
+            score = score if allowed[n] > 0 else -1.0
         action = n + 1 if score > best else action
         best = score if score > best else best
     return action, best
 
 
 def _are_plain(*rows: Any) -> bool:
-    return all(row.layout == "C" and row.dtype == types.float64 for row in rows)
+    arrays = (row for row in rows if isinstance(row, types.Array))
+    return all(row.layout == "C" and row.dtype == types.float64 for row in arrays)
 
 
-def _typed_is_wide(_: Any, priority: Any, high: Any, low: Any) -> Any:
+def _typed_is_wide(_: Any, priority: Any, high: Any, low: Any, allowed: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         count = context.make_array(priority)(context, builder, arguments[0]).nitems
         enough = builder.icmp_signed(">=", count, count.type(2 * WIDTH))
-        return builder.and_(enough, enough.type(_are_plain(priority, high, low)))
+        return builder.and_(enough, enough.type(_are_plain(priority, high, low, allowed)))
 
-    return types.boolean(priority, high, low), generate
+    return types.boolean(priority, high, low, allowed), generate
 
 
-def _typed_wide_search(_: Any, priority: Any, high: Any, low: Any) -> Any:
+def _typed_wide_search(_: Any, priority: Any, high: Any, low: Any, allowed: Any) -> Any:
     """Each of the vector's places keeps its own first best. The last block may overlap."""
     result = types.Tuple((types.int64, types.float64))
 
@@ -50,7 +56,11 @@ def _typed_wide_search(_: Any, priority: Any, high: Any, low: Any) -> Any:
         whole = ir.IntType(64)
         scores, actions = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(whole, WIDTH)
         pairs = zip(signature.args, arguments, strict=True)
-        rows = [context.make_array(kind)(context, builder, row) for kind, row in pairs]
+        rows = [
+            context.make_array(kind)(context, builder, row)
+            for kind, row in pairs
+            if isinstance(kind, types.Array)
+        ]
 
         def moved(vector: Any, order: list[int]) -> Any:
             return builder.shuffle_vector(
@@ -70,13 +80,16 @@ def _typed_wide_search(_: Any, priority: Any, high: Any, low: Any) -> Any:
         last = builder.sub(count, whole(WIDTH))
         with cgutils.for_range_slice(builder, whole(0), count, whole(WIDTH)) as (start, _):
             start = builder.select(builder.icmp_signed("<", start, last), start, last)
-            weight, above, below = (
+            weight, above, below, *flags = (
                 builder.load(
                     builder.bitcast(builder.gep(row.data, [start]), scores.as_pointer()), align=8
                 )
                 for row in rows
             )
             score = builder.fmul(weight, builder.fsub(above, below))
+            for flag in flags:  # `allowed`, if it is given
+                is_allowed = builder.fcmp_ordered(">", flag, scores([0.0] * WIDTH))
+                score = builder.select(is_allowed, score, scores([-1.0] * WIDTH))
             starts = moved(builder.insert_element(actions(None), start, whole(0)), [0] * WIDTH)
             own = builder.add(starts, actions(list(range(1, WIDTH + 1))))
             wins = builder.fcmp_ordered(">", score, builder.load(best))
@@ -89,10 +102,10 @@ def _typed_wide_search(_: Any, priority: Any, high: Any, low: Any) -> Any:
         found = [builder.extract_element(vector, whole(0)) for vector in (first, top)]
         return context.make_tuple(builder, result, found)
 
-    return result(priority, high, low), generate
+    return result(priority, high, low, allowed), generate
 
 
-def _never(*rows: Floats) -> bool:
+def _never(*rows: Floats | None) -> bool:
     return False
 
 

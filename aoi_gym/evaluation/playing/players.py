@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.batch import Batch
+from aoi_gym.core.dynamics_state import explaining
 from aoi_gym.core.kernels.runs import run_kernel, step_measured
 from aoi_gym.core.measuring.details import DetailCounts, allocate_counts
 from aoi_gym.core.measuring.penalty_tallies import (
@@ -26,6 +27,9 @@ from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.protocols import Policy, as_played
 from aoi_gym.support.compiling.jit import specialise
 from aoi_gym.support.types import Floats
+
+# Nothing is known of a model's cost. We take it to grow with the square of the ages at most.
+_COST_SLOPE = 2.0
 
 
 class Totals(NamedTuple):
@@ -78,8 +82,11 @@ class Player:
         """A copy of each lane's sums since its first slot."""
         aoi, expected_aoi = self.tallies.ages.copy()
         sent = self.batch.sim.lanes["sent"].astype(np.float64)
+        zeros, dynamics = np.zeros(self.batch.lanes), self.batch.sim.dynamics
+        if dynamics is not None and dynamics.costs is not None:
+            cost = dynamics.summed_costs.copy()
+            return Totals(aoi, expected_aoi, sent, cost, cost, _COST_SLOPE * cost, zeros)
         if self.tallies.penalties is None:
-            zeros = np.zeros(self.batch.lanes)
             return Totals(aoi, expected_aoi, sent, aoi, expected_aoi, zeros, zeros)
         self._update_penalties(self.tallies.penalties)
         sums = self.tallies.penalties.sums.T.copy()
@@ -154,7 +161,8 @@ class CompiledPlayer(Player):
             slots,
         )
         if self._kernel is None:
-            self._kernel = self._policy.specialise(run_kernel(self._policy.rule), *arguments)
+            kernel = self._policy.specialise(run_kernel(self._policy.rule), *arguments)
+            self._kernel = explaining(kernel, self.batch.sim.dynamics)
         are_actions_valid = self._kernel(*arguments)
         if not are_actions_valid:
             self._policy.check(self._actions)
@@ -181,7 +189,8 @@ class PythonPlayer(Player):
                 self._observations,
             )
             if self._kernel is None:
-                self._kernel = specialise(step_measured, *arguments)
+                kernel = specialise(step_measured, *arguments)
+                self._kernel = explaining(kernel, self.batch.sim.dynamics)
             self._kernel(*arguments)
 
     def refresh(self) -> None:

@@ -70,6 +70,7 @@ class RunRecords(NamedTuple):
     readings: Readings
     first_ages: Floats  # per source, as the measured slots begin
     last_ages: Floats
+    penalty_rise: Floats  # of Σ α f(h), from those first ages to the last
     borrowed: Floats
     penalty_histograms: PenaltyHistograms | None
     detail_counts: Array | None = None  # per source and sample
@@ -144,6 +145,7 @@ def _play_stretches(
 
     player.begin_measuring()
     readings, first_ages = [read()], player.ages()
+    first_penalties = player.batch.weighted_penalties()
     details = []
     for position, (start, end) in enumerate(itertools.pairwise(bounds)):
         if position in sample_starts:
@@ -154,6 +156,7 @@ def _play_stretches(
         readings=_joined(readings, partial(np.stack, axis=-2)),
         first_ages=first_ages,
         last_ages=player.ages(),
+        penalty_rise=player.batch.weighted_penalties() - first_penalties,
         borrowed=player.borrowed(),
         penalty_histograms=player.penalty_histograms(),
     )

@@ -27,6 +27,8 @@ def starved_runs(last_ages: Floats, scenario: Scenario, slots: int, bounded: boo
     Under a bounded penalty, giving up a source can be optimal. `bounded` counts those sources
     alone, and otherwise they are left out.
     """
+    if scenario.defines("cost"):  # which need not rise with the age at all
+        return 0
     channel_error = scenario.arrays().channel_error
     round_robin_interval = scenario.num_sources / scenario.max_rate / (1 - channel_error)
     delivery_wait = np.maximum(scales.delivery_interval(scenario), round_robin_interval)

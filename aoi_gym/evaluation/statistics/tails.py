@@ -59,6 +59,8 @@ def rare_penalty_error(sums: Floats, lengths: Floats, scenario: Scenario) -> flo
     slots = lengths.sum() * runs
     sources = zip(scenario.weights, scenario.penalties(), strict=True)
     least_penalty = math.fsum(weight * penalty(1) for weight, penalty in sources)
+    if scenario.defines("cost"):
+        least_penalty = 0.0
     saw_no_event = sums.sum() <= least_penalty * slots * (1 + 1e-12)
     if saw_no_event:
         return _unseen_penalty(scenario, slots)

@@ -21,7 +21,10 @@ _CHANCE = checks.Range(0, 1)
 
 
 class Channel:
-    """One source's link. Sources that are given the same channel each get their own copy."""
+    """One source's link. Sources that are given the same channel each get their own copy.
+
+    A subclass of your own needs only a `law`. A scenario holds and stores that Markov chain.
+    """
 
     @property
     def law(self) -> MarkovChannel:

@@ -36,6 +36,8 @@ _KEYS = (*(key for keys in _KINDS.values() for key in keys), *_STORED_TRACE)
 
 def as_channel(field: str, value: Any) -> Channel | None:
     """A channel, from itself, its `to_dict`, a log, or an independent loss chance."""
+    if isinstance(value, Channel) and type(value).to_dict is Channel.to_dict:
+        return _law_of(field, value)
     if value is None or isinstance(value, Channel):
         return value
     if is_unknown(value):
@@ -52,6 +54,17 @@ def as_channel(field: str, value: Any) -> Channel | None:
         value,
         "a GilbertElliott, a MarkovChannel, a Trace, a log's path, unknown, or a loss below 1",
     )
+
+
+def _law_of(field: str, channel: Channel) -> MarkovChannel:
+    """A user's own kind of channel stands for its Markov chain, which files can hold."""
+    name = type(channel).__name__
+    if type(channel).law is Channel.law:
+        raise AoIError(f"{field} is a {name}, which needs a property `law`: its MarkovChannel")
+    law: object = channel.law
+    if not isinstance(law, Channel) or isinstance(law, Trace | UnknownChannel):
+        checks.refuse(f"{name}.law", law, "a property that gives a MarkovChannel")
+    return law.law
 
 
 def is_unknown(value: object) -> bool:

@@ -43,6 +43,10 @@ def parse_value(field: str, value: Any) -> Any:
         return parse_channel(value, Path())
     if field in KINDS:
         return parse_kinds(field, value)
+    if field == "dynamics":
+        return value  # `Scenario` reads it, together with its fields
+    if field.startswith("dynamics."):
+        return _number_or_text(field, value)
     if field == "aligned":
         return value if (truth := as_truth(str(value).strip())) is None else truth
     if value is None:
@@ -52,12 +56,20 @@ def parse_value(field: str, value: Any) -> Any:
     return value if field == "feedback" else parse_numbers(field, value)
 
 
+def _number_or_text(field: str, value: Any) -> Any:
+    """A model's field may also be a flag or a word, which only its class can tell."""
+    try:
+        return parse_numbers(field, value)
+    except AoIError:
+        return value
+
+
 def _from_fields(raw: Mapping[str, Any], folder: Path) -> Scenario:
     fields = by_field_name(_stored_scenario(raw).items())
     checks.known_names("key", fields, (*FIELDS, "version"))
     version = fields.pop("version", 1)
-    if parse_value("version", version) not in (1, 2, 3, 4):
-        checks.refuse("version", version, "1, 2, 3 or 4, the formats that this release reads")
+    if parse_value("version", version) not in (1, 2, 3, 4, 5):
+        checks.refuse("version", version, "1, 2, 3, 4 or 5, the formats that this release reads")
     channel = parse_channel(fields.pop("channel", None), folder)
     fields |= {name: parse_kinds(name, fields[name], folder) for name in KINDS.keys() & fields}
     return Scenario(channel=channel, **{k: parse_value(k, value) for k, value in fields.items()})

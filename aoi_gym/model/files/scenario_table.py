@@ -17,7 +17,16 @@ from aoi_gym.support.text.words import by_field_name, field_name
 
 # For the reader alone, even where they hold numbers.
 _LABELS = ("source", "name", "id", "label", "notes", "comment", "remarks", "description", "#")
-_SHARED = ("feedback", "max_rate", "num_sources", "version", "max_per_slot", "aligned")
+_SHARED = (
+    "feedback",
+    "max_rate",
+    "num_sources",
+    "version",
+    "max_per_slot",
+    "aligned",
+    "dynamics",
+    "dynamics.NAME",
+)
 _FIELDS = (*FIELDS, "version", *(f"channel.{option}" for option in LOG_OPTIONS))
 _SETTING = re.compile(
     r"(?i)(ack|nack|none|[\W_])+|[\d.,]+ ?(m?s|slots?)|\w+\([\d.,/ ]+\)"
@@ -40,12 +49,12 @@ def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
                 "write decimals with a point"
             )
         pairs = zip(names, cells, strict=False)
-        filled = {name: cell for name, cell in pairs if cell and name in _FIELDS}
+        filled = {name: cell for name, cell in pairs if cell and _is_field(name)}
         sources.append({k: _cell(line, k, cell, table.separator) for k, cell in filled.items()})
     fields: dict[str, Any] = {"num_sources": len(rows)}
-    for name in filter(_FIELDS.__contains__, names):
+    for name in filter(_is_field, names):
         texts = [source.get(name) for source in sources]
-        if name in _SHARED and any(texts):
+        if checks.is_known(name, _SHARED) and any(texts):
             fields[name] = _shared(name, texts)
         elif name in PER_SOURCE_FIELDS and any(texts):
             fields[name] = texts
@@ -61,7 +70,7 @@ def table_fields(lines: Sequence[str]) -> tuple[dict[str, Any], list[int]]:
 def _sources(table: Table) -> list[tuple[int, list[str]]]:
     """A name such as `#1` is a source's. One whose mark may switch it off is refused."""
     rows = []
-    is_named = _spelled(table.header[0]) not in _FIELDS if table.header else False
+    is_named = not _is_field(_spelled(table.header[0])) if table.header else False
     for line, cells, is_marked in table.rows:
         if is_marked and not is_named:
             warnings.warn(f"line {line} begins with {cells[0]!r}, and is left out", stacklevel=1)
@@ -75,6 +84,10 @@ def _sources(table: Table) -> list[tuple[int, list[str]]]:
             rows.append((line, cells))
     check_limit("the table", len(rows), MAX_SOURCES, "sources")
     return rows
+
+
+def _is_field(name: str) -> bool:
+    return checks.is_known(name, _FIELDS)
 
 
 def _spelled(name: str) -> str:
@@ -111,7 +124,7 @@ def _names(header: list[str] | None, rows: list[tuple[int, list[str]]]) -> list[
 def _may_be_a_field(name: str, cells: list[str]) -> bool:
     """By its name or by its cells. Any other column is text for the reader."""
     is_close = difflib.get_close_matches(name[:80], _FIELDS, cutoff=0.75)
-    if is_close or name.startswith("channel") or name in LOG_OPTIONS:
+    if is_close or name.startswith(("channel", "dynamics")) or name in LOG_OPTIONS:
         return True
     settings = [is_value(cell) or _SETTING.fullmatch(cell[-80:]) for cell in cells if cell != "-"]
     return 2 * sum(map(bool, settings)) > len(settings)

@@ -79,6 +79,17 @@ def belongs(module: str | None, packages: tuple[str, ...]) -> bool:
     return str(module).partition(".")[0] in packages
 
 
+def is_installed(module: str | None) -> bool:
+    """Whether a module comes with Python or with a package, and so is no file of the user's."""
+    loaded = sys.modules.get(module or "")
+    if loaded is None or module == "__main__":
+        return False
+    file = getattr(loaded, "__file__", None)
+    if file is None or belongs(module, PACKAGES):
+        return True
+    return "site-packages" in file or file.startswith(_library_folders())
+
+
 def python_function(value: object) -> Any:
     """The function behind a compiled one or an intrinsic. Any other value stays as it is."""
     is_numbas = belongs(type(value).__module__, ("numba",))
@@ -229,13 +240,7 @@ class _ObjectWalker(_Walker):
         return True
 
     def is_library(self, module: str | None) -> bool:
-        loaded = sys.modules.get(module or "")
-        if loaded is None or module == "__main__":
-            return False
-        file = getattr(loaded, "__file__", None)
-        if file is None or belongs(module, PACKAGES):
-            return True
-        return "site-packages" in file or file.startswith(_library_folders())
+        return is_installed(module)
 
     def compiled_parts(self, function: FunctionType) -> Parts:
         parts = list(self.function_parts(function))

@@ -109,7 +109,7 @@ _array_types: dict[tuple[Any, ...], Any] = {}
 
 def _type_of(value: Any) -> Any:
     """`numba.typeof`, which would build the type of an array of records anew each time."""
-    if isinstance(value, tuple):
+    if isinstance(value, tuple) and not hasattr(value, "_numba_type_"):
         return tuple_type(type(value), list(map(_type_of, value)))
     if type(value) is not np.ndarray:
         return numba.typeof(value)

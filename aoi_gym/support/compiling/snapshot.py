@@ -4,6 +4,7 @@ Numba takes those values as constants when it first compiles, and never looks ag
 function is copied with the values of the moment.
 """
 
+from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ import numpy as np
 from aoi_gym.support.compiling.fingerprint import (
     NUMBA_LIBRARIES,
     belongs,
+    is_installed,
     names_in,
     python_function,
 )
@@ -20,6 +22,7 @@ from aoi_gym.support.compiling.fingerprint import fingerprint as fingerprint
 from aoi_gym.support.provenance import PACKAGES
 
 T = TypeVar("T")
+Jit = Callable[[FunctionType], Any]
 
 
 def is_ours(function: FunctionType) -> bool:
@@ -32,36 +35,57 @@ def is_ours(function: FunctionType) -> bool:
     )
 
 
-def frozen(value: T, names: list[str] | None = None, inside: tuple[object, ...] = ()) -> T:
+def frozen(value: T) -> T:
     """A compiled function, or anything that one reads, cut off from later changes."""
-    copy: T = _frozen(value, names or [], inside)
+    copy: T = _frozen(value, [], (), None)
     return copy
 
 
-def _frozen(value: Any, names: list[str], inside: tuple[object, ...]) -> Any:
+def frozen_with_helpers(function: FunctionType, jit: Jit) -> Any:
+    """Likewise for a plain function. `jit` compiles it, and the user's functions that it calls."""
+    return _frozen_function(function, function, (function,), jit)
+
+
+def _frozen(value: Any, names: list[str], inside: tuple[object, ...], jit: Jit | None) -> Any:
     if any(value is outer for outer in inside):  # recursion
         return value
     inside = (*inside, value)
     if isinstance(value, np.ndarray):
         return value.copy()
     if isinstance(value, tuple):
-        items = [frozen(item, names, inside) for item in value]
+        items = [_frozen(item, names, inside, jit) for item in value]
         return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
     if isinstance(value, ModuleType) and not belongs(value.__name__, PACKAGES + NUMBA_LIBRARIES):
         module = ModuleType(value.__name__)
-        vars(module).update(_frozen_names(vars(value), names, inside))
+        vars(module).update(_frozen_names(vars(value), names, inside, jit))
         return module
-    function = getattr(value, "py_func", None)
+    function = getattr(value, "py_func", value if jit and _is_helper(value, inside[0]) else None)
     if not isinstance(function, FunctionType) or is_ours(function):
         return value
+    return _frozen_function(value, function, inside, jit)
+
+
+def _is_helper(value: object, caller: Any) -> bool:
+    """Whether it is a plain function of the user's own, and not one of some library."""
+    if not isinstance(value, FunctionType):
+        return False
+    package = str(caller.__module__).partition(".")[0]
+    return belongs(value.__module__, (package,)) or not is_installed(value.__module__)
+
+
+def _frozen_function(
+    value: Any, function: FunctionType, inside: tuple[object, ...], jit: Jit | None
+) -> Any:
     names = names_in(function)
-    space = {"__name__": function.__module__} | _frozen_names(function.__globals__, names, inside)
-    cells = [CellType(frozen(c.cell_contents, names, inside)) for c in function.__closure__ or ()]
-    copy = FunctionType(
-        function.__code__, space, function.__name__, function.__defaults__, tuple(cells)
-    )
+    space = {"__name__": function.__module__}
+    space |= _frozen_names(function.__globals__, names, inside, jit)
+    held = (cell.cell_contents for cell in function.__closure__ or ())
+    cells = tuple(CellType(_frozen(each, names, inside, jit)) for each in held)
+    copy = FunctionType(function.__code__, space, function.__name__, function.__defaults__, cells)
     # Machine code is linked by name, so two versions of a function must not share one.
     copy.__qualname__ = f"{function.__name__}_{fingerprint(copy)}"
+    if jit is not None:
+        return jit(copy)
     if value is function:  # Numba is switched off
         vars(copy)["py_func"] = copy
         return copy
@@ -69,6 +93,6 @@ def _frozen(value: Any, names: list[str], inside: tuple[object, ...]) -> Any:
 
 
 def _frozen_names(
-    space: dict[str, object], names: list[str], inside: tuple[object, ...]
-) -> dict[str, object]:
-    return {name: frozen(space[name], names, inside) for name in names if name in space}
+    space: dict[str, Any], names: list[str], inside: tuple[object, ...], jit: Jit | None
+) -> dict[str, Any]:
+    return {name: _frozen(space[name], names, inside, jit) for name in names if name in space}

@@ -15,7 +15,7 @@ from aoi_baselines.channel_aware.links import Links, describe_links
 from aoi_baselines.selection import price_per_queued, runner_up_excess
 from aoi_gym import CompiledPolicy, Scenario, View, compiled
 from aoi_gym.model import scales
-from aoi_gym.policies import NOBODY, index_in_turn, offer, places, served, steered_policy
+from aoi_gym.policies import NOBODY, index_in_turn, may_send, offer, places, served, steered_policy
 from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
@@ -61,6 +61,9 @@ def most_urgent(
         source = sources[at]
         slots_left = traces[unsigned(_PER_SOURCE * n + _DUE_SLOT)] - view.slot
         delivered = _decay_trace(traces, n, source.trace_decay, slots_left > 0)
+        weighted_age += source.weight * view.filtered_age[at]
+        if not may_send(view, n):
+            continue
         in_flight = InFlight(delivered, max(slots_left, 1.0))
         index, duration = channel_index(view, params.links, coefficients, at, in_flight)
         index = index_in_turn(turns, at, index)
@@ -71,7 +74,6 @@ def most_urgent(
             best = offer(view.ranking, best, n + 1, urgency)
         runner_up = max(runner_up, min(highest, index))
         highest = max(highest, index)
-        weighted_age += source.weight * view.filtered_age[at]
 
     action, _ = best
     if highest + coefficients.runner_up * runner_up_excess(runner_up, price) < price:

@@ -39,7 +39,10 @@ class EUS(CompiledPolicy):
     def __init__(self, scenario: ScenarioLike = None) -> None:
         scenario = make_scenario(scenario)
         refuse_fields(scenario, "eus", "penalty", "max_per_slot")
-        exact = 1 / theory.zero_feedback_rates(scenario.replace(channel=None, traffic=None))
+        if scenario.defines("can_send"):
+            refuse_fields(scenario, "eus", "dynamics", advice="a timetable cannot skip a source")
+        plain = scenario.replace(channel=None, traffic=None, dynamics=None)
+        exact = 1 / theory.zero_feedback_rates(plain)
         for n, period in enumerate(exact):
             if abs(period - round(period)) > _TOLERANCE * period:
                 raise NoScheduleError(

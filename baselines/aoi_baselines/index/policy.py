@@ -61,7 +61,7 @@ def _working_price(scenario: Scenario, advantages: Advantages) -> float:
 @functools.lru_cache(maxsize=4)
 def _solve(scenario: Scenario) -> tuple[Advantages, float]:
     """Give the tables, which take all losses to be independent, and the price to start at."""
-    independent = scenario.replace(channel=None)
+    independent = scenario.replace(channel=None, dynamics=None)
     solved = solvable(independent)
     _, price = relaxation_bound(solved)
     advantages = build_advantages(solved, price, independent)

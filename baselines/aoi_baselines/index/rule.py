@@ -16,7 +16,7 @@ import numpy as np
 from aoi_baselines.index.tables import Advantages, advantage, price_rung
 from aoi_baselines.selection import LONG_AGO
 from aoi_gym import Scenario, View, compiled
-from aoi_gym.policies import NOBODY, offer, places, served
+from aoi_gym.policies import NOBODY, may_send, offer, places, served
 from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
@@ -69,7 +69,7 @@ def most_surplus_rule(view: View, params: Params, memory: Floats) -> int:
         for n in range(unsigned(len(view.belief))):
             could_win = view.belief[n] >= tables.quiet[rung, n]
             was_passed_over = view.belief[n] < tables.quiet[0, n]
-            if could_win & was_passed_over:
+            if could_win & was_passed_over & may_send(view, n):
                 surplus = _advantage_in(tables, n, _state(view, memory, n)) - price
                 if surplus > best:
                     action, best = int(n) + 1, surplus
@@ -85,7 +85,7 @@ def several_surplus_rule(view: View, params: Params, memory: Floats) -> int:
     best = NOBODY
     for n in range(unsigned(len(view.belief))):
         surplus = _advantage_in(params.advantages, n, _state(view, memory, n)) - price
-        if surplus > 0:
+        if (surplus > 0) & may_send(view, n):
             best = offer(view.ranking, best, int(n) + 1, surplus)
     action, _ = best
     for place in range(places(view.ranking)):
@@ -106,7 +106,7 @@ def _best_for_two_slots(view: View, params: Params, memory: Floats, price: float
     action, best = 0, 0.0
     runner_up = 0.0  # the most surplus in the next slot
     for n in range(unsigned(len(view.belief))):
-        if view.belief[n] < params.advantages.quiet[0, n]:
+        if view.belief[n] < params.advantages.quiet[0, n] or not may_send(view, n):
             continue
         other = _candidate(params, n, _state(view, memory, n), price)
         if other.next_if_waiting > leader.next_if_waiting:

@@ -17,7 +17,7 @@ from aoi_baselines.pricing import Price, guessed_prices, price_now, working_pric
 from aoi_baselines.selection import LONG_AGO, runner_up_excess
 from aoi_gym import CompiledPolicy, Scenario, View, compiled, make_scenario, theory
 from aoi_gym.model import ScenarioLike
-from aoi_gym.policies import NOBODY, index_in_turn, offer, places, served, steered_policy
+from aoi_gym.policies import NOBODY, index_in_turn, may_send, offer, places, served, steered_policy
 from aoi_gym.support.compiling.jit import unsigned
 from aoi_gym.support.types import Floats
 
@@ -51,6 +51,8 @@ def most_worth(
     action, highest = NOBODY
     runner_up = 0.0
     for n in range(unsigned(len(view.belief))):
+        if not may_send(view, n):
+            continue
         own = memory[unsigned(_PER_SOURCE) * n :]
         index = index_in_turn(turns, n, _source_index(view, params.tables, coefficients, own, n))
         runner_up = max(runner_up, min(highest, index))

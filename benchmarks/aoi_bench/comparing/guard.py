@@ -42,6 +42,8 @@ def bound_broken(row: Row, scenario: Scenario) -> float | None:
     """The bound that a feasible row is clearly below, if any. Without its own, a closed form."""
     from scipy.special import stdtrit
 
+    if scenario.dynamics:  # under which no bound is known to hold
+        return None
     if not row["feasible"] or (row.get("horizon") and not row["bound"]):
         return None
     shown, bound = Shown.of(row), row["bound"] or closed_form_bound(scenario)

@@ -136,7 +136,7 @@ def _blank_row(
 ) -> Row:
     """A row with every column, in which only what all policies share is filled in."""
     row: Row = dict.fromkeys(protocol.columns)
-    if scenario.penalty:
+    if scenario.has_penalty:
         row |= dict.fromkeys(PENALTY_COLUMNS)
         if all(penalty.kind == "deadline" for penalty in scenario.penalties()):
             row["is_violation"] = True

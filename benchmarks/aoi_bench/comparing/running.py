@@ -130,6 +130,8 @@ def default_policies(scenario: Scenario) -> list[str]:
     names = list(DEFAULT_POLICIES)
     if scenario.has_memory:
         names.append("channel-aware")
+    if scenario.dynamics:
+        names.append("round-robin")
     if any(model != "aligned" for model in other_models(scenario)):
         names += ["max-age", "whittle", "penalty-aware"]
     return names

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from aoi_bench.entries.user_files import model_named
 from aoi_gym import AoIError
 from aoi_gym.model import field_name, parse_value
 from aoi_gym.support import checks
@@ -22,6 +23,8 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
 def field_value(field: str, text: str) -> Any:
     """One value, or a list of them in square brackets. Weights need no brackets."""
     text = text.strip()
+    if field == "dynamics":
+        return model_named(text)
     if (text.startswith("[") and text.endswith("]")) or (field == "weights" and "," in text):
         return parse_value(field, split_list(text.strip("[]")))
     return parse_value(field, text)

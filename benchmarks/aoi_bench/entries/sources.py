@@ -2,11 +2,7 @@
 
 import copy
 import hashlib
-import os
-import sys
 import tempfile
-import threading
-import types
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,14 +19,14 @@ from aoi_bench.entries.python_policies import (
     opaque_parts,
     policy_from,
 )
+from aoi_bench.entries.user_files import module_of
 from aoi_gym import AoIError, Scenario, UnknownChannel
-from aoi_gym.model import FIELDS
+from aoi_gym.model import is_field
 from aoi_gym.policies import Policy
 from aoi_gym.support import checks
 
 DPP_LABEL = "dpp"  # the usual reference. Under this label, it is always told the truth
 WITH = ", with "  # in an identity, before the manner
-_LOADING = threading.RLock()  # a Dask worker's threads share `sys.modules`
 
 
 @dataclass(frozen=True)
@@ -97,7 +93,7 @@ class PolicySource:
         if given is None or not may_be_factory(given):
             return []
         # A scenario's field reaches it anyway, so its own default for one is left alone.
-        asked = [name for name in self.varied if name not in FIELDS]
+        asked = [name for name in self.varied if not is_field(name)]
         asked += [] if self.seed is None else ["seed"]
         return keywords_named(cast(Factory, given), asked, self.varied)
 
@@ -157,20 +153,7 @@ class PolicySource:
     def in_file(self) -> Policy | Factory:
         """What `FILE.py:NAME` names. The file runs once in each process."""
         ((file, code),) = self.files.items()
-        name = f"aoi_user_policy_{self.digest}"
-        with _LOADING:
-            if name not in sys.modules:
-                module = sys.modules[name] = types.ModuleType(name)
-                module.__file__ = file
-                # As for a script, but last, so that a user's files shadow no library.
-                if (folder := os.path.dirname(os.path.abspath(file))) not in sys.path:
-                    sys.path.append(folder)
-                try:
-                    exec(compile(code, file, "exec"), vars(module))
-                except BaseException:
-                    del sys.modules[name]  # or the next use would find half a module
-                    raise
-            found: Policy | Factory | None = getattr(sys.modules[name], self.name, None)
+        found: Policy | Factory | None = getattr(module_of(file, code), self.name, None)
         if found is None or not (callable(found) or hasattr(found, "predict")):
             raise AoIError(f"{file} has no function, class or policy {self.name!r}")
         # Threads share the module, and each must have its own state for its runs.

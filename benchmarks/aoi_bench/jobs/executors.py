@@ -18,9 +18,11 @@ from typing import Any, TypeVar
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from aoi_gym import AoIError
+from aoi_gym import AoIError, Dynamics
 from aoi_gym.evaluation import available_cores
+from aoi_gym.model import subclasses
 from aoi_gym.support import checks
+from aoi_gym.support.compiling.fingerprint import is_installed
 from aoi_gym.support.provenance import PACKAGES, source_digest
 
 T = TypeVar("T")
@@ -149,13 +151,26 @@ class _CheckedExecutor(Executor):
     def submit(self, function: Callable[..., T], /, *args: object, **kwargs: object) -> Future[T]:
         # As bytes, since Dask would otherwise take apart and rebuild the arguments.
         try:
-            call = cloudpickle.dumps((function, args, kwargs))
+            with _models_by_value():
+                call = cloudpickle.dumps((function, args, kwargs))
         except (pickle.PicklingError, TypeError) as error:
             raise AoIError(
-                f"a policy cannot be sent to another process ({error}); "
+                f"a policy or a model cannot be sent to another process ({error}); "
                 "leave out workers and scheduler to compute in this one"
             ) from None
         return self._executor.submit(_run_checked, CODE, call)
+
+
+@contextlib.contextmanager
+def _models_by_value() -> Iterator[None]:
+    """Send the code of the user's own models along, since a worker may lack their files."""
+    names = {kind.__module__ for kind in subclasses(Dynamics) if not is_installed(kind.__module__)}
+    names -= cloudpickle.list_registry_pickle_by_value()
+    with contextlib.ExitStack() as stack:
+        for module in filter(None, map(sys.modules.get, names)):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
 
 
 def _run_checked(digests: str, call: bytes) -> Any:

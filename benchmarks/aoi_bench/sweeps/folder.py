@@ -27,7 +27,7 @@ from aoi_gym.support.files import (
 from aoi_gym.support.provenance import versions
 
 DESCRIPTION, TABLE, PLOT = "sweep.json", "results.csv", "plot.png"
-_FORMAT, _VERSION = "aoi-gym sweep", 4  # the latest. A sweep is stored in the oldest that holds it
+_FORMAT, _VERSION = "aoi-gym sweep", 5  # the latest. A sweep is stored in the oldest that holds it
 
 
 class SweepFolder:
@@ -92,6 +92,8 @@ class SweepFolder:
 
     def _version(self) -> int:
         grid, protocol = self.about["grid"], self.about["protocol"]
+        if "dynamics" in self.about["scenario"] or "dynamics" in grid:
+            return 5
         if any(map(is_own_axis, grid)) or protocol.keys() & {"horizon", "reference"}:
             return 4
         return 3 if "assumed" in self.about or varies_assumed(grid) else 2
@@ -127,7 +129,7 @@ class SweepFolder:
 
 # By the version of the format.
 READERS: dict[int, Callable[[SweepFolder, Json], None]] = dict.fromkeys(
-    (2, 3, 4), SweepFolder.restore
+    (2, 3, 4, 5), SweepFolder.restore
 )
 
 

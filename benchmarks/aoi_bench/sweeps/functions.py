@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, cast
 
 from aoi_bench.entries.factories import parameters_of
 from aoi_bench.entries.lookup import parse_policy
-from aoi_bench.sweeps.grid import PLAYING_AXES, is_own_axis
+from aoi_bench.sweeps.grid import PLAYING_AXES, is_own_axis, set_and_varied
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
 
@@ -40,7 +40,7 @@ class ScenarioFunction:
     def check_varied(self, varied: Collection[str]) -> None:
         for name in self._overrides:
             if name in varied:
-                raise AoIError(f"{name} is both set and varied; leave out one of the two")
+                raise set_and_varied(name)
         for name, each in self._parameters.items():
             is_gathering = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
             if (

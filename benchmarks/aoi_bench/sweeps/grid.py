@@ -17,8 +17,8 @@ from aoi_bench.entries.factories import KEYWORDS
 from aoi_bench.entries.parsing import field_value, setting_value
 from aoi_bench.reports.files import Json, as_stored, digest_of
 from aoi_bench.reports.rows import ALL_COLUMNS
-from aoi_gym import AoIError, Penalty, Scenario, Trace, Traffic
-from aoi_gym.model import ASSUMABLE, FIELDS, Channel, parse_value
+from aoi_gym import AoIError, Dynamics, Penalty, Scenario, Trace, Traffic
+from aoi_gym.model import ASSUMABLE, FIELDS, Channel, model_text, parse_value
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SWEEP_RESULTS
 from aoi_gym.support.text.words import split_list
@@ -30,7 +30,15 @@ _VARIABLE_FIELDS = (*FIELDS, ASSUMED, *(f"{ASSUMED}.{name}" for name in ASSUMABL
 PLAYING_AXES = ("horizon", "queue_limit")  # they change how policies are played
 _COLUMN_NAMES = {*ALL_COLUMNS, *KEYWORDS, "scenario", "format", "version"} - {*PLAYING_AXES}
 # These fields' values are kept as they were typed, so that a table names a log by its path.
-_AS_TYPED = ("channel", "penalty", "traffic", ASSUMED, f"{ASSUMED}.channel", f"{ASSUMED}.traffic")
+_AS_TYPED = (
+    "channel",
+    "penalty",
+    "traffic",
+    "dynamics",
+    ASSUMED,
+    f"{ASSUMED}.channel",
+    f"{ASSUMED}.traffic",
+)
 # The text of such a penalty or traffic leaves values out, so two different ones may read the same.
 _ABRIDGED_KINDS = ("values", "sampled", "recorded")
 
@@ -58,7 +66,7 @@ def make_grid(
 
 def is_own_axis(name: str) -> bool:
     """Whether it is a name of the user's, and not a field of the scenario or of what is assumed."""
-    return name not in _VARIABLE_FIELDS
+    return not checks.is_known(name, _VARIABLE_FIELDS)
 
 
 def _check_own_axis(name: str, is_taken: bool) -> None:
@@ -77,6 +85,10 @@ def _check_own_axis(name: str, is_taken: bool) -> None:
         "it. To vary a baseline's setting, write it as in --vary v=1,2 --policy "
         f"dpp:queue_weight=v. The fields are: {', '.join(fields)}"
     )
+
+
+def set_and_varied(name: str) -> AoIError:
+    return AoIError(f"{name} is both set and varied; leave out one of the two")
 
 
 def points(grid: Grid) -> list[Json]:
@@ -123,7 +135,9 @@ def _field_values(field: str, given: object) -> list[object]:
 def _parse_values(field: str, text: str) -> list[object]:
     values: list[object] = []
     for item in split_list(text):
-        if field in _AS_TYPED:
+        if field == "dynamics":
+            values.append(field_value(field, item))
+        elif field in _AS_TYPED:
             is_list = item.startswith("[") and item.endswith("]")
             values.append(split_list(item[1:-1]) if is_list else item)
         elif ":" in item:
@@ -134,6 +148,8 @@ def _parse_values(field: str, text: str) -> list[object]:
             values.append(field_value(field, item))
         if len(values) > MAX_SWEEP_RESULTS:
             checks.refuse(f"--vary {field}", text, f"at most {MAX_SWEEP_RESULTS:,} values")
+    if field in _AS_TYPED:
+        return values
     return [
         value if value == math.inf and is_own_axis(field) else as_stored(value) for value in values
     ]
@@ -184,6 +200,10 @@ def _shown(value: Any) -> object:
         if value.kind in _ABRIDGED_KINDS:
             return f"{value} {_short_digest(value)}"
         return str(value)
+    if isinstance(value, type) and issubclass(value, Dynamics):
+        return value.__name__
+    if isinstance(value, Dynamics):
+        return model_text(value)
     if isinstance(value, Channel | Mapping):
         return repr(value)
     if isinstance(value, os.PathLike):

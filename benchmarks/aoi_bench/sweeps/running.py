@@ -19,7 +19,7 @@ from aoi_bench.jobs.work import Work
 from aoi_bench.reports.files import PathLike
 from aoi_bench.sweeps.folder import PLOT, TABLE, SweepFolder, held, unique_key
 from aoi_bench.sweeps.functions import ScenarioFunction, Swept
-from aoi_bench.sweeps.grid import make_grid, point_text, shown_grid, varies_assumed
+from aoi_bench.sweeps.grid import make_grid, point_text, set_and_varied, shown_grid, varies_assumed
 from aoi_bench.sweeps.growing import (
     add_points,
     add_policies,
@@ -97,7 +97,7 @@ def sweep(
     function = ScenarioFunction.of(scenario, overrides)
     grid = make_grid(vary or {}, len(sources), lambda name: _is_taken(name, function, sources))
     if both := {*options, *protocol.unusual()} & grid.keys():
-        raise AoIError(f"{min(both)} is both set and varied; leave out one of the two")
+        raise set_and_varied(min(both))
     if function is None:
         scenario = cast(ScenarioLike, scenario)
         base = base_of(scenario, overrides, grid)

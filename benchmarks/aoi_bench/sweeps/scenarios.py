@@ -13,14 +13,22 @@ from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.jobs.points import point_key
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.sweeps.functions import ScenarioFunction
-from aoi_bench.sweeps.grid import ASSUMED, Grid, is_own_axis, point_text, points, shown_grid
+from aoi_bench.sweeps.grid import (
+    ASSUMED,
+    Grid,
+    is_own_axis,
+    point_text,
+    points,
+    set_and_varied,
+    shown_grid,
+)
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import (
-    FIELDS,
     Changes,
     ScenarioLike,
     assumed_changes,
     changed_quietly,
+    is_field,
     other_models,
     parse_value,
     told,
@@ -55,12 +63,16 @@ def base_of(scenario: ScenarioLike, overrides: Mapping[str, object], grid: Grid)
     """The scenario that the grid changes."""
     for field in overrides:
         if field in grid:
-            raise _set_and_varied(field)
+            raise set_and_varied(field)
     base = make_scenario(scenario)
     changes = dict(overrides)
     if not ("channel" in grid or "channel" in overrides or base.channel):
         # With no channel, the parts of one that are set make a whole only with the varied ones.
         changes |= {name: values[0] for name, values in grid.items() if name.startswith("channel.")}
+    if "dynamics" in grid and (parts := [k for k in overrides if k.startswith("dynamics.")]):
+        raise set_and_varied(parts[0])  # each varied model would replace it
+    if "dynamics" in changes:  # a class may have no default for a field that is varied
+        changes |= {name: own[0] for name, own in grid.items() if name.startswith("dynamics.")}
     if changes and "weights" in grid:  # every point has its own, so the base's do not matter
         return changed_quietly(base, changes)
     return make_scenario(base, **changes)
@@ -103,7 +115,7 @@ def _made_by(function: ScenarioFunction, values: Json) -> Scenario:
 
 def _changes_in(values: Json) -> dict[str, object]:
     """Those of a point's values that change the true scenario."""
-    return {field: value for field, value in values.items() if field in FIELDS}
+    return {field: value for field, value in values.items() if is_field(field)}
 
 
 def _point(at: Json, values: Json, truth: Scenario, assumed: Changes | None) -> Point:
@@ -135,21 +147,17 @@ def _scenario_field(field: str) -> str:
     return field.removeprefix(f"{ASSUMED}.")
 
 
-def _set_and_varied(field: str) -> AoIError:
-    return AoIError(f"{field} is both set and varied; leave out one of the two")
-
-
 def _check_assumed_once(grid: Grid, assumed: Changes) -> None:
     """Refuse to vary something that would replace what the call sets as `assumed`."""
     sets_losses = any(name.startswith("channel") for name in assumed)
     for field in grid:
         if field == ASSUMED and assumed:
-            raise _set_and_varied(field)
+            raise set_and_varied(field)
         if field.startswith(f"{ASSUMED}."):
             name = _scenario_field(field)
             varies_losses = name in ("channel", "channel_error")
             if name in assumed or (varies_losses and sets_losses):
-                raise _set_and_varied(field)
+                raise set_and_varied(field)
 
 
 def _check_distinct(grid: Grid, found: list[Point]) -> None:
@@ -199,7 +207,8 @@ def _behaviour(scenario: Scenario) -> object:
         channels if any(channels) else None,
         scenario.feedback if sources.heard.any() else "none",
         scenario.max_rate,
-        *(getattr(scenario, name) for name in other_models(scenario)),
+        *(getattr(scenario, name) for name in other_models(scenario) if name != "dynamics"),
+        scenario.described,
     )
 
 
