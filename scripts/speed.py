@@ -9,7 +9,7 @@ import sys
 
 from aoi_gym.evaluation import available_cores
 from aoi_gym.support import checks
-from timing import answers, costs, throughput
+from timing import answers, costs, own_model, throughput
 
 TABLES = {
     "peers": throughput.against_peers,
@@ -19,6 +19,7 @@ TABLES = {
     "noise": answers.noise,
     "scaling": throughput.scaling,
     "models": throughput.other_models,
+    "dynamics": own_model.own_model,
     "scheduler": throughput.scheduler,
     "costs": costs.other_costs,
 }

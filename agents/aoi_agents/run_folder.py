@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 FORMAT = "aoi-gym run"
-VERSION = 4  # the latest. A run is stored in the oldest that can hold it: see `_version_for`
+VERSION = 5  # the latest. A run is stored in the oldest that can hold it: see `_version_for`
 CURVE_COLUMNS = ("steps", "aoi", "aoi_ci", "rate", "estimate", "estimate_ci")
 
 Point = dict[str, float]  # of the learning curve: `CURVE_COLUMNS`, and PPO's losses
@@ -80,7 +80,7 @@ class RunFolder:
             shutil.rmtree(self.tensorboard, ignore_errors=True)
         content = {
             "format": FORMAT,
-            "version": _version_for(settings, assumed),
+            "version": _version_for(scenario, settings, assumed),
             "scenario": scenario.to_dict(),
             "settings": settings.stored(),
             "versions": versions(),
@@ -181,8 +181,10 @@ class RunFolder:
         return read_versioned(self.description, FORMAT, VERSION)
 
 
-def _version_for(settings: Settings, assumed: Scenario | None) -> int:
+def _version_for(scenario: Scenario, settings: Settings, assumed: Scenario | None) -> int:
     """The oldest version of `run.json` that can hold a new run, so that older releases read it."""
+    if scenario.dynamics:
+        return 5
     if settings.revision == 2:
         return 4
     return 3 if assumed else 2

@@ -12,8 +12,6 @@ from aoi_gym.core.learning_state import BATCH
 from aoi_gym.core.slot import QUEUE_SLACK
 from aoi_gym.core.state import NEVER, allocate
 from aoi_gym.model import scales
-from aoi_gym.model.dynamics.classes import as_self
-from aoi_gym.model.dynamics.stored import playable
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.spaces import observations
 from aoi_gym.spaces.options import Options
@@ -172,13 +170,4 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         """Machine code cannot be pickled; the cached properties fetch it again."""
-        state = {name: value for name, value in vars(self).items() if not callable(value)}
-        if self.sim.dynamics is not None:
-            state["sim"] = self.sim._replace(dynamics=self.sim.dynamics._replace(model=None))
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if self.sim.dynamics is not None and self.scenario.dynamics is not None:
-            model = as_self(playable(self.scenario.dynamics))
-            self.sim = self.sim._replace(dynamics=self.sim.dynamics._replace(model=model))
+        return {name: value for name, value in vars(self).items() if not callable(value)}

@@ -6,7 +6,7 @@ a table in a file, `{deadline = 40}`.
 
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -17,6 +17,7 @@ from aoi_gym.support.text.decoding import errors_named
 from aoi_gym.support.text.documents import parse_document
 from aoi_gym.support.text.words import by_field_name, field_name, parse_numbers, split_list
 
+_IN_ORDER = "()"  # in a table from a call, the key of the arguments that have no names
 _CALL = re.compile(r"(?:\w+\.)?([A-Za-z][\w -]*?)\s*\((.*)\)", re.DOTALL)
 
 
@@ -61,7 +62,7 @@ class Kind:
         make: Callable[..., Self] = getattr(cls, kind)
         if isinstance(given, Mapping):
             spelled = {field_name(name): name for name in names}
-            given = by_field_name(given.items())
+            given = by_field_name(all_named(given, names).items())
             checks.known_names("key", given, spelled)
             named = {spelled[key]: value for key, value in given.items()}
         else:
@@ -107,11 +108,25 @@ def as_table(text: str) -> Any:
     if re.fullmatch(r"""\s*('[^']*'|"[^"]*")\s*""", arguments):  # one text, whatever it holds
         return {kind: arguments.strip()[1:-1]}
     items = split_list(arguments)
-    if all("=" in item for item in items):
-        pairs = (item.partition("=") for item in items)
-        return {kind: by_field_name((name, _nested(value)) for name, _, value in pairs)}
-    values = [_nested(item) for item in items]
-    return {kind: values if len(values) > 1 else values[0]}
+    in_order = len(items)
+    while in_order and "=" in items[in_order - 1]:
+        in_order -= 1
+    values = [_nested(item) for item in items[:in_order]]
+    if values and in_order == len(items):
+        return {kind: values if len(values) > 1 else values[0]}
+    pairs = (item.partition("=") for item in items[in_order:])
+    named = by_field_name((name, _nested(value)) for name, _, value in pairs)
+    return {kind: {_IN_ORDER: values, **named} if values else named}
+
+
+def all_named(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """The arguments of a call such as `on_off(5, off_length=20)`, each under its name."""
+    named = dict(given)
+    values = named.pop(_IN_ORDER, [])
+    taken = {field_name(name) for name in names[: len(values)]} & named.keys()
+    if len(values) > len(names) or taken:
+        raise AoIError(f"the arguments are {', '.join(names)}, and each may be given once")
+    return dict(zip(names, values, strict=False)) | named
 
 
 def _nested(text: str, depth: int = 0) -> Any:

@@ -2,7 +2,6 @@
 
 from aoi_gym.spaces.actions import action_space, check_actions, count_served, shown_actions
 from aoi_gym.spaces.decoding import Decoder
-from aoi_gym.spaces.observations import all_sections as all_sections
 from aoi_gym.spaces.observations import (
     layout_of,
     observation_space,
@@ -12,6 +11,7 @@ from aoi_gym.spaces.observations import (
     widths,
 )
 from aoi_gym.spaces.observations import model_parts as model_parts
+from aoi_gym.spaces.observations import model_width as model_width
 from aoi_gym.spaces.options import EPISODE_STEPS, QUEUE_WEIGHTS, Options, truth_and_changes
 
 __all__ = [

@@ -77,7 +77,7 @@ def bounds(
                 rows.append((name, f"{value:.4f}" if value >= 1 else f"{value:.5g}", note))
             except NotApplicableError as reason:
                 rows.append((name, "", f"does not apply: {reason}"))
-    print(text_table(("result", "penalty" if network.penalty else "AoI", "note"), rows))
+    print(text_table(("result", "penalty" if network.has_penalty else "AoI", "note"), rows))
 
 
 def _rates(rates: Floats) -> str:

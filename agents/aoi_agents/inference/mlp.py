@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import literal_unroll
 
 from aoi_agents.inference.choice import GREEDY, consider, idle_choice
+from aoi_agents.inference.inputs.of_model import USUAL_FIELDS
 from aoi_agents.inference.layers import Arrays, linear_layers
 from aoi_agents.inference.simd.functions import tanh
 from aoi_agents.inference.simd.tiles import LAYER_VALUES, load, scratch, store, tile_size, tiled
@@ -80,7 +82,14 @@ def _first_sums(view: View, net: Mlp, tile: int) -> Any:
     sums, at = _add(view.at_stake, net, tile, sums, at)
     sums, at = _add(view.filtered_age, net, tile, sums, at)
     sums, at = _add(view.success_chance, net, tile, sums, at)
-    return _add(view.expected_drop, net, tile, sums, at)[0]
+    sums, at = _add(view.expected_drop, net, tile, sums, at)
+    # The model's arrays, if any. An empty tuple cannot be looped over, so one array is skipped.
+    arrays, is_first = (view.belief, *view[USUAL_FIELDS:]), True
+    for array in literal_unroll(arrays):
+        if not is_first:
+            sums, at = _add(array.flat, net, tile, sums, at)
+        is_first = False
+    return sums
 
 
 @compiled

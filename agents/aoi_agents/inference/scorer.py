@@ -20,6 +20,7 @@ from aoi_agents.inference.simd.lowering import VECTOR_WIDTH
 from aoi_agents.inference.simd.tiles import (
     LAYER_VALUES,
     load,
+    load_doubles,
     padded,
     scratch,
     spill,
@@ -99,12 +100,14 @@ def best_action(
     arguments: Any,
     ranking: Any = None,
     turns: Any = None,
+    can_send: Any = None,
 ) -> int:
     """The action once every source has been considered beside `choice`, which is idling.
 
     `inputs_of(start, *arguments)` gives a vector per changing input, from source `start` on. With
     a `ranking`, all sources that beat `choice` are offered to that. On unknown links, only
-    those are scored whose `turns` say that they go by their index.
+    those are scored whose `turns` say that they go by their index. A source whose `can_send` is
+    0 is passed over.
     """
     choice = _with_overdue(turns, ranking, choice, net.sharpness)
     hidden, count = scratch(net.output, _HIDDEN_VALUES), len(net.first_bias)
@@ -113,6 +116,8 @@ def best_action(
         inputs = spill(vectors)
         waiting = (1 << min(VECTOR_WIDTH, count - start)) - 1  # a bit for each source to be scored
         waiting = _without_overruled(turns, start, waiting)
+        if can_send is not None:
+            waiting &= positive_bits(load_doubles(can_send, start))
         if count > ROWS:
             leads = ceilings(net.ceiling, start, vectors) - (choice.best - net.margin)
             waiting &= positive_bits(leads)

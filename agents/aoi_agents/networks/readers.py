@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from aoi_gym import PRESETS, AoIError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike, refuse_fields
-from aoi_gym.spaces import Options, layout_of, scaling, sections, sections_of
+from aoi_gym.spaces import Options, layout_of, model_width, scaling, sections, sections_of
 from aoi_gym.support.checks import counted
 from aoi_gym.support.types import Array
 
@@ -58,6 +58,7 @@ def _unlabelled(space: object, scenario: ScenarioLike, reader: str) -> tuple[Sce
     options = Options(in_flight=has_in_flight(network, space.shape[0]))
     queue = sections(network.num_sources, False)["queue"]
     fits = np.isclose(space.low, scaling(network, options).shift)
+    fits[len(fits) - model_width(network) :] = True  # a model's parts have no bounds
     if not np.delete(fits, queue).all():
         raise AoIError(f"{reader} {_REPLACED}")
     if scenario is None and not fits.all():
@@ -70,13 +71,13 @@ def _unlabelled(space: object, scenario: ScenarioLike, reader: str) -> tuple[Sce
 
 def has_in_flight(scenario: Scenario, size: int) -> bool:
     """Whether observations of this size hold the two in-flight parts, beside ĥ, w and Q."""
-    count = scenario.num_sources
-    if size not in (2 * count + 1, 4 * count + 1):
+    count, usual_size = scenario.num_sources, size - model_width(scenario)
+    if usual_size not in (2 * count + 1, 4 * count + 1):
         raise AoIError(
             f"the env's observations have {size} values, but scenario has "
             f"{counted(count, 'source')}: pass the env's scenario in policy_kwargs"
         )
-    return size > 2 * count + 1
+    return usual_size > 2 * count + 1
 
 
 class Unscaler(nn.Module):

@@ -1,5 +1,7 @@
 """The `shared` network: one scorer for all sources, which learns from the env's reward."""
 
+from typing import Any
+
 import torch
 from gymnasium import spaces
 from torch import Tensor, nn
@@ -15,9 +17,12 @@ from aoi_agents.inference.inputs.description import (
 )
 from aoi_agents.networks.readers import Unscaler, has_in_flight, read_space
 from aoi_agents.networks.scorer_policy import ScorerPolicy, perceptron
-from aoi_gym import AoIError, make_scenario
+from aoi_agents.settings import model_inputs
+from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike
-from aoi_gym.spaces import Options
+from aoi_gym.spaces import Options, model_width
+
+_NEVER = -1e9  # the logit of an action that is never taken
 
 
 def source_features(state: list[Tensor], queue: Tensor, description: Tensor) -> list[Tensor]:
@@ -45,20 +50,23 @@ class SharedScorer(nn.Module):
     the sources' values by their share of the budget.
     """
 
-    def __init__(self, in_flight: bool, width: int) -> None:
+    def __init__(self, in_flight: bool, width: int, added_inputs: int = 0) -> None:
         super().__init__()
-        self.actor = perceptron(inputs.feature_count(in_flight), width)
-        self.critic = perceptron(inputs.feature_count(in_flight), width)
+        self.actor = perceptron(inputs.feature_count(in_flight) + added_inputs, width)
+        self.critic = perceptron(inputs.feature_count(in_flight) + added_inputs, width)
         self.log_queue_slope = nn.Parameter(torch.zeros(()))
         self.queue_value = nn.Parameter(torch.zeros(2))
 
     def forward(
-        self, state: list[Tensor], queue: Tensor, description: Tensor, *, critic: bool
+        self, state: list[Tensor], queue: Tensor, description: Tensor, *added: Tensor, critic: bool
     ) -> tuple[Tensor, Tensor | None]:
-        """Logits of shape (batch, N + 1), and values of shape (batch, 1) if `critic` is set."""
+        """Logits of shape (batch, N + 1), and values of shape (batch, 1) if `critic` is set.
+
+        `added` has a model's inputs, with shape (batch, source, input).
+        """
         changing = torch.stack(source_features(state, queue, description), dim=-1)
         fixed = description[..., PARAMETERS:].expand(queue.shape[0], -1, -1)
-        rows = torch.cat([changing, fixed], dim=-1)
+        rows = torch.cat([changing, *added, fixed], dim=-1)
         share = description[..., SHARE]
         rows = rows.flatten(0, 1)
         real = None  # the positions of the rows that are no padding, if there can be any
@@ -73,7 +81,7 @@ class SharedScorer(nn.Module):
             return output.view(queue.shape[0], -1)
 
         idle = self.log_queue_slope.exp() * inputs.QUEUE_SLOPE * queue
-        logits = torch.cat([idle, apply(self.actor, -1e9)], dim=1)
+        logits = torch.cat([idle, apply(self.actor, _NEVER)], dim=1)
         if not critic:
             return logits, None
         linear, square = self.queue_value
@@ -95,6 +103,32 @@ class FlatReader(Unscaler):
     def forward(self, observation: Tensor) -> tuple[list[Tensor], Tensor, Tensor]:
         state = [part for name, part in self.in_slots(observation).items() if name != "queue"]
         return state, observation[:, self.parts["queue"]], self.description
+
+
+class ModelReader(FlatReader):
+    """The same under a scenario's `dynamics`, whose inputs it gives too."""
+
+    positions: Tensor
+
+    def __init__(self, scenario: Scenario, size: int) -> None:
+        super().__init__(scenario, size)
+        self._first = size - model_width(scenario)
+        self._masks = scenario.defines("can_send")
+        self._queue_level, self._queue_unit = model_inputs.queue_scaling(scenario)
+        positions = torch.tensor(self._first + model_inputs.positions(scenario))
+        self.register_buffer("positions", positions, persistent=False)
+
+    def forward(self, observation: Tensor) -> Any:
+        parts = self.in_slots(observation)
+        queue = (parts.pop("queue") - self._queue_level) / self._queue_unit
+        return list(parts.values()), queue, self.description, observation[:, self.positions].asinh()
+
+    def masked(self, logits: Tensor, observation: Tensor) -> Tensor:
+        """The logits, in which a source that cannot send has no chance."""
+        if not self._masks:
+            return logits
+        is_unable = observation[:, self._first : self._first + len(self.description)] == 0
+        return torch.cat([logits[:, :1], logits[:, 1:].masked_fill(is_unable, _NEVER)], dim=1)
 
 
 class PaddedReader(nn.Module):
@@ -127,7 +161,7 @@ class SharedScorerPolicy(ScorerPolicy):
     observation_space: spaces.Box
 
     def _build_network(self) -> None:
-        space = self.observation_space
+        space, added_inputs = self.observation_space, 0
         if PaddedReader.reads(space):
             self.reader = PaddedReader(space.shape[1])
         else:
@@ -137,11 +171,13 @@ class SharedScorerPolicy(ScorerPolicy):
                     "SharedScorerPolicy does not use channel_belief: make the env without it, or "
                     "use aoi_agents.train(network='per-source')"
                 )
-            self.reader = FlatReader(self._scenario, space.shape[0])
-        self.scorer = SharedScorer(self.reader.in_flight, self._width)
+            reader = ModelReader if self._scenario.dynamics else FlatReader
+            self.reader = reader(self._scenario, space.shape[0])
+            added_inputs = model_inputs.input_count(self._scenario)
+        self.scorer = SharedScorer(self.reader.in_flight, self._width, added_inputs)
 
     def _outputs(self, observation: Tensor, critic: bool) -> tuple[Tensor, Tensor | None]:
-        outputs: tuple[Tensor, Tensor | None] = self.scorer(
-            *self.reader(observation), critic=critic
-        )
-        return outputs
+        logits, values = self.scorer(*self.reader(observation), critic=critic)
+        if isinstance(self.reader, ModelReader):
+            logits = self.reader.masked(logits, observation)
+        return logits, values

@@ -5,11 +5,12 @@ import math
 from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
-from aoi_agents.settings import queues, revision_1
+from aoi_agents.settings import model_inputs, queues, revision_1
+from aoi_agents.settings.defaults import WITH_DYNAMICS, defaults_for
 from aoi_agents.settings.defaults import Given as Given
-from aoi_agents.settings.defaults import defaults_for
 from aoi_gym import AoIError, NotApplicableError, Scenario
 from aoi_gym.model import other_models, refuse_fields
+from aoi_gym.spaces import model_parts
 from aoi_gym.support import checks
 from aoi_gym.support.errors import warn_caller
 from aoi_gym.support.limits import MAX_SOURCES
@@ -49,13 +50,28 @@ class EnvOptions(TypedDict):
 
 
 def check_trained_for(own: Scenario, other: Scenario, what: str) -> None:
-    """Refuse to move `what` from its own scenario to another penalty, or a new kind of traffic."""
+    """Refuse to move `what` to another penalty or kind of dynamics, or a new kind of traffic."""
+    if _kind_of_dynamics(own) != _kind_of_dynamics(other):
+        raise NotApplicableError(
+            f"{what} was trained with dynamics {own.dynamics!r}, and cannot read the observations "
+            f"of {other.dynamics!r}; train a new one"
+        )
     if set(own.penalties()) != set(other.penalties()):
         raise NotApplicableError(
             f"{what} was trained for another value of the scenario field penalty; train a new one"
         )
     if not own.traffic:
         refuse_fields(other, f"{what} was trained on independent arrivals, so it", "traffic")
+
+
+def _kind_of_dynamics(scenario: Scenario) -> object:
+    """What must stay the same for a network. The model's fields, and N, may change."""
+    parts = [part.name for part in model_parts(scenario)]
+    return scenario.described and (
+        scenario.described.name,
+        parts,
+        model_inputs.input_count(scenario),
+    )
 
 
 @dataclass(frozen=True)
@@ -151,6 +167,7 @@ class Settings:
         """
         cls.check_names(values)
         defaults = defaults_for(values, has_memory=scenario is not None and scenario.has_memory)
+        defaults |= WITH_DYNAMICS if scenario is not None and scenario.dynamics else {}
         return cls(**defaults | values)  # type: ignore[arg-type]  # `__post_init__` checks them
 
     @classmethod
@@ -160,7 +177,14 @@ class Settings:
         That is also the network if none is named, and on the paper's model it then needs no env
         option. But `randomize` selects another, and on the paper's model so do `gamma` and
         `gae_lambda`, since "per-source" has discounts of its own. A warning then says so.
+
+        It cannot see a scenario's `dynamics`. There the network is "shared", or "mlp" where the
+        channels have memory or the model shows each source more than "shared" takes.
         """
+        if scenario.dynamics and "network" not in values:
+            fits = model_inputs.input_count(scenario) <= model_inputs.MOST_INPUTS
+            wants_belief = values.get("channel_belief", scenario.has_memory)
+            values = values | {"network": "shared" if fits and not wants_belief else "mlp"}
         chosen: Given = {"network": "per-source", "revision": 2}
         if "network" in values:
             return cls.given(
@@ -200,6 +224,8 @@ class Settings:
 
     def check_scenario(self, scenario: Scenario) -> None:
         """Refuse what this network cannot learn or play."""
+        if scenario.dynamics:
+            self._check_dynamics(scenario)
         if self.revision == 2:
             if self.randomize and not self.models_share:
                 refuse_fields(scenario, "this agent's training", "penalty", "traffic")
@@ -211,6 +237,19 @@ class Settings:
             refuse_fields(scenario, what, "penalty", "traffic", advice=advice)
         if self.randomize:
             refuse_fields(scenario, "randomize", "penalty", "traffic")
+
+    def _check_dynamics(self, scenario: Scenario) -> None:
+        if self.per_source or self.randomize:
+            what = "the network 'per-source'" if self.per_source else "randomize"
+            refuse_fields(scenario, what, "dynamics", advice="the default training does")
+        advice = "train a learner of your own on make_vec_env"
+        refuse_fields(scenario, "with dynamics, our training", "max_per_slot", advice=advice)
+        count = model_inputs.input_count(scenario)
+        if self.network == "shared" and count > model_inputs.MOST_INPUTS:
+            raise NotApplicableError(
+                f"{scenario.dynamics!r} shows each source {count} values, but the network "
+                f"'shared' takes {model_inputs.MOST_INPUTS} at most; use network 'mlp'"
+            )
 
     def env_options(self, scenario: Scenario) -> EnvOptions:
         """What `gym.make` needs, beside the scenario, to give the network its observations."""

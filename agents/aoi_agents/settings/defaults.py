@@ -41,6 +41,8 @@ _PER_SOURCE_RANDOMIZED: Given = _PER_SOURCE | {
     "batch_size": 4096,
     "learning_rate": 2e-3,
 }
+# A battery or a queue ties slots together for longer. It was chosen on one scenario of each.
+WITH_DYNAMICS: Given = {"gamma": 0.97}
 
 
 def defaults_for(given: Given, has_memory: bool) -> Given:

@@ -52,7 +52,7 @@ class References(NamedTuple):
         # DPP's queue may take far longer to settle than an agent's, so it gets a benchmark's runs.
         dpp = evaluate(DPP(scenario), brief=True, seed=_CURVE_SEED, progress=False, warn=False)
         level = dpp.estimate if dpp.settled and dpp.feasible else None
-        figure = "penalty" if scenario.penalty else "AoI"
+        figure = "penalty" if scenario.has_penalty else "AoI"
         return cls(level, bound, scenario.max_rate, figure, dpp.estimate_ci)
 
     def percent_over_dpp(self, point: Point) -> float:

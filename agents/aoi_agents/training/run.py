@@ -99,7 +99,7 @@ class Run:
             return ""
         last = self.checkpoint.curve[-1]
         aoi, interval = shown(last)
-        if self.scenario.penalty:
+        if self.scenario.has_penalty:
             figure = f"penalty {aoi:.4g} ± {interval:.2g}"
         else:
             figure = f"AoI {aoi:.2f} ± {interval:.2f}"

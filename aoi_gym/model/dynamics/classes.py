@@ -145,7 +145,7 @@ def as_self(model: Dynamics) -> Any:
             values[name].flags.writeable = False  # all runs share it
         elif isinstance(value, numbers.Real | np.bool_):
             values[name] = wanted(value) if wanted else value
-    return compiled_object(kind.__name__, values, methods)
+    return compiled_object(kind.__name__, values, methods, recipe=(as_self, (model,)))
 
 
 def first_arrays(model: Dynamics, num_sources: int) -> dict[str, Array]:

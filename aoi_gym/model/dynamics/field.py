@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from aoi_gym.dynamics import Dynamics
 from aoi_gym.model.dynamics.classes import SHIPPED, check_class, parameters, plain_value
 from aoi_gym.model.dynamics.stored import Description, Model, playable
-from aoi_gym.model.kinds import as_table
+from aoi_gym.model.kinds import all_named, as_table
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError, user_code
 from aoi_gym.support.text.words import as_truth, by_field_name, field_name, parse_numbers
@@ -87,9 +87,9 @@ def _shipped(value: Any) -> tuple[type[Dynamics], dict[str, Any]]:
 
 def _arguments(kind: type[Dynamics], given: Any) -> dict[str, Any]:
     """The fields from a table of them, or from their values in order."""
-    if isinstance(given, Mapping):
-        return _by_own_name(kind, given)
     names = list(parameters(kind))
+    if isinstance(given, Mapping):
+        return _by_own_name(kind, all_named(given, names))
     values: Sequence[Any] = [given] if len(names) == 1 or not checks.is_sequence(given) else given
     if given == "":
         values = []

@@ -45,6 +45,10 @@ class CompiledObject(tuple[Any, ...]):
     def _numba_type_(self) -> Any:
         return _ObjectType([numba.typeof(member) for member in self], type(self))
 
+    def __reduce__(self) -> Any:
+        """Its class exists only in this process, so it is made again as it was made here."""
+        return vars(self)["_recipe"]
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"self.{name} cannot be assigned")
 
@@ -83,9 +87,12 @@ _classes: dict[str, type[CompiledObject]] = {}
 
 
 def compiled_object(
-    label: str, values: Mapping[str, Any], methods: Mapping[str, FunctionType]
+    label: str, values: Mapping[str, Any], methods: Mapping[str, FunctionType], recipe: object
 ) -> Any:
-    """The globals that the methods read keep the values that they have now."""
+    """The globals that the methods read keep the values that they have now.
+
+    `recipe` is the function and the arguments with which pickle can make the object again.
+    """
     name = f"Object_{code_digest((label, tuple(values), dict(methods))).text}"
     if name not in _classes:
         members = {key: property(operator.itemgetter(at)) for at, key in enumerate(values)}
@@ -95,7 +102,9 @@ def compiled_object(
         _classes[name] = importable(type(name, (CompiledObject,), own | members | plain))
         for key in methods:
             _declare_method(key)
-    return _classes[name](*values.values())
+    made = _classes[name](*values.values())
+    vars(made)["_recipe"] = recipe
+    return made
 
 
 def _frozen(label: str, name: str, function: FunctionType) -> Any:
@@ -116,7 +125,9 @@ def _jit(function: FunctionType) -> Any:
 
 
 class _ObjectType(numba.types.NamedTuple):  # type: ignore[misc]
-    pass
+    def __bool__(self) -> bool:
+        """Numba would take an object with no numbers for none, and not pass it to its methods."""
+        return True
 
 
 register_model(_ObjectType)(models.TupleModel)

@@ -50,7 +50,7 @@ def fit(
         raise AoIError(f"{name} cannot be set here, since fit takes the links from the logs")
     checks.known_names("option", options, (*LOG_OPTIONS, *fields))
     reading = {key: options[key] for key in LOG_OPTIONS if options.get(key) is not None}
-    overrides = {key: options[key] for key in fields if key in options}
+    overrides = {key: value for key, value in options.items() if checks.is_known(key, fields)}
     named: list[Any] = list(logs) if checks.is_sequence(logs) else [logs]
     if scenario is None and len(named) == 1 and isinstance(named[0], str) and named[0] in PRESETS:
         scenario = named[0]

@@ -27,14 +27,16 @@ from aoi_gym import (
     make_scenario,
     theory,
 )
+from aoi_gym.dynamics import Battery, IncorrectAge
 from aoi_gym.evaluation import default_lengths
+from own_models import incorrect_age, with_battery
 from support import randomized_on_chains, randomized_on_traffic, randomized_penalty
 
 pytestmark = pytest.mark.calibration
 
 FIGURES = ("penalty", "expected_penalty", "estimate")  # of the age, where there is no penalty
 AT_WILL = Scenario([1, 4], 1)
-
+BATTERY = Battery(harvest=0.02, capacity=3)
 
 OUTAGES = Scenario([1, 4], 1, channel=GilbertElliott(0.05, 0.99, 0.1, 2000))
 RARE = Scenario(num_sources=3, channel=GilbertElliott(0.05, 1, 0.001, 2000))
@@ -123,6 +125,14 @@ CASES = {
         "randomized",
         Scenario([1, 4, 90], max_per_slot=2, max_rate=1.8),
         theory.randomized_aoi,
+        40,
+    ),
+    "a battery": ("round-robin", Scenario([1], 1, max_rate=1, dynamics=BATTERY), with_battery, 40),
+    "a FIFO queue": ("max-age", Scenario([1, 4], 0.15, dynamics="fifo(8)"), None, 40),
+    "a model's cost": (
+        "round-robin",
+        Scenario([1], 1, max_rate=1, dynamics=IncorrectAge(0.1)),
+        incorrect_age,
         40,
     ),
 }

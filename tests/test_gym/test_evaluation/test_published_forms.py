@@ -1,12 +1,13 @@
 """Closed forms from OUTMAN666/age-of-information-over-GE-channel on GitHub, commit 53e8b46.
 
-One source sends its newest packet in every slot. Its link is up or down, and changes with chance p.
+One source sends whenever it can. Its link is up or down, and changes with chance p.
 """
 
 import pytest
 
 from aoi_baselines import RoundRobin
 from aoi_gym import GilbertElliott, Scenario, Traffic, evaluate
+from aoi_gym.dynamics import Fifo
 from support import cases
 
 TRAFFIC = {
@@ -23,3 +24,15 @@ def test_the_aoi_is_that_of_the_traffic_plus_half_an_outage(traffic, change):
     result = evaluate(RoundRobin(scenario), slots=20_000, runs=32, warmup=200)
     assert result.estimate == pytest.approx(fresh + 1 / (2 * change), abs=2 * result.estimate_ci)
     assert result.estimate_ci < 0.02 * result.estimate
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("change", "published"), [(0.1, 17.0909), (0.2, 9.6667), (0.3, 7.2308), (0.5, 5.3333)]
+)
+def test_the_aoi_of_an_unbounded_fifo_queue_is_the_published_one(change, published):
+    link = GilbertElliott(0, 1, 0.5, 1 / change)
+    scenario = Scenario([1], 1 / 3, channel=link, max_rate=1, dynamics=Fifo(1000))
+    result = evaluate(RoundRobin(scenario), slots=200_000, runs=32, warmup=2000)
+    assert result.estimate == pytest.approx(published, abs=2 * result.estimate_ci)
+    assert result.estimate_ci < 0.01 * result.estimate
