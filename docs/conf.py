@@ -30,8 +30,10 @@ suppress_warnings = ["misc.highlighting_failure"]
 # The sidebar. It is added to the front page here, so that the page stays plain Markdown.
 CONTENTS = {
     "Start": "install primer glossary",
-    "Tutorials": " ".join(f"tutorials/{n}" for n in ("ppo", "scheduler", "ping", "model", "paper")),
-    "Networks": "env channels unknown-links traces models scenario-files",
+    "Tutorials": " ".join(
+        f"tutorials/{name}" for name in ("ppo", "scheduler", "ping", "model", "own-model", "paper")
+    ),
+    "Networks": "env channels unknown-links traces models own-model scenario-files",
     "Policies": "baselines own-policy agents scheduler",
     "Learning": "own-learner constrained training libraries",
     "Measuring": "evaluation benchmarks suite bound theory",

@@ -41,8 +41,17 @@ _PER_SOURCE_RANDOMIZED: Given = _PER_SOURCE | {
     "batch_size": 4096,
     "learning_rate": 2e-3,
 }
-# A battery or a queue ties slots together for longer. It was chosen on one scenario of each.
-WITH_DYNAMICS: Given = {"gamma": 0.97}
+# A battery or a queue ties slots together for longer. So the discount is slower, and smaller
+# rollouts give the critic more updates in which to learn what a state is worth. They were chosen in
+# a few trials on one scenario of each.
+WITH_DYNAMICS: Given = {
+    "steps": 2_000_000,
+    "num_envs": 128,
+    "batch_size": 1024,
+    "gamma": 0.99,
+    "gae_lambda": 0.7,
+    "ent_coef": 0.02,
+}
 
 
 def defaults_for(given: Given, has_memory: bool) -> Given:

@@ -50,7 +50,7 @@ def test_a_saved_agent_plays_as_its_torch_network(model, network, tmp_path):
 @pytest.mark.parametrize("seed", trials(3, slow_ones=0))
 @pytest.mark.parametrize(
     "fields",
-    [{"dynamics": Battery(0.04, 3)}, {"dynamics": Fifo(8), "arrival_prob": 0.03}],
+    [{"dynamics": Battery(0.04, 3)}, {"dynamics": Fifo(4), "arrival_prob": 0.05}],
     ids=["battery", "fifo"],
 )
 def test_the_default_training_beats_every_baseline(fields, seed):
