@@ -10,6 +10,7 @@ from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_o
 from aoi_gym.policies.matching import was_normalised as was_normalised
 from aoi_gym.policies.price_queue import with_price_queue
 from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.protocols import is_policy as is_policy
 from aoi_gym.policies.protocols import training_steps_of as training_steps_of
 from aoi_gym.policies.randomness import draw
 from aoi_gym.policies.randomness import start_runs as start_runs

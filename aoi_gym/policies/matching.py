@@ -9,7 +9,7 @@ from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario, is_field
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.normalisers import has_seen_nothing
-from aoi_gym.policies.protocols import Policy
+from aoi_gym.policies.protocols import Policy, is_policy
 from aoi_gym.spaces.actions import action_space
 from aoi_gym.spaces.decoding import Decoder
 from aoi_gym.spaces.observations import (
@@ -156,7 +156,7 @@ def _is_an_envs(space: Any) -> bool:
 def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
     if isinstance(policy, type):
         checks.refuse("policy", policy, f"an object and not its class: pass {policy.__name__}(...)")
-    if not (hasattr(policy, "predict") or callable(policy)):
+    if not is_policy(policy):
         checks.refuse(
             "policy", policy, "a function, or have `predict`, like aoi_baselines.make('dpp')"
         )

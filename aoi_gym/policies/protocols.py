@@ -22,6 +22,10 @@ class Model(Protocol):
 Policy: TypeAlias = Model | Callable[[Any], ArrayLike]
 
 
+def is_policy(value: object) -> bool:
+    return callable(value) or hasattr(value, "predict")
+
+
 def as_played(policy: Policy, deterministic: bool) -> Policy:
     """An agent samples its actions through another policy, and a model through `predict`."""
     if not deterministic and hasattr(policy, "sampling"):

@@ -47,7 +47,7 @@ def with_generator(function: Callable[..., Any], rng: np.random.Generator) -> Ca
         parameter = inspect.signature(function).parameters.get("rng")
     except (TypeError, ValueError):  # some functions in C have no signature
         return function
-    is_open = parameter is not None and parameter.default in (parameter.empty, None)
+    is_open = parameter and (parameter.default is parameter.empty or parameter.default is None)
     return functools.partial(function, rng=rng) if is_open else function
 
 

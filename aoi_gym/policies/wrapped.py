@@ -10,7 +10,7 @@ from aoi_gym.model.scenario import FIELDS, Scenario, is_field
 from aoi_gym.policies.compiled import CompiledPolicy
 from aoi_gym.policies.matching import check_normalisation, was_normalised
 from aoi_gym.policies.normalisers import freeze, normalisers_in
-from aoi_gym.policies.protocols import Policy, takes_masks, training_steps_of
+from aoi_gym.policies.protocols import Policy, is_policy, takes_masks, training_steps_of
 from aoi_gym.policies.randomness import start_runs, with_generator
 from aoi_gym.policies.relays import AroundVecEnv, Wrap, WrappedRelay, layers_of, wrapped_relay
 from aoi_gym.spaces.actions import action_space
@@ -63,7 +63,7 @@ class WrappedPolicy:
                 f"a {type(model).__name__} needs the observations as the env gives them, so it "
                 "cannot be wrapped"
             )
-        if isinstance(model, type) or not (callable(model) or hasattr(model, "predict")):
+        if isinstance(model, type) or not is_policy(model):
             checks.refuse("model", model, "a function, or an object with `predict`")
         if not (wrap is None or callable(wrap)):
             checks.refuse("wrap", wrap, "a function that takes an env and returns it wrapped")

@@ -166,7 +166,7 @@ def loss_chance(sim: Sim, dynamics: DynamicsState | None, lane: int, n: int, cha
         senders += int(log[column(sim, lane, place)].action > 0)
     state = _state(sim, dynamics.arrays, lane)
     dynamics.call[0].method = LOSS
-    source = np.int64(n)
+    source: Any = np.int64(n)
     own = 1.0 * dynamics.model.loss(state, source, chance, senders)
     _require(0 <= own <= 1, dynamics, own, state, source)
     return own

@@ -39,8 +39,9 @@ def own_methods(kind: type[Dynamics]) -> tuple[str, ...]:
 
 
 def parameters(kind: type[Dynamics]) -> dict[str, dataclasses.Field[Any]]:
-    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    return {field.name: field for field in fields if field.init}
+    if not dataclasses.is_dataclass(kind):
+        return {}
+    return {field.name: field for field in dataclasses.fields(kind) if field.init}
 
 
 def check_class(kind: type[Dynamics]) -> None:
@@ -134,7 +135,7 @@ def as_self(model: Dynamics) -> Any:
     methods = methods_reached(kind, METHODS)
     fields = parameters(kind)
     read = {name for function in methods.values() for name in attributes_read(function)}
-    values = {}
+    values: dict[str, Any] = {}
     for name in sorted((fields.keys() | read) - methods.keys()):
         with user_code(f"{kind.__name__}.{name}"):
             value = getattr(model, name, None)

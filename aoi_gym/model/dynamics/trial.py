@@ -65,14 +65,14 @@ def _call(model: Any, name: str, state: Any, *arguments: object) -> Any:
 
 def _explained(error: Exception, model: Any, state: Any) -> str:
     """The cause of an error in the terms of a model, or "" if Python's own words will do."""
-    text = str(error)
+    text, arrays, numbers_of_self = str(error), state._fields, model._fields
     if isinstance(error, AttributeError) and error.name and error.obj is state:
-        known = f"{checks.suggestion(error.name, state._fields)}, only {', '.join(state._fields)}"
+        known = f"{checks.suggestion(error.name, arrays)}, only {', '.join(arrays)}"
         return f"state has no {error.name!r}{known}"
     if isinstance(error, AttributeError) and error.name and error.obj is model:
         return (
             f"self has no number, array or plain method {error.name!r}"
-            f"{checks.suggestion(error.name, model._fields)}. The arrays of start are in `state`"
+            f"{checks.suggestion(error.name, numbers_of_self)}. The arrays of start are in `state`"
         )
     if isinstance(error, AttributeError) and ("set attribute" in text or "assigned" in text):
         return "only the items of state's arrays can be assigned, as in state.charge[n] = 0"

@@ -29,7 +29,11 @@ def tuple_class(label: str, fields: tuple[str, ...]) -> Any:
     """Machine code is cached and linked by the names of types, so the name follows the fields."""
     digest = hashlib.sha256(repr(fields).encode()).hexdigest()[:12]
     kind: Any = collections.namedtuple(f"{label}_{digest}", fields)  # type: ignore[misc]
-    kind.__reduce__ = lambda self: (named, (label, dict(zip(fields, self, strict=True))))
+
+    def reduce(self: Any) -> Any:
+        return named, (label, self._asdict())
+
+    setattr(kind, "__reduce__", reduce)  # noqa: B010
     return importable(kind)
 
 

@@ -32,7 +32,7 @@ from aoi_bench.reports.rows import (
 from aoi_gym import AoIError, Bound, NotApplicableError, Result, Scenario, evaluate
 from aoi_gym.evaluation import available_cores, to_precision
 from aoi_gym.model import check_described, kept_unknown
-from aoi_gym.policies import Policy, options_of, scenario_of
+from aoi_gym.policies import Policy, is_policy, options_of, scenario_of
 from aoi_gym.support import checks
 from aoi_gym.support.progress import Bars
 
@@ -164,7 +164,7 @@ def _player(
     bars: Bars,
 ) -> Callable[..., Result]:
     """A function that evaluates the policy, once for each seed and choice of runs or lengths."""
-    if not (callable(policy) or hasattr(policy, "predict")):
+    if not is_policy(policy):
         checks.refuse(f"what {source.label} returns", policy, "a function, or have `predict`")
     settings = protocol.settings(scenario)
     settings |= {"details": protocol.details, **more}

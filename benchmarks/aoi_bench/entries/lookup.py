@@ -18,7 +18,7 @@ from aoi_bench.entries.python_policies import Factory, name_of
 from aoi_bench.entries.seed_folders import RUN_FILES, caveat_of, is_run, seeds_in
 from aoi_bench.entries.sources import DPP_LABEL, PolicySource
 from aoi_gym import AoIError
-from aoi_gym.policies import Policy
+from aoi_gym.policies import Policy, is_policy
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SEEDS
 
@@ -27,7 +27,6 @@ Method: TypeAlias = PolicyLike | Sequence[PolicyLike]  # a list holds one policy
 Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, Method]
 Seeds: TypeAlias = int | Sequence[int] | None
 
-REFERENCE = DPP_LABEL
 ASSUMING = "dpp-assumed"  # the label of a second DPP, which is told what the other policies are
 
 
@@ -91,7 +90,7 @@ def sources_of(policy: Method, label: str | None = None) -> list[PolicySource]:
 
 
 def _python_object(policy: Policy | Factory, label: str | None) -> PolicySource:
-    if not (callable(policy) or hasattr(policy, "predict")):
+    if not is_policy(policy):
         field = f"the policy {label or ''}".strip()
         checks.refuse(field, policy, "a name, a path, a function, or an object with `predict`")
     return PolicySource(label or name_of(policy), "object", given=policy)
@@ -174,7 +173,7 @@ def labelled(policies: Policies) -> list[tuple[str | None, Method]]:
 
 
 def with_reference(
-    policies: Policies, is_assumed: bool = False, seeds: Seeds = None, reference: str = REFERENCE
+    policies: Policies, is_assumed: bool = False, seeds: Seeds = None, reference: str = DPP_LABEL
 ) -> list[PolicySource]:
     """The reference first, since every policy is compared with it, then each other policy once.
 
@@ -183,13 +182,13 @@ def with_reference(
     """
     if not isinstance(reference, str):
         checks.refuse("reference", reference, "the label of one of the policies, or a name")
-    dpps = {REFERENCE: REFERENCE} if reference == REFERENCE else {}
-    if is_assumed and reference in (REFERENCE, ASSUMING):
-        dpps[ASSUMING] = REFERENCE
+    dpps = {DPP_LABEL: DPP_LABEL} if reference == DPP_LABEL else {}
+    if is_assumed and reference in (DPP_LABEL, ASSUMING):
+        dpps[ASSUMING] = DPP_LABEL
     sources = [s for label, policy in labelled([dpps, policies]) for s in sources_of(policy, label)]
     sources = distinct(with_seeds(distinct(sources), seeds))
     check_seeds_used(sources, seeds)
-    distinct([parse_policy(REFERENCE), *sources])  # the columns `*vs_dpp*` go by that label
+    distinct([parse_policy(DPP_LABEL), *sources])  # the columns `*vs_dpp*` go by that label
     first = _reference_among(sources, reference)
     return [first, *(source for source in sources if source.label != first.label)]
 
@@ -222,7 +221,7 @@ def distinct(sources: list[PolicySource]) -> list[PolicySource]:
         first = by_label.setdefault(source.label, source)
         if first is not source and not _are_same(first, source):
             problem = f"two policies have the label {source.label!r}"
-            if source.label == REFERENCE:
+            if source.label == DPP_LABEL:
                 problem += ", which is kept for the paper's DPP"
             raise AoIError(
                 problem

@@ -11,7 +11,7 @@ from aoi_bench.entries.factories import call_factory, parameters_of
 from aoi_gym import AoIError, CompiledPolicy, Scenario, evaluate
 from aoi_gym.evaluation import transferred
 from aoi_gym.model import Channel
-from aoi_gym.policies import Policy, start_runs
+from aoi_gym.policies import Policy, is_policy, start_runs
 from aoi_gym.support.compiling.fingerprint import Digest, Parts, object_digest
 
 Factory: TypeAlias = Callable[..., Policy]
@@ -102,7 +102,7 @@ def _made_by(
                 f"{as_maker!r} on the first and {error!r} on the second{dict_advice(error)}"
             ) from as_maker
         return function
-    is_made = callable(made) or hasattr(made, "predict")
+    is_made = is_policy(made)
     return made if is_made else function
 
 

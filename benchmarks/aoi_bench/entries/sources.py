@@ -22,7 +22,7 @@ from aoi_bench.entries.python_policies import (
 from aoi_bench.entries.user_files import module_of
 from aoi_gym import AoIError, Scenario, UnknownChannel
 from aoi_gym.model import is_field
-from aoi_gym.policies import Policy
+from aoi_gym.policies import Policy, is_policy
 from aoi_gym.support import checks
 
 DPP_LABEL = "dpp"  # the usual reference. Under this label, it is always told the truth
@@ -154,7 +154,7 @@ class PolicySource:
         """What `FILE.py:NAME` names. The file runs once in each process."""
         ((file, code),) = self.files.items()
         found: Policy | Factory | None = getattr(module_of(file, code), self.name, None)
-        if found is None or not (callable(found) or hasattr(found, "predict")):
+        if found is None or not is_policy(found):
             raise AoIError(f"{file} has no function, class or policy {self.name!r}")
         # Threads share the module, and each must have its own state for its runs.
         return copy.copy(found) if hasattr(found, "start_runs") else found

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 
 from aoi_bench.entries.lookup import (
     ASSUMING,
-    REFERENCE,
     Method,
     Seeds,
     policy_names,
@@ -15,7 +14,7 @@ from aoi_bench.entries.lookup import (
     with_seeds,
 )
 from aoi_bench.entries.seed_folders import is_run
-from aoi_bench.entries.sources import PolicySource
+from aoi_bench.entries.sources import DPP_LABEL, PolicySource
 from aoi_bench.suites.tracks import TRACKS
 from aoi_gym import AoIError
 
@@ -48,7 +47,7 @@ class Entry(NamedTuple):
 
     def apart_from_reference(self) -> Self:
         """DPP as an entry is told what other entries are, and the reference is told the truth."""
-        if self.label != REFERENCE:
+        if self.label != DPP_LABEL:
             return self
         sources = {
             task: [dataclasses.replace(source, label=ASSUMING) for source in own]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_bench.entries.lookup import REFERENCE
+from aoi_bench.entries.sources import DPP_LABEL
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import mean_row
 from aoi_bench.reports.notes import notes_of
@@ -54,7 +54,7 @@ def standings_of(rows: list[Row]) -> list[Standing]:
 def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) -> list[Row]:
     """Each row's `role` is reference, hand-made, seed or scored."""
     own = [found[source.label] for source in entry.sources[task]]
-    roles = [("reference", found[REFERENCE]), ("hand-made", found[hand_made])]
+    roles = [("reference", found[DPP_LABEL]), ("hand-made", found[hand_made])]
     if len(own) > 1:
         roles += [("seed", row) for row in own]
         seeds_notes = notes_of(row | {"env_options": None, "told": None} for row in own)
@@ -63,7 +63,7 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
     elif own:
         scored = own[0] | {"policy": entry.label}
     else:
-        scored = dict.fromkeys(found[REFERENCE]) | {"policy": entry.label}
+        scored = dict.fromkeys(found[DPP_LABEL]) | {"policy": entry.label}
         scored |= {"verdict": "unavailable", "note": f"{entry.label} has no folder {task}"}
     return [{"task": task, "role": role} | row for role, row in [*roles, ("scored", scored)]]
 

@@ -1,5 +1,7 @@
 """Agents that see a model's state."""
 
+import functools
+
 import numpy as np
 import pytest
 import torch
@@ -10,7 +12,7 @@ from aoi_agents import Settings
 from aoi_gym import GilbertElliott, NotApplicableError, Scenario, evaluate, make_scenario
 from aoi_gym.dynamics import Battery, Fifo
 from own_models import SharedBattery
-from support import make, trials
+from support import make
 
 TINY = {"steps": 1024, "num_envs": 16, "batch_size": 256, "progress": False}
 
@@ -47,18 +49,29 @@ def test_a_saved_agent_plays_as_its_torch_network(model, network, tmp_path):
         agent.for_scenario(scenario.replace(dynamics=Battery()))
 
 
-@pytest.mark.parametrize("seed", trials(3, slow_ones=0))
-@pytest.mark.parametrize(
-    "fields",
-    [{"dynamics": Battery(0.04, 3)}, {"dynamics": Fifo(4), "arrival_prob": 0.05}],
-    ids=["battery", "fifo"],
-)
-def test_the_default_training_beats_every_baseline(fields, seed):
-    scenario = make_scenario(**fields)
-    lengths = {"slots": 20_000, "runs": 64, "warn": False, "progress": False}
-    learnt = evaluate(aoi_agents.train(scenario, seed=seed, progress=False), **lengths)
+LEARNT_ON = {
+    "battery": make_scenario(dynamics=Battery(0.04, 3)),
+    "fifo": make_scenario(dynamics=Fifo(4), arrival_prob=0.05),
+}
+LENGTHS = {"slots": 20_000, "runs": 64, "warn": False, "progress": False}
+
+
+@functools.cache
+def rivals(case):
+    names = sorted(aoi_baselines.BASELINES.keys() - {"eus"})
+    found = {name: evaluate(aoi_baselines.make(name, LEARNT_ON[case]), **LENGTHS) for name in names}
+    print(*(f"\n{case}, {name}: {result}" for name, result in found.items()))
+    return found
+
+
+@pytest.mark.calibration
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("case", LEARNT_ON)
+def test_the_default_training_beats_every_baseline(case, seed):
+    """With `-s`, this prints the figures of docs/own-model.md."""
+    learnt = evaluate(aoi_agents.train(LEARNT_ON[case], seed=seed, progress=False), **LENGTHS)
+    print(f"\n{case}, seed {seed}: {learnt}")
     assert learnt.feasible
     assert learnt.settled
-    for name in aoi_baselines.BASELINES.keys() - {"eus"}:
-        rival = evaluate(aoi_baselines.make(name, scenario), **lengths)
+    for name, rival in rivals(case).items():
         assert learnt.estimate + learnt.estimate_ci < rival.estimate - rival.estimate_ci, name
