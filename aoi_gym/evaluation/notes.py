@@ -112,7 +112,7 @@ def _not_settled(result: Result, is_warmup_default: bool) -> str:
         if result.scenario.defines("packet_age"):
             advice += (
                 " While a source holds on to a packet, its ĥ - w does not grow, so a policy that "
-                "goes by that may never return to it. max-age and round-robin do."
+                "goes by that may never return to it. max-age does, and can be the reference."
             )
     elif is_warmup_default:
         advice = "Pass a longer warmup."

@@ -12,7 +12,13 @@ import numpy as np
 
 from aoi_gym.model.channels.markov import MarkovChannel, UnknownChannel
 from aoi_gym.model.channels.trace import Trace
-from aoi_gym.model.dynamics.field import PREFIX, DynamicsLike, as_dynamics, carried_over
+from aoi_gym.model.dynamics.field import (
+    PREFIX,
+    DynamicsLike,
+    as_dynamics,
+    carried_over,
+    with_fields_kept,
+)
 from aoi_gym.model.dynamics.stored import Description, Model, describe
 from aoi_gym.model.fields import per_source
 from aoi_gym.model.fields.channel import (
@@ -356,6 +362,8 @@ def changed_quietly(scenario: Scenario, given: Mapping[str, object]) -> Scenario
         fields["weights"] = 1.0
     if scenario.dynamics and "dynamics" not in changes:
         fields["dynamics"] = carried_over(scenario.dynamics, count != scenario.num_sources)
+    elif scenario.described:
+        changes["dynamics"] = with_fields_kept(changes["dynamics"], scenario.described)
     fields |= changes | {"num_sources": count}
     if scenario.aligned and "aligned" not in changes:
         loose = Scenario(**{name: value for name, value in fields.items() if name != "aligned"})

@@ -160,6 +160,7 @@ def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]
     """The space, labelled with its layout in plain data, which a saved model takes along."""
     parts = all_sections(scenario, options)
     lowest = {"heard": -1.0} | {part.name: -LARGEST for part in model_parts(scenario)}
+    lowest["can_send"] = 0.0
     space: spaces.Space[Any]
     if options.observation == "dict":
         space = spaces.Dict(

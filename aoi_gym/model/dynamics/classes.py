@@ -53,6 +53,13 @@ def check_class(kind: type[Dynamics]) -> None:
         is_frozen = getattr(vars(base).get("__dataclass_params__"), "frozen", False)
         if has_fields and not is_frozen:
             raise AoIError(f"{base.__name__} needs the decorator @dataclass(frozen=True)")
+        for name in (vars(base).keys() & parameters(kind)) - inspect.get_annotations(base).keys():
+            raise AoIError(
+                f"{base.__name__}.{name} would be ignored, since a field's new default needs its "
+                f"annotation too, as in `{name}: float = 0.5`"
+            )
+    if "observed" in parameters(kind):
+        raise AoIError(f"{label}.observed is no field: write it without an annotation")
     for name in ("start", *METHODS):
         _check_signature(label, name, inspect.getattr_static(kind, name))
 
@@ -117,6 +124,8 @@ def _plain_items(field: dataclasses.Field[Any], value: Any) -> Any:
     if not math.isfinite(number):
         checks.refuse(name, value, "a finite number, a flag, or a list of them")
     if _number_type(field) is int:
+        if not number.is_integer():
+            checks.refuse(name, value, "a whole number, as its annotation says")
         return checks.whole(name, value, -(2**62))
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 

@@ -28,6 +28,8 @@ def as_dynamics(value: Any, changes: Mapping[str, Any] | None = None) -> Model |
                 f"{PREFIX}{min(changes)} needs a model, but the scenario has none: set dynamics"
             )
         return None
+    if checks.is_sequence(value):
+        checks.refuse("dynamics", value, "one model: to combine two, write a class that does both")
     if isinstance(value, Mapping) and "class" in value:
         value = Description.from_dict(value)
     if isinstance(value, Description):
@@ -52,6 +54,15 @@ def carried_over(model: Model, is_resized: bool) -> Model:
         if is_resized:
             raise
         return model
+
+
+def with_fields_kept(given: Any, earlier: Description) -> Any:
+    """A class that is passed again, as a stored scenario needs, keeps that scenario's fields."""
+    if not (isinstance(given, type) and issubclass(given, Dynamics)):
+        return given
+    if given.__name__ != earlier.name:
+        return given
+    return _made(given, {name: v for name, v in earlier.fields if name in parameters(given)})
 
 
 def with_arguments(kind: type[Dynamics], text: str) -> Model | None:

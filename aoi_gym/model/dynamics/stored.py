@@ -103,7 +103,7 @@ def playable(model: Model) -> Dynamics:
             return kind(**dict(model.fields))
     raise AoIError(
         f"this scenario's dynamics are {model!r}, whose class is not defined here, or has been "
-        f"edited since. Pass dynamics={model.name}(...), or --set dynamics=FILE.py:{model.name}"
+        f"edited since. Pass dynamics={model.name}, or --set dynamics=FILE.py:{model.name}"
     )
 
 

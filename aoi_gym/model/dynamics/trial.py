@@ -26,10 +26,26 @@ _SOURCE_SLOTS, _FEWEST_SLOTS = 1000, 3  # some hundredths of a second
 _CHANCE = 0.5  # of a packet, and of a loss, so that every branch is likely to be met
 
 
+class _Exact(np.ndarray):
+    """An array of whole numbers or flags, which refuses a value that NumPy would cut short."""
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        super().__setitem__(index, value)
+        if np.any(np.asarray(self)[index] != value):
+            raise _CutShortError(f"an array of {self.dtype} cannot hold {value}")
+
+
+class _CutShortError(Exception):
+    pass
+
+
 def try_out(model: Any, arrays: Mapping[str, Array], num_sources: int) -> None:
     """Serve sources at random. `model` is the methods' `self`."""
     rng = np.random.default_rng(0)
-    own = {name: array.copy() for name, array in arrays.items()}
+    own = {
+        name: array.copy() if array.dtype.kind == "f" else array.copy().view(_Exact)
+        for name, array in arrays.items()
+    }
     newest, ages = np.zeros(num_sources), np.ones(num_sources)
     sources = range(num_sources)
     for slot in range(max(_SOURCE_SLOTS // num_sources, _FEWEST_SLOTS)):
@@ -74,7 +90,11 @@ def _explained(error: Exception, model: Any, state: Any) -> str:
             f"self has no number, array or plain method {error.name!r}"
             f"{checks.suggestion(error.name, numbers_of_self)}. The arrays of start are in `state`"
         )
-    if isinstance(error, AttributeError) and ("set attribute" in text or "assigned" in text):
+    if isinstance(error, _CutShortError):
+        return f"{text}. Make it an array of floats in start, or round the value with int()"
+    if isinstance(error, AttributeError) and "cannot be assigned" in text:
+        return f"{text}, since all runs share the fields. Keep what changes in an array of start"
+    if isinstance(error, AttributeError) and "set attribute" in text:
         return "only the items of state's arrays can be assigned, as in state.charge[n] = 0"
     if isinstance(error, IndexError) and text.startswith("only integers"):
         return "an index is a float. Make its array with dtype=int, or annotate its field as int"

@@ -71,6 +71,13 @@ def test_a_bad_model_is_refused(fields, message):
         make_scenario(**fields)
 
 
+def test_a_class_that_is_passed_again_keeps_the_stored_fields():
+    stored = Scenario([1, 2], dynamics=SharedBattery(0.7, 9)).to_dict()
+    assert make_scenario(stored, dynamics=SharedBattery).dynamics == SharedBattery(0.7, 9)
+    assert make_scenario(stored, dynamics=SharedBattery()).dynamics == SharedBattery()
+    assert make_scenario(stored, dynamics=Battery).dynamics == Battery()
+
+
 def test_opening_a_file_runs_no_code(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("open('ran', 'w').close()")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from aoi_gym import AoIError, Dynamics, Scenario
+from aoi_gym.dynamics import Battery
 from support import make, python, slow
 
 START = "def start(self, num_sources): return {'x': np.zeros(num_sources)}\n"
@@ -40,6 +41,13 @@ def play(kind, slots=1500):
         ("def cost(self, state, n, age): return np.random.rand()", r"Mine.cost draws random"),
         ("def start(self, num_sources): return {'x': [0, 0]}", r"'x' in Mine.start .*NumPy array"),
         ("def start(self, num_sources): return {'x': np.random.rand(2)}", r"would not repeat"),
+        ("observed: tuple = ('x',)", r"Mine.observed is no field"),
+        ("def sent(self, state, n, delivered): self.p = 1", r"Mine.sent .*runs share the fields"),
+        (
+            "def start(self, num_sources): return {'x': np.zeros(2, dtype=int)}\n"
+            "def sent(self, state, n, delivered): state.x[n] += 0.25",
+            r"Mine.sent .*an array of int64 cannot hold 0.25",
+        ),
         ("observed = ('y',)", r"Mine.observed: 'y'"),
         ("observe = ('x',)", r"did you mean 'observed'"),
         slow("def loss(self, state, n, chance, senders): return 1.5", r"Mine.loss returns 1.5"),
@@ -65,6 +73,15 @@ def test_a_class_with_fields_needs_its_decorator():
 
     with pytest.raises(AoIError, match=r"Plain needs the decorator @dataclass\(frozen=True\)"):
         Scenario(dynamics=Plain)
+
+
+def test_a_new_default_needs_its_annotation():
+    @dataclass(frozen=True)
+    class Sunny(Battery):
+        harvest = 0.5
+
+    with pytest.raises(AoIError, match=r"Sunny\.harvest would be ignored"):
+        Scenario(dynamics=Sunny())
 
 
 SCRIPT = """
