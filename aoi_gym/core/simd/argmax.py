@@ -39,7 +39,8 @@ def _are_plain(*rows: Any) -> bool:
     return all(row.layout == "C" and row.dtype == types.float64 for row in arrays)
 
 
-def _typed_is_wide(_: Any, priority: Any, high: Any, low: Any, allowed: Any) -> Any:
+# In these two, `allowed` has a default since the rules in older pickles call them without it.
+def _typed_is_wide(_: Any, priority: Any, high: Any, low: Any, allowed: Any = types.none) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         count = context.make_array(priority)(context, builder, arguments[0]).nitems
         enough = builder.icmp_signed(">=", count, count.type(2 * WIDTH))
@@ -48,7 +49,9 @@ def _typed_is_wide(_: Any, priority: Any, high: Any, low: Any, allowed: Any) -> 
     return types.boolean(priority, high, low, allowed), generate
 
 
-def _typed_wide_search(_: Any, priority: Any, high: Any, low: Any, allowed: Any) -> Any:
+def _typed_wide_search(
+    _: Any, priority: Any, high: Any, low: Any, allowed: Any = types.none
+) -> Any:
     """Each of the vector's places keeps its own first best. The last block may overlap."""
     result = types.Tuple((types.int64, types.float64))
 

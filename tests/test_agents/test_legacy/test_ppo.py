@@ -68,6 +68,7 @@ def test_a_channels_memory_is_described_by_its_closed_form():
     assert inputs.fixed(scenario)[0, -5:] == pytest.approx([*alike, 1.5, 0.4], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_before_an_update_ppo_finds_the_chances_that_the_rollout_drew_with():
     settings = Settings.given({"network": "per-source", "randomize": True, "num_envs": 64})
     model = PerSourcePPO(PRESETS["bursty"], settings, seed=0)

@@ -113,8 +113,8 @@ def test_a_newer_or_damaged_run_is_explained(run, tmp_path):
     with pytest.raises(AoIError, match=r"agent\.safetensors is damaged"):
         aoi_agents.load(folder)
     content = json.loads((folder / "run.json").read_text())
-    (folder / "run.json").write_text(json.dumps(content | {"version": 5}))
-    with pytest.raises(AoIError, match="format version 5"):
+    (folder / "run.json").write_text(json.dumps(content | {"version": 6}))
+    with pytest.raises(AoIError, match="format version 6"):
         aoi_agents.load(folder)
 
 

@@ -47,6 +47,7 @@ def test_a_varied_queue_limit_holds_for_all_but_dpp_unless_a_factory_takes_it():
     assert figures(report, "doubled") == [aoi_of(DPP("gaw", 2)), free]
 
 
+@pytest.mark.slow
 def test_it_resumes_and_grows_but_not_with_another_function(tmp_path):
     said = []
 

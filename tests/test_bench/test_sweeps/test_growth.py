@@ -155,7 +155,7 @@ def test_a_damaged_point_is_computed_again(computed, damage):
 def test_a_damaged_description_says_what_to_do_and_a_newer_one_is_left_alone():
     sweep([0.5])
     path = Path("out/sweep.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 5}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 6}))
     with pytest.raises(AoIError, match="upgrade aoi-gym"):
         sweep([0.5])
     path.write_text("{")

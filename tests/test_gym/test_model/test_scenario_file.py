@@ -35,7 +35,7 @@ def test_files_work_as_people_save_and_type_them(tmp_path, name, encoding, newli
         ("a.toml", b"feedback = 'ack'\nmax_rate = 1/6\n", "line 2.*'max_rate = 1/6'.*quotes"),
         ("a.toml", b"max_rate = 0.5\nMAX_RATE = 0.3", "'max_rate' is given twice"),
         ("a.toml", b'max_rate = "1/0"', "max_rate is '1/0'"),
-        ("a.toml", b"version = 5", "version is 5"),
+        ("a.toml", b"version = 6", "version is 6"),
         ("a.toml", b"\n# caf\xe9", "line 2 is not valid utf-8"),
         ("a.toml", b" \n", "empty"),
         ("a.json", b'{"max_rate": 0.5, "max_rate": 0.3}', "'max_rate' is given twice"),

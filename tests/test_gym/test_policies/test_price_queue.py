@@ -35,6 +35,7 @@ def test_the_queue_grows_by_what_is_overspent_and_the_rule_does_not_see_it_in_me
     np.testing.assert_allclose(memory, np.column_stack([700 + sent - 200, np.full(4, 2000)]))
 
 
+@pytest.mark.slow
 def test_predict_and_a_scheduler_keep_the_queue_as_a_whole_run_does():
     policy, env = pickle.loads(pickle.dumps(priced())), make(scenario=LONE, full_info=True)
     scheduler, (seen, _) = Scheduler(policy, start="steady", seed=0), env.reset(seed=0)

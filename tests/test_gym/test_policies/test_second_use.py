@@ -122,6 +122,7 @@ def test_a_wrapper_that_changes_observations_is_refused(name):
             env.step(DPP().predict(env.reset(seed=0)[0])[0])
 
 
+@pytest.mark.slow
 def test_a_model_is_evaluated_where_it_was_trained_unless_told_otherwise():
     model = PPO("MlpPolicy", make(scenario="lossy", channel_belief=True, observation="raw"))
     assert evaluate(model, **SHORT).scenario == PRESETS["lossy"]

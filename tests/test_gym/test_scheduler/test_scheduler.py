@@ -48,6 +48,7 @@ def follow_an_episode(policy, scenario, slots, start="cold", swap=None, **option
     return actions
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(markov_scenarios())
 def test_it_knows_all_that_the_env_shows(scenario):

@@ -149,8 +149,9 @@ def test_on_unknown_links_an_agent_plays_alike_in_an_env_and_after_pickling():
     assert evaluate(again, "bursty", **lengths).aoi == evaluate(sampler, "bursty", **lengths).aoi
 
 
-@pytest.mark.parametrize("name", ["channel-aware", slow("channel-rule")])
-@pytest.mark.parametrize("dead", [0, slow(11)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["channel-aware", "channel-rule"])
+@pytest.mark.parametrize("dead", [0, 11])
 def test_a_dead_link_costs_no_more_than_under_dpp_and_is_served_when_it_returns(name, dead):
     through = bursty(50_000)
     through[:40_000, dead], through[40_000:, dead] = False, True
