@@ -218,6 +218,8 @@ class _Walker:
         return self.opaque_parts(value)
 
     def opaque_parts(self, value: object) -> Parts:
+        if isinstance(value, _CACHED_FUNCTION) and belongs(value.__module__, PACKAGES):
+            return [value.__module__]  # only Python calls it, and its caller's folder is digested
         self.opaque.add(f"a {type(value).__name__}")
         return []
 

@@ -3,7 +3,9 @@ import shutil
 import numba
 import pytest
 
+from aoi_gym.core.kernels import envs, runs
 from aoi_gym.support.compiling import jit, linking
+from aoi_gym.support.compiling.fingerprint import code_digest
 from support import ROOT, python
 
 STEP = """import gymnasium as gym, aoi_gym
@@ -139,3 +141,8 @@ def test_with_a_numba_that_has_other_private_names_kernels_still_compile(install
         "print(specialise(double, 2)(2))"
     )
     assert python("twice.py", cwd=install.parent).split() == ["6"]
+
+
+@pytest.mark.parametrize("kernel", [envs.step_single, envs.restart_lanes, runs.step_measured])
+def test_the_kernels_read_nothing_that_would_keep_them_out_of_the_cache(kernel):
+    assert not code_digest(kernel).opaque
