@@ -97,7 +97,8 @@ def compiled_object(
     if name not in _classes:
         members = {key: property(operator.itemgetter(at)) for at, key in enumerate(values)}
         compiled = {key: _frozen(label, key, function) for key, function in methods.items()}
-        plain = {key: each.py_func for key, each in compiled.items()}
+        # Python gets copies of its own, since it cannot call the compiled helpers.
+        plain = {key: frozen_with_helpers(each, _as_it_is) for key, each in methods.items()}
         own = {"_fields": tuple(values), "_label": label, "_methods": compiled}
         _classes[name] = importable(type(name, (CompiledObject,), own | members | plain))
         for key in methods:
@@ -117,11 +118,13 @@ def _frozen(label: str, name: str, function: FunctionType) -> Any:
     return compiled
 
 
+def _as_it_is(function: FunctionType) -> FunctionType:
+    vars(function)["py_func"] = function
+    return function
+
+
 def _jit(function: FunctionType) -> Any:
-    if DISABLED:
-        vars(function)["py_func"] = function
-        return function
-    return numba.njit(**_FLAGS)(function)
+    return _as_it_is(function) if DISABLED else numba.njit(**_FLAGS)(function)
 
 
 class _ObjectType(numba.types.NamedTuple):  # type: ignore[misc]
