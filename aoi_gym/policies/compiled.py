@@ -215,7 +215,7 @@ class CompiledPolicy:
             sent=sent,
             coin=self._rng.random(lanes),
             parts=self._parts_in(seen),
-            of_model=self._model_parts_in(seen),
+            of_model=self.scenario.dynamics and self._model_parts_in(seen),
         )
         most = self.scenario.max_per_slot
         actions = np.empty(lanes * most, np.int64)
@@ -225,10 +225,10 @@ class CompiledPolicy:
         self._decide(observed, self.params, memory, actions)
         self.check(actions)
         rows = actions.reshape(*flat.shape[:-1], most)
-        played = actions.reshape(lanes, most)
+        played = actions
         if "can_send" in seen:
-            played = played * (np.take_along_axis(seen["can_send"], played - 1, axis=1) > 0)
-        sent = sent + (count_served(played) if most > 1 else played[:, 0] > 0)
+            played = actions * (seen["can_send"][np.arange(lanes).repeat(most), actions - 1] > 0)
+        sent = sent + (count_served(played.reshape(lanes, most)) if most > 1 else played > 0)
         after = PolicyState(slot + 1, sent, memory)
         if state is None:
             self._kept_before, self._kept = self._kept, after

@@ -64,8 +64,13 @@ def sections(
     penalty_belief: bool = False,
 ) -> dict[str, slice]:
     """Where each named part lies in a flat observation of `count` sources."""
-    sizes = {"belief": count, "local_age": count, "queue": 1}
     flags = (in_flight, raw_feedback, channel_belief, learnt_law, penalty_belief)
+    return dict(_sections(count, flags))
+
+
+@functools.lru_cache(maxsize=64)  # since `predict` asks several times in each slot
+def _sections(count: int, flags: tuple[bool, ...]) -> dict[str, slice]:
+    sizes = {"belief": count, "local_age": count, "queue": 1}
     for names in itertools.compress(PARTS.values(), flags):
         sizes |= dict.fromkeys(names, count)
     ends = itertools.accumulate(sizes.values())
@@ -92,13 +97,15 @@ def model_parts(scenario: Scenario) -> tuple[Part, ...]:
 def all_sections(scenario: Scenario, options: Options) -> dict[str, slice]:
     """`sections_of`, and then the `model_parts`, each of them flat."""
     parts = sections_of(scenario.num_sources, options)
-    end = max(part.stop for part in parts.values())
     for name, shape, _ in model_parts(scenario):
-        parts[name] = slice(end, end := end + math.prod(shape))
+        start = max(part.stop for part in parts.values())
+        parts[name] = slice(start, start + math.prod(shape))
     return parts
 
 
 def model_width(scenario: Scenario) -> int:
+    if scenario.dynamics is None:
+        return 0
     return sum(math.prod(part.shape) for part in model_parts(scenario))
 
 
