@@ -20,7 +20,6 @@ from aoi_gym import (
 )
 from aoi_gym.policies import Policy, scenario_of
 from aoi_gym.support.files import check_writable, write_atomically
-from aoi_gym.support.plotting import COLOURS, new_figure, plain_text, save_figure, visible
 
 _CURVE_SEED = 2**40  # far from any seed that a user reports
 _EVENTS = "events.out.tfevents.curve"
@@ -114,8 +113,17 @@ def write_curve(folder: RunFolder, curve: Curve, references: References) -> None
     _log(folder, _events(curve, references))
 
 
-@plain_text()
 def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
+    # Every command imports this file, and Matplotlib takes half a second to load.
+    from aoi_gym.support.plotting import plain_text, save_figure
+
+    with plain_text():
+        save_figure(_figure(curve, references), folder.curve_plot)
+
+
+def _figure(curve: Curve, references: References) -> Any:
+    from aoi_gym.support.plotting import COLOURS, new_figure, visible
+
     trained = curve[1:] or curve  # the untrained network has no place on a logarithmic axis
     table = np.array([(max(point["steps"], 1), *shown(point), point["rate"]) for point in trained])
     steps, aoi, ci, rate = table.T
@@ -141,7 +149,7 @@ def _plot(folder: RunFolder, curve: Curve, references: References) -> None:
     lower.axhline(references.max_rate, color=visible("black"), linestyle="--", label="budget")
     lower.set(xscale="log", xlabel="training steps", ylabel="rate")
     lower.legend()
-    save_figure(figure, folder.curve_plot)
+    return figure
 
 
 def _events(curve: Curve, references: References) -> bytes:

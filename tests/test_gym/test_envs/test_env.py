@@ -155,9 +155,10 @@ def test_step_before_reset_is_refused():
         make().step(0)
 
 
-def test_the_env_needs_no_import_and_loads_neither_torch_nor_matplotlib():
+def test_the_env_needs_no_import_and_neither_it_nor_the_command_loads_torch_or_matplotlib():
     code = """import sys, gymnasium as gym
 env = gym.make("aoi_gym:AoI-Downlink-v0"); env.reset(); env.step(0)
+import aoi_cli.main
 print("torch" in sys.modules, "matplotlib" in sys.modules)"""
     assert python("-c", code).split() == ["False", "False"]
 
