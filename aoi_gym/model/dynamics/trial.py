@@ -27,12 +27,12 @@ _CHANCE = 0.5  # of a packet, and of a loss, so that every branch is likely to b
 
 
 class _Exact(np.ndarray):
-    """An array of whole numbers or flags, which refuses a value that NumPy would cut short."""
+    """An array that refuses a fraction if it holds whole numbers. NumPy would cut it short."""
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        super().__setitem__(index, value)
-        if np.any(np.asarray(self)[index] != value):
+        if self.dtype.kind != "f" and np.any(np.asarray(value).astype(self.dtype) != value):
             raise _CutShortError(f"an array of {self.dtype} cannot hold {value}")
+        super().__setitem__(index, value)
 
 
 class _CutShortError(Exception):
@@ -42,10 +42,7 @@ class _CutShortError(Exception):
 def try_out(model: Any, arrays: Mapping[str, Array], num_sources: int) -> None:
     """Serve sources at random. `model` is the methods' `self`."""
     rng = np.random.default_rng(0)
-    own = {
-        name: array.copy() if array.dtype.kind == "f" else array.copy().view(_Exact)
-        for name, array in arrays.items()
-    }
+    own = {name: array.copy().view(_Exact) for name, array in arrays.items()}
     newest, ages = np.zeros(num_sources), np.ones(num_sources)
     sources = range(num_sources)
     for slot in range(max(_SOURCE_SLOTS // num_sources, _FEWEST_SLOTS)):

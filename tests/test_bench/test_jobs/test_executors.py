@@ -12,6 +12,7 @@ import aoi_bench
 from aoi_bench.entries.lookup import parse_policy
 from aoi_bench.jobs import executors
 from aoi_gym import PRESETS, AoIError
+from own_models import SharedBattery
 from support import ROOT, start_command, wait_for
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
@@ -79,6 +80,16 @@ def test_a_worker_with_other_line_endings_and_no_shared_disk_gives_the_local_fig
     Path("mine.py").write_text("import time\ntime.sleep(1)\nfrom aoi_baselines import MaxWeight\n")
     shutil.copytree(ROOT / "tests" / "stored" / "run-1-shared", "run")
     arguments = ("gaw", {"channel": "log.csv,none,0.5"}, ["mine.py:MaxWeight", "run"])
+    with LocalCluster(**LOOPBACK) as cluster:
+        start_worker(address := cluster.scheduler_address)
+        there = aoi_bench.sweep(*arguments, scheduler=address, **SHORT)
+    assert there.rows == aoi_bench.sweep(*arguments, workers=1, **SHORT).rows
+
+
+@pytest.mark.slow
+def test_a_worker_without_the_file_of_a_users_model_gives_the_local_figures(start_worker):
+    scenario = PRESETS["gaw"].replace(dynamics=SharedBattery())
+    arguments = (scenario, {"dynamics.harvest": [0.1, 0.3]}, ["dpp"])
     with LocalCluster(**LOOPBACK) as cluster:
         start_worker(address := cluster.scheduler_address)
         there = aoi_bench.sweep(*arguments, scheduler=address, **SHORT)

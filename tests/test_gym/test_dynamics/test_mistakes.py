@@ -67,6 +67,14 @@ def test_a_mistake_is_named(body, message):
     assert "\n" not in str(caught.value)
 
 
+def test_shifting_an_array_of_whole_numbers_is_no_mistake():
+    kind = model(
+        "def start(self, num_sources): return {'x': np.arange(5)}\n"
+        "def sent(self, state, n, delivered): state.x[:-1] = state.x[1:]"
+    )
+    assert make(scenario=Scenario([1, 2], dynamics=kind)).observation_space.shape == (5,)
+
+
 def test_a_class_with_fields_needs_its_decorator():
     class Plain(Dynamics):
         rate: float = 0.1
