@@ -83,19 +83,19 @@ class Kind:
 
     def to_dict(self) -> dict[str, Any]:
         """As in a scenario file."""
-        names, values = self.NAMES[self.kind], [_listed(value) for value in self.arguments]
+        names, values = self.NAMES[self.kind], [as_lists(value) for value in self.arguments]
         return {self.kind: dict(zip(names, values, strict=True)) if len(names) > 1 else values[0]}
 
     def __str__(self) -> str:
-        shown = (f"{v:.12g}" if isinstance(v, float) else str(_listed(v)) for v in self.arguments)
+        shown = (f"{v:.12g}" if isinstance(v, float) else str(as_lists(v)) for v in self.arguments)
         return f"{self.kind}({', '.join(shown)})"
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}.{self}"
 
 
-def _listed(value: Any) -> Any:
-    return [_listed(item) for item in value] if isinstance(value, tuple) else value
+def as_lists(value: Any) -> Any:
+    return [as_lists(item) for item in value] if isinstance(value, tuple) else value
 
 
 def as_table(text: str) -> Any:

@@ -44,6 +44,10 @@ def parameters(kind: type[Dynamics]) -> dict[str, dataclasses.Field[Any]]:
     return {field.name: field for field in dataclasses.fields(kind) if field.init}
 
 
+def field_values(model: Dynamics) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in parameters(type(model))}
+
+
 def check_class(kind: type[Dynamics]) -> None:
     """Refuse a class of which some part would be ignored, or could not be called."""
     label = kind.__name__

@@ -6,7 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from aoi_gym.dynamics import Dynamics
-from aoi_gym.model.dynamics.classes import SHIPPED, check_class, parameters, plain_value
+from aoi_gym.model.dynamics.classes import (
+    SHIPPED,
+    check_class,
+    field_values,
+    parameters,
+    plain_value,
+)
 from aoi_gym.model.dynamics.stored import Description, Model, playable
 from aoi_gym.model.kinds import all_named, as_table
 from aoi_gym.support import checks
@@ -37,8 +43,7 @@ def as_dynamics(value: Any, changes: Mapping[str, Any] | None = None) -> Model |
             return value
         value = playable(value)
     if isinstance(value, Dynamics):
-        kind = type(value)
-        given = {name: getattr(value, name) for name in parameters(kind)}
+        kind, given = type(value), field_values(value)
     elif isinstance(value, type) and issubclass(value, Dynamics):
         kind, given = value, {}
     else:

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 from aoi_gym.dynamics import Dynamics
 from aoi_gym.model.dynamics.classes import (
     SHIPPED,
+    field_values,
     first_arrays,
     observed_names,
     own_methods,
-    parameters,
 )
+from aoi_gym.model.kinds import as_lists
 from aoi_gym.support.compiling.fingerprint import object_digest
 from aoi_gym.support.errors import AoIError
 
@@ -40,7 +41,7 @@ class Description:
 
     def to_dict(self) -> dict[str, Any]:
         """As in a scenario file."""
-        fields = {name: _listed(value) for name, value in self.fields}
+        fields = {name: as_lists(value) for name, value in self.fields}
         if not self.fingerprint:
             [name] = (name for name, kind in SHIPPED.items() if kind.__name__ == self.name)
             return {"model": name} | fields
@@ -49,7 +50,7 @@ class Description:
             "fields": fields,
             "fingerprint": self.fingerprint,
             "methods": list(self.methods),
-            "observed": _listed(self.observed),
+            "observed": as_lists(self.observed),
         }
 
     @classmethod
@@ -81,7 +82,7 @@ def describe(model: Model, num_sources: int) -> Description:
     names = observed_names(model, arrays)
     return Description(
         kind.__name__,
-        tuple((name, getattr(model, name)) for name in parameters(kind)),
+        tuple(field_values(model).items()),
         _fingerprint(kind),
         own_methods(kind),
         tuple(Part(name, arrays[name].shape, arrays[name].dtype.name) for name in names),
@@ -90,7 +91,7 @@ def describe(model: Model, num_sources: int) -> Description:
 
 def model_text(model: Dynamics) -> str:
     """Its class and fields, as in a table."""
-    fields = tuple((name, getattr(model, name)) for name in parameters(type(model)))
+    fields = tuple(field_values(model).items())
     return repr(Description(type(model).__name__, fields, "", (), ()))
 
 
@@ -115,10 +116,6 @@ def subclasses(kind: type[Dynamics]) -> Iterator[type[Dynamics]]:
 
 def _fingerprint(kind: type[Dynamics]) -> str:
     return "" if kind in SHIPPED.values() else object_digest(kind, lambda _: None).text
-
-
-def _listed(value: Any) -> Any:
-    return [_listed(item) for item in value] if isinstance(value, tuple) else value
 
 
 def _tupled(value: Any) -> Any:
