@@ -3,8 +3,10 @@
 import gymnasium
 
 from aoi_gym import compat, dynamics, theory  # noqa: F401
+from aoi_gym.core.access_point.device import Device
 from aoi_gym.core.access_point.rules import View
 from aoi_gym.dynamics import Dynamics
+from aoi_gym.envs.uplink import batched_env, parallel_env
 from aoi_gym.evaluation import UnsettledWarning
 from aoi_gym.evaluation.measure import evaluate
 from aoi_gym.evaluation.results import Difference, Result
@@ -16,6 +18,7 @@ from aoi_gym.model.presets import PRESETS, make_scenario, random_scenario
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.device_policy import DevicePolicy
 from aoi_gym.policies.wrapped import WrappedPolicy
 from aoi_gym.scheduler.scheduler import Scheduler
 from aoi_gym.spaces.options import EPISODE_STEPS
@@ -30,6 +33,8 @@ __all__ = [
     "AoIError",
     "Bound",
     "CompiledPolicy",
+    "Device",
+    "DevicePolicy",
     "Difference",
     "Dynamics",
     "GilbertElliott",
@@ -45,11 +50,13 @@ __all__ = [
     "UnsettledWarning",
     "View",
     "WrappedPolicy",
+    "batched_env",
     "compiled",
     "dynamics",
     "evaluate",
     "lower_bound",
     "make_scenario",
+    "parallel_env",
     "random_scenario",
     "read_trace",
     "theory",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Batch:
     @classmethod
     def seeded(
         cls, scenario: Scenario, options: Options, seeds: Sequence[int], drawn: bool = False
-    ) -> "Batch":
+    ) -> Self:
         """One lane per seed, each where `env.reset(seed=seed)` would put it."""
         batch = cls(scenario, options, len(seeds), drawn)
         batch.first_seed = seeds[0]
@@ -103,20 +103,22 @@ class Batch:
             info["penalty"] = self.sim.penalties.lanes["penalty"].copy()
         return info | self.full_info() if self.options.full_info else info
 
+    def ages(self) -> Floats:
+        """The true ages, per lane and source."""
+        ages: Floats = self.sim.lanes["slot"][:, None] - self.sim.links["delivered_birth"]
+        return ages
+
     def weighted_penalties(self) -> Floats:
         """Each lane's Σ α f(h) in this slot, with a model's `cost` for f if it has one."""
         sim, weights = self.sim, self.scenario.arrays().weights
         if sim.dynamics is not None and sim.dynamics.costs is not None:
             return sim.dynamics.costs @ weights
-        ages = sim.lanes["slot"][:, None] - sim.links["delivered_birth"]
-        groups = scales.by_penalty(self.scenario).items()
+        ages, groups = self.ages(), scales.by_penalty(self.scenario).items()
         return sum((f(ages[:, own]) @ weights[own] for f, own in groups), np.zeros(self.lanes))
 
     def full_info(self) -> dict[str, Array]:
         """The true ages, and the feedback heard at the end of the last slot."""
-        sim = self.sim
-        age = sim.lanes["slot"][:, None] - sim.links["delivered_birth"]
-        delay = sim.sources["delay"]
+        age, delay = self.ages(), self.sim.sources["delay"]
         due = self.logged(delay).reshape(len(delay), self.lanes, -1).T
         heard = (due["action"] == np.arange(1, len(delay) + 1)) & (delay != NEVER)
         feedback = np.where(heard, due["signal"], 0).sum(axis=0)
@@ -130,7 +132,8 @@ class Batch:
 
     @property
     def can_be_drawn(self) -> bool:
-        return self.sim.channels is None or bool(self.sim.channels.chains["filtered"].all())
+        channels = self.sim.channels
+        return channels is None or self.options.devices or bool(channels.chains["filtered"].all())
 
     def action_masks(self) -> Bools:
         """Per lane, the masks of its `max_per_slot` places, end to end.

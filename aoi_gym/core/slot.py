@@ -1,20 +1,22 @@
-"""One slot of the downlink (Section II of arXiv:2512.02332), for all lanes. This is the only copy.
+"""One slot of the network (Section II of arXiv:2512.02332), for all lanes. This is the only copy.
 
 Whether a lane transmits, or has feedback due, is a coin flip to the branch predictor. So those
 steps first list the transmissions concerned, without branching, and then work through the list.
-Each lane has `max_per_slot` columns, side by side, in the actions and in the log.
+Each lane has `max_per_slot` columns, side by side, in the actions and in the log. Where
+devices decide alone it has N, and they may collide.
 """
 
 from typing import Any
 
 from aoi_gym.core import rng
-from aoi_gym.core.access_point import age_law, belief, filtering
+from aoi_gym.core.access_point import age_law, belief, device, filtering
 from aoi_gym.core.channel_state import Channels
+from aoi_gym.core.device_state import Devices
 from aoi_gym.core.dynamics_state import DynamicsState
 from aoi_gym.core.measuring import penalties, penalty_tallies, rewards
 from aoi_gym.core.measuring.tallies import Tallies, note_outcome
 from aoi_gym.core.model_state import Several, per_slot
-from aoi_gym.core.network import channel, dynamics, traffic
+from aoi_gym.core.network import channel, collisions, dynamics, traffic
 from aoi_gym.core.simd.rows import prefetch
 from aoi_gym.core.state import Sim, column, lane_of, ring_position
 from aoi_gym.support.compiling.jit import inline, unsigned
@@ -55,6 +57,8 @@ def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = Non
         now, sent = sim.lanes[lane], 0
         for place in range(per_slot(sim.several)):
             at = column(sim, lane, place)
+            if collisions.is_past_senders(sim.devices, actions[at] | log[at].action):
+                break
             fits = now.queue + (sent + 1) - settings.max_rate <= settings.queue_limit + QUEUE_SLACK
             named = _once(sim, sim.several, lane, actions[at])
             action = dynamics.unless_unable(sim.dynamics, lane, named) * fits
@@ -67,6 +71,7 @@ def spend_budget(sim: Sim, actions: Any, log: Any, tallies: Tallies | None = Non
             now.cost = sent
         now.queue = queue
         now.sent += sent
+        collisions.note_senders(sim.devices, lane, sent)
         count += sent
     return count
 
@@ -92,6 +97,8 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     expected_drop = note_transmission(sim, sim.channels, lane, sent)
     chance = channel.loss_chance(sim, sim.channels, lane, n)
     chance = dynamics.loss_chance(sim, sim.dynamics, lane, sent.action - 1, chance)
+    chance = collisions.loss_chance(sim.devices, lane, chance)
+    device.note_sent(sim.devices, lane, n, now.slot)
     delivered = rng.uniform(counter, rng.CHANNEL) >= chance
     sent.delivered = delivered
     sent.signal = channel.signal(counter, source, delivered, settings.nacks)
@@ -101,7 +108,7 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     link.delivered_birth += drop
     now.aoi -= source.weight * drop
     # An agent must not be paid for fooling a filter that is not exact.
-    is_exact = _is_believed_exactly(sim, sim.dynamics, n)
+    is_exact = _is_believed_exactly(sim, sim.dynamics, sim.devices, n)
     paid = expected_drop if is_exact else drop
     now.expected_aoi -= source.weight * paid
     if tallies is None:
@@ -109,7 +116,7 @@ def _transmit(sim: Sim, lane: int, sent: Any, tallies: Tallies | None) -> None:
     else:
         # In an outage no drop is expected, however much is at stake.
         size = expected_drop if is_exact and not channel.has_memory(sim.channels, n) else stake
-        note_outcome(sim, sim.channels, sim.dynamics, tallies, lane, sent, chance, size)
+        note_outcome(sim, tallies, lane, sent, chance, size)
         before = link.delivered_birth - drop
         penalty_tallies.note_transmission(sim, tallies.penalties, lane, sent, chance, before)
 
@@ -130,9 +137,11 @@ def _stake(own: DynamicsState | None, logged: float, birth: float, held: float) 
 
 
 @inline
-def _is_believed_exactly(sim: Sim, own: DynamicsState | None, n: int) -> Any:
-    """ĥ and the filter know nothing of a scenario's `dynamics`."""
-    if own is None:
+def _is_believed_exactly(
+    sim: Sim, own: DynamicsState | None, devices: Devices | None, n: int
+) -> Any:
+    """ĥ and the filter know nothing of a scenario's `dynamics`, or of collisions."""
+    if own is None and devices is None:
         return channel.is_believed_exactly(sim.channels, n)
     return False
 
@@ -153,14 +162,34 @@ def note_transmission(sim: Sim, channels: Channels | None, lane: int, sent: Any)
 @inline
 def _hear_feedback(sim: Sim, delay: int) -> None:
     """Take in the feedback on what was sent `delay` slots ago to sources with that delay."""
-    log, count = sim.log[ring_position(sim, delay)], 0
-    for at in range(len(log)):
-        sim.listed[unsigned(count)] = at
-        count += sim.action_delay[unsigned(log[at].action)] == delay
+    log = sim.log[ring_position(sim, delay)]
+    count = _list_due(sim, sim.devices, log, delay)
     for position in range(count):
         _fetch_ahead(sim, sim.channels, log, position, count, False)
         at = sim.listed[position]
         _settle(sim, sim.channels, lane_of(sim, at), log[at])
+
+
+@inline
+def _list_due(sim: Sim, devices: Devices | None, log: Any, delay: int) -> int:
+    """List the transmissions in a row of the log whose feedback has this delay, and count them."""
+    count = 0
+    if devices is None:
+        for at in range(len(log)):
+            count = _list_if_due(sim, log, at, delay, count)
+        return count
+    for lane in range(len(sim.lanes)):
+        for place in range(len(sim.sources)):
+            if log[column(sim, lane, place)].action == 0:
+                break
+            count = _list_if_due(sim, log, column(sim, lane, place), delay, count)
+    return count
+
+
+@inline
+def _list_if_due(sim: Sim, log: Any, at: int, delay: int, count: int) -> Any:
+    sim.listed[unsigned(count)] = at
+    return count + (sim.action_delay[unsigned(log[at].action)] == delay)
 
 
 @inline
@@ -184,9 +213,10 @@ def _settle(sim: Sim, channels: Channels | None, lane: int, sent: Any) -> None:
     n = unsigned(sent.action - 1)
     rise = belief.settle(sim, lane, n, sent)
     age_law.settle(sim, sim.age_laws, lane, n, sent)
+    device.note_feedback(sim.devices, lane, n, sim.lanes[lane].slot, sent.signal)
     if channels is not None and channels.chains[n].filtered:
         rise = filtering.settle(sim, channels, lane, n, sent)
-    if _is_believed_exactly(sim, sim.dynamics, n):
+    if _is_believed_exactly(sim, sim.dynamics, sim.devices, n):
         sim.lanes[lane].expected_aoi += sim.sources[n].weight * rise
 
 

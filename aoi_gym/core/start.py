@@ -12,7 +12,7 @@ it had been told the truth, so that the channel takes the same path either way.
 from typing import Any
 
 from aoi_gym.core import rng
-from aoi_gym.core.access_point import age_law, filtering, learning
+from aoi_gym.core.access_point import age_law, device, filtering, learning
 from aoi_gym.core.channel_state import Channels
 from aoi_gym.core.measuring import penalties
 from aoi_gym.core.model_state import per_slot
@@ -47,6 +47,7 @@ def restart(sim: Sim, lane: int, key: Any, forget: bool = True) -> None:
             age = max(1.0, local_age + _steady_gap(counter, source))
         age = _begin_channel(sim.channels, lane, n, counter, age, settings.steady, forget, offset)
         age_law.begin(sim.age_laws, lane, n, age)
+        device.begin(sim.devices, lane, n, age - local_age)
         sim.counter[lane, n] = counter
         sim.local_age[lane, n] = local_age
         sim.belief[lane, n] = age

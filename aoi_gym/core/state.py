@@ -7,6 +7,7 @@ import numpy as np
 
 from aoi_gym.core import model_state
 from aoi_gym.core.channel_state import Channels, allocate_channels, record
+from aoi_gym.core.device_state import DEVICE, MEDIUM, Devices
 from aoi_gym.core.dynamics_state import DynamicsState, allocate_dynamics
 from aoi_gym.core.model_state import AgeLaws, Arrivals, Penalties, Several, per_slot
 from aoi_gym.model import scales
@@ -98,6 +99,7 @@ class Sim(NamedTuple):
     penalties: Penalties | None = None
     age_laws: AgeLaws | None = None
     dynamics: DynamicsState | None = None
+    devices: Devices | None = None
 
 
 @inline
@@ -140,9 +142,11 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
     """`drawn` says that a picture will show the channel filter."""
     sources = _sources(options.assumed or scenario)
     sources["theta"] = scenario.weights * (scales.delivery_interval(scenario) - 1)
+    if options.devices:  # whose attempts collide, so that their cycles are longer
+        sources["start_gap_high"] *= scales.attempts_per_clear_slot(scenario)
     delays = np.unique(sources["delay"][sources["delay"] != NEVER])
     ring = 1 << int(delays.max(initial=0)).bit_length()
-    cells, most = (lanes, scenario.num_sources), scenario.max_per_slot
+    cells, most = (lanes, scenario.num_sources), _columns(scenario, options)
     check_memory(
         f"{counted(lanes, 'env')} of {counted(scenario.num_sources, 'source')} with delays up to "
         f"{delays.max(initial=0):,}",
@@ -170,6 +174,10 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
         return sim
     watched = options.channel_belief or drawn
     channels = allocate_channels(scenario, lanes, ring, watched, options.assumed)
+    if options.devices:  # the filter would take a collision for an outage
+        chains = channels.chains.copy()
+        chains["filtered"] = False
+        channels = channels._replace(chains=chains)
     changing = ("paths", "settled", "current", "follows", "forecasts", "scratch")
     own: dict[str, Any] = {name: isolated(getattr(channels, name)) for name in changing}
     if (learning := channels.learning) is not None:
@@ -179,11 +187,20 @@ def allocate(scenario: Scenario, options: Options, lanes: int, drawn: bool = Fal
     return sim._replace(channels=channels._replace(**own))
 
 
+def _columns(scenario: Scenario, options: Options) -> int:
+    """The most transmissions in a slot."""
+    return scenario.num_sources if options.devices else scenario.max_per_slot
+
+
 def _with_other_models(sim: Sim, scenario: Scenario, options: Options) -> Sim:
     lanes, told = len(sim.lanes), options.assumed or scenario
-    if scenario.max_per_slot > 1:
+    if scenario.max_per_slot > 1 or options.devices:
         named = isolated(np.full(scenario.num_sources + 1, -1))
-        sim = sim._replace(several=Several(scenario.max_per_slot, named))
+        sim = sim._replace(several=Several(_columns(scenario, options), named))
+    if options.devices:
+        records, actions = np.zeros(sim.links.shape, DEVICE), np.zeros(sim.links.size, np.int64)
+        arrays = map(isolated, (records, np.zeros(lanes, MEDIUM), actions))
+        sim = sim._replace(devices=Devices(scenario.max_per_slot, *arrays))
     if scenario.traffic or told.traffic:
         arrivals = model_state.allocate_arrivals(scenario, told, lanes)
         sim = sim._replace(arrivals=arrivals._replace(states=isolated(arrivals.states)))

@@ -46,6 +46,11 @@ class Configured:
         self._render_mode = render_mode
         self._viewers: list[Viewer] = []
         check_keywords(options)
+        if options.get("devices"):
+            allowed = (
+                "left out: aoi_gym.parallel_env and batched_env have devices that decide alone"
+            )
+            checks.refuse("devices", options["devices"], allowed)
         network, self._changes = truth_and_changes(scenario, options)
         given = {name: options[name] for name in OPTION_NAMES if name in options}
         configured = configure(network, given | {"assumed": self._changes})

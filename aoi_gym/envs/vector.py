@@ -48,9 +48,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         self._horizon = _ENDLESS
         if max_episode_steps not in (None, -1):
             self._horizon = checks.whole("max_episode_steps", max_episode_steps, 1)
-        if not isinstance(autoreset_mode, AutoresetMode):
-            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.autoreset_mode = autoreset_mode_of(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._configure(scenario, options, self.num_envs, render_mode)
 
@@ -70,7 +68,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
         """Reset all envs, or those in `options["reset_mask"]`. Env i gets the seed `seed + i`."""
-        seeds = self._lane_seeds(seed)
+        seeds = lane_seeds(seed, self.num_envs)
         mask = self._reset_mask(options or {})
         self._check_in_step(mask)
         if seeds[0] is not None:
@@ -171,16 +169,6 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
             if mask[lane]:
                 viewer.record()
 
-    def _lane_seeds(self, seed: Any) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if np.ndim(seed) == 0:
-            first = checks.whole("seed", seed, 0, 2**128)
-            return list(range(first, first + self.num_envs))
-        if len(seed) != self.num_envs:
-            checks.refuse("seed", seed, f"one number, or a list of {self.num_envs}")
-        return [None if item is None else checks.whole("seed", item, 0, 2**128) for item in seed]
-
     def _reset_mask(self, options: dict[str, Any]) -> Bools:
         checks.known_names("reset option", options, ("reset_mask",))
         mask = np.array(options.get("reset_mask", self._all))
@@ -189,6 +177,24 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         if not self._rngs and not mask.all():
             raise gym.error.ResetNeeded("the first reset() must cover all envs, with no reset_mask")
         return mask
+
+
+def autoreset_mode_of(given: AutoresetMode | str) -> AutoresetMode:
+    if not isinstance(given, AutoresetMode):
+        checks.choice("autoreset_mode", given, [mode.value for mode in AutoresetMode])
+    return AutoresetMode(given)
+
+
+def lane_seeds(seed: Any, lanes: int) -> list[int | None]:
+    """From no seed, the first lane's, or a list."""
+    if seed is None:
+        return [None] * lanes
+    if np.ndim(seed) == 0:
+        first = checks.whole("seed", seed, 0, 2**128)
+        return list(range(first, first + lanes))
+    if len(seed) != lanes:
+        checks.refuse("seed", seed, f"one number, or a list of {lanes}")
+    return [None if item is None else checks.whole("seed", item, 0, 2**128) for item in seed]
 
 
 def _masked(info: dict[str, Array], mask: Bools) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from aoi_gym.evaluation.horizon import check_horizon as check_horizon
 from aoi_gym.evaluation.horizon import horizon_lengths as horizon_lengths
 from aoi_gym.evaluation.lengths.defaults import default_lengths, default_warmup, learning_slots
 from aoi_gym.evaluation.measure import available_cores, evaluate
+from aoi_gym.evaluation.playing.device_pilots import DevicePilots as DevicePilots
+from aoi_gym.evaluation.playing.device_pilots import play_device_pilots as play_device_pilots
 from aoi_gym.evaluation.playing.playback import (
     frames,
     memory_over_time,

@@ -11,6 +11,7 @@ import warnings
 from typing import Any, cast
 
 from aoi_gym.evaluation.attempts import Plan, final_result, first_attempt, next_attempt
+from aoi_gym.evaluation.collapse import with_collapse_noted
 from aoi_gym.evaluation.horizon import check_horizon, horizon_lengths
 from aoi_gym.evaluation.lengths.defaults import (
     Lengths,
@@ -94,6 +95,9 @@ def evaluate(
             whenever they begin, which may be several times in one evaluation. The function, or that
             method, gets a NumPy generator if it has a parameter `rng`. That one, and the global
             generators of Python, NumPy and torch, follow `seed`.
+            In a scenario with collisions, it is a `DevicePolicy`, or each device gets a copy of it
+            and hands that its own rows, one for each run. A `CompiledPolicy` or a model of the
+            downlink plays as a central scheduler there, and so does any other with `devices=False`.
         scenario: as in `gym.make`. By default the policy's own, if it has one. An agent is set
             up for it. Any other policy keeps the parameters that it was made with.
         slots: measured slots per run, after the warm-up. By default they follow the scenario: on
@@ -158,6 +162,9 @@ def evaluate(
     plan = Plan(task, queues, lengths, seed, precision, may_grow, accelerate)
     with reporter(progress, "evaluating") as report:
         result = _measure(plan, report)
+        # With no warm-up, the transient from one start is what was asked for.
+        if env_options.devices and result.warmup:
+            result = with_collapse_noted(result, task, queues, report)
 
     # With no warm-up, a transient is what was asked for.
     is_expected = warmup == 0 and not result.rare_state_error and result.consistent
@@ -192,8 +199,9 @@ def _first_lengths(
     scenario, options = task.scenario, task.options
     if task.has_horizon:
         return horizon_lengths(scenario, cast(int, given["slots"]), given["runs"])
-    # Phases of traffic differ from run to run, and a penalty's tail shows only in many samples.
-    is_other_model = scenario.traffic or scenario.penalty or scenario.dynamics
+    # Phases of traffic and of devices differ from run to run, and a penalty's tail shows only in
+    # many samples.
+    is_other_model = scenario.traffic or scenario.penalty or scenario.dynamics or options.devices
     wants_many_runs = precision or is_other_model or not task.compiled
     if given["slots"] is None and wants_many_runs:
         brief = True

@@ -50,6 +50,7 @@ class WindowErrors(NamedTuple):
     estimate: float = 0.0
     penalty: float = 0.0
     expected_penalty: float = 0.0
+    collision: float = 0.0
 
 
 class MeasuredPenalty(NamedTuple):
@@ -108,6 +109,10 @@ class Result(DetailedFigures):
     # A `queue_limit` keeps it under that limit.
     borrowed: float = 0.0
     horizon: int | None = None  # if it is the mean of so many slots from the start
+    devices: bool = False  # whether each device of an uplink decided alone
+    collision_samples: Floats | None = field(default=None, repr=False)  # on an uplink
+    # Whether the devices jam each other, in these runs or from a cold start. `note` says which.
+    collapses: bool = False
 
     @property
     def estimate(self) -> float:
@@ -178,6 +183,20 @@ class Result(DetailedFigures):
     @property
     def rate_ci(self) -> float:
         return self._ci("rate")
+
+    @property
+    def collision_share(self) -> float:
+        """The share of the slots with a collision. A central policy has none."""
+        return 0.0 if self.collision_samples is None else float(self.collision_samples.mean())
+
+    @property
+    def collision_share_ci(self) -> float:
+        return 0.0 if self.collision_samples is None else self._ci("collision")
+
+    @property
+    def central(self) -> bool:
+        """Whether one policy scheduled all devices of an uplink, which real ones cannot count on."""
+        return self.scenario.collisions and not self.devices
 
     @property
     def settled(self) -> bool:
@@ -258,6 +277,8 @@ class Result(DetailedFigures):
         if self.measured_penalty:
             names += ["penalty", "penalty_ci"]
         names += ["estimate", "estimate_ci", "settled"]
+        if self.scenario.collisions:
+            names += ["collision_share", "collision_share_ci", "central", "collapses"]
         return {name: getattr(self, name) for name in names}
 
     def _measured_rate(self) -> MeasuredRate:
@@ -318,6 +339,9 @@ class Result(DetailedFigures):
             f"feasible={self.feasible}",
             f"estimate={estimate}",
         ]
+        if self.devices:
+            parts.append(f"collision_share={self.collision_share:.4f}")
+        parts += [f"{flag}=True" for flag in ("central", "collapses") if getattr(self, flag)]
         if not self.settled:
             parts.append("settled=False")
         if not self.consistent:

@@ -105,6 +105,8 @@ def result_of(task: Task, attempt: Attempt, queues: Queues, report: Report) -> R
         measured_penalty=_measured_penalty(samples) if scenario.has_penalty else None,
         borrowed=float(records.borrowed.max()),
         horizon=slots if task.has_horizon else None,
+        devices=task.options.devices,
+        collision_samples=samples.collisions if scenario.collisions else None,
     )
     return plain if task.has_horizon else _for_the_long_run(plain, records, layout, samples, queues)
 
@@ -203,6 +205,7 @@ def _window_errors(
         expected_aoi=window_error(sums.expected_aoi, lengths),
         rate=window_error(sums.sent, lengths),
         estimate=window_error(estimate_sums, lengths),
+        collision=window_error(sums.collisions, lengths) if scenario.collisions else 0.0,
     )
     if scenario.defines("cost"):
         error = window_error(sums.penalty, lengths)

@@ -24,6 +24,7 @@ from aoi_gym.model.presets import (
     other_half,
     recorded_half,
 )
+from aoi_gym.model.presets import UPLINK_PRESETS as UPLINK_PRESETS
 from aoi_gym.model.scales import randomized_rates
 from aoi_gym.model.scenario import (
     FIELDS,

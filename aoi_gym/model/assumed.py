@@ -40,6 +40,7 @@ _ALWAYS_TOLD = (
     "max_per_slot",
     "penalty",
     "dynamics",
+    "collisions",
 )
 
 

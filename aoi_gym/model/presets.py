@@ -62,9 +62,31 @@ MODEL_PRESETS: Mapping[str, Scenario] = MappingProxyType(
         "wide": Scenario(np.repeat([1, 4, 7, 10], 12), max_per_slot=4, max_rate=2),
     }
 )
+UPLINK_PRESETS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "uplink": Scenario(collisions=True),
+        "uplink-ideal": Scenario(
+            num_sources=20,
+            arrival_prob=1,
+            channel_error=0,
+            feedback_error=0,
+            feedback_delay=0,
+            max_rate=1,
+            collisions=True,
+        ),
+        "uplink-sparse": Scenario(
+            num_sources=50,
+            arrival_prob=0.01,
+            channel_error=0.1,
+            feedback_delay=2,
+            max_rate=1,
+            collisions=True,
+        ),
+    }
+)
 _LYON = Scenario(channel=list(recordings.recorded_links("lyon").values()), max_rate=0.2)
 PRESETS: Mapping[str, Scenario] = MappingProxyType(
-    {**PAPER_PRESETS, **LINK_PRESETS, "lyon": _LYON, **MODEL_PRESETS}
+    {**PAPER_PRESETS, **LINK_PRESETS, "lyon": _LYON, **MODEL_PRESETS, **UPLINK_PRESETS}
 )
 
 

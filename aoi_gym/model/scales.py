@@ -75,6 +75,27 @@ def delivery_interval(scenario: Scenario) -> Floats:
     return 1 / ((1 - scenario.arrays().channel_error) * randomized_rates(scenario))
 
 
+def attempts_per_clear_slot(scenario: Scenario) -> float:
+    """How many attempts it takes to meet no collision, if all send at random at the budget.
+
+    For many devices and one packet a slot, it is e to the power of the budget.
+    """
+    count, chance = scenario.num_sources, scenario.max_rate / scenario.num_sources
+    if scenario.max_per_slot == count:
+        return 1.0
+    # The binomial law of the other senders, up to as many as leave room for one more.
+    others = np.arange(scenario.max_per_slot - 1)
+    log_ratios = np.log((count - 1 - others) / (others + 1) * chance / (1 - chance))
+    log_chances = (count - 1) * math.log1p(-chance) + np.append(0.0, np.cumsum(log_ratios))
+    return 1 / float(np.exp(log_chances).sum())
+
+
+def device_cycle(scenario: Scenario) -> float:
+    """The weighted mean of the slots between a device's deliveries, under random access."""
+    waits = delivery_interval(scenario) * attempts_per_clear_slot(scenario)
+    return math.fsum(scenario.arrays().weights * (waits + 1 / fresh_chance(scenario) - 1))
+
+
 def typical_age(scenario: Scenario) -> Floats:
     """G / 2 + 1 / λ, roughly each source's mean age under a good policy."""
     return delivery_interval(scenario) / 2 + 1 / fresh_chance(scenario)

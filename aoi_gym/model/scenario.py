@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from aoi_gym.dynamics import Battery
 from aoi_gym.model.channels.markov import MarkovChannel, UnknownChannel
 from aoi_gym.model.channels.trace import Trace
 from aoi_gym.model.dynamics.field import (
@@ -57,6 +58,7 @@ MODEL_FIELDS = {
     "max_per_slot": 1,
     "aligned": False,
     "dynamics": None,
+    "collisions": False,
 }
 FIELDS = (
     *(*PER_SOURCE_FIELDS, "feedback", "max_rate", "num_sources", "channel", *CHANNEL_FIELDS),
@@ -83,7 +85,7 @@ class SourceArrays(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
 class Scenario:
-    """A downlink as in Section II of arXiv:2512.02332. Frozen, validated and hashable.
+    """A network as in Section II of arXiv:2512.02332. Frozen, validated and hashable.
 
     Per-source fields take one number for all sources or one per source, and read back as tuples.
     Any list sets N. Without `weights` and `num_sources`, 12 sources get the paper's weights.
@@ -113,6 +115,9 @@ class Scenario:
             dependence on each other. They must be equally long.
         dynamics: a model that adds to all this: one of `aoi_gym.dynamics`, or your own subclass of
             `Dynamics`. `dynamics.NAME` sets one of its fields.
+        collisions: makes it an uplink, in which each source is a device that decides alone. Any
+            number may send, and if more than `max_per_slot` do, all are lost. `max_rate` then caps
+            the sum of their attempts. Of the `dynamics`, it takes only `Battery`.
     """
 
     weights: tuple[float, ...]
@@ -128,6 +133,7 @@ class Scenario:
     max_per_slot: int = 1
     aligned: bool = False
     dynamics: Model | None = dataclasses.field(default=None, compare=False)  # see `__eq__`
+    collisions: bool = False
 
     def __init__(
         self,
@@ -145,6 +151,7 @@ class Scenario:
         max_per_slot: int = 1,
         aligned: bool = False,
         dynamics: DynamicsLike = None,
+        collisions: bool = False,
         **unknown: object,
     ) -> None:
         checks.known_names("scenario field", unknown, FIELDS)
@@ -207,6 +214,9 @@ class Scenario:
         recordings = recording_lengths(values["channel"], values["traffic"])
         values["aligned"] = check_aligned(aligned, recordings)
         check_tables(values["penalty"], values["traffic"])
+        values["collisions"] = checks.flag("collisions", collisions)
+        if collisions and not (model is None or type(model) is Battery):
+            checks.refuse("dynamics", model, "a Battery or left out, in a scenario with collisions")
         if model is not None:
             values |= {"dynamics": model, "_described": describe(model, count)}
         for name, value in values.items():
@@ -317,9 +327,10 @@ class Scenario:
 
         version = 1 if self.channel is None else 3 if self.has_unknown else 2
         version = 4 if other_models(self) else version
+        version = 5 if self.dynamics or self.collisions else version
         compact = self._compact()
         if self.dynamics:
-            version, compact["dynamics"] = 5, self.described
+            compact["dynamics"] = self.described
         return {"version": version} | {name: plain(value) for name, value in compact.items()}
 
     def _compact(self) -> dict[str, Any]:
@@ -412,5 +423,6 @@ def lost_if_silent(scenario: Scenario) -> Floats:
     if scenario.feedback != "ack":
         return error
     silence = error + (1 - error) * given.feedback_error
-    # With ε = σ = 0 silence is impossible, and any value will do.
-    return error / np.where(silence > 0, silence, 1)
+    # With ε = σ = 0, only a collision can be the cause. Without those, any value will do.
+    lost = error / np.where(silence > 0, silence, 1)
+    return np.where(silence > 0, lost, float(scenario.collisions))

@@ -4,6 +4,7 @@ from aoi_gym.core.access_point.ranking import NOBODY, Ranking, offer, places, pu
 from aoi_gym.core.access_point.rules import NOT_WHOLE, Rule, may_send
 from aoi_gym.core.access_point.rules import can_send_flags as can_send_flags
 from aoi_gym.core.simd.argmax import largest_gap
+from aoi_gym.policies.device_policy import uplink_scenario as uplink_scenario
 from aoi_gym.policies.hard_budget import length_within as length_within
 from aoi_gym.policies.matching import LOST_NORMALISATION as LOST_NORMALISATION
 from aoi_gym.policies.matching import check_fit, env_for, options_of, scenario_of

@@ -64,6 +64,9 @@ class CompiledPolicy:
     The globals that the rule reads keep the values that they have when the policy is made.
     """
 
+    _READ_ONLY = "The arrays of `view` are what the access point knows"
+    _HINT = _RULE_HINT
+
     def __init__(
         self,
         scenario: ScenarioLike,
@@ -180,10 +183,10 @@ class CompiledPolicy:
         except (TypingError, AttributeError) as error:
             if _WRITES.search(str(error)):
                 raise AoIError(
-                    "the rule writes to a read-only array. The arrays of `view` are what the "
-                    "access point knows: keep numbers of your own in `memory`"
+                    f"the rule writes to a read-only array. {self._READ_ONLY}: keep numbers of "
+                    "your own in `memory`"
                 ) from error
-            error.__notes__ = [_RULE_HINT]  # Numba raises the same error object each time
+            error.__notes__ = [self._HINT]  # Numba raises the same error object each time
             raise
 
     def initial_state(self, lanes: int) -> PolicyState:
@@ -230,11 +233,15 @@ class CompiledPolicy:
             played = actions * (seen["can_send"][np.arange(lanes).repeat(most), actions - 1] > 0)
         sent = sent + (count_served(played.reshape(lanes, most)) if most > 1 else played > 0)
         after = PolicyState(slot + 1, sent, memory)
-        if state is None:
-            self._kept_before, self._kept = self._kept, after
-        elif self._kept is not None and state[0] is self._kept.slot:
-            self._kept = self._kept_before  # that call began a loop that keeps its own state
+        self._keep(state, after)
         return shown_actions(rows, self.scenario, self._decoder().takes_scores), after
+
+    def _keep(self, given: tuple[Array, ...] | None, after: PolicyState) -> None:
+        """Keep the next state for a caller who has `given` none."""
+        if given is None:
+            self._kept_before, self._kept = self._kept, after
+        elif self._kept is not None and given[0] is self._kept.slot:
+            self._kept = self._kept_before  # that call began a loop that keeps its own state
 
     def _parts_in(self, seen: dict[str, Array]) -> Parts:
         """The optional parts that the rule sees, in tables of shape (lanes, parts, sources)."""

@@ -8,8 +8,10 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import Scenario, is_field
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.device_policy import DevicePolicy
 from aoi_gym.policies.normalisers import has_seen_nothing
-from aoi_gym.policies.protocols import Policy, is_policy
+from aoi_gym.policies.protocols import Policy, is_policy, is_stable_baselines
+from aoi_gym.spaces import device_rows
 from aoi_gym.spaces.actions import action_space
 from aoi_gym.spaces.decoding import Decoder
 from aoi_gym.spaces.observations import (
@@ -24,7 +26,6 @@ from aoi_gym.spaces.observations import (
 from aoi_gym.spaces.options import Options, configure
 from aoi_gym.support import checks
 from aoi_gym.support.checks import counted
-from aoi_gym.support.compiling.fingerprint import belongs
 from aoi_gym.support.errors import AoIError, NotApplicableError, warn_caller
 
 LOST_NORMALISATION = (
@@ -32,7 +33,12 @@ LOST_NORMALISATION = (
     "call model.set_env(VecNormalize.load(FILE, envs)) first"
 )
 _WRAP_ADVICE = "play aoi_gym.WrappedPolicy(model, wrap), where `wrap` applies them to an env"
-_MODEL_PACKAGES = ("stable_baselines3", "sb3_contrib")
+_UNUSED = (
+    ("queue_limit", None),
+    ("penalty_belief", False),
+    ("actions", "sources"),
+    ("devices", False),
+)
 _ROUNDING = 1e-3  # by which a true observation, in single precision, may be below its lower bound
 
 
@@ -50,7 +56,10 @@ def env_for(
     layout = layout_of(space) if scenario is None else None
     if layout and layout.options.assumed:
         raise AoIError("this model was not told its true scenario: pass `scenario` and `assumed`")
-    network, options = configure(layout.scenario if layout else scenario, own | keywords)
+    base = make_scenario(layout.scenario if layout else scenario)
+    if (own | keywords).get("collisions", base.collisions) and not _is_central(policy):
+        own = {"devices": True} | own
+    network, options = configure(base, own | keywords)
     check_fit(policy, network, options)
     if scenario is None and space is not None and not any(map(is_field, keywords)):
         unlabelled = layout is None and _is_an_envs(space) and options.observation == "scaled"
@@ -58,6 +67,18 @@ def env_for(
             raise AoIError("this model does not say which scenario it is for: pass `scenario`")
     check_normalisation(policy)
     return network, options
+
+
+def _is_central(policy: Policy) -> bool:
+    """Whether it shows that it schedules all sources. On an uplink, any other is a device's."""
+    if isinstance(policy, CompiledPolicy):
+        return not isinstance(policy, DevicePolicy)
+    made_for = scenario_of(policy)
+    if made_for is not None and not made_for.collisions:
+        return True
+    if layout := layout_of(getattr(policy, "observation_space", None)):
+        return not layout.options.devices
+    return getattr(policy, "action_space", None) not in (None, Discrete(2))
 
 
 def was_normalised(model: Any) -> bool:
@@ -74,7 +95,10 @@ def was_normalised(model: Any) -> bool:
         return any((part < space[name].low - _ROUNDING).any() for name, part in seen.items())
     if (layout := layout_of(space)) and layout.scenario:
         try:
-            Decoder(layout.scenario, layout.options.queue_weight)(seen)
+            if layout.options.devices:
+                device_rows.in_slots(seen, layout.scenario)
+            else:
+                Decoder(layout.scenario, layout.options.queue_weight)(seen)
         except AoIError:
             return True
     return bool((seen < space.low - _ROUNDING).any())
@@ -84,7 +108,7 @@ def check_normalisation(model: Any) -> None:
     """Refuse a model that has lost its `VecNormalize`, and warn where that cannot be told."""
     if getattr(model, "_last_original_obs", None) is None:
         return
-    if not belongs(getattr(model.predict, "__module__", None), _MODEL_PACKAGES):
+    if not is_stable_baselines(model):
         return  # a `predict` of the user's own may scale the observations itself
     has_new_env = model._last_obs is None  # `set_env` clears it, and so does `load` with an env
     if (normalizer := model.get_vec_normalize_env()) is not None:
@@ -121,8 +145,7 @@ def options_of(policy: Policy, observation: str | None = None) -> dict[str, Any]
         return {}
     if layout := layout_of(space):
         own = {name: getattr(layout.options, name) for name in LAYOUT_OPTIONS}
-        unused = (("queue_limit", None), ("penalty_belief", False), ("actions", "sources"))
-        return dict(pair for pair in own.items() if pair not in unused)
+        return {name: value for name, value in own.items() if (name, value) not in _UNUSED}
     scores = {"actions": "scores"} if isinstance(actions, Box) else {}
     if hasattr(space, "spaces"):
         parts = {name: names[0] in space.spaces for name, names in PARTS.items()}
@@ -160,6 +183,9 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
         checks.refuse(
             "policy", policy, "a function, or have `predict`, like aoi_baselines.make('dpp')"
         )
+    if isinstance(policy, CompiledPolicy) and _is_central(policy) == options.devices:
+        allowed = f"left out, since a {type(policy).__name__} says who decides"
+        checks.refuse("devices", options.devices, allowed)
     own = getattr(policy, "scenario", None)
     if isinstance(own, Scenario) and own.num_sources != scenario.num_sources:
         raise NotApplicableError(
@@ -172,6 +198,11 @@ def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
             f"but the scenario's is {scenario.max_per_slot}"
         )
     made_for = scenario_of(policy)
+    if options.devices and made_for is not None and made_for.num_sources != scenario.num_sources:
+        raise NotApplicableError(
+            f"the model was trained on {counted(made_for.num_sources, 'device')}, and its "
+            f"observations are scaled for so many, but the scenario has {scenario.num_sources}"
+        )
     if made_for is not None and model_parts(made_for) != model_parts(scenario):
         raise NotApplicableError(
             f"the policy was made for dynamics {made_for.dynamics!r}, and the scenario's, "

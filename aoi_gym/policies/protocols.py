@@ -7,6 +7,9 @@ from typing import Any, Protocol, TypeAlias
 from numpy.typing import ArrayLike
 
 from aoi_gym.support import checks
+from aoi_gym.support.compiling.fingerprint import belongs
+
+_MODEL_PACKAGES = ("stable_baselines3", "sb3_contrib")
 
 
 class Model(Protocol):
@@ -36,6 +39,11 @@ def as_played(policy: Policy, deterministic: bool) -> Policy:
 def is_trained(policy: Policy) -> bool:
     """Whether it is an agent, or a model of Stable-Baselines3's or that library's own policy."""
     return hasattr(policy, "sampling") or hasattr(getattr(policy, "policy", policy), "action_dist")
+
+
+def is_stable_baselines(policy: object) -> bool:
+    """Whether its `predict` is that library's own, and not a user's."""
+    return belongs(getattr(getattr(policy, "predict", None), "__module__", None), _MODEL_PACKAGES)
 
 
 def training_steps_of(policy: object) -> int | None:

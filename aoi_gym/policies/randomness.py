@@ -18,6 +18,7 @@ import numpy as np
 from gymnasium import Space
 
 from aoi_gym.core import rng as counters
+from aoi_gym.core.access_point.device import Device
 from aoi_gym.core.access_point.rules import View
 from aoi_gym.support.compiling.fingerprint import belongs, names_in, python_function
 from aoi_gym.support.compiling.jit import inline
@@ -27,7 +28,7 @@ _GENERATOR_MODULES = ("random", "numpy.random")
 
 
 @inline
-def draw(view: View, number: int) -> Any:
+def draw(view: View | Device, number: int) -> Any:
     """For a compiled rule, a uniform number in [0, 1) beside `view.coin`.
 
     Each whole `number`, such as a source's index, gives an independent one in every slot.

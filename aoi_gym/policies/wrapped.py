@@ -90,6 +90,8 @@ class WrappedPolicy:
         given.pop("assumed", None)
         options = Options(**inherited | given)
         self.env_options = {k: v for k, v in vars(options).items() if v != getattr(Options, k)}
+        if "devices" in given or (layout and layout.scenario and layout.scenario.collisions):
+            self.env_options["devices"] = options.devices  # an uplink's default is not the env's
         self._env: tuple[Scenario, Options] | None = None
         self._rng: np.random.Generator | None = None
 

@@ -17,6 +17,7 @@ from aoi_gym.policies.protocols import Policy
 from aoi_gym.policies.transfer import transferred, within_limit
 from aoi_gym.spaces.options import Options
 from aoi_gym.support import checks
+from aoi_gym.support.errors import NotApplicableError
 
 _LONG_DEBT = 2000  # a cold start warns if it would overspend by the budget of so many slots
 
@@ -56,6 +57,11 @@ def first_state(
 
     network, env_options = env_for(policy, scenario, settings | options)
     refuse_fields(network, "Scheduler", "dynamics", advice="a model needs the true outcomes")
+    if env_options.devices:
+        raise NotApplicableError(
+            "Scheduler does not support devices that decide alone: call the policy's `predict` on "
+            "each device. If this one schedules them all, pass devices=False"
+        )
     told = env_options.assumed or network
     has_own_queue = getattr(policy, "has_price_queue", False)  # which starts at its working level
     if start is None and not has_own_queue:

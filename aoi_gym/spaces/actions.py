@@ -18,6 +18,8 @@ from aoi_gym.support.types import Array, Ints
 
 def action_space(scenario: Scenario, options: Options) -> spaces.Space[Any]:
     count, most = scenario.num_sources, scenario.max_per_slot
+    if options.devices:
+        return spaces.Discrete(2)
     if options.actions == "scores":
         return spaces.Box(-1, 1, (count,), np.float32)
     return spaces.Discrete(count + 1) if most == 1 else spaces.MultiDiscrete([count + 1] * most)

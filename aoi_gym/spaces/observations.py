@@ -12,6 +12,7 @@ from aoi_gym.model import scales
 from aoi_gym.model.dynamics.stored import Part
 from aoi_gym.model.presets import make_scenario
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.spaces import device_rows
 from aoi_gym.spaces.options import PART_OPTIONS, Options
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array, Floats
@@ -26,10 +27,14 @@ _ALL_PARTS = (FLIGHT_PARTS, FEEDBACK_PARTS, CHANNEL_PARTS, LAW_PARTS, PENALTY_PA
 PARTS = dict(zip(PART_OPTIONS, _ALL_PARTS, strict=True))
 LAYOUT_OPTIONS = (
     *("observation", "queue_weight", "curriculum", "queue_limit"),
-    *(*PART_OPTIONS, "actions"),
+    *(*PART_OPTIONS, "actions", "devices"),
 )
 # By version of the label, the options that it adds.
-_ADDED_OPTIONS = {2: ("raw_feedback", "learnt_law"), 3: ("penalty_belief", "actions")}
+_ADDED_OPTIONS = {
+    2: ("raw_feedback", "learnt_law"),
+    3: ("penalty_belief", "actions"),
+    4: ("devices",),
+}
 _LABEL = "aoi_gym_layout"
 # A model's arrays share the observation and a rule's view with these.
 _TAKEN_NAMES = (
@@ -132,6 +137,8 @@ def widths(count: int) -> dict[int, tuple[bool, bool]]:
 
 
 def scaling(scenario: Scenario, options: Options) -> Scaling:
+    if options.devices:
+        return Scaling(*device_rows.scaling(scenario, options.observation))
     scenario = options.assumed or scenario
     sources = scenario.arrays()
     age = scales.typical_age(scenario)
@@ -169,7 +176,9 @@ def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]
     lowest = {"heard": -1.0} | {part.name: -LARGEST for part in model_parts(scenario)}
     lowest["can_send"] = 0.0
     space: spaces.Space[Any]
-    if options.observation == "dict":
+    if options.devices:
+        space = device_rows.space_of(scenario, options.observation, LARGEST)
+    elif options.observation == "dict":
         space = spaces.Dict(
             {
                 name: spaces.Box(lowest.get(name, 0), LARGEST, (at.stop - at.start,), np.float64)
@@ -185,7 +194,7 @@ def observation_space(scenario: Scenario, options: Options) -> spaces.Space[Any]
         space = spaces.Box(low, np.full_like(low, LARGEST), dtype=np.float32)
     version = 2 if options.assumed or options.raw_feedback else 1
     version = 3 if options.penalty_belief or options.actions == "scores" else version
-    version = 4 if scenario.dynamics else version
+    version = 4 if scenario.dynamics or scenario.collisions else version
     later = [name for since, names in _ADDED_OPTIONS.items() if since > version for name in names]
     vars(space)[_LABEL] = {
         "version": version,

@@ -8,11 +8,12 @@ from aoi_gym.model.assumed import Changes, assumed_changes, check_described, tol
 from aoi_gym.model.presets import ScenarioLike, make_scenario
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.support import checks
-from aoi_gym.support.errors import AoIError
+from aoi_gym.support.errors import AoIError, NotApplicableError
 
 EPISODE_STEPS = 2000
 # Each adds parts to the observation, in this order.
 PART_OPTIONS = ("in_flight", "raw_feedback", "channel_belief", "learnt_law", "penalty_belief")
+DEVICE_OPTIONS = ("devices", "observation", "start", "full_info")  # all that an uplink env takes
 QUEUE_LIMITS = checks.Range(0, 1e18)
 QUEUE_WEIGHTS = checks.Range(1e-9, 1e12)
 
@@ -35,13 +36,14 @@ class Options:
     assumed: Scenario | None = None  # None if the access point is told the truth
     penalty_belief: bool = False
     actions: str = "sources"
+    devices: bool = False  # whether each device of an uplink decides alone
 
     def __post_init__(self) -> None:
         checks.choice("observation", self.observation, ("scaled", "raw", "dict"))
         checks.choice("reward", self.reward, ("dpp", "aoi"))
         checks.choice("start", self.start, ("steady", "cold"))
         checks.choice("actions", self.actions, ("sources", "scores"))
-        for name in ("full_info", "curriculum", *PART_OPTIONS):
+        for name in ("full_info", "curriculum", "devices", *PART_OPTIONS):
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
         weight = QUEUE_WEIGHTS.check("queue_weight", self.queue_weight)
         object.__setattr__(self, "queue_weight", weight)
@@ -74,6 +76,8 @@ def configure(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenari
     given = {name: value for name, value in keywords.items() if name in OPTION_NAMES}
     given["assumed"] = None if believed == network else believed
     options = Options(**given)
+    if options.devices:
+        _check_for_devices(network, options)
     if options.learnt_law and not believed.has_unknown:
         raise AoIError('learnt_law needs links that are not described: pass assumed="unknown"')
     if options.penalty_belief and network.defines("cost"):
@@ -83,6 +87,16 @@ def configure(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenari
         lowest = max(0, round(1 - network.max_rate, 12))
         checks.Range(lowest, 1e18).check("queue_limit", options.queue_limit)
     return network, options
+
+
+def _check_for_devices(scenario: Scenario, options: Options) -> None:
+    if not scenario.collisions:
+        raise NotApplicableError(
+            "devices decide alone only in a scenario with collisions=True, such as 'uplink'"
+        )
+    for name in OPTION_NAMES:
+        if name not in DEVICE_OPTIONS and getattr(options, name) != getattr(Options, name):
+            raise NotApplicableError(f"devices that decide alone do not support the option {name}")
 
 
 def truth_and_changes(scenario: ScenarioLike, keywords: dict[str, Any]) -> tuple[Scenario, Changes]:

@@ -63,6 +63,8 @@ PAPER_MODEL: Mapping[str, Condition] = {
     "feedback_error": _any_value,
     "feedback_delay": _any_value,
     "max_rate": _any_value,
+    # A central policy never collides, and can copy whatever devices do. So a bound holds for them.
+    "collisions": _any_value,
 }
 GENERATE_AT_WILL = {**PAPER_MODEL, "arrival_prob": _at_will}
 ZERO_FEEDBACK = {**GENERATE_AT_WILL, "feedback": _unheard}  # Section III's setting

@@ -19,6 +19,7 @@ from aoi_baselines.penalty_aware import PenaltyAware
 from aoi_baselines.randomized import Randomized
 from aoi_baselines.round_robin import RoundRobin
 from aoi_baselines.scoring import ScoringPolicy
+from aoi_baselines.uplink import Aloha, ReservationAloha, ThresholdAloha
 from aoi_baselines.whittle import Whittle
 from aoi_gym import CompiledPolicy
 from aoi_gym.model import ScenarioLike
@@ -28,6 +29,7 @@ __all__ = [
     "BASELINES",
     "DPP",
     "EUS",
+    "Aloha",
     "ChannelAware",
     "ChannelRule",
     "Cyclic",
@@ -38,9 +40,11 @@ __all__ = [
     "NoScheduleError",
     "PenaltyAware",
     "Randomized",
+    "ReservationAloha",
     "RoundRobin",
     "ScoringPolicy",
     "SearchGaveUpError",
+    "ThresholdAloha",
     "TunedDPP",
     "Whittle",
     "find_offsets",
@@ -62,6 +66,9 @@ BASELINES: dict[str, Callable[..., CompiledPolicy]] = {
     "max-weight": MaxWeight,
     "randomized": Randomized,
     "round-robin": RoundRobin,
+    "aloha": Aloha,
+    "threshold-aloha": ThresholdAloha,
+    "reservation-aloha": ReservationAloha,
 }
 
 

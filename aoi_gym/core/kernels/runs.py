@@ -16,7 +16,7 @@ rule: Rule  # `kernel_for` binds this name anew for each policy
 
 
 @inline
-def _measure_slot(
+def measure_slot(
     sim: Sim, tallies: Tallies | None, details: DetailCounts | None, actions: Ints
 ) -> None:
     play_slot(sim, actions, tallies)
@@ -41,7 +41,7 @@ def _run(
             action = whole(rule(look(sim, lane, parts), params, memory[lane]))  # noqa: F821
             if not write_row(parts.ranking, action, len(sim.sources), actions, lane):
                 return False
-        _measure_slot(sim, tallies, details, actions)
+        measure_slot(sim, tallies, details, actions)
     return True
 
 
@@ -53,6 +53,6 @@ def run_kernel(compiled_rule: Rule) -> Any:
 def step_measured(
     sim: Sim, tallies: Tallies | None, details: DetailCounts | None, actions: Ints, out: Array
 ) -> None:
-    _measure_slot(sim, tallies, details, actions)
+    measure_slot(sim, tallies, details, actions)
     for lane in range(len(sim.lanes)):
         observe(sim, lane, out[lane])

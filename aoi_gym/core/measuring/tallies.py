@@ -16,8 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.core.channel_state import Channels, record
-from aoi_gym.core.dynamics_state import DynamicsState
+from aoi_gym.core.channel_state import record
 from aoi_gym.core.measuring import penalty_tallies
 from aoi_gym.core.measuring.outage_controls import (
     OutageControls,
@@ -64,20 +63,13 @@ class Tallies(NamedTuple):
 
 @inline
 def note_outcome(
-    sim: Sim,
-    channels: Channels | None,
-    dynamics: DynamicsState | None,
-    tallies: Tallies,
-    lane: int,
-    sent: Any,
-    chance: float,
-    stake: Any,
+    sim: Sim, tallies: Tallies, lane: int, sent: Any, chance: float, stake: Any
 ) -> None:
     """Add a transmission that had this chance of being lost."""
     n = unsigned(sent.action - 1)
     controls, terms = tallies.controls[lane], tallies.terms[n]
     _add(controls, terms[unsigned(sent.signal - NACK)], stake, stake)
-    if channels is not None or dynamics is not None:
+    if sim.channels is not None or sim.dynamics is not None or sim.devices is not None:
         _add(controls, terms[_PER_CHANCE], (chance - sim.sources[n].channel_error) * stake, stake)
 
 

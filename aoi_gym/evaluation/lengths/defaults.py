@@ -16,6 +16,7 @@ from typing import NamedTuple
 from aoi_gym.core.measuring.tallies import relaxation_slots
 from aoi_gym.evaluation.lengths.rare_states import MOST_SKEWNESS, runs_for_rare_states
 from aoi_gym.evaluation.lengths.time_scales import mixing_slots
+from aoi_gym.model import scales
 from aoi_gym.model.fields.kinds import recording_lengths
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.unknown_links.price import SETTLING_TIME
@@ -32,6 +33,7 @@ _FEWEST_CAPPED_PYTHON_RUNS = 64  # more runs make up for those that `_MOST_PYTHO
 # A warm-up covers all of these.
 _WARMUP_TRANSMISSIONS = 1200
 _WARMUP_MIXING_TIMES = 10
+_WARMUP_DEVICE_CYCLES = 30  # on an uplink, whose devices must first fall out of step
 _WARMUP_RELAXATIONS = 6  # of DPP's queue, which leave e⁻⁶, or 0.25%, of its initial error
 # A first warm-up waits for DPP's queue for the greater of these numbers of transmissions at most.
 _QUEUE_TRANSMISSIONS = 20_000
@@ -103,7 +105,8 @@ def default_warmup(
         for_queue = min(most, max(most / _SHORTEST_ACCELERATED, slots or most))
     for_transmissions = _WARMUP_TRANSMISSIONS / scenario.max_rate
     for_ages = _WARMUP_MIXING_TIMES * mixing_slots(scenario)
-    wanted = max(for_transmissions, for_queue, for_ages)
+    for_devices = _WARMUP_DEVICE_CYCLES * scales.device_cycle(scenario) * scenario.collisions
+    wanted = max(for_transmissions, for_queue, for_ages, for_devices)
     return _whole_thousands(min(wanted, most_slots(scenario, compiled)))
 
 

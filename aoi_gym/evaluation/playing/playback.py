@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from aoi_gym.core.batch import Batch
+from aoi_gym.core.device_batch import batch_class
 from aoi_gym.envs.configured import make_viewer
-from aoi_gym.evaluation.playing.players import CompiledPlayer, PythonPlayer, player_for
+from aoi_gym.evaluation.playing.players import CompiledPlayer, Player, PythonPlayer, player_for
 from aoi_gym.model.assumed import check_described, kept_unknown
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.policies.compiled import CompiledPolicy
-from aoi_gym.policies.matching import check_fit, options_of, scenario_of
+from aoi_gym.policies.matching import env_for, options_of, scenario_of
 from aoi_gym.policies.protocols import Policy
 from aoi_gym.spaces.options import Options
 from aoi_gym.support.types import Floats
@@ -50,7 +51,7 @@ def slot_by_slot(
     deterministic: bool = True,
 ) -> Iterator[Batch]:
     """The runs of `evaluate`, as one batch: at the start, and again after each slot."""
-    batch = Batch.seeded(scenario, options, seeds)
+    batch = batch_class(options).seeded(scenario, options, seeds)
     player = player_for(batch, policy, deterministic)
     player.keep_rewards()
     yield batch
@@ -65,10 +66,13 @@ def frames(policy: Policy, scenario: Scenario, mode: str, slots: int, seed: int)
 
     check_described(scenario)
     believed = kept_unknown(scenario, scenario_of(policy))
-    options = Options(**options_of(policy), assumed=None if believed == scenario else believed)
-    check_fit(policy, scenario, options)
-    batch = Batch.seeded(scenario, options, [seed], drawn=True)
-    player = PythonPlayer(batch, policy, deterministic=True)
+    _, options = env_for(policy, scenario, {"assumed": None if believed == scenario else believed})
+    batch = batch_class(options).seeded(scenario, options, [seed], drawn=True)
+    player: Player
+    if options.devices:
+        player = player_for(batch, policy, deterministic=True)
+    else:
+        player = PythonPlayer(batch, policy, deterministic=True)
     viewer = make_viewer(batch, 0, mode)
     # A recording plays a timeline's worth of slots first, so that its first frame is full.
     first_slot = 0 if mode == "human" else -HISTORY

@@ -1,7 +1,8 @@
 """The two ways to play a policy on a group of runs: compiled, or slot by slot from Python.
 
-Each run is a lane of one `Batch`. Both players step it with the same compiled code, and add to the
-same running sums, so a policy gets the same figures in either form.
+Each run is a lane of one `Batch`. All players step it with the same compiled code, and add to the
+same running sums, so a policy gets the same figures in either form. Each way has a player for a
+central policy, and one for the devices of an uplink.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.core.batch import Batch
+from aoi_gym.core.device_batch import DeviceBatch
 from aoi_gym.core.dynamics_state import explaining
+from aoi_gym.core.kernels import devices
 from aoi_gym.core.kernels.runs import run_kernel, step_measured
 from aoi_gym.core.measuring.details import DetailCounts, allocate_counts
 from aoi_gym.core.measuring.penalty_tallies import (
@@ -23,9 +26,12 @@ from aoi_gym.core.measuring.penalty_tallies import (
 from aoi_gym.core.measuring.tallies import Tallies, allocate_tallies
 from aoi_gym.core.state import isolated
 from aoi_gym.policies.asking import Asker
+from aoi_gym.policies.asking_devices import DeviceAsker
 from aoi_gym.policies.compiled import CompiledPolicy
+from aoi_gym.policies.device_policy import BAD_ANSWER, DevicePolicy
 from aoi_gym.policies.protocols import Policy, as_played
 from aoi_gym.support.compiling.jit import specialise
+from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Floats
 
 # Nothing is known of a model's cost. We take it to grow with the square of the ages at most.
@@ -35,7 +41,7 @@ _COST_SLOPE = 2.0
 class Totals(NamedTuple):
     """Sums over slots, with an array for each figure. The last axis is the run.
 
-    In a scenario without a penalty, the penalty is the age, and the last two are 0.
+    In a scenario without a penalty, the penalty is the age, and its slope and guesses are 0.
     """
 
     aoi: Floats  # Σ αh
@@ -45,6 +51,7 @@ class Totals(NamedTuple):
     expected_penalty: Floats
     penalty_slope: Floats  # ages that are 1% higher would raise the penalty by 1% of this
     guessed_ages: Floats  # the ages that were seen past `Penalty.known_ages`
+    collisions: Floats  # the slots that had one
 
 
 class PenaltyHistograms(NamedTuple):
@@ -82,17 +89,18 @@ class Player:
         """A copy of each lane's sums since its first slot."""
         aoi, expected_aoi = self.tallies.ages.copy()
         sent = self.batch.sim.lanes["sent"].astype(np.float64)
-        zeros, dynamics = np.zeros(self.batch.lanes), self.batch.sim.dynamics
-        if dynamics is not None and dynamics.costs is not None:
-            cost = dynamics.summed_costs.copy()
-            return Totals(aoi, expected_aoi, sent, cost, cost, _COST_SLOPE * cost, zeros)
-        if self.tallies.penalties is None:
-            return Totals(aoi, expected_aoi, sent, aoi, expected_aoi, zeros, zeros)
-        self._update_penalties(self.tallies.penalties)
-        sums = self.tallies.penalties.sums.T.copy()
-        return Totals(
-            aoi, expected_aoi, sent, sums[TRUE], sums[EXPECTED], sums[SLOPE], sums[GUESSED]
-        )
+        zeros, sim = np.zeros(self.batch.lanes), self.batch.sim
+        collisions = zeros if sim.devices is None else 1.0 * sim.devices.media["collisions"]
+        if sim.dynamics is not None and sim.dynamics.costs is not None:
+            cost = sim.dynamics.summed_costs.copy()
+            penalties = cost, cost, _COST_SLOPE * cost, zeros
+        elif self.tallies.penalties is None:
+            penalties = aoi, expected_aoi, zeros, zeros
+        else:
+            self._update_penalties(self.tallies.penalties)
+            sums = self.tallies.penalties.sums.T.copy()
+            penalties = sums[TRUE], sums[EXPECTED], sums[SLOPE], sums[GUESSED]
+        return Totals(aoi, expected_aoi, sent, *penalties, collisions)
 
     def begin_measuring(self) -> None:
         """Forget what the warm-up borrowed, and the histograms of its penalties."""
@@ -106,9 +114,7 @@ class Player:
 
     def ages(self) -> Floats:
         """The true ages now, per source and lane."""
-        sim = self.batch.sim
-        ages: Floats = sim.lanes["slot"] - sim.links["delivered_birth"].T
-        return ages
+        return self.batch.ages().T
 
     def borrowed(self) -> Floats:
         """Per lane, the most by which any span of the measured slots exceeded its budget."""
@@ -197,9 +203,48 @@ class PythonPlayer(Player):
         self._observations = self.batch.observe()
 
 
+class CompiledDevicePlayer(Player):
+    """Applies one compiled rule to each device of an uplink."""
+
+    def __init__(self, batch: Batch, policy: DevicePolicy) -> None:
+        super().__init__(batch)
+        self._policy = policy
+        self.memory = isolated(np.tile(policy.memory, (*batch.sim.links.shape, 1)))
+        sends = isolated(np.zeros(batch.scenario.num_sources, np.bool_))
+        self._policy_arguments = (policy.params, self.memory, sends)
+
+    def play(self, slots: int) -> None:
+        measured = (self.batch.sim, self._active_tallies, self.details)
+        arguments = (*measured, *self._policy_arguments, slots)
+        if self._kernel is None:
+            kernel = devices.run_kernel(self._policy.rule)
+            self._kernel = self._policy.specialise(kernel, *arguments)
+        if not self._kernel(*arguments):
+            raise AoIError(BAD_ANSWER)
+
+
+class PythonDevicePlayer(Player):
+    """Asks each device of an uplink whether it sends, in each slot."""
+
+    def __init__(self, batch: DeviceBatch, policy: Policy, deterministic: bool) -> None:
+        super().__init__(batch)
+        self._ask = DeviceAsker(policy, batch, deterministic)
+
+    def play(self, slots: int) -> None:
+        for _ in range(slots):
+            arguments = (self.batch.sim, self._active_tallies, self.details, self._ask())
+            if self._kernel is None:
+                self._kernel = specialise(devices.step_devices, *arguments)
+            self._kernel(*arguments)
+
+
 def player_for(batch: Batch, policy: Policy, deterministic: bool) -> Player:
     """The compiled player if the policy has a compiled form, and otherwise the one in Python."""
     policy = as_played(policy, deterministic)
+    if isinstance(policy, DevicePolicy):
+        return CompiledDevicePlayer(batch, policy)
+    if isinstance(batch, DeviceBatch):
+        return PythonDevicePlayer(batch, policy, deterministic)
     if isinstance(policy, CompiledPolicy):
         return CompiledPlayer(batch, policy)
     return PythonPlayer(batch, policy, deterministic)

@@ -73,6 +73,8 @@ class Queues(NamedTuple):
 
 def find_queues(policy: Policy, scenario: Scenario, options: Options, most_slots: int) -> Queues:
     """Probe a compiled policy for its queues, in runs of about `most_slots` at most."""
+    if options.devices:  # which never see Q
+        return Queues(uses_env_queue=False, is_probed=True)
     if not isinstance(policy, CompiledPolicy):
         return Queues()
     slots = _probe_slots(scenario, most_slots)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from aoi_gym.core.batch import Batch
+from aoi_gym.core.device_batch import batch_class
 from aoi_gym.core.measuring.details import BINS, COUNTS
 from aoi_gym.evaluation.lengths.stretches import sample_positions
 from aoi_gym.evaluation.playing.acceleration import accelerate
@@ -94,7 +94,7 @@ def play_runs(
     def play_group(group: range) -> RunRecords:
         if uses_numbas_generator:
             seed_numba(group[0] % 2**32)
-        batch = Batch.seeded(task.scenario, task.options, group)
+        batch = batch_class(task.options).seeded(task.scenario, task.options, group)
         player = player_for(batch, task.policy, task.deterministic)
         chunk = _CHUNK_CELLS // (len(group) * sources) if task.compiled else _CHUNK_PYTHON_SLOTS
 

@@ -47,7 +47,7 @@ def parse_value(field: str, value: Any) -> Any:
         return value  # `Scenario` reads it, together with its fields
     if field.startswith("dynamics."):
         return _number_or_text(field, value)
-    if field == "aligned":
+    if field in ("aligned", "collisions"):
         return value if (truth := as_truth(str(value).strip())) is None else truth
     if value is None:
         checks.refuse(field, value, 'a value; leave the key out for the default, or write "inf"')

@@ -24,6 +24,7 @@ _SHARED = (
     "version",
     "max_per_slot",
     "aligned",
+    "collisions",
     "dynamics",
     "dynamics.NAME",
 )

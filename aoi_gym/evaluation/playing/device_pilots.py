@@ -1,0 +1,45 @@
+"""Short runs of a device's rule with no statistics, for a search over its settings or weights."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aoi_gym.core.device_batch import DeviceBatch
+from aoi_gym.evaluation.playing.players import CompiledDevicePlayer
+from aoi_gym.policies.device_policy import DevicePolicy
+from aoi_gym.spaces.options import Options
+from aoi_gym.support.types import Floats
+
+
+class DevicePilots(NamedTuple):
+    """Each run's means over its measured slots."""
+
+    penalty: Floats  # which is the AoI in a scenario without one
+    rate: Floats
+    aoi: Floats
+
+
+def play_device_pilots(
+    policy: DevicePolicy,
+    seeds: Sequence[int],
+    start: str,
+    warmup: int,
+    slots: int,
+    memories: Floats | None = None,
+) -> DevicePilots:
+    """Play one run for each seed. The interpreter lock is released meanwhile.
+
+    `memories` has a row for each run, with which its devices start in place of the policy's memory.
+    """
+    batch = DeviceBatch.seeded(policy.scenario, Options(devices=True, start=start), seeds)
+    player = CompiledDevicePlayer(batch, policy)
+    if memories is not None:
+        player.memory[:] = memories[:, None]
+    player.play(warmup)
+    before = player.totals()
+    player.play(slots)
+    after = player.totals()
+    return DevicePilots(
+        penalty=(after.expected_penalty - before.expected_penalty) / slots,
+        rate=(after.sent - before.sent) / slots,
+        aoi=(after.aoi - before.aoi) / slots,
+    )
