@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 from aoi_agents import compat as compat
 from aoi_agents.agent import Agent
+from aoi_agents.device_agent import DeviceAgent
 from aoi_agents.extras import require_torch
 from aoi_agents.loading import SHIPPED, load
-from aoi_agents.settings import Settings
+from aoi_agents.settings import DeviceSettings, Settings
 
 if TYPE_CHECKING:
     from aoi_agents.networks.export import export_onnx
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 __all__ = [
     "SHIPPED",
     "Agent",
+    "DeviceAgent",
+    "DeviceSettings",
     "RandomScenarioVecEnv",
     "Settings",
     "SharedScorerPolicy",

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 
 from aoi_agents.compat.stored import agent_state
+from aoi_agents.device_agent import DeviceAgent
 from aoi_agents.inference.layers import Arrays
 from aoi_agents.inference.per_source import Price, per_source_choice
 from aoi_agents.inference.pilots import working_level
 from aoi_agents.parts import Params, parts_of, policy_recipe
-from aoi_agents.settings import Settings, check_trained_for
+from aoi_agents.settings import AnySettings, DeviceSettings, Settings, check_trained_for
 from aoi_agents.settings.queues import PriceQueue, queue_weight
 from aoi_gym import CompiledPolicy, NotApplicableError, Scenario, make_scenario
 from aoi_gym.model import ScenarioLike, kept_unknown
@@ -335,3 +336,12 @@ class _Sampler(CompiledPolicy):
         agent = Agent.__new__(Agent)
         agent.__setstate__(self._agent_state)
         return Agent.sampling, (agent,), state
+
+
+def agent_of_run(
+    truth: Scenario, assumed: Scenario | None, settings: AnySettings, weights: Arrays
+) -> Any:
+    """An `Agent`, or on an uplink a `DeviceAgent`."""
+    if isinstance(settings, DeviceSettings):
+        return DeviceAgent(truth, settings, weights)
+    return Agent.trained(truth, assumed, settings, weights)

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from aoi_agents.agent import Agent
+from aoi_agents.agent import agent_of_run
 from aoi_agents.extras import require_torch
 from aoi_agents.run_folder import RunFolder
 from aoi_gym import AoIError, make_scenario
@@ -39,7 +39,7 @@ def load(source: str | os.PathLike[str], scenario: ScenarioLike = None) -> Any:
         raise AoIError(f"{path} has not finished training; go on with `aoi-gym train --resume`")
     weights = folder.read(folder.agent).arrays()
     try:
-        agent = Agent.trained(trained_on, folder.assumed(), settings, weights)
+        agent = agent_of_run(trained_on, folder.assumed(), settings, weights)
     except AoIError as error:
         raise AoIError(
             f"{folder.agent} does not hold the network that run.json describes: {error}"

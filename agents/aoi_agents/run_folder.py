@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import safetensors
 import safetensors.numpy
 
-from aoi_agents.settings import Settings
+from aoi_agents.settings import AnySettings, DeviceSettings, Settings
 from aoi_gym import AoIError, Scenario, make_scenario
 from aoi_gym.support.files import read_versioned, write_atomically, write_json
 from aoi_gym.support.provenance import versions
@@ -32,7 +32,7 @@ class Checkpoint(NamedTuple):
     """All that a run needs to go on after so many steps."""
 
     steps: int
-    tensors: dict[str, Array]  # "weights/NAME" and "adam/PARAMETER/NAME"
+    tensors: dict[str, Array]  # "weights/NAME", and "adam/PARAMETER/NAME" or "search/NAME"
     curve: Curve
 
     def arrays(self, prefix: str = "weights/") -> dict[str, Array]:
@@ -71,7 +71,7 @@ class RunFolder:
         self.tensorboard = path / "tensorboard"
 
     def begin(
-        self, scenario: Scenario, settings: Settings, assumed: Scenario | None = None
+        self, scenario: Scenario, settings: AnySettings, assumed: Scenario | None = None
     ) -> None:
         """Describe a new run, after removing an old one's files. Any other file stays."""
         for file in (self.agent, self.checkpoint, self.curve_table, self.curve_plot):
@@ -97,15 +97,17 @@ class RunFolder:
         except (TypeError, ValueError) as error:
             raise AoIError(f"{self.description} is damaged: {error}") from None
 
-    def describe(self, planned: bool = False) -> tuple[Scenario, Settings]:
+    def describe(self, planned: bool = False) -> tuple[Scenario, AnySettings]:
         """The run's scenario and settings: with `planned`, those that it is training towards."""
         content = self._content()
         try:
             stored = content["settings"]
-            Settings.check_names(stored)
+            scenario = make_scenario(dict(content["scenario"]))
+            kind = DeviceSettings if scenario.collisions else Settings
+            kind.check_names(stored)
             if planned and "going_on_to" in content:
                 stored = stored | {"steps": content["going_on_to"]}
-            return make_scenario(dict(content["scenario"])), Settings(**stored)
+            return scenario, kind(**stored)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise AoIError(f"{self.description} is damaged: {error}") from None
 
@@ -181,9 +183,9 @@ class RunFolder:
         return read_versioned(self.description, FORMAT, VERSION)
 
 
-def _version_for(scenario: Scenario, settings: Settings, assumed: Scenario | None) -> int:
+def _version_for(scenario: Scenario, settings: AnySettings, assumed: Scenario | None) -> int:
     """The oldest version of `run.json` that can hold a new run, so that older releases read it."""
-    if scenario.dynamics:
+    if scenario.dynamics or isinstance(settings, DeviceSettings):
         return 5
     if settings.revision == 2:
         return 4

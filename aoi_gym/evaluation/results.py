@@ -195,7 +195,7 @@ class Result(DetailedFigures):
 
     @property
     def central(self) -> bool:
-        """Whether one policy scheduled all devices of an uplink, which real ones cannot count on."""
+        """Whether one policy scheduled all devices of an uplink, so that none could collide."""
         return self.scenario.collisions and not self.devices
 
     @property

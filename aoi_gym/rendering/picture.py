@@ -17,6 +17,7 @@ _QUEUE_TOP, _QUEUE_BOTTOM = 342, 404
 
 _INK, _FAINT, _GRID, _BAND = "#222222", "#777777", "#e6e6e6", "#fdf0cf"
 _AGE, _DELIVERED, _LOST = "#a9c8e8", "#009e73", "#d55e00"
+_COLLIDED, _COLLISION_BAND = "#8e1b8e", "#f0dcf0"
 _SHADES = 8
 _HIDDEN, _FILTER = "#555555", "#8e44ad"
 
@@ -34,7 +35,10 @@ def draw_picture(scene: Scene) -> Array:
     _draw_ages(pen, scene)
     _draw_channels(pen, scene)
     _draw_schedule(pen, scene)
-    _draw_queue(pen, scene)
+    if scene.capacity is None:
+        _draw_queue(pen, scene)
+    else:
+        _draw_senders(pen, scene, scene.capacity)
     return np.array(image)
 
 
@@ -61,6 +65,11 @@ def _draw_legend(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
             (_TIMELINE + 122, 0, _HIDDEN, "true loss chance"),
             (_TIMELINE + 242, 0, _FILTER, "the filter's"),
             (_TIMELINE + 332, 10, _BAND, "in flight"),
+        ]
+    if scene.capacity is not None:
+        entries[-1:] = [
+            (_TIMELINE + 140, 10, _COLLIDED, "collided"),
+            (_TIMELINE + 220, 10, _BAND, "feedback still in flight"),
         ]
     for x, width, colour, label in entries:
         if width:
@@ -117,9 +126,13 @@ def _draw_schedule(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
                 top, bottom = bottom, bottom + 0.4 * half
             pen.rectangle((left, top, _RIGHT, bottom), _BAND)
         pen.line((_TIMELINE, y, _RIGHT, y), _GRID)
+    for ago, slot in enumerate(reversed(scene.slots)):
+        if scene.collides(slot):
+            x = _RIGHT - (ago + 1) * _COLUMN
+            pen.rectangle((x + 1, _TOP, x + _COLUMN - 1, _BOTTOM), _COLLISION_BAND)
     for mark in scene.marks():
         (y, half), x = _row(scene, mark.row), _TIMELINE + mark.column * _COLUMN
-        colour = _DELIVERED if mark.delivered else _LOST
+        colour = _DELIVERED if mark.delivered else _COLLIDED if mark.collided else _LOST
         box = (x + 1, y - half, x + _COLUMN - 1, y + half)
         pen.rectangle(box, "white" if mark.pending else colour, colour, 2)
 
@@ -143,3 +156,21 @@ def _draw_queue(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
     points = [(first + i * _COLUMN, height(queue)) for i, queue in enumerate(queues)]
     if len(points) > 1:
         pen.line(points, "#0072b2", 2)
+
+
+def _draw_senders(pen: ImageDraw.ImageDraw, scene: Scene, capacity: int) -> None:
+    most = max([capacity + 2, *(slot.senders for slot in scene.slots)])
+
+    def height(senders: int) -> float:
+        return _QUEUE_BOTTOM - senders / most * (_QUEUE_BOTTOM - _QUEUE_TOP)
+
+    pen.rectangle((_TIMELINE, _QUEUE_TOP, _RIGHT, _QUEUE_BOTTOM), outline=_GRID)
+    for ago, slot in enumerate(reversed(scene.slots)):
+        x = _RIGHT - (ago + 1) * _COLUMN
+        box = (x + 1, height(slot.senders), x + _COLUMN - 1, _QUEUE_BOTTOM)
+        pen.rectangle(box, _COLLIDED if scene.collides(slot) else _AGE)
+    pen.line((_TIMELINE, height(capacity), _RIGHT, height(capacity)), _FAINT)
+    for value in (capacity, most):
+        pen.text((_TIMELINE - 8, height(value)), str(value), _FAINT, _font(11), "rm")
+    caption = "senders in each slot: above\nthe line, all packets are lost"
+    pen.text((_BARS, _QUEUE_TOP + 16), caption, _INK, _font(12))

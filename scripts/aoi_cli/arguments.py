@@ -71,7 +71,13 @@ Start = Annotated[
 Horizon = Annotated[
     int | None, typer.Option(metavar="T", help="Measure slots 0 to T - 1, and not the long run.")
 ]
-Reference = Annotated[str, typer.Option(help="The policy that gains and verdicts go by.")]
+Reference = Annotated[
+    str | None,
+    typer.Option(
+        help="The policy that gains and verdicts go by.  "
+        "[default: dpp, or threshold-aloha on an uplink]"
+    ),
+]
 FullBound = Annotated[bool, typer.Option("--full-bound", help="Wait for a bound that is slow.")]
 NoBound = Annotated[bool, typer.Option("--no-bound", help="Leave out the lower bound.")]
 Sample = Annotated[

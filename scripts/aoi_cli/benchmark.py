@@ -42,7 +42,7 @@ def benchmark(
     assumed: arguments.Assumed = None,
     tex: Annotated[Path | None, typer.Option(help="Write the table as LaTeX.")] = None,
     seeds: arguments.Seeds = None,
-    reference: arguments.Reference = "dpp",
+    reference: arguments.Reference = None,
     horizon: arguments.Horizon = None,
     full_bound: arguments.FullBound = False,
 ) -> None:
@@ -50,14 +50,12 @@ def benchmark(
 
     With no --policy: those of eus, lagrange-greedy and index that apply, and channel-aware if the
     channels have memory. A penalty, other traffic or several a slot add max-age, whittle and
-    penalty-aware.
+    penalty-aware. On an uplink: the three ALOHAs, and DPP as a central scheduler.
     """
     network = arguments.scenario_from(scenario, overrides)
     plots = _plot_files(plot, details)
     _check_outputs([path for path in (json, csv, tex, *plots.values()) if path], overwrite)
-    protocol = Protocol(
-        slots, runs, seed, warmup, start, precision, details, horizon=horizon, reference=reference
-    )
+    protocol = Protocol(slots, runs, seed, warmup, start, precision, details, horizon=horizon)
     name = arguments.scenario_title(scenario, overrides, assumed)
     report = compare(
         network,
@@ -67,7 +65,7 @@ def benchmark(
         name=name,
         seeds=seeds,
         assumed=arguments.changes_assumed(assumed, scenario, network),
-        **protocol.keywords(),
+        **protocol.keywords() | {"reference": reference},
         **arguments.options_from(options),
     )
     print(report)

@@ -17,7 +17,7 @@ from typer.core import TyperCommand, TyperOption
 import aoi_gym
 from aoi_bench.entries.lookup import policy_names
 from aoi_cli import benchmark, bounds, fit, record, reproduce, suite, sweep, train, watch
-from aoi_gym.model import FIELDS, MODEL_PRESETS, PAPER_PRESETS
+from aoi_gym.model import FIELDS, MODEL_PRESETS, PAPER_PRESETS, UPLINK_PRESETS
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     benchmark.benchmark,
@@ -38,6 +38,7 @@ _LISTS: dict[str, dict[str, Collection[str]]] = {
             p for p, s in aoi_gym.PRESETS.items() if s.has_memory
         ],
         "Presets with a penalty, other traffic or several transmissions a slot": MODEL_PRESETS,
+        "Presets whose devices decide alone, and collide": UPLINK_PRESETS,
     },
     "overrides": {"Fields": FIELDS},
     "policy": {"Policies": policy_names()},

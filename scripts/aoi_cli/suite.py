@@ -40,6 +40,7 @@ def suite(
 ) -> None:
     """Score a policy on fixed tasks: its mean gain over DPP, in percent.
 
+    On the track uplink, the gain is over threshold-aloha.
     A policy that overspends on a task, cannot play one, or has figures that cannot be right, gets
     no score. Repeat the command to resume. Policies that share --out also share the baselines'
     figures.

@@ -46,7 +46,7 @@ def sweep(
     options: arguments.PolicyOptions = None,
     assumed: arguments.Assumed = None,
     seeds: arguments.Seeds = None,
-    reference: arguments.Reference = "dpp",
+    reference: arguments.Reference = None,
     horizon: arguments.Horizon = None,
     full_bound: arguments.FullBound = False,
 ) -> None:

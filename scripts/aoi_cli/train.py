@@ -59,7 +59,10 @@ def train(
     ] = None,
     assumed: arguments.Assumed = None,
 ) -> None:
-    """Train an agent from nothing, with per-source PPO by default, and compare it with DPP."""
+    """Train an agent from nothing, with per-source PPO by default, and compare it with DPP.
+
+    On an uplink, an evolution strategy trains one network for all devices instead.
+    """
     chosen = arguments.scenario_from(scenario, overrides) if scenario or overrides else None
     texts = assignments("--param", param)
     given = {name: setting_value(name, text) for name, text in texts.items()}

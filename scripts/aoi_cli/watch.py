@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from aoi_bench.entries.lookup import parse_policy
+from aoi_bench.entries.lookup import UPLINK_REFERENCE, parse_policy
 from aoi_cli import arguments
 from aoi_gym.envs import RENDER_FPS
 from aoi_gym.evaluation import frames
@@ -21,7 +21,14 @@ _MAX_FRAMES = 2000
 
 def watch(
     scenario: arguments.ScenarioName = None,
-    policy: arguments.Policy = "dpp",
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            "--policy",
+            "-p",
+            help=f"{arguments.POLICY_HELP}  [default: dpp, or threshold-aloha on an uplink]",
+        ),
+    ] = None,
     overrides: arguments.Overrides = None,
     out: Annotated[Path | None, typer.Option(help="Record a GIF, and open no window.")] = None,
     slots: Annotated[int, typer.Option(help="Slots to show.")] = 120,
@@ -32,7 +39,7 @@ def watch(
     network = arguments.scenario_from(scenario, overrides)
     checks.whole("slots", slots, 1, 10**9 if out is None else _MAX_FRAMES)
     checks.whole("seed", seed, 0)
-    source = parse_policy(policy)
+    source = parse_policy(policy or (UPLINK_REFERENCE if network.collisions else "dpp"))
     if out is None:
         for _ in frames(source.build(network), network, "human", slots, seed):
             pass

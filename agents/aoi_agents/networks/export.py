@@ -13,7 +13,7 @@ from gymnasium import spaces
 from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 
-from aoi_gym import AoIError
+from aoi_gym import AoIError, NotApplicableError
 from aoi_gym.policies import options_of, was_normalised
 from aoi_gym.spaces import layout_of
 from aoi_gym.support import checks
@@ -127,6 +127,8 @@ def _is_valid(model: "ModelProto", opset: int) -> bool:
 
 
 def _exportable(agent: Model) -> Any:
+    if options_of(agent).get("devices"):
+        raise NotApplicableError("export does not support devices that decide alone")
     policy = getattr(agent, "policy", None)
     is_plain = isinstance(policy, ActorCriticPolicy) and not hasattr(policy, "lstm_actor")
     if not is_plain or not isinstance(getattr(policy, "observation_space", None), spaces.Box):

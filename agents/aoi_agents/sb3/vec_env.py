@@ -16,22 +16,26 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnvStepReturn,
 )
 
-from aoi_gym import AoIError
+from aoi_gym import AoIError, NotApplicableError, batched_env, make_scenario
 from aoi_gym.envs import DownlinkVectorEnv, lane_info
 from aoi_gym.model import FIELDS, ScenarioLike
 from aoi_gym.support import checks
 from aoi_gym.support.types import Array
 
-_METHODS = ("action_masks", "render", "reset", "set_scenario", "get_wrapper_attr")
-
 
 class DownlinkVecEnv(VecEnv):
     """Behaves like a `DummyVecEnv` of `Monitor(gym.make(...))`. The envs share all attributes."""
 
+    _METHODS: tuple[str, ...] = (
+        "action_masks",
+        "render",
+        "reset",
+        "set_scenario",
+        "get_wrapper_attr",
+    )
+
     def __init__(self, num_envs: int, scenario: ScenarioLike = None, **options: Any) -> None:
-        self.native = DownlinkVectorEnv(
-            num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **options
-        )
+        self.native = self._native(num_envs, scenario, options)
         self._actions: Any = None
         self._labels: set[str] = set()
         native = self.native
@@ -39,6 +43,12 @@ class DownlinkVecEnv(VecEnv):
         self._returns, self._starts = np.zeros(native.num_envs), np.zeros(native.num_envs, int)
         super().__init__(
             native.num_envs, native.single_observation_space, native.single_action_space
+        )
+
+    @staticmethod
+    def _native(num_envs: int, scenario: ScenarioLike, options: dict[str, Any]) -> Any:
+        return DownlinkVectorEnv(
+            num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **options
         )
 
     def reset(self) -> VecEnvObs:
@@ -128,7 +138,7 @@ class DownlinkVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        checks.choice("method_name", method_name, _METHODS)
+        checks.choice("method_name", method_name, self._METHODS)
         lanes = list(self._get_indices(indices))
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], lanes)
@@ -157,14 +167,38 @@ class DownlinkVecEnv(VecEnv):
         return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
 
+class UplinkVecEnv(DownlinkVecEnv):
+    """The same over `aoi_gym.batched_env`: each device of each network is one of SB3's envs."""
+
+    _METHODS = ("action_masks", "get_wrapper_attr")
+
+    @staticmethod
+    def _native(num_envs: int, scenario: ScenarioLike, options: dict[str, Any]) -> Any:
+        if options.get("observation") == "dict":
+            checks.refuse("observation", "dict", "'scaled' or 'raw' for Stable-Baselines3")
+        return batched_env(scenario, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+
+    def set_scenario(self, scenario: ScenarioLike = None, **overrides: object) -> None:
+        raise NotApplicableError("devices that decide alone do not support set_scenario")
+
+    def _per_env(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        names = [name for name in info if not name.startswith("_")]
+        rows = zip(*(info[name].tolist() for name in names), strict=True)
+        return [dict(zip(names, row, strict=True)) | {"TimeLimit.truncated": False} for row in rows]
+
+
 def make_vec_env(
     num_envs: int = 256, scenario: ScenarioLike = None, *, seed: int | None = None, **options: Any
 ) -> DownlinkVecEnv:
     """An SB3 `VecEnv` that logs episode returns. It takes `gym.make`'s options.
 
-    Env i gets the seed `seed + i`.
+    Env i gets the seed `seed + i`. In a scenario with collisions, `num_envs` counts the networks,
+    and each of their devices is an env of its own, as in `aoi_gym.batched_env`. With
+    `devices=False`, each network has one central scheduler instead.
     """
-    envs = DownlinkVecEnv(num_envs, scenario, **options)
+    scenario = make_scenario(scenario)
+    devices = options.get("devices", options.get("collisions", scenario.collisions))
+    envs = (UplinkVecEnv if devices else DownlinkVecEnv)(num_envs, scenario, **options)
     if seed is not None:
         envs.seed(checks.whole("seed", seed, 0))
     return envs

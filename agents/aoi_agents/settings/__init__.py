@@ -3,11 +3,12 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypeAlias, TypedDict
 
 from aoi_agents.settings import model_inputs, queues, revision_1
 from aoi_agents.settings.defaults import WITH_DYNAMICS, defaults_for
 from aoi_agents.settings.defaults import Given as Given
+from aoi_agents.settings.devices import DeviceSettings as DeviceSettings
 from aoi_gym import AoIError, NotApplicableError, Scenario
 from aoi_gym.model import other_models, refuse_fields
 from aoi_gym.spaces import model_parts
@@ -314,3 +315,6 @@ class Settings:
         else:
             slots = STAGE_SLOTS
         return self.rollout_steps * (slots // self.n_steps)
+
+
+AnySettings: TypeAlias = Settings | DeviceSettings

@@ -1,5 +1,6 @@
 """The learning curve, as a table, a plot and TensorBoard logs."""
 
+import contextlib
 import io
 import math
 import time
@@ -9,7 +10,7 @@ import numpy as np
 
 from aoi_agents.compat.stored import shown
 from aoi_agents.run_folder import CURVE_COLUMNS, Curve, Point, RunFolder
-from aoi_baselines import DPP
+from aoi_baselines import DPP, ThresholdAloha
 from aoi_gym import (
     AoIError,
     NotApplicableError,
@@ -18,6 +19,7 @@ from aoi_gym import (
     evaluate,
     lower_bound,
 )
+from aoi_gym.evaluation import default_warmup
 from aoi_gym.policies import Policy, scenario_of
 from aoi_gym.support.files import check_writable, write_atomically
 
@@ -25,7 +27,7 @@ _CURVE_SEED = 2**40  # far from any seed that a user reports
 _EVENTS = "events.out.tfevents.curve"
 
 # The runs behind a point are short, so that a curve costs little beside the training.
-_RUNS = 64
+_RUNS, _UPLINK_RUNS = 64, 8
 _SLOTS = 1000
 _SLOTS_WITH_MEMORY = 4000
 _WARMUP_TRANSMISSIONS = 1500  # in which Q settles
@@ -41,6 +43,8 @@ class References(NamedTuple):
     max_rate: float
     figure: str = "AoI"
     dpp_ci: float = 0.0
+    aloha: float | None = None  # on an uplink, the figure of threshold ALOHA
+    learner: str = "PPO"
 
     @classmethod
     def of(cls, scenario: Scenario) -> "References":
@@ -52,7 +56,13 @@ class References(NamedTuple):
         dpp = evaluate(DPP(scenario), brief=True, seed=_CURVE_SEED, progress=False, warn=False)
         level = dpp.estimate if dpp.settled and dpp.feasible else None
         figure = "penalty" if scenario.has_penalty else "AoI"
-        return cls(level, bound, scenario.max_rate, figure, dpp.estimate_ci)
+        found = cls(level, bound, scenario.max_rate, figure, dpp.estimate_ci)
+        if not scenario.collisions:
+            return found
+        with contextlib.suppress(NotApplicableError):
+            aloha = evaluate(ThresholdAloha(scenario), seed=_CURVE_SEED, progress=False, warn=False)
+            found = found._replace(aloha=aloha.estimate)
+        return found._replace(learner="the devices' network")
 
     def percent_over_dpp(self, point: Point) -> float:
         """How far a point lies above DPP's line. It is NaN if the two cannot be compared."""
@@ -82,6 +92,9 @@ def quick_evaluation(policy: Policy, scenario: Scenario, **keywords: Any) -> Res
         "warmup": min(_LONGEST_WARMUP, round(_WARMUP_TRANSMISSIONS / scenario.max_rate)),
         "seed": _CURVE_SEED,
     }
+    if scenario.collisions:  # devices take long to find their slots
+        slots = default_warmup(scenario)
+        protocol |= {"runs": _UPLINK_RUNS, "slots": slots, "warmup": slots}
     if getattr(policy, "true_scenario", None):
         protocol["assumed"] = scenario_of(policy)
     if "assumed" in protocol | keywords:
@@ -130,15 +143,18 @@ def _figure(curve: Curve, references: References) -> Any:
     ci = np.where(np.isfinite(ci), ci, 0)  # an exponential penalty may have no interval
     figure = new_figure(7, 5)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    upper.plot(steps, aoi, ".-", color=COLOURS[0], label="PPO, with 95% interval")
+    upper.plot(steps, aoi, ".-", color=COLOURS[0], label=f"{references.learner}, with 95% interval")
     upper.fill_between(steps, aoi - ci, aoi + ci, color=COLOURS[0], alpha=0.2, linewidth=0)
     if references.dpp is not None:
-        upper.axhline(references.dpp, color=COLOURS[1], label="DPP")
+        label = "DPP" if references.aloha is None else "DPP (central)"
+        upper.axhline(references.dpp, color=COLOURS[1], label=label)
+    if references.aloha is not None:
+        upper.axhline(references.aloha, color=COLOURS[2], label="threshold ALOHA")
     if references.bound is not None:
         upper.axhline(references.bound, color=visible("black"), linestyle=":", label="lower bound")
     # The first points can be far off, and would flatten the part that matters.
     first_quarter = (len(aoi) + 1) // 4
-    top = (aoi + ci)[first_quarter:].max(initial=references.dpp or 0)
+    top = (aoi + ci)[first_quarter:].max(initial=references.aloha or references.dpp or 0)
     bottom = min(references.bound or references.dpp or top, aoi.min(), (aoi - ci)[-1])
     margin = max(top - bottom, 0.01 * top)
     upper.set(

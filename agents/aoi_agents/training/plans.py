@@ -13,6 +13,7 @@ from aoi_gym.model import (
     LINK_PRESETS,
     MODEL_PRESETS,
     PAPER_PRESETS,
+    UPLINK_PRESETS,
     ScenarioLike,
     other_half,
     recorded_half,
@@ -20,7 +21,12 @@ from aoi_gym.model import (
 from aoi_gym.support import checks
 from aoi_gym.support.limits import MAX_SEEDS
 
-TRACKS = {"paper": PAPER_PRESETS, "links": LINK_PRESETS, "models": MODEL_PRESETS}
+TRACKS = {
+    "paper": PAPER_PRESETS,
+    "links": LINK_PRESETS,
+    "models": MODEL_PRESETS,
+    "uplink": UPLINK_PRESETS,
+}
 # Each task of the track `recorded` is trained on the other half of its recording.
 _HALVES = ("lorawan-1", "lorawan-2", "lyon-1", "lyon-2")
 
@@ -47,7 +53,7 @@ def plan_runs(
     begun = [task for task in tasks if resume and _stored_seeds(out / task)]
     runs = []
     for task, task_scenario in tasks.items():
-        if task in begun:
+        if task in begun or task_scenario.collisions:  # whose lengths follow each scenario
             own = given
         elif begun:  # a task that joins the suite gets the settings of the first that has begun
             _, own = _inherited(out / begun[0], None, given, count)

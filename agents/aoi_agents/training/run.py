@@ -9,9 +9,9 @@ from typing import cast
 
 from aoi_agents.compat.stored import shown
 from aoi_agents.run_folder import Checkpoint, RunFolder
-from aoi_agents.settings import Given, Settings
+from aoi_agents.settings import AnySettings, DeviceSettings, Given, Settings
 from aoi_agents.training.curves import References, is_over_budget, write_curve
-from aoi_gym import AoIError, Scenario, make_scenario, theory
+from aoi_gym import AoIError, NotApplicableError, Scenario, make_scenario, theory
 from aoi_gym.model import ScenarioLike, assumed_changes, check_described, told
 from aoi_gym.support.checks import counted
 from aoi_gym.support.files import claimed, visible_files
@@ -56,7 +56,8 @@ class Run:
                     f"{folder.path} is not empty; choose another folder, or pass --resume to go "
                     "on with its run or --overwrite to replace it"
                 )
-        _check_size(self.scenario, self.settings)
+        if isinstance(self.settings, Settings):
+            _check_size(self.scenario, self.settings)
 
     @property
     def finished(self) -> bool:
@@ -109,13 +110,17 @@ class Run:
         return text
 
 
-def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, Settings]:
+def planned(scenario: Scenario, given: Given) -> tuple[Scenario | None, AnySettings]:
     """What a new run's agent is told, if not the truth, and its settings."""
     check_described(scenario)
+    theory.check_finite_mean(scenario)
     assumed, rest = _split_off_assumed(scenario, given)
+    if scenario.collisions:
+        if assumed:
+            raise NotApplicableError("devices that decide alone do not support the option assumed")
+        return None, DeviceSettings.for_training(rest, scenario)
     settings = Settings.for_training(rest, assumed or scenario)
     settings.check_scenario(scenario)
-    theory.check_finite_mean(scenario)
     if assumed and settings.randomize:
         raise AoIError("randomize draws its own scenarios and tells their truth: leave out assumed")
     return assumed, settings
@@ -130,12 +135,14 @@ def _split_off_assumed(scenario: Scenario, given: Given) -> tuple[Scenario | Non
     return assumed, rest
 
 
-def resumed(folder: RunFolder, scenario: ScenarioLike, given: Given) -> tuple[Scenario, Settings]:
+def resumed(
+    folder: RunFolder, scenario: ScenarioLike, given: Given
+) -> tuple[Scenario, AnySettings]:
     """The folder's scenario and settings. What is given must agree, but `steps` may grow."""
     stored_scenario, stored = folder.describe(planned=True)
     names_assumed = given.get("assumed") is not None
     assumed, given = _split_off_assumed(stored_scenario, given)
-    Settings.check_names(given)
+    stored.check_names(given)
     asked = dataclasses.replace(stored, steps=cast(int, given.get("steps", stored.steps)))
     clashes = [
         f"{name} is {value!r} but was {getattr(stored, name)!r}"

@@ -21,8 +21,9 @@ from aoi_agents.sb3.learner import Sb3Learner
 from aoi_agents.sb3.random_env import RandomScenarioVecEnv
 from aoi_agents.sb3.seeding import private_ppo
 from aoi_agents.sb3.vec_env import make_vec_env
-from aoi_agents.settings import STAGE_SLOTS, Settings
+from aoi_agents.settings import STAGE_SLOTS, AnySettings, DeviceSettings, Settings
 from aoi_agents.training.curves import curve_point, has_doubled
+from aoi_agents.training.evolution import run_generations
 from aoi_agents.training.per_source.ppo import Learner
 from aoi_gym import AoIError, Scenario
 from aoi_gym.evaluation import available_cores
@@ -39,9 +40,11 @@ _PARTS_OF_RUN = 20
 
 
 def run_stage(
-    scenario: Scenario, settings: Settings, before: Checkpoint, assumed: Scenario | None = None
+    scenario: Scenario, settings: AnySettings, before: Checkpoint, assumed: Scenario | None = None
 ) -> Checkpoint:
     """Train on from a checkpoint, for one stage or to the run's end, and give the next one."""
+    if isinstance(settings, DeviceSettings):
+        return run_generations(scenario, settings, before)
     stage_end = min(before.steps + settings.stage_steps, settings.total_steps)
     seed = int(np.random.SeedSequence([settings.seed, before.steps]).generate_state(1)[0])
     curve = list(before.curve)

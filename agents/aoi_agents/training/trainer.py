@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
-from aoi_agents.agent import Agent
+from aoi_agents.agent import Agent, agent_of_run
 from aoi_agents.run_folder import Checkpoint
 from aoi_agents.training.curves import References
 from aoi_agents.training.plans import plan_runs
@@ -38,7 +38,7 @@ def train_runs(
         else:
             _run_in_turn(runs, keep)
     return [
-        Agent.trained(run.scenario, run.assumed, run.settings, run.checkpoint.arrays())
+        agent_of_run(run.scenario, run.assumed, run.settings, run.checkpoint.arrays())
         for run in runs
     ]
 
@@ -106,6 +106,9 @@ def train(
 ) -> Agent:
     """Train PPO from nothing. On one machine, the same seed gives the same agent.
 
+    In a scenario with collisions, an evolution strategy trains one network for all devices instead.
+    That takes the fields of `DeviceSettings`, and gives a `DeviceAgent`.
+
     Args:
         scenario: as in `gym.make`.
         out: the run folder. With none, nothing is written.
@@ -134,8 +137,8 @@ def train_seeds(
     """`train` for several seeds, each in `out/seed-N`.
 
     Args:
-        suite: "paper" or "links", in place of a scenario, trains on each of that track's tasks, in
-            `out/TASK/seed-N`.
+        suite: a track, such as "paper", in place of a scenario, trains on each of that track's
+            tasks, in `out/TASK/seed-N`.
         executor: where to compute, such as a process pool or a Dask client's `get_executor()`.
     """
     runs = plan_runs(scenario, out, settings, seeds, suite, resume, overwrite)

@@ -9,13 +9,16 @@ from aoi_gym.policies.device_policy import DevicePolicy
 from aoi_gym.spaces.options import Options
 from aoi_gym.support.types import Floats
 
+# A bounded penalty can be the same for all settings that collapse. This share of the AoI is added
+# to it, so that a search can still tell them apart.
+_TIE_BREAK = 1e-9
+
 
 class DevicePilots(NamedTuple):
     """Each run's means over its measured slots."""
 
-    penalty: Floats  # which is the AoI in a scenario without one
+    cost: Floats  # the AoI, or the penalty
     rate: Floats
-    aoi: Floats
 
 
 def play_device_pilots(
@@ -38,8 +41,5 @@ def play_device_pilots(
     before = player.totals()
     player.play(slots)
     after = player.totals()
-    return DevicePilots(
-        penalty=(after.expected_penalty - before.expected_penalty) / slots,
-        rate=(after.sent - before.sent) / slots,
-        aoi=(after.aoi - before.aoi) / slots,
-    )
+    penalty, aoi = after.expected_penalty - before.expected_penalty, after.aoi - before.aoi
+    return DevicePilots((penalty + _TIE_BREAK * aoi) / slots, (after.sent - before.sent) / slots)

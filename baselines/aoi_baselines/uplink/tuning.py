@@ -68,9 +68,7 @@ class Tuner:
             excess = pilots.rate.mean() / (_AIMED_RATE * self._scenario.max_rate) - 1
             if self._cannot_overspend(most_rate):
                 excess = 0.0
-            # A bounded penalty can be the same for all that collapse or starve, but the AoI is not.
-            figure = pilots.penalty.mean() + 1e-9 * pilots.aoi.mean()
-            return float(figure * (1 + _OVERSPENDING_COST * max(excess, 0.0)))
+            return float(pilots.cost.mean() * (1 + _OVERSPENDING_COST * max(excess, 0.0)))
 
         with ThreadPoolExecutor(2) as pool:
             return max(pool.map(cost_from, ("steady", "cold")))

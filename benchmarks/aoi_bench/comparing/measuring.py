@@ -24,6 +24,7 @@ from aoi_bench.reports.rows import (
     DPP,
     PENALTY_COLUMNS,
     SETTINGS,
+    UPLINK_COLUMNS,
     Row,
     reference_name,
     versus,
@@ -140,6 +141,8 @@ def _blank_row(
         row |= dict.fromkeys(PENALTY_COLUMNS)
         if all(penalty.kind == "deadline" for penalty in scenario.penalties()):
             row["is_violation"] = True
+    if scenario.collisions:
+        row |= dict.fromkeys(UPLINK_COLUMNS)
     row |= protocol.resolved(scenario)
     if isinstance(solved, Bound):
         row |= {"bound": float(solved), "bound_method": solved.method}

@@ -15,8 +15,7 @@ from aoi_bench.reports.rows import (
     LENGTHS,
     Row,
     reference_of,
-    result_cells,
-    result_header,
+    result_table,
     with_decimals,
     with_interval,
 )
@@ -45,21 +44,17 @@ class BenchmarkReport(Report):
         notes += self._other_lengths() + advice_for_learners(self.rows, reference)
         if detailed := [row for row in self.rows if row.get("source_aoi")]:
             notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]
-        return Page(
-            self._title(),
-            result_header(self.rows),
-            [list(result_cells(row)) for row in self.rows],
-            notes,
-        )
+        return Page(self._title(), *result_table(self.rows), notes)
 
     def _title(self) -> str:
         about, network = self.about, self.about.get("scenario")
         if network is None:  # the figures come from elsewhere
             return f"{about['scenario_name']}: {counted(about['runs'], 'run')}"
+        noun = "device" if network.get("collisions") else "source"
         several = f", up to {network['max_per_slot']} a slot" if "max_per_slot" in network else ""
         lengths = _lengths(about | {"horizon": self.rows[0].get("horizon")})
         return (
-            f"{about['scenario_name']}: {counted(len(network['weights']), 'source')}, budget "
+            f"{about['scenario_name']}: {counted(len(network['weights']), noun)}, budget "
             f"{network['max_rate']:g}{several}; {lengths}, seed {about['seed']}"
         )
 

@@ -23,6 +23,7 @@ from aoi_gym.support.progress import progress_bars
 from aoi_gym.support.provenance import versions
 
 DEFAULT_POLICIES = ["eus", "lagrange-greedy", "index"]
+UPLINK_POLICIES = ["aloha", "reservation-aloha"]
 
 
 def compare(
@@ -43,7 +44,7 @@ def compare(
     name: str | None = None,
     assumed: ScenarioLike = None,
     seeds: Seeds = None,
-    reference: str = "dpp",
+    reference: str | None = None,
     horizon: int | None = None,
     **overrides: object,
 ) -> BenchmarkReport:
@@ -61,7 +62,8 @@ def compare(
             are left out follow the scenario.
         seed: run i has the seed `seed + i`.
         reference: the policy that gains and verdicts go by: a label among `policies`, or a name.
-            With another than DPP, that plays only if it is among the policies.
+            With another than DPP, that plays only if it is among the policies. By default it is
+            DPP, or on an uplink threshold-aloha, with DPP beside it as a central scheduler.
         horizon: measure slots 0 to `horizon` - 1, in place of the long run.
         start: "steady", or the paper's "cold", which is the default with a horizon.
         precision: choose `runs` so that each paired interval is this narrow, in percent.
@@ -89,6 +91,7 @@ def compare(
         bool(changes),
         seeds,
         reference,
+        network.collisions,
     )
     protocol = Protocol(
         slots,
@@ -127,6 +130,8 @@ def compare(
 
 def default_policies(scenario: Scenario) -> list[str]:
     """The baselines that are compared if no policy is named."""
+    if scenario.collisions:
+        return list(UPLINK_POLICIES)
     names = list(DEFAULT_POLICIES)
     if scenario.has_memory:
         names.append("channel-aware")

@@ -20,7 +20,7 @@ from aoi_bench.datasets.episodes import Episode, Recipe, play_episodes, summary
 from aoi_bench.entries.lookup import PolicyLike, sources_of
 from aoi_bench.entries.playing import can_sample, split_keywords
 from aoi_bench.reports.files import Json, PathLike
-from aoi_gym import ENV_ID, PRESETS, AoIError, Scenario
+from aoi_gym import ENV_ID, PRESETS, AoIError, NotApplicableError, Scenario
 from aoi_gym.model import FIELDS, ScenarioLike, told
 from aoi_gym.policies import Policy, env_for, scenario_of
 from aoi_gym.spaces import EPISODE_STEPS, truth_and_changes
@@ -79,6 +79,8 @@ def record(
     if (own := scenario_of(player)) is not None and own.has_unknown:
         options = {"assumed": "unknown"} | options
     recipe = Recipe(*env_for(player, scenario, options), seeds, checks.whole("slots", slots, 1))
+    if recipe.options.devices:
+        raise NotApplicableError("record does not support devices that decide alone")
     dataset_id = _default_id(recipe.scenario, label) if dataset_id is None else dataset_id
     root = minari.storage.get_dataset_path() if out is None else Path(out)
     folder = _claim(root, dataset_id, overwrite)

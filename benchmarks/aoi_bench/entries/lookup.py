@@ -27,6 +27,7 @@ Method: TypeAlias = PolicyLike | Sequence[PolicyLike]  # a list holds one policy
 Policies: TypeAlias = PolicyLike | Sequence["Policies"] | Mapping[str, Method]
 Seeds: TypeAlias = int | Sequence[int] | None
 
+UPLINK_REFERENCE = "threshold-aloha"
 ASSUMING = "dpp-assumed"  # the label of a second DPP, which is told what the other policies are
 
 
@@ -173,13 +174,22 @@ def labelled(policies: Policies) -> list[tuple[str | None, Method]]:
 
 
 def with_reference(
-    policies: Policies, is_assumed: bool = False, seeds: Seeds = None, reference: str = DPP_LABEL
+    policies: Policies,
+    is_assumed: bool = False,
+    seeds: Seeds = None,
+    reference: str | None = None,
+    is_uplink: bool = False,
 ) -> list[PolicySource]:
     """The reference first, since every policy is compared with it, then each other policy once.
 
     If that is DPP, it is told the truth. If the others are not, a second one is told what they are.
     Any other reference is one of the policies, or else a name or a path that is added to them.
+
+    It is DPP by default. On an uplink it is threshold ALOHA, and DPP plays beside it.
     """
+    if reference is None and is_uplink and not is_assumed:
+        policies, reference = [policies, DPP_LABEL], UPLINK_REFERENCE
+    reference = DPP_LABEL if reference is None else reference
     if not isinstance(reference, str):
         checks.refuse("reference", reference, "the label of one of the policies, or a name")
     dpps = {DPP_LABEL: DPP_LABEL} if reference == DPP_LABEL else {}

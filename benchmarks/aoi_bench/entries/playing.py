@@ -14,7 +14,7 @@ from aoi_gym.support import checks
 # The others change nothing that a policy sees, or must be the same for the whole table.
 ENV_OPTIONS = (
     *("observation", "in_flight", "channel_belief", "queue_weight", "queue_limit"),
-    *("raw_feedback", "learnt_law", "penalty_belief", "actions"),
+    *("raw_feedback", "learnt_law", "penalty_belief", "actions", "devices"),
 )
 
 

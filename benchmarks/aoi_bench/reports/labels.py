@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 
-from aoi_bench.reports.rows import Row, marked_if_sampled, methods_in, reference_of
+from aoi_bench.reports.rows import Row, methods_in, reference_of, with_manner
 from aoi_gym.support import checks
 
 POLICIES = {
@@ -27,6 +27,9 @@ POLICIES = {
     "cyclic": "Cyclic",
     "randomized": "Randomized",
     "round-robin": "Round robin",
+    "aloha": "ALOHA",
+    "threshold-aloha": "Threshold ALOHA",
+    "reservation-aloha": "Reservation ALOHA",
 }
 _FIELDS = {
     "num_sources": "number of sources",
@@ -91,7 +94,7 @@ class Labels:
         return [row for row in rows if self.only is None or row["policy"] in self.only]
 
     def policy(self, row: Row) -> str:
-        usual = marked_if_sampled(self._policies[row["policy"]], row)
+        usual = with_manner(self._policies[row["policy"]], row)
         return self.get(row["policy"], usual)
 
     def field(self, name: str) -> str:

@@ -138,7 +138,7 @@ def is_best(row: Row, among: list[Row]) -> bool:
     rivals = [
         each
         for each in among
-        if not (doubt_of(each) or escapes_limit(each))
+        if not (doubt_of(each) or escapes_limit(each) or each.get("central"))
         if each.get("seeds") or not each["policy"].startswith(prefixes)
     ]
     return row in rivals and excess_of(row) == min(map(excess_of, rivals))

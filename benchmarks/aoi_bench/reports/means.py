@@ -37,7 +37,7 @@ def mean_row(label: str, rows: Sequence[Row], caveat: str = "") -> Row:
         if all(value == values[0] for value in values) and not name.endswith("_ci"):
             mean[name] = values[0]
         elif isinstance(values[0], bool):
-            mean[name] = any(values) if name == "hastened" else False not in values
+            mean[name] = any(values) if name in ("hastened", "collapses") else False not in values
         elif name == "borrowed" and _are_alike(name, rows):
             mean[name] = max(values)
         elif name in LENGTHS or not _are_alike(name, rows):

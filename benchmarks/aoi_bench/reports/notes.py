@@ -30,6 +30,8 @@ def context_notes(
     if horizons := {row["horizon"] for row in rows if row.get("horizon")}:
         slots = f"slots 0 to {min(horizons) - 1:,}" if len(horizons) == 1 else "each horizon"
         notes.append(f"These are means over {slots}, from a {rows[0]['start']} start.")
+    if any(row.get("central") for row in rows):
+        notes.append("A central policy schedules all devices, and so never collides.")
     if any(map(escapes_limit, rows)):
         notes.append("DPP plays with no queue limit.")
     return notes

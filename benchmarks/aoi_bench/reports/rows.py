@@ -25,6 +25,7 @@ ESTIMATE_COLUMNS = (
 # For a scenario with a penalty, which its estimates and differences are then of. A sweep that
 # varies the field `penalty` has a column of that name.
 PENALTY_COLUMNS = ("mean_penalty", "mean_penalty_ci", "given_up")
+UPLINK_COLUMNS = ("collision_share", "collision_share_ci", "central", "collapses")
 DETAIL_COLUMNS = (
     *("source_aoi", "source_aoi_ci", "source_rate", "source_rate_ci", "peak_aoi", "peak_aoi_ci"),
     *("deadlines", "violation", "violation_ci"),
@@ -36,7 +37,7 @@ FURTHER_COLUMNS = (
 )
 ALL_COLUMNS = (
     *(*COLUMNS, *SETTINGS, *ESTIMATE_COLUMNS),
-    *(*PENALTY_COLUMNS, *DETAIL_COLUMNS, *FURTHER_COLUMNS),
+    *(*PENALTY_COLUMNS, *UPLINK_COLUMNS, *DETAIL_COLUMNS, *FURTHER_COLUMNS),
 )
 PREFIXES = ("", "expected_", "estimate_")  # of the columns for each of the three measures of AoI
 DPP = "dpp"  # the label of the usual reference
@@ -44,7 +45,7 @@ DPP = "dpp"  # the label of the usual reference
 DIFFERENCE_PARTS = ("", "_ci", "_percent", "_percent_ci")
 VIOLATION = "violation probability"  # what the mean penalty is, if every source has a deadline
 OVER_BUDGET, WRONG, UNSETTLED = "over the budget", "cannot be right", "not settled"
-NO_VERDICT, GIVES_UP = "no verdict", "gives up sources"
+NO_VERDICT, GIVES_UP, COLLAPSES = "no verdict", "gives up sources", "collapses"
 
 
 class Cells(NamedTuple):
@@ -129,10 +130,6 @@ def axis_name(rows: Iterable[Row]) -> str:
     return f"weighted {figure_name(played)}"
 
 
-def result_header(rows: Iterable[Row]) -> Cells:
-    return Cells("policy", figure_name(rows), "rate", "gain, %", "gap, %", "verdict")
-
-
 def is_inconsistent(row: Row) -> bool:
     """Whether its figures contradict each other or the bound. Older rows do not say."""
     return row.get("consistent") is False
@@ -151,6 +148,8 @@ def doubt_of(row: Row) -> str:
         return "cannot play"
     if flaw := flaw_of(row):
         return flaw
+    if row.get("collapses"):
+        return COLLAPSES
     if row.get("settled") is False:
         return UNSETTLED
     return NO_VERDICT if Shown.of(row).verdict in ("unsettled", "undecided") else ""
@@ -175,11 +174,13 @@ def excess_of(row: Row) -> float:
 
 def name_in(row: Row) -> str:
     """The policy, as tables and plots name it."""
-    return marked_if_sampled(row["policy"], row)
+    return with_manner(row["policy"], row)
 
 
-def marked_if_sampled(name: str, row: Row) -> str:
-    return f"{name} (sampled)" if row.get("sampled") else name
+def with_manner(name: str, row: Row) -> str:
+    """The name, and whether its actions were sampled, or it scheduled an uplink centrally."""
+    marks = [mark for mark in ("central", "sampled") if row.get(mark)]
+    return f"{name} ({', '.join(marks)})" if marks else name
 
 
 def with_interval(value: float, ci: float, decimals: int, sign: str = "") -> str:
@@ -216,7 +217,7 @@ def _gap_text(percent: float) -> str:
 
 
 def result_cells(row: Row) -> Cells:
-    """A row of `compare` as it stands under `result_header`. Its note belongs below the table."""
+    """A row of `compare` as it stands in a `result_table`. Its note belongs below the table."""
     shown = Shown.of(row)
     if shown.aoi is None:
         return Cells(name_in(row), "", "", "", "", shown.verdict)
@@ -230,6 +231,20 @@ def result_cells(row: Row) -> Cells:
         gap="" if shown.gap_percent is None or flaw_of(row) else _gap_text(shown.gap_percent),
         verdict=shown.verdict,
     )
+
+
+def result_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
+    """The header and the lines. On an uplink, they have the percent of slots with a collision."""
+    header = ["policy", figure_name(rows), "rate", "gain, %", "gap, %", "verdict"]
+    lines = [list(result_cells(row)) for row in rows]
+    shares = [row.get("collision_share") for row in rows]
+    if any(share is not None for share in shares):
+        after_rate = header.index("rate") + 1
+        header.insert(after_rate, "coll., %")
+        for line, share, row in zip(lines, shares, rows, strict=True):
+            line.insert(after_rate, "" if share is None else f"{100 * share:.1f}")
+            line[-1] = COLLAPSES if doubt_of(row) == COLLAPSES else line[-1]
+    return header, lines
 
 
 def ranked(rows: list[Row]) -> list[Row]:

@@ -1,4 +1,4 @@
-"""The suite's picture: each task's gain over DPP, beside the hand-made policy's and the bound."""
+"""The suite's picture: each task's gain, beside the hand-made policy's and the bound."""
 
 import textwrap
 from typing import Any
@@ -38,6 +38,9 @@ def draw_standings(title: str, standings: list[Standing], look: Look) -> None:
             axes.plot(Shown.of(seed).gain, y, ".", color=COLOURS[0], label="one seed")
         style = {"color": COLOURS[1], "label": "best hand-made policy", "ms": 5}
         axes.plot(hand_made.gain, y, "D", **style)
+        if standing.central:
+            style = {"color": ink, "label": look.name(standing.central), "ms": 5}
+            axes.plot(Shown.of(standing.central).gain, y, "o", **style)
         if standing.bound_percent is not None:
             axes.plot(
                 -standing.bound_percent,
@@ -49,7 +52,7 @@ def draw_standings(title: str, standings: list[Standing], look: Look) -> None:
                 label=MOST_GAIN.replace("\n", " "),
             )
     axes.set_yticks(range(len(standings)), [literal(standing.task) for standing in standings])
-    axes.set_xlabel(look.result("gain over DPP, %"))
+    axes.set_xlabel(look.result(f"gain over {look.labels.reference([standings[0].reference])}, %"))
     axes.set(ylim=(len(standings) - 0.4, -0.6))
     look.set_title(
         look.text("title", "" if look.is_bare else textwrap.fill(title, _TITLE_CHARACTERS))

@@ -10,7 +10,14 @@ from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
 from aoi_bench.reports.notes import notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
-from aoi_bench.reports.rows import Shown, figure_name, name_in, result_cells, with_interval
+from aoi_bench.reports.rows import (
+    Shown,
+    figure_name,
+    name_in,
+    reference_name,
+    result_cells,
+    with_interval,
+)
 from aoi_bench.suites.aggregates import interquartile_half_width, interquartile_mean
 from aoi_bench.suites.scoring import Standing, gain_matrices, standings_of
 from aoi_gym.support import checks
@@ -22,14 +29,17 @@ if TYPE_CHECKING:
 
 
 class SuiteReport(Report):
-    """For each task, a row for DPP, the hand-made policy, any training seeds, and the policy."""
+    """For each task, a row for the reference, the hand-made policy, any seeds, and the policy.
+
+    The reference is DPP. On the track `uplink` it is threshold-aloha, and DPP has a further row.
+    """
 
     FORMAT = "aoi-gym suite"
     VERSION = 1
 
     @property
     def score(self) -> float | None:
-        """The mean gain over DPP, in percent. None if there are `problems`."""
+        """The mean gain over the reference, in percent. None if there are `problems`."""
         score: float | None = self.about["score"]
         return score
 
@@ -88,7 +98,7 @@ class SuiteReport(Report):
         if self.score is None or self.score_ci is None:
             return "No score"
         figure = with_interval(self.score, self.score_ci, 2, "+")
-        outcome = f"Score: a mean gain of {figure}% over DPP"
+        outcome = f"Score: a mean gain of {figure}% over {reference_name(self.rows[0])}"
         seeds = self.about["training_seeds"]
         if seeds > 1:
             outcome += f", from {counted(seeds, 'training seed')}"
@@ -123,22 +133,23 @@ class SuiteReport(Report):
             own = result_cells(standing.scored)
             best, bound = Shown.of(standing.best_hand_made).gain, standing.bound_percent
             beside = [f"{best:+.2f}", "none" if bound is None else f"{-bound:+.2f}"]
+            if standing.central:
+                beside.insert(1, f"{Shown.of(standing.central).gain:+.2f}")
             cells.append([standing.task, own.aoi, own.rate, own.gain, *beside, own.verdict])
         scored = (one.scored | {"policy": one.task} for one in self.standings())
         notes = notes_of(row for row in scored if row["aoi"] is not None)
         notes += advice_for_learners([one.scored for one in self.standings()])
         hand_made = self.standings()[0].hand_made["policy"]
-        key = f"Under 'rival' is the gain of {hand_made}, or 0 where that does not beat DPP inside "
-        key += "the budget. Under 'limit' is the gain that the lower bound would have."
-        header = (
-            "task",
-            figure_name(self.rows).replace("AoI or penalty", "cost"),
-            "rate",
-            "gain, %",
-            "rival",
-            "limit",
-            "verdict",
+        key = (
+            f"Under 'rival' is the gain of {hand_made}, or 0 where that does not beat "
+            f"{reference_name(self.rows[0])} inside the budget. Under 'limit' is the gain that the "
+            "lower bound would have."
         )
+        figure = figure_name(self.rows).replace("AoI or penalty", "cost")
+        header = ["task", figure, "rate", "gain, %", "rival", "limit", "verdict"]
+        if self.standings()[0].central:
+            header.insert(header.index("limit"), "DPP")
+            key += " DPP is central: it schedules all devices, and so never collides."
         return Page(
             self.title(),
             header,
@@ -159,7 +170,8 @@ class SuiteReport(Report):
     def _latex(self, labels: Labels, layout: str) -> str:
         groups: list[Group] = []
         for one in self.standings():
-            once = {row["policy"]: row for row in (one.reference, one.hand_made, one.scored)}
+            rows = filter(None, (one.reference, one.hand_made, one.central, one.scored))
+            once = {row["policy"]: row for row in rows}
             groups.append(Group([one.task], list(once.values())))
         last = self._conclusion()
         if self.about["quick"]:

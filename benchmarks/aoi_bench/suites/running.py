@@ -62,7 +62,7 @@ def suite(
             called for each task and seed.
         track: "paper", "links" or "models"; "unknown", where nothing is told about the links;
             "recorded", where a model of other data is; or "unseen" or "unseen-markov", of random
-            scenarios.
+            scenarios; or "uplink", where devices decide alone, and gains are over threshold-aloha.
         assumed: "unknown" tells this policy nothing about the links, on any track.
         out: a folder for the result file and its picture. It keeps every finished task, so a
             stopped suite resumes, and the next policy reuses the baselines' figures.
@@ -98,7 +98,7 @@ def score_each(
     assumed: str | None = None,
     seeds: Seeds = None,
 ) -> list[SuiteReport]:
-    """`suite` for several labelled policies, which share DPP's runs."""
+    """`suite` for several labelled policies, which share the baselines' runs."""
     tasks, hand_made = tasks_of(track, quick), TRACKS[track].hand_made
     entries = [entry_of(policy, label, track, seeds) for label, policy in policies]
     if assumed is not None:
@@ -112,7 +112,7 @@ def score_each(
     check_seeds_used(entered, seeds)
     entered = (playing or Playing()).applied(entered, [told[t.name] or t.scenario for t in tasks])
     entries = [entry.played_as(entered) for entry in entries]
-    baselines = with_reference([hand_made])
+    baselines = with_reference([hand_made], is_uplink=tasks[0].scenario.collisions)
     jobs, keys = {}, {}
     for task in tasks:
         sources = distinct([*baselines, *(s for e in entries for s in e.sources[task.name])])

@@ -10,7 +10,14 @@ from aoi_bench.entries.sources import DPP_LABEL
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.means import mean_row
 from aoi_bench.reports.notes import notes_of
-from aoi_bench.reports.rows import Row, Shown, flaw_of, is_inconsistent
+from aoi_bench.reports.rows import (
+    Row,
+    Shown,
+    flaw_of,
+    is_inconsistent,
+    reference_name,
+    reference_of,
+)
 from aoi_bench.suites.aggregates import bootstrap_half_width
 from aoi_bench.suites.entries import Entry
 from aoi_gym.evaluation import format_rate
@@ -26,17 +33,18 @@ class Standing(NamedTuple):
     hand_made: Row
     scored: Row
     seeds: list[Row]
+    central: Row | None = None  # DPP's, on an uplink
 
     @property
     def best_hand_made(self) -> Row:
-        """DPP itself, where the other is no better or has a flaw."""
+        """The reference itself, where the other is no better or has a flaw."""
         is_fair = self.hand_made["aoi"] is not None and not flaw_of(self.hand_made)
         is_better = is_fair and Shown.of(self.hand_made).gain > 0
         return self.hand_made if is_better else self.reference
 
     @property
     def bound_percent(self) -> float | None:
-        """The lower bound's difference from DPP."""
+        """The lower bound's difference from the reference."""
         bound = self.reference["bound"]
         return None if bound is None else 100 * (bound / Shown.of(self.reference).aoi - 1)
 
@@ -46,15 +54,25 @@ def standings_of(rows: list[Row]) -> list[Standing]:
     for row in rows:
         roles.setdefault(row["task"], {"seed": []}).setdefault(row["role"], []).append(row)
     return [
-        Standing(task, own["reference"][0], own["hand-made"][0], own["scored"][0], own["seed"])
+        Standing(
+            task,
+            own["reference"][0],
+            own["hand-made"][0],
+            own["scored"][0],
+            own["seed"],
+            *own.get("central", ()),
+        )
         for task, own in roles.items()
     ]
 
 
 def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) -> list[Row]:
-    """Each row's `role` is reference, hand-made, seed or scored."""
+    """Each row's `role` is reference, hand-made, central, seed or scored."""
     own = [found[source.label] for source in entry.sources[task]]
-    roles = [("reference", found[DPP_LABEL]), ("hand-made", found[hand_made])]
+    reference = found[reference_of(found[hand_made])]
+    roles = [("reference", reference), ("hand-made", found[hand_made])]
+    if reference["policy"] != DPP_LABEL:
+        roles.append(("central", found[DPP_LABEL]))
     if len(own) > 1:
         roles += [("seed", row) for row in own]
         seeds_notes = notes_of(row | {"env_options": None, "told": None} for row in own)
@@ -63,13 +81,14 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
     elif own:
         scored = own[0] | {"policy": entry.label}
     else:
-        scored = dict.fromkeys(found[DPP_LABEL]) | {"policy": entry.label}
+        scored = dict.fromkeys(reference) | {"policy": entry.label}
+        scored |= {name: reference[name] for name in reference.keys() & {"reference"}}
         scored |= {"verdict": "unavailable", "note": f"{entry.label} has no folder {task}"}
     return [{"task": task, "role": role} | row for role, row in [*roles, ("scored", scored)]]
 
 
 def score(entry: Entry, rows: list[Row]) -> Json:
-    """The mean gain over DPP, its interval, and the reasons if there is none.
+    """The mean gain over the reference, its interval, and the reasons if there is none.
 
     The tasks' runs are independent, so their intervals add in quadrature. Over training seeds, a
     bootstrap interval is added likewise.
@@ -119,9 +138,13 @@ def _problem(row: Row, reference: Row) -> str | None:
         return f"{who}overspends on {row['task']}, at a rate of {format_rate(row['rate'])}"
     if is_inconsistent(row):
         return f"{who}has figures on {row['task']} that cannot be right"
+    if row.get("central"):
+        return f"{who}schedules {row['task']} centrally, but each device must decide alone"
+    if row.get("collapses"):
+        return f"{who}collapses on {row['task']}"
     if math.isnan(Shown.of(row).gain_ci):
         return f"{who}has a penalty on {row['task']} with no interval"
     if flaw_of(reference):
         fault = "cannot be right" if is_inconsistent(reference) else "overspends"
-        return f"DPP {fault} on {row['task']}, so nothing can be set against it"
+        return f"{reference_name(row)} {fault} on {row['task']}, so nothing can be set against it"
     return None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from aoi_bench.comparing.protocol import Protocol
 from aoi_bench.entries.factories import Training
+from aoi_bench.entries.lookup import UPLINK_REFERENCE
 from aoi_gym import PRESETS, Scenario, UnknownChannel, random_scenario
 from aoi_gym.model import other_half, recorded_half
 from aoi_gym.support import checks
@@ -40,6 +41,11 @@ TRACKS = {
     "unknown": Track(_UNKNOWN, "channel-aware", Protocol(40_000, 256, 5_000_000, 50_000)),
     "recorded": Track(_HALVES, "channel-aware", Protocol(40_000, 256, 6_000_000, 50_000)),
     "models": Track(_MODELS, "penalty-aware", Protocol(20_000, 256, 7_000_000, 10_000)),
+    "uplink": Track(
+        ("uplink", "uplink-ideal", "uplink-sparse"),
+        "reservation-aloha",
+        Protocol(20_000, 128, 8_000_000, 50_000, reference=UPLINK_REFERENCE),
+    ),
 }
 
 

@@ -92,7 +92,7 @@ class SweepFolder:
 
     def _version(self) -> int:
         grid, protocol = self.about["grid"], self.about["protocol"]
-        if "dynamics" in self.about["scenario"] or "dynamics" in grid:
+        if {"dynamics", "collisions"} & {*self.about["scenario"], *grid}:
             return 5
         if any(map(is_own_axis, grid)) or protocol.keys() & {"horizon", "reference"}:
             return 4

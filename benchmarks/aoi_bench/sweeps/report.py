@@ -12,7 +12,7 @@ from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
 from aoi_bench.reports.notes import notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
-from aoi_bench.reports.rows import Row, is_inconsistent, result_cells, result_header
+from aoi_bench.reports.rows import Row, is_inconsistent, result_table
 from aoi_bench.reports.tables import paragraph, text_table
 from aoi_bench.sweeps.grid import point_text, value_text
 from aoi_bench.sweeps.wide_table import wide_table
@@ -37,9 +37,7 @@ class SweepReport(Report):
         parts = [paragraph(title)]
         for rows in self._by_point()[:_SHOWN_POINTS]:
             at = point_text({field: rows[0][field] for field in self.about["grid"]})
-            parts.append(
-                f"{paragraph(at)}\n{text_table(result_header(rows), map(result_cells, rows))}"
-            )
+            parts.append(f"{paragraph(at)}\n{text_table(*result_table(rows))}")
         return "\n\n".join([*parts, "\n".join(map(paragraph, notes))])
 
     def _by_point(self) -> list[list[Row]]:
@@ -52,7 +50,9 @@ class SweepReport(Report):
         title = f"{self.about['scenario_name']}: {counted(len(points), 'point')}"
         if len(points) > _SHOWN_POINTS:
             title += f", of which the first {_SHOWN_POINTS} are shown"
-        cells = [[*(value_text(row[k]) for k in fields), *result_cells(row)] for row in rows]
+        header, lines = result_table(rows)
+        pairs = zip(rows, lines, strict=True)
+        cells = [[*(value_text(row[k]) for k in fields), *line] for row, line in pairs]
         notes = [
             intervals_note(self.rows),
             *notes_of(rows, lambda row: point_text({k: row[k] for k in fields})),
@@ -70,7 +70,7 @@ class SweepReport(Report):
                 f"The bound was slow at {counted(stopped, 'point')}, so it may be low. {SWITCH}"
             )
         notes += advice_for_learners(rows)
-        return Page(title, [*fields, *result_header(rows)], cells, notes)
+        return Page(title, [*fields, *header], cells, notes)
 
     def _draw(self, kind: str, look: Look) -> None:
         from aoi_bench.sweeps.plot import draw_sweep

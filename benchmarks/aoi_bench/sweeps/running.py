@@ -10,7 +10,7 @@ from typing import cast
 
 from aoi_bench.comparing.bounds import BoundWanted, check_wanted
 from aoi_bench.comparing.protocol import Protocol
-from aoi_bench.comparing.running import scenario_name
+from aoi_bench.comparing.running import UPLINK_POLICIES, scenario_name
 from aoi_bench.entries.lookup import Policies, Seeds, with_reference
 from aoi_bench.entries.playing import Playing, split_keywords
 from aoi_bench.entries.sources import PolicySource
@@ -60,7 +60,7 @@ def sweep(
     say: Callable[[str], None] | None = None,
     assumed: ScenarioLike = None,
     seeds: Seeds = None,
-    reference: str = "dpp",
+    reference: str | None = None,
     horizon: int | None = None,
     **overrides: object,
 ) -> SweepReport:
@@ -74,8 +74,9 @@ def sweep(
         vary: a list of values for each name, or the text that `--vary` takes. A name is a field of
             the scenario; `assumed`, or a part such as `assumed.channel_error`; `queue_limit`;
             `horizon`; or a parameter of the scenario's function or of a factory.
-        policies: as in `compare`; lagrange-greedy by default. To have a policy of your own made
-            for each point, give a factory. It gets the varied values that it names.
+        policies: as in `compare`; lagrange-greedy by default, or on an uplink the ALOHAs. To
+            have a policy of your own made for each point, give a factory. It gets the varied values
+            that it names.
         out: a folder to keep the points in. Only those that it lacks are computed.
         workers: local processes. By default one per core, but Python objects stay in this one.
         scheduler: the address of a Dask scheduler to compute on.
@@ -85,8 +86,8 @@ def sweep(
     overrides, options = split_keywords(overrides)
     is_assumed_varied = isinstance(vary, Mapping) and varies_assumed(map(str, vary))
     is_assumed = assumed is not None or is_assumed_varied
-    policies = DEFAULT_POLICIES if policies is None else policies
-    sources = with_reference(policies, is_assumed, seeds, reference)
+    named = DEFAULT_POLICIES if policies is None else policies
+    sources = with_reference(named, is_assumed, seeds, reference)
     is_horizon_varied = isinstance(vary, Mapping) and "horizon" in vary
     if is_horizon_varied and start is None:
         start = "cold"
@@ -110,6 +111,10 @@ def sweep(
         points = scenarios_on(grid, function, changes)
         base, name = points[0].scenario, name or scenario_name(function.name, overrides)
     _check_num_sources(overrides.get("num_sources"), points)
+    if all(point.scenario.collisions for point in points):  # which has its own defaults
+        named = UPLINK_POLICIES if policies is None else policies
+        sources = with_reference(named, is_assumed, seeds, reference, is_uplink=True)
+        protocol = dataclasses.replace(protocol, reference=sources[0].label)
     told = [point.assumed or point.scenario for point in points]
     sources = Playing(deterministic, options).applied(_at(points[0], sources), told)
 
