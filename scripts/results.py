@@ -19,6 +19,8 @@ from aoi_bench.reports.rows import (
     Shown,
     figure_name,
     is_inconsistent,
+    name_in,
+    reference_name,
     result_cells,
     with_interval,
 )
@@ -34,6 +36,7 @@ TITLES = {
     "unknown": "Links that nobody described",
     "recorded": "Recorded links, judged on data that was not fitted",
     "models": "Penalties, other traffic and several transmissions a slot",
+    "uplink": "The uplink, where devices decide alone",
     "paper": "The paper's model",
     "unseen-markov": "Unseen random scenarios, with memory",
     "unseen": "Unseen random scenarios, with independent losses",
@@ -116,19 +119,22 @@ def leaderboard_cells(report: SuiteReport) -> list[str]:
 def task_table(reports: list[SuiteReport]) -> str:
     standings = reports[0].standings()
     references = (result_cells(standing.reference) for standing in standings)
+    reference = reference_name(standings[0].reference)
     cells = [
         [
-            f"DPP's {figure_name(reports[0].rows)}",
-            *(f"{dpp.aoi} at rate {dpp.rate}" for dpp in references),
+            f"{reference}'s {figure_name(reports[0].rows)}",
+            *(f"{own.aoi} at rate {own.rate}" for own in references),
         ]
     ]
     for report in reports:
         cells.append([_name(report), *(_gain(one.scored) for one in report.standings())])
+    if central := [one.central for one in standings if one.central]:
+        cells.append([name_in(central[0]), *map(_gain, central)])
     bounds = [standing.bound_percent for standing in standings]
     cells.append(
         ["most that can be gained", *("none" if b is None else f"{-b:.2f}" for b in bounds)]
     )
-    return markdown(["gain over DPP, %", *(f"`{standing.task}`" for standing in standings)], cells)
+    return markdown([f"gain over {reference}, %", *(f"`{one.task}`" for one in standings)], cells)
 
 
 def _gain(row: Row) -> str:

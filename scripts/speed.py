@@ -1,7 +1,7 @@
 """Measure aoi-gym beside its peers, and print the tables of docs/speed.md.
 
 Usage: python scripts/speed.py [TABLE...]. Run it in a clone, on an idle Linux machine.
-`pip install envpool gymnax mobile-env` adds those peers.
+`pip install envpool gymnax mobile-env mpe2` adds those peers.
 """
 
 import platform
@@ -9,7 +9,7 @@ import sys
 
 from aoi_gym.evaluation import available_cores
 from aoi_gym.support import checks
-from timing import answers, costs, own_model, throughput
+from timing import answers, costs, own_model, throughput, uplink
 
 TABLES = {
     "peers": throughput.against_peers,
@@ -20,6 +20,7 @@ TABLES = {
     "scaling": throughput.scaling,
     "models": throughput.other_models,
     "dynamics": own_model.own_model,
+    "uplink": uplink.uplink,
     "scheduler": throughput.scheduler,
     "costs": costs.other_costs,
 }

@@ -1,4 +1,4 @@
-"""Run the tutorials and the guide to a learner of your own, and keep the picture that each draws.
+"""Run the tutorials and two of the guides, and keep the picture that each draws.
 
 Usage: python scripts/tutorial_pictures.py [NAME...]
 """
@@ -14,7 +14,8 @@ from pathlib import Path
 DOCS = Path(__file__).parent.parent / "docs"
 FOLDER = DOCS / "tutorials"
 # By the name of its picture, each page.
-PAGES = {page.stem: page for page in FOLDER.glob("*.md")} | {"curves": DOCS / "own-learner.md"}
+PAGES = {page.stem: page for page in FOLDER.glob("*.md")}
+PAGES |= {"curves": DOCS / "own-learner.md", "slots": DOCS / "uplink.md"}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or sorted(PAGES):

@@ -117,7 +117,7 @@ def scaling() -> str:
             for label, told in (("", None), (", told nothing", UNKNOWN)):
                 work = run(name, slots=20_000, scenario="bursty", told=told)
                 contenders[f"{name}, on `bursty`{label}"] = work
-        elif not name.startswith("dpp"):
+        elif not (name.startswith("dpp") or name.endswith("aloha")):
             contenders[name] = run(name, slots=50_000)
     speeds = race(contenders, 5)
     rows = [(name, f"{1e9 / statistics.median(values):.0f}") for name, values in speeds.items()]

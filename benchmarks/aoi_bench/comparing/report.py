@@ -9,7 +9,7 @@ from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json, digest_of
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
-from aoi_bench.reports.notes import notes_of
+from aoi_bench.reports.notes import collisions_note, notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import (
     LENGTHS,
@@ -40,7 +40,8 @@ class BenchmarkReport(Report):
 
     def _page(self) -> Page:
         reference = self[reference_of(self.rows[0])]
-        notes = [intervals_note(self.rows), *bound_note(reference), *notes_of(self.rows)]
+        notes = [intervals_note(self.rows), *collisions_note(self.rows)]
+        notes += [*bound_note(reference), *notes_of(self.rows)]
         notes += self._other_lengths() + advice_for_learners(self.rows, reference)
         if detailed := [row for row in self.rows if row.get("source_aoi")]:
             notes += ["Peak age, the mean age just before a drop:", *map(_peak, detailed)]

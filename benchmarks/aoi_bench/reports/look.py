@@ -37,7 +37,7 @@ _LINES = ("-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)))
 # A marker, and whether it is filled. Those of the named policies differ from each other, and from
 # all that other policies get, so that a plot reads in greyscale.
 _NAMED_MARKS = [(marker, filled) for filled in (True, False) for marker in "os^Dv><*h"]
-_NAMED_MARKS += [(marker, True) for marker in "12H"]
+_NAMED_MARKS += [("H", True), ("8", False), ("8", True)]
 _OTHER_MARKS = [(marker, filled) for filled in (True, False) for marker in "PXpd"]
 _NAMED_COLOURS = (COLOURS[6], *COLOURS[:6] * 4)  # only DPP is black
 _OTHER_COLOURS = ("#882255", "#332288", "#117733", "#cc6677", "#999933", "#44aa99", "#aa4499")

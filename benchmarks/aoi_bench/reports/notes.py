@@ -30,11 +30,15 @@ def context_notes(
     if horizons := {row["horizon"] for row in rows if row.get("horizon")}:
         slots = f"slots 0 to {min(horizons) - 1:,}" if len(horizons) == 1 else "each horizon"
         notes.append(f"These are means over {slots}, from a {rows[0]['start']} start.")
-    if any(row.get("central") for row in rows):
-        notes.append("A central policy schedules all devices, and so never collides.")
     if any(map(escapes_limit, rows)):
         notes.append("DPP plays with no queue limit.")
     return notes
+
+
+def collisions_note(rows: Iterable[Row]) -> list[str]:
+    if all(row.get("collision_share") is None for row in rows):
+        return []
+    return ["Under 'coll.' is the share of the slots with a collision."]
 
 
 def notes_of(
@@ -49,6 +53,8 @@ def notes_of(
     """
     rows = list(rows)
     context = context_notes(rows, named)
+    if any(row.get("central") for row in rows):
+        context.append("A central policy schedules all devices, and so never collides.")
     rows = [row | {"policy": named(row)} for row in rows]
     noted = []  # pairs of a note and whom it is about
     for row in rows:

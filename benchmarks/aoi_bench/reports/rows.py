@@ -240,9 +240,9 @@ def result_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     shares = [row.get("collision_share") for row in rows]
     if any(share is not None for share in shares):
         after_rate = header.index("rate") + 1
-        header.insert(after_rate, "coll., %")
+        header.insert(after_rate, "coll.")
         for line, share, row in zip(lines, shares, rows, strict=True):
-            line.insert(after_rate, "" if share is None else f"{100 * share:.1f}")
+            line.insert(after_rate, "" if share is None else f"{share:.1%}")
             line[-1] = COLLAPSES if doubt_of(row) == COLLAPSES else line[-1]
     return header, lines
 

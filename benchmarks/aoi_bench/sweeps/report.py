@@ -10,7 +10,7 @@ from aoi_bench.reports.advice import advice_for_learners
 from aoi_bench.reports.files import Json
 from aoi_bench.reports.labels import Labels
 from aoi_bench.reports.latex import Group, latex_table
-from aoi_bench.reports.notes import notes_of
+from aoi_bench.reports.notes import collisions_note, notes_of
 from aoi_bench.reports.report import Page, Report, intervals_note
 from aoi_bench.reports.rows import Row, is_inconsistent, result_table
 from aoi_bench.reports.tables import paragraph, text_table
@@ -55,6 +55,7 @@ class SweepReport(Report):
         cells = [[*(value_text(row[k]) for k in fields), *line] for row, line in pairs]
         notes = [
             intervals_note(self.rows),
+            *collisions_note(rows),
             *notes_of(rows, lambda row: point_text({k: row[k] for k in fields})),
         ]
         # Of the rows that are left out, one for each policy stands for the rest.
