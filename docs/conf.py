@@ -33,7 +33,7 @@ CONTENTS = {
     "Tutorials": " ".join(
         f"tutorials/{name}" for name in ("ppo", "scheduler", "ping", "model", "own-model", "paper")
     ),
-    "Networks": "env channels unknown-links traces models own-model scenario-files",
+    "Networks": "env channels unknown-links traces models own-model uplink scenario-files",
     "Policies": "baselines own-policy agents scheduler",
     "Learning": "own-learner constrained training libraries",
     "Measuring": "evaluation benchmarks suite bound theory",

@@ -29,8 +29,9 @@ _WARMUP_SHARE = 0.4  # of an episode
 _AIMED_RATE = 0.998  # of the budget
 _OVERSPENDING_COST = 5  # 1% more transmissions buy about 1% of the cost, so this never pays
 _FIRST_HIDDEN_SIZE = 0.4  # the standard deviation of the first hidden weights
-# Training starts from ALOHA, with a higher chance on a period of 1.2 turns.
-_FIRST_VALUES = {"period.weight": 0.25, "period.log_length": 0.4}
+# Training starts from a policy that repeats after 1.2 turns, and is ALOHA otherwise. Without that
+# lead, some seeds never find out that keeping a slot pays.
+_FIRST_VALUES = {"period.weight": 0.6, "period.log_length": 0.4}
 _FIRST_SEED = 2**50  # of the episodes, far from any that a user reports
 
 
