@@ -31,7 +31,7 @@ env = PettingZooWrapper(
 )
 check_env_specs(env)
 
-network = MLP(native.observation_space("device_1").shape[0], 2, 2, 32)
+network = MLP(env.observation_spec["team", "observation"].shape[-1], 2, 2, 32)
 with torch.no_grad():  # start as ALOHA, since at even odds every slot would have a collision
     network[-1].bias.copy_(torch.tensor([devices - 1.0, 1.0]).log())
 actor = ProbabilisticActor(

@@ -9,7 +9,6 @@ from aoi_gym.core.measuring.penalties import true_cost
 from aoi_gym.core.slot import play_slot
 from aoi_gym.envs.configured import RENDER_FPS
 from aoi_gym.envs.single import DownlinkEnv, lane_info
-from aoi_gym.envs.uplink import UplinkVectorEnv as UplinkVectorEnv
 from aoi_gym.envs.vector import DownlinkVectorEnv
 
 __all__ = [

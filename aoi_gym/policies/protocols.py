@@ -22,7 +22,7 @@ class Model(Protocol):
 # A function takes a batch of observations, as an array or a dict of them, and gives the actions.
 # Either kind may have a method `start_runs(count)`, which is called before a batch's first slot.
 # Each of these gets a seeded NumPy generator if it has a parameter `rng`.
-Policy: TypeAlias = Model | Callable[[Any], ArrayLike]
+Policy: TypeAlias = Model | Callable[..., ArrayLike]
 
 
 def is_policy(value: object) -> bool:

@@ -65,7 +65,8 @@ def benchmark(
         name=name,
         seeds=seeds,
         assumed=arguments.changes_assumed(assumed, scenario, network),
-        **protocol.keywords() | {"reference": reference},
+        reference=reference,
+        **protocol.keywords(),
         **arguments.options_from(options),
     )
     print(report)

@@ -70,16 +70,9 @@ def sweep(
         assumed=arguments.assumed_from(assumed),
         seeds=seeds,
         say=functools.partial(print, flush=True),
+        reference=reference,
         **Protocol(
-            slots,
-            runs,
-            seed,
-            warmup,
-            start,
-            precision,
-            details,
-            horizon=horizon,
-            reference=reference,
+            slots, runs, seed, warmup, start, precision, details, horizon=horizon
         ).keywords(),
         **_set_values(scenario, overrides),
         **arguments.options_from(options),

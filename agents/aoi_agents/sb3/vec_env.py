@@ -54,6 +54,7 @@ class DownlinkVecEnv(VecEnv):
     def reset(self) -> VecEnvObs:
         for options in self._options:
             checks.known_names("reset option", options, ())
+        observation: VecEnvObs
         observation, info = self.native.reset(seed=self._seeds)
         self._reset_seeds()
         self._begin_episodes(slice(None))

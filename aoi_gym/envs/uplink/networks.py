@@ -63,7 +63,7 @@ class Networks:
         costs, count = self.batch.costs(), self.batch.shape[1]
         if self.reward == "own":
             return -count * costs
-        return -costs.sum(axis=1, keepdims=True).repeat(count, axis=1)
+        return np.repeat(-costs.sum(axis=1, keepdims=True), count, axis=1)
 
     def state(self) -> Array:
         """Per network: all rows, and then the true ages, which are scaled as the belief is."""

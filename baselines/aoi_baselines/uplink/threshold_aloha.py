@@ -43,7 +43,7 @@ def best_settings(scenario: Scenario, threshold: float | None, chance: float | N
     intervals = scales.delivery_interval(scenario) * scales.attempts_per_clear_slot(scenario)
     usual = math.fsum(weights * (count * weights) ** 0.5 * intervals)
 
-    def completed(new_threshold: float, new_chance: float) -> Values:
+    def completed(new_threshold: float, new_chance: float) -> tuple[float, float]:
         return (
             new_threshold if threshold is None else threshold,
             min(new_chance, 1.0) if chance is None else chance,

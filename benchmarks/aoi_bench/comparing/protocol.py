@@ -78,8 +78,9 @@ class Protocol:
         return self.version >= 3
 
     def keywords(self) -> Json:
-        """As `compare` and `sweep` take them."""
-        return {k: value for k, value in dataclasses.asdict(self).items() if k != "version"}
+        """As `compare` and `sweep` take them, but for the reference, whose default is theirs."""
+        fields = dataclasses.asdict(self)
+        return {k: value for k, value in fields.items() if k not in ("version", "reference")}
 
     def settings(self, scenario: Scenario) -> Json:
         """The lengths, seed and start that `evaluate` is given."""
