@@ -7,6 +7,7 @@ against a few runs from a cold start.
 """
 
 import dataclasses
+import math
 
 from aoi_gym.evaluation.attempts import Attempt
 from aoi_gym.evaluation.lengths.defaults import Lengths, default_warmup
@@ -23,10 +24,21 @@ _FAR_HIGHER = 1.5  # times the figure from spread-out ages
 
 
 def with_collapse_noted(result: Result, task: Task, queues: Queues, report: Report) -> Result:
-    note = _jammed(result) or _worse_from_cold(result, task, queues, report)
+    note = _in_step(result) or _jammed(result) or _worse_from_cold(result, task, queues, report)
     if not note:
         return result
     return dataclasses.replace(result, collapses=True, note=f"{note} {result.note}".strip())
+
+
+def _in_step(result: Result) -> str:
+    """Nothing is ever delivered, and each collision is one of all devices."""
+    all_at_once = result.scenario.num_sources * result.collision_share
+    if not (result.starved and all_at_once and math.isclose(result.rate, all_at_once)):
+        return ""
+    return (
+        "It collapses: all devices send in the same slots. If they are meant to draw at random, "
+        "each needs numbers of its own, as from the argument `rng`, and a model must be sampled."
+    )
 
 
 def _jammed(result: Result) -> str:
@@ -44,11 +56,19 @@ def _worse_from_cold(result: Result, task: Task, queues: Queues, report: Report)
         return ""
     warmup = max(result.warmup, default_warmup(task.scenario, compiled=task.compiled))
     lengths = Lengths(slots=min(warmup, result.slots), runs=_COLD_RUNS, warmup=warmup)
-    options = dataclasses.replace(task.options, start="cold")
     attempt = Attempt(lengths, result.seed, accelerated=False, is_queue_slow=False)
-    cold = result_of(task._replace(options=options, details=False), attempt, queues, report)
-    # This goes by the ages, since in so few runs a rare penalty can be far higher by chance.
-    if cold.aoi <= _FAR_HIGHER * (result.aoi + result.aoi_ci):
+
+    def played_from(start: str) -> Result:
+        options = dataclasses.replace(task.options, start=start)
+        return result_of(task._replace(options=options, details=False), attempt, queues, report)
+
+    def is_far_below_cold(steady: Result) -> bool:
+        """This goes by the ages, since in so few runs a rare penalty can be far off by chance."""
+        return cold.aoi > _FAR_HIGHER * (steady.aoi + steady.aoi_ci)
+
+    cold = played_from("cold")
+    # The result's own runs may be too short to have settled, so the same lengths must agree.
+    if not (is_far_below_cold(result) and is_far_below_cold(played_from("steady"))):
         return ""
     return (
         f"It collapses from a cold start: {warmup:,} slots after one, the AoI is "

@@ -6,11 +6,15 @@ Stable-Baselines3 treat each row apart anyway, and get all rows in one call, whi
 """
 
 import copy
+import io
+import pickle
 import random
 import sys
-from typing import Any
+from types import ModuleType
 
+import cloudpickle
 import numpy as np
+from numba.extending import is_jitted
 
 from aoi_gym.core.device_batch import DeviceBatch
 from aoi_gym.policies.asking import Caller
@@ -18,9 +22,11 @@ from aoi_gym.policies.protocols import Policy, is_stable_baselines
 from aoi_gym.policies.randomness import policy_generator
 from aoi_gym.policies.wrapped import WrappedPolicy
 from aoi_gym.spaces.device_rows import read_sends
-from aoi_gym.support.errors import AoIError
+from aoi_gym.support.errors import AoIError, warn_caller
+from aoi_gym.support.limits import check_memory
 from aoi_gym.support.types import Array, Bools
 
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _CENTRAL = (
     "In a scenario with collisions, a policy is a device's. If this one schedules all sources, "
     "pass devices=False."
@@ -66,15 +72,42 @@ class DeviceAsker:
 
 
 def _copies(policy: Policy, count: int) -> list[Policy]:
-    """Deep copies, but for any generators: copies of one would all draw the same numbers."""
-    copied: dict[int, Any] = {}
+    """Copies that share no state. They are made by pickling, which also copies a closure."""
+    data = io.BytesIO()
+    pickler = _Pickler(data)
     try:
-        copy.deepcopy(policy, copied)
-    except (TypeError, ValueError, RuntimeError):  # it holds a lock, a session or a graph
+        pickler.dump(policy)
+    except Exception as error:  # it holds a lock, a session or the like
+        warn_caller(
+            f"the policy cannot be copied for each device ({error}). So the devices share all that "
+            "it holds, except what its `start_runs` assigns anew"
+        )
         return [copy.copy(policy) for _ in range(count)]
-    kinds: tuple[type, ...] = (np.random.Generator, np.random.RandomState, random.Random)
-    if torch := sys.modules.get("torch"):
-        kinds += (torch.Generator,)
-    originals = copied.get(id(copied), ())  # where `deepcopy` lists all that it has copied
-    shared = {id(each): each for each in originals if isinstance(each, kinds)}
-    return [copy.deepcopy(policy, dict(shared)) for _ in range(count)]
+    check_memory(f"a copy of the policy for each of {count:,} devices", count * data.tell())
+    return [_Unpickler(data.getvalue(), pickler.shared).load() for _ in range(count)]
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Leaves out classes, compiled code and generators, whose copies would all draw alike."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.shared: list[object] = []
+        self._kinds: tuple[type, ...] = (type, ModuleType, *_GENERATORS)
+        if torch := sys.modules.get("torch"):
+            self._kinds += (torch.Generator,)
+
+    def persistent_id(self, value: object) -> int | None:
+        if not (isinstance(value, self._kinds) or is_jitted(value)):
+            return None
+        self.shared.append(value)
+        return len(self.shared) - 1
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, data: bytes, shared: list[object]) -> None:
+        super().__init__(io.BytesIO(data))
+        self._shared = shared
+
+    def persistent_load(self, number: int) -> object:
+        return self._shared[number]

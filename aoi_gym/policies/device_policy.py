@@ -13,6 +13,8 @@ from aoi_gym.policies.compiled import CompiledPolicy, PolicyState
 from aoi_gym.spaces import device_rows
 from aoi_gym.spaces.observations import layout_of
 from aoi_gym.spaces.options import configure
+from aoi_gym.support.checks import counted
+from aoi_gym.support.compiling.jit import F, with_checked_indices
 from aoi_gym.support.errors import AoIError, NotApplicableError
 from aoi_gym.support.types import Array, Observation, read_only
 
@@ -40,7 +42,7 @@ class DevicePolicy(CompiledPolicy):
         params: numbers and arrays for the rule, alone or in a (named) tuple. All devices share
             them, so they are read-only.
         memory: the starting value of a float array that the rule may change. Each device has its
-            own copy.
+            own copy. The rule's indices are checked.
         seed: of `device.coin` in `predict`. In `evaluate`, each run's seed sets it.
     """
 
@@ -63,15 +65,36 @@ class DevicePolicy(CompiledPolicy):
             uplink_scenario(scenario), cast(Any, rule), params, memory=memory, seed=seed
         )
         self.env_options = {"devices": True}
-
-    _observed: Scenario | None = None  # that of the env, if `attach` has been called
+        self._is_seeded = seed is not None
+        self._observed: Scenario | None = None  # that of the env, if `attach` has been called
 
     def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, _read_only(value) if name == "params" else value)
+        if name == "params":
+            value = _read_only(value)
+        elif name == "rule":  # past the end of its memory lies that of the next device
+            value = with_checked_indices(value)
+        super().__setattr__(name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle makes the arrays writable again."""
+        """A pickle makes the arrays writable again. Copies must not all draw the same coins."""
         vars(self).update(state, params=_read_only(state["params"]))
+        if not self._is_seeded:
+            self._rng = np.random.default_rng()
+
+    def specialise(self, kernel: F, *arguments: object) -> F:
+        """The machine code of a kernel that holds the rule, with an error for a wrong index."""
+        code, cells = super().specialise(kernel, *arguments), len(self.memory)
+
+        def run(*given: object) -> Any:
+            try:
+                return code(*given)
+            except IndexError:
+                raise AoIError(
+                    "the device's rule reads or writes past the end of an array. Its `memory` has "
+                    f"{counted(cells, 'number')}: pass as many starting values as it uses"
+                ) from None
+
+        return cast(F, run)
 
     def within(self, queue_limit: float) -> Self:
         raise NotApplicableError("devices that decide alone do not support the option queue_limit")

@@ -39,6 +39,7 @@ _UNUSED = (
     ("actions", "sources"),
     ("devices", False),
 )
+_RULE_ARGUMENTS = 3
 _ROUNDING = 1e-3  # by which a true observation, in single precision, may be below its lower bound
 
 
@@ -59,6 +60,12 @@ def env_for(
     base = make_scenario(layout.scenario if layout else scenario)
     if (own | keywords).get("collisions", base.collisions) and not _is_central(policy):
         own = {"devices": True} | own
+    is_unnamed = scenario is None and layout is None and not any(map(is_field, own | keywords))
+    if is_unnamed and getattr(policy, "action_space", None) == Discrete(2):
+        raise AoIError(
+            "this model does not say which scenario it is for: pass `scenario`. If it was trained "
+            f"behind wrappers, {_WRAP_ADVICE}"
+        )
     network, options = configure(base, own | keywords)
     check_fit(policy, network, options)
     if scenario is None and space is not None and not any(map(is_field, keywords)):
@@ -179,6 +186,10 @@ def _is_an_envs(space: Any) -> bool:
 def check_fit(policy: Policy, scenario: Scenario, options: Options) -> None:
     if isinstance(policy, type):
         checks.refuse("policy", policy, f"an object and not its class: pass {policy.__name__}(...)")
+    if hasattr(policy, "py_func") and policy.py_func.__code__.co_argcount == _RULE_ARGUMENTS:
+        kind = "DevicePolicy" if options.devices else "CompiledPolicy"
+        allowed = f"a policy and not its rule: pass aoi_gym.{kind}(scenario, rule, params)"
+        checks.refuse("policy", policy.py_func.__name__, allowed)
     if not is_policy(policy):
         checks.refuse(
             "policy", policy, "a function, or have `predict`, like aoi_baselines.make('dpp')"

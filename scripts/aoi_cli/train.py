@@ -24,7 +24,11 @@ def train(
         Path | None, typer.Option(help="The run folder.  [default: runs/SCENARIO]")
     ] = None,
     steps: Annotated[
-        str | None, typer.Option(help="As in 3e6.  [default: 2e6, or 5e6 on channels with memory]")
+        str | None,
+        typer.Option(
+            help="As in 3e6.  "
+            "[default: 2e6, 5e6 on channels with memory, or 400 generations on an uplink]"
+        ),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
     seeds: Annotated[
@@ -33,7 +37,7 @@ def train(
     network: Annotated[
         str | None,
         typer.Option(
-            help="per-source, shared, or SB3's mlp.  "
+            help="per-source, shared, or SB3's mlp. An uplink has its own, device.  "
             "[default: per-source, or shared with --randomize]"
         ),
     ] = None,

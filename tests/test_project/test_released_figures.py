@@ -12,6 +12,7 @@ from support import cases
 
 # The cheapest case of each policy. At full rate, generalist-3 needs no pilot runs.
 QUICK_PLAYS = {name: f"{name} on plain" for name in (*aoi_baselines.BASELINES, *aoi_agents.SHIPPED)}
+QUICK_PLAYS = {name: case for name, case in QUICK_PLAYS.items() if not name.endswith("aloha")}
 QUICK_PLAYS |= {"eus": "eus on gaw", "cyclic": "cyclic on gaw"}
 QUICK_PLAYS |= {"generalist-3": "generalist-3 on plain-full-rate"}
 QUICK_LENGTHS = ["one-run", "hastened-dpp", "longer-warmup-rule", "precision", "starving"]

@@ -21,7 +21,7 @@ from aoi_gym.support.compiling.linking import (
     KERNEL_COMPILER,
     tuple_type,
 )
-from aoi_gym.support.compiling.snapshot import is_ours
+from aoi_gym.support.compiling.snapshot import frozen_with_helpers, is_ours
 from aoi_gym.support.progress import waiting
 from aoi_gym.support.provenance import source_digest
 
@@ -56,6 +56,15 @@ def inline(function: F) -> F:
         source_digest(Path(inspect.getfile(function)).parent)  # likewise taken on import
         flags["pipeline_class"] = HELPER_COMPILER
     return cast(F, numba.njit(**flags)(function))
+
+
+def with_checked_indices(compiled: F) -> F:
+    """A user's compiled function, made to raise `IndexError` where it would leave an array."""
+    function = getattr(compiled, "py_func", None)
+    if DISABLED or function is None or is_ours(function):
+        return compiled
+    jit = numba.njit(**HELPER_FLAGS | _FLAGS | {"boundscheck": True})
+    return cast(F, frozen_with_helpers(function, jit))
 
 
 def kernel(function: F, *, nogil: bool = False, rule: Any = None) -> F:

@@ -90,14 +90,21 @@ def latex_table(
     figure = VIOLATION if axis_name(rows) == VIOLATION else figure_name(rows)
     gain = f"gain over {stand_in(labels.reference(rows))}, %"
     names = [*first, "policy", labels.get("result", figure), "rate", gain]
+    has_collisions = any(row.get("collision_share") is not None for row in rows)
+    if has_collisions:
+        names.append("collisions, %")
     body = []
     for leading, own in groups:
         body.append(r"\midrule")
         for number, row in enumerate(own):
             cells = [as_text(text) if number == 0 else "" for text in leading]
-            body.append(line([*cells, *_cells(row, labels, is_best(row, own))]))
+            cells += _cells(row, labels, is_best(row, own))
+            if has_collisions:
+                share = row.get("collision_share")
+                cells.append("" if share is None else formula(f"{100 * share:.1f}"))
+            body.append(line(cells))
     notes = [last, *notes_for(groups, labels, stand_in)]
-    alignment = "l" * (len(first) + 1) + "rrr"
+    alignment = "l" * (len(first) + 1) + "r" * (len(names) - len(first) - 1)
     return tabular(title, alignment, list(map(heading, names)), body, notes, stand_in)
 
 

@@ -78,19 +78,49 @@ def test_a_row_changes_with_other_devices_only_through_its_own_feedback():
 
 
 def test_a_policy_in_python_is_handed_one_devices_rows_and_draws_alone():
-    calls = []
+    class Spy:
+        calls = []  # noqa: RUF012  # the copies share their class
 
-    def spy(observation, rng):
-        owner = observation if observation.base is None else observation.base
-        calls.append((id(rng), owner.shape, *set(observation[:, 2].tolist()), rng.random()))
-        return np.zeros(len(observation))
+        def __call__(self, observation, rng):
+            owner = observation if observation.base is None else observation.base
+            self.calls.append(
+                (id(rng), owner.shape, *set(observation[:, 2].tolist()), rng.random())
+            )
+            return np.zeros(len(observation))
 
-    scenario = aoi_gym.Scenario(weights=[1, 2, 5], collisions=True)
-    aoi_gym.evaluate(spy, scenario, observation="raw", **SHORT)
+    scenario, calls = aoi_gym.Scenario(weights=[1, 2, 5], collisions=True), Spy.calls
+    aoi_gym.evaluate(Spy(), scenario, observation="raw", **SHORT)
     generators, shapes, weights, draws = zip(*calls, strict=True)
     assert set(shapes) == {(3, 7)}
     assert len(set(generators)) == len(set(zip(generators, weights, strict=True))) == 3
     assert len(set(draws)) == len(calls)
+
+
+def test_devices_cannot_take_turns_through_a_closure():
+    calls = 0
+
+    def every_fifth_call(observation):
+        nonlocal calls
+        calls += 1
+        return np.full(len(observation), calls % 5 == 0)
+
+    result = aoi_gym.evaluate(every_fifth_call, ideal(4), **SHORT | {"slots": 1000, "warmup": 50})
+    assert result.collision_share == 0.2
+    assert "all devices send in the same slots" in result.note
+
+
+def test_a_rule_cannot_reach_past_its_own_memory():
+    policy = DevicePolicy("uplink", by_all_parts, np.ones(1))
+    with pytest.raises(AoIError, match="Its `memory` has 0 numbers"):
+        aoi_gym.evaluate(policy, **SHORT)
+    with pytest.raises(AoIError, match="a policy and not its rule: pass aoi_gym.DevicePolicy"):
+        aoi_gym.evaluate(by_all_parts, "uplink")
+
+
+def test_copies_of_an_unseeded_device_policy_draw_apart():
+    policy, rows = ThresholdAloha(ideal(2), 0, 0.5), aoi_gym.batched_env(ideal(2), 50).reset()[0]
+    one, other = (pickle.loads(pickle.dumps(policy)).predict(rows)[0] for _ in range(2))
+    assert (one != other).any()
 
 
 def test_taking_the_oldest_of_a_batch_does_not_schedule_a_network():

@@ -120,6 +120,11 @@ def test_a_policy_that_jams_itself_is_reported():
     assert result.collapses
 
 
+def test_runs_that_are_too_short_to_settle_are_no_collapse():
+    policy = Aloha(ideal(20), 0.003)
+    assert not aoi_gym.evaluate(policy, warmup=10, slots=50, runs=16, warn=False).collapses
+
+
 def test_devices_in_step_collapse_from_a_cold_start_alone():
     """Each sends every 400 slots. Spread out, they mostly miss each other."""
 
