@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+import aoi_baselines
 import aoi_gym
 
 ROOT = Path(__file__).parent.parent
@@ -25,6 +26,12 @@ REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 LINKS = json.loads((ROOT / "tests" / "reference_channels.json").read_text())["presets"]
 MODELS = json.loads((ROOT / "tests" / "reference_models.json").read_text())
 TABLE = REFERENCE["paper_table"]
+# The baselines that schedule all sources. The others are for the devices of an uplink.
+SCHEDULERS = {
+    name: kind
+    for name, kind in aoi_baselines.BASELINES.items()
+    if not issubclass(kind, aoi_gym.DevicePolicy)
+}
 
 
 def make(**options):

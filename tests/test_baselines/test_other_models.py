@@ -19,7 +19,7 @@ from aoi_gym import (
     make_scenario,
     theory,
 )
-from support import MODELS, cases, make, slow, small_case
+from support import MODELS, SCHEDULERS, cases, make, slow, small_case
 
 PRESETS = MODELS["presets"]
 SMALL_CASES = MODELS["two_and_three_sources"]["cases"]
@@ -72,7 +72,7 @@ def test_whittle_meets_the_reference_on_wide():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(aoi_baselines.BASELINES.keys() - {"eus", "cyclic"}))
+@pytest.mark.parametrize("name", sorted(SCHEDULERS.keys() - {"eus", "cyclic"}))
 def test_a_baseline_spends_a_budget_of_several_a_slot_as_it_does_through_predict(name):
     scenario = Scenario([1, 2, 3, 4, 5, 6], max_per_slot=3, max_rate=1.5)
     policy = aoi_baselines.make(name, scenario)

@@ -7,7 +7,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 import aoi_agents
 import aoi_baselines
 from aoi_gym import AoIError, GilbertElliott, Scenario, Trace, evaluate
-from support import cases, make
+from support import SCHEDULERS, cases, make
 
 SHORT = {"slots": 400, "runs": 3, "warmup": 0}
 
@@ -17,7 +17,7 @@ class ThroughPredict:
         self.predict, self.env_options = policy.predict, policy.env_options
 
 
-@pytest.mark.parametrize("name", sorted(aoi_baselines.BASELINES.keys() - {"randomized"}))
+@pytest.mark.parametrize("name", sorted(SCHEDULERS.keys() - {"randomized"}))
 def test_predict_plays_exactly_like_the_compiled_run(name):
     scenario = "gaw" if name in ("eus", "dpp-tuned") else "default"
     policy = aoi_baselines.make(name, scenario)

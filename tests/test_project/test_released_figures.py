@@ -3,16 +3,14 @@
 import pytest
 
 import aoi_agents
-import aoi_baselines
 import released
 import released_models
 from corrected import assert_holds_or_is_corrected
 from released import CHANNELS, MODELS, assert_holds, pins
-from support import cases
+from support import SCHEDULERS, cases
 
 # The cheapest case of each policy. At full rate, generalist-3 needs no pilot runs.
-QUICK_PLAYS = {name: f"{name} on plain" for name in (*aoi_baselines.BASELINES, *aoi_agents.SHIPPED)}
-QUICK_PLAYS = {name: case for name, case in QUICK_PLAYS.items() if not name.endswith("aloha")}
+QUICK_PLAYS = {name: f"{name} on plain" for name in (*SCHEDULERS, *aoi_agents.SHIPPED)}
 QUICK_PLAYS |= {"eus": "eus on gaw", "cyclic": "cyclic on gaw"}
 QUICK_PLAYS |= {"generalist-3": "generalist-3 on plain-full-rate"}
 QUICK_LENGTHS = ["one-run", "hastened-dpp", "longer-warmup-rule", "precision", "starving"]

@@ -12,7 +12,7 @@ from aoi_agents import Settings
 from aoi_gym import GilbertElliott, NotApplicableError, Scenario, evaluate, make_scenario
 from aoi_gym.dynamics import Battery, Fifo
 from own_models import SharedBattery
-from support import make
+from support import SCHEDULERS, make
 
 TINY = {"steps": 1024, "num_envs": 16, "batch_size": 256, "progress": False}
 
@@ -58,7 +58,7 @@ LENGTHS = {"slots": 20_000, "runs": 64, "warn": False, "progress": False}
 
 @functools.cache
 def rivals(case):
-    names = sorted(aoi_baselines.BASELINES.keys() - {"eus"})
+    names = sorted(SCHEDULERS.keys() - {"eus"})
     found = {name: evaluate(aoi_baselines.make(name, LEARNT_ON[case]), **LENGTHS) for name in names}
     print(*(f"\n{case}, {name}: {result}" for name, result in found.items()))
     return found

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_bench.reports.files import read_csv, write_csv
-from aoi_bench.reports.rows import result_header
+from aoi_bench.reports.rows import result_table
 from aoi_bench.reports.tables import text_table
 
 FIGURES = ["1234.56 ± 12.34", "0.0099692", "+123.45 ± 12.34", "123.45", "infeasible"]
@@ -20,7 +20,7 @@ FIGURES = ["1234.56 ± 12.34", "0.0099692", "+123.45 ± 12.34", "123.45", "infea
     ],
 )
 def test_a_long_name_breaks_after_a_mark_and_the_figures_stay_whole(name, lines):
-    shown = text_table(result_header([]), [[name, *FIGURES]]).splitlines()
+    shown = text_table(result_table([])[0], [[name, *FIGURES]]).splitlines()
     assert [line.split()[0] for line in shown[2:]] == lines
     assert all(figure in shown[2] for figure in FIGURES)
     assert max(map(len, shown)) <= 80

@@ -53,7 +53,9 @@ def test_the_tasks_seeds_and_lengths_are_those_of_this_version():
     assert len(set(seeds)) == len(seeds)
     # A random scenario's last digits depend on the machine's exp and log.
     presets = [point_key(task.scenario, task.protocol) for task in tasks[:16]]
-    assert not any(task.protocol.unusual() for task in tasks)
+    assert not any(task.protocol.unusual() for task in tasks if not task.scenario.collisions)
+    uplink = [point_key(task.scenario, task.protocol) for task in tasks_of("uplink")]
+    assert digest_of(uplink) == "d486319ce5843484"
     others = [(t.scenario.num_sources, dataclasses.astuple(t.protocol)[:8]) for t in tasks[16:76]]
     assert (SUITE_VERSION, digest_of([presets, others])) == (1, "123609528951b77f")
     not_told = [

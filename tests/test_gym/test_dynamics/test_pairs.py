@@ -14,7 +14,7 @@ from aoi_gym.dynamics import Battery, Fifo
 from aoi_gym.evaluation.playing.players import CompiledPlayer
 from aoi_gym.spaces import Options
 from own_models import Unchanged
-from support import cases, make, markov_scenarios, model_scenarios, scenarios
+from support import SCHEDULERS, cases, make, markov_scenarios, model_scenarios, scenarios
 
 KINDS = {
     "plain": scenarios(),
@@ -102,7 +102,7 @@ def test_whole_runs_and_the_env_agree_and_dpp_names_no_empty_battery(kind, data)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", aoi_baselines.BASELINES)
+@pytest.mark.parametrize("name", SCHEDULERS)
 def test_a_baseline_passes_over_a_source_that_cannot_send(name):
     scenario = Scenario([1, 2, 4], dynamics=Battery(0.05, 2))
     if name == "eus":

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 import aoi_agents
 import aoi_baselines
 from aoi_gym import AoIError, CompiledPolicy, Scenario, Scheduler, compiled
-from support import cases, make, markov_scenarios
+from support import SCHEDULERS, cases, make, markov_scenarios
 
 
 @compiled
@@ -69,9 +69,7 @@ def test_it_keeps_a_hard_budget():
 @pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["gaw", "bursty", "lorawan"])
 def test_it_takes_the_actions_of_every_baseline_and_shipped_agent(scenario):
-    names = (
-        aoi_baselines.BASELINES.keys() - {"randomized"} - (set() if scenario == "gaw" else {"eus"})
-    )
+    names = SCHEDULERS.keys() - {"randomized"} - (set() if scenario == "gaw" else {"eus"})
     policies = [aoi_baselines.make(name, scenario) for name in sorted(names)]
     for policy in policies + [aoi_agents.load(name, scenario) for name in aoi_agents.SHIPPED]:
         assert len(set(follow_an_episode(policy, scenario, 1500, "steady"))) > 4

@@ -12,11 +12,11 @@ from aoi_gym import NotApplicableError, Scenario, evaluate, lower_bound, theory
 from aoi_gym.theory import bound, relaxation
 from aoi_gym.theory.source_model import make_grid, sources_of
 from priced_source import least_cost
-from support import scenarios, slow
+from support import SCHEDULERS, scenarios, slow
 
 
 def feasible_results(scenario, **protocol):
-    for name in aoi_baselines.BASELINES.keys() - {"dpp-tuned"}:
+    for name in SCHEDULERS.keys() - {"dpp-tuned"}:
         try:
             result = evaluate(aoi_baselines.make(name, scenario), warn=False, **protocol)
         except NotApplicableError:

@@ -105,7 +105,7 @@ def test_devices_cannot_take_turns_through_a_closure():
         return np.full(len(observation), calls % 5 == 0)
 
     result = aoi_gym.evaluate(every_fifth_call, ideal(4), **SHORT | {"slots": 1000, "warmup": 50})
-    assert result.collision_share == 0.2
+    assert result.collision_share == pytest.approx(0.2)
     assert "all devices send in the same slots" in result.note
 
 
@@ -113,7 +113,7 @@ def test_a_rule_cannot_reach_past_its_own_memory():
     policy = DevicePolicy("uplink", by_all_parts, np.ones(1))
     with pytest.raises(AoIError, match="Its `memory` has 0 numbers"):
         aoi_gym.evaluate(policy, **SHORT)
-    with pytest.raises(AoIError, match="a policy and not its rule: pass aoi_gym.DevicePolicy"):
+    with pytest.raises(AoIError, match=r"a policy and not its rule: pass aoi_gym\.DevicePolicy"):
         aoi_gym.evaluate(by_all_parts, "uplink")
 
 

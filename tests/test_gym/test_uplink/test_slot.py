@@ -197,7 +197,7 @@ def test_what_devices_do_not_support_is_refused_by_name(option):
 
 
 def test_other_models_and_the_scheduler_are_refused_by_name():
-    with pytest.raises(aoi_gym.AoIError, match="dynamics is Fifo.*a Battery or left out"):
+    with pytest.raises(aoi_gym.AoIError, match=r"dynamics is Fifo.*a Battery or left out"):
         aoi_gym.make_scenario("uplink", dynamics=Fifo(2))
     with pytest.raises(aoi_gym.NotApplicableError, match="Scheduler does not support devices"):
         aoi_gym.Scheduler(Aloha("uplink", 0.04))
