@@ -26,6 +26,9 @@ from aoi_gym.support.types import Floats
 
 # All of these were chosen, in trials on the three presets with seeds from 100 on.
 _WARMUP_SHARE = 0.4  # of an episode
+# The warm-up's cost counts for this much. Without it, nothing would keep devices quick to find their
+# slots, and some networks would drift to weights that never do so in a few runs.
+_WARMUP_WEIGHT = 0.3
 _AIMED_RATE = 0.998  # of the budget
 _OVERSPENDING_COST = 5  # 1% more transmissions buy about 1% of the cost, so this never pays
 _FIRST_HIDDEN_SIZE = 0.4  # the standard deviation of the first hidden weights
@@ -96,7 +99,8 @@ def _costs(
     def play(group: Floats) -> Floats:
         pilots = play_device_pilots(policy, [seed] * len(group), start, warmup, slots, group)
         excess = np.maximum(pilots.rate / (_AIMED_RATE * scenario.max_rate) - 1, 0)
-        costs: Floats = pilots.cost * (1 + _OVERSPENDING_COST * excess)
+        cost = pilots.cost + _WARMUP_WEIGHT * pilots.warmup_cost
+        costs: Floats = cost * (1 + _OVERSPENDING_COST * excess)
         return costs
 
     groups = np.array_split(memories, min(available_cores(), len(members)))

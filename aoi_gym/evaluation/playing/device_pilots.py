@@ -19,6 +19,7 @@ class DevicePilots(NamedTuple):
 
     cost: Floats  # the AoI, or the penalty
     rate: Floats
+    warmup_cost: Floats  # the same over the warm-up
 
 
 def play_device_pilots(
@@ -41,5 +42,6 @@ def play_device_pilots(
     before = player.totals()
     player.play(slots)
     after = player.totals()
-    penalty, aoi = after.expected_penalty - before.expected_penalty, after.aoi - before.aoi
-    return DevicePilots((penalty + _TIE_BREAK * aoi) / slots, (after.sent - before.sent) / slots)
+    early, total = (each.expected_penalty + _TIE_BREAK * each.aoi for each in (before, after))
+    rate = (after.sent - before.sent) / slots
+    return DevicePilots((total - early) / slots, rate, early / max(warmup, 1))
