@@ -22,6 +22,7 @@ from aoi_bench.reports.rows import (
     name_in,
     reference_name,
     result_cells,
+    with_decimals,
     with_interval,
 )
 from aoi_bench.reports.tables import markdown
@@ -41,6 +42,8 @@ TITLES = {
     "unseen-markov": "Unseen random scenarios, with memory",
     "unseen": "Unseen random scenarios, with independent losses",
 }
+# What a task is called, if at most so many percent are left to gain.
+_STATES = ((2.5, "solved"), (5, "nearly solved"), (100, "**open**"))
 _LISTED_TASKS = 6  # a longer track's tasks are only in its CSV
 
 
@@ -164,6 +167,32 @@ def section(folder: Path, track: str, reports: list[SuiteReport]) -> str:
     return "\n".join(parts)
 
 
+def room_table(found: dict[str, list[SuiteReport]]) -> str:
+    """For each task with a bound, how far the best entry could still fall."""
+    cells = []
+    for track, reports in found.items():
+        if track.startswith("unseen"):  # whose tasks have no names to go by
+            continue
+        scored = [report.standings() for report in reports if report.score is not None]
+        for standings in zip(*scored, strict=True):
+            best = max((one.scored for one in standings), key=lambda row: Shown.of(row).gain)
+            if best["bound"] is None:
+                continue
+            room = max(100 * (1 - best["bound"] / Shown.of(best).aoi), 0)
+            state = next(state for most, state in _STATES if room <= most)
+            shown = result_cells(best)
+            figures = (
+                f"{shown.aoi} at rate {shown.rate}",
+                with_decimals(best["bound"]),
+                f"{room:.1f}",
+            )
+            cells.append(
+                [f"`{track}`", f"`{best['task']}`", state, f"`{best['policy']}`", *figures]
+            )
+    header = ("track", "task", "is", "best entry", "its figure", "bound", "left to gain, %")
+    return markdown(header, cells)
+
+
 def hard_budget_table(file: Path) -> str:
     """From the file that scripts/hard_budget.py writes."""
     cells = [
@@ -187,7 +216,7 @@ def main(folder: Path) -> None:
     tracks = "\n".join(section(folder, track, reports) for track, reports in found.items())
     hard = hard_budget_table(folder / "hard-budget.csv")
     page = TEMPLATE.read_text(encoding="utf-8").format(
-        suite=SUITE_VERSION, tracks=tracks, hard=hard
+        suite=SUITE_VERSION, tracks=tracks, hard=hard, room=room_table(found)
     )
     write_atomically(folder.with_suffix(".md"), page)
 

@@ -29,6 +29,8 @@ REASONS = {
     "queue-limits: channel-aware on plain": _LIMITED,
     "queue-limits: penalty-aware on penalised": _LIMITED,
     "queue-limits: whittle on penalised": _LIMITED,
+    "theory: bound-penalties": "It took the feedback to be perfect, and was valid but far too low.",
+    "theory: bound-several": "The iteration stops after other sweeps, which moves the ninth digit.",
 }
 FIGURES = Path(__file__).with_suffix(".json")
 

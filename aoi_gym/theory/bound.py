@@ -14,11 +14,12 @@ from aoi_gym.model.scenario import Scenario
 from aoi_gym.model.traffic import Traffic
 from aoi_gym.support import checks
 from aoi_gym.support.errors import NotApplicableError
-from aoi_gym.support.progress import reporter
+from aoi_gym.support.progress import Report, reporter
 from aoi_gym.theory import closed_form
 from aoi_gym.theory.assumptions import MARKOV_CHANNELS, OTHER_MODELS, admit, check_finite_mean
 from aoi_gym.theory.cache import cached
 from aoi_gym.theory.effort import QUICK_SECONDS, Effort, OutOfTime
+from aoi_gym.theory.feedback import relaxation as feedback
 from aoi_gym.theory.markov.relaxation import MarkovRelaxation
 from aoi_gym.theory.relaxation import Relaxation
 from aoi_gym.theory.revealed import revealed_bound
@@ -56,10 +57,22 @@ class _Solved(NamedTuple):
     quick_value: float  # the best that a slow one had found in `QUICK_SECONDS`
 
 
+def _under_any_penalty(scenario: Scenario, report: Report, effort: Effort) -> tuple[float, str]:
+    """The bound that reveals every outcome comes first, since it is quick and always fits."""
+    revealed = revealed_bound(scenario, report, effort)
+    if not feedback.applies_to(scenario):
+        return revealed
+    try:
+        return max(revealed, feedback.feedback_bound(scenario, report, effort))
+    except NotApplicableError as reason:
+        value, method = revealed
+        return value, f"{method}. That ignores how late and lossy the feedback is, since {reason}"
+
+
 def _solve(scenario: Scenario, effort: Effort) -> _Solved:
     with reporter(True, "solving the bound") as report:
         if scenario.penalty or scenario.traffic:
-            (value, method), price = revealed_bound(scenario, report, effort), 0.0
+            (value, method), price = _under_any_penalty(scenario, report, effort), 0.0
         else:
             kind = MarkovRelaxation if scenario.has_memory else Relaxation
             relaxation = kind(admit(scenario, "the price relaxation", MARKOV_CHANNELS), effort)
@@ -128,7 +141,8 @@ def lower_bound(
 
     It is the largest of the price relaxation, which knows of delay, feedback loss, mechanism and
     Markov channels, and the closed forms that apply. It is a float with the attribute `method`.
-    With a penalty it bounds that, and then, as for other traffic, it takes feedback to be perfect.
+    With a penalty it bounds that. It takes the feedback to be perfect where a penalty or other
+    traffic meets a channel with memory, for on-off or recorded traffic, and in very large problems.
 
     `quick` stops after some 10 seconds' work, and gives the best bound so far. The work is counted
     and not timed, so the result repeats.

@@ -140,7 +140,7 @@ class _Chain:
             losses: float = max(1, _longest_streak(penalty, source.channel_error, cycle, tail))
         else:
             cycle = cycle_length(source, price)
-            oldest = local_age_limit(source, tail)
+            oldest = local_age_limit(source.arrival_prob, tail)
             losses = math.log(tail) / math.log(max(source.channel_error, tail))
         self.ages = oldest + 1
         largest_gap = math.ceil(cycle + self.ages + 2 * losses)

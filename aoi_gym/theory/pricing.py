@@ -1,9 +1,22 @@
-"""The search for the best price, which both relaxations and the exact optimum share."""
+"""The search for the best price, and what else the relaxations share."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from aoi_gym.support.progress import Report
+
+Kind = TypeVar("Kind", bound=Hashable)
+
+# These were chosen. Each costs a bound about 0.1% at most.
+_WEIGHT_STEP = 1.25  # between the rungs of a ladder of weights
+_PRICE_STEP, _MOST_PRICE_STEPS = 2.0, 60
+_PRICE_TOLERANCE = 0.02  # in the logarithm of the price
+_LEVEL = 1e-5  # a bound that rises by less than this share in a step has levelled off
 
 
 class Solution(NamedTuple):
@@ -40,3 +53,51 @@ def best_price(
         options={"xatol": tolerance},
     )
     return Solution(-float(found.fun), highest * float(found.x) ** power)
+
+
+def best_price_near(bound_at: Callable[[float], float], guess: float) -> Solution:
+    """The same where the price's size is not known. The bound is concave in it, so has one peak.
+
+    The price is doubled or halved while the bound rises, and Brent's method ends the search.
+    """
+    from scipy.optimize import minimize_scalar
+
+    tried: list[Solution] = []
+
+    @functools.cache
+    def after(steps: float) -> float:
+        price = guess * _PRICE_STEP**steps
+        tried.append(Solution(bound_at(price), price))
+        return tried[-1].value
+
+    at, direction = 0, 1 if after(0) < after(1) else -1
+    while abs(at) < _MOST_PRICE_STEPS and after(at + direction) > after(at) + _LEVEL * abs(
+        after(at)
+    ):
+        at += direction
+    options = {"xatol": _PRICE_TOLERANCE / math.log(_PRICE_STEP)}
+    minimize_scalar(lambda x: -after(x), bounds=(at - 1, at + 1), method="bounded", options=options)
+    return max(tried)
+
+
+def on_weight_ladder(
+    kinds: Iterable[Kind], weights: Iterable[float]
+) -> dict[tuple[Kind, float], float]:
+    """How many sources have each kind and weight.
+
+    A source's least cost is concave in its weight. So where a kind has many weights, each may be
+    shared out between two rungs of a short ladder.
+    """
+    by_kind = defaultdict(list)
+    for kind, weight in zip(kinds, weights, strict=True):
+        by_kind[kind].append(weight)
+    counts = {}
+    for kind, own in by_kind.items():
+        steps = math.ceil(math.log(max(own) / min(own), _WEIGHT_STEP))
+        rungs = np.unique(own)
+        if len(rungs) > steps + 1:
+            rungs = np.geomspace(rungs[0], rungs[-1], steps + 1)
+        for rung, hat in zip(rungs.tolist(), np.eye(len(rungs)), strict=True):
+            if count := float(np.interp(own, rungs, hat).sum()):
+                counts[kind, rung] = count
+    return counts

@@ -4,9 +4,7 @@ The sources then decouple, and Σ α_n g_n(μ) - μρ bounds the AoI from below 
 g_n is source n's least mean of age plus charges. docs/bound.md has the whole argument.
 """
 
-import contextlib
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable
 
@@ -20,6 +18,7 @@ from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Array, Floats
 from aoi_gym.theory.assumptions import SEVERAL_A_SLOT, admit
 from aoi_gym.theory.effort import Effort
+from aoi_gym.theory.iteration import SECONDS_PER_UNKNOWN, Sweep, iterate
 from aoi_gym.theory.pricing import Solution, Steps, best_price
 from aoi_gym.theory.source_model import Grid, Source, cycle_length, make_grid, sources_of
 from aoi_gym.theory.sweep import Tables, sweep
@@ -32,10 +31,7 @@ _PRICES = 9  # that a search tries, typically
 _LAST_TRY = 3  # times as many sweeps, at the best price
 _TOLERANCE, _SETTLED = 1e-5, 2e-4  # of the mean cost
 _DIVERGED = 1e6  # times the values' usual size
-_HISTORY = 10  # sweeps that the acceleration draws on
-# A sweep's time, as fitted to timings. The acceleration works on the unknowns.
-_SECONDS_PER_SWEEP, _SECONDS_PER_STATE, _SECONDS_PER_UNKNOWN = 3e-4, 4e-9, 2.2e-7
-_DAMPING = 0.8  # breaks up the cycles of a source with no randomness
+_SECONDS_PER_SWEEP, _SECONDS_PER_STATE = 1e-4, 4e-9  # a sweep's time, as fitted to timings
 
 
 class SourceSolver:
@@ -45,7 +41,7 @@ class SourceSolver:
         self.source, self.grid, self._effort = source, grid, effort or Effort()
         # The values after a transmission. The first is pinned at 0, and its place holds the mean
         # cost, as an offset from `cycle_length`, which follows it as μ changes.
-        self._unknowns: Floats = np.zeros((grid.oldest + 1, len(grid.stakes)))
+        self._unknowns: Floats = np.zeros((grid.oldest + 1) * len(grid.stakes))
         self.settled = False
         position = grid.stake_positions()
         self._low = np.minimum(position.astype(np.int64), len(grid.stakes) - 2)
@@ -63,42 +59,31 @@ class SourceSolver:
         return tables.settled_advantage, tables.pending_advantage
 
     def _iterate(self, price: float, tables: Tables, max_sweeps: int) -> float:
-        """Value iteration with Anderson's acceleration, which a lossy channel cannot do without."""
-        from scipy.linalg import LinAlgWarning
-        from scipy.optimize import NoConvergence, anderson
-
         source, cycle = self.source, cycle_length(self.source, price)
         run = specialise(sweep, source, self.grid, 0.0, 0.0, tables)
-        best, closest = 0.0, math.inf
+        shape = tables.new_after.shape
         seconds = _SECONDS_PER_SWEEP + _SECONDS_PER_STATE * self.grid.size()
-        seconds += _SECONDS_PER_UNKNOWN * self._unknowns.size
+        seconds += SECONDS_PER_UNKNOWN * self._unknowns.size
 
-        def step(unknowns: Floats) -> Floats:
-            nonlocal best, closest
+        def one_sweep(values: Floats, offset: float) -> Sweep:
             self._effort.spend(seconds)
-            if not np.abs(unknowns).max() < _DIVERGED * cycle**2:
-                raise ValueError("rounding would swamp the bound")
-            after = unknowns.reshape(self._unknowns.shape).copy()
-            mean_cost = cycle + after[0, 0] / cycle - 1 / source.arrival_prob
-            after[0, 0] = 0
+            after = values.reshape(shape)
+            mean_cost = cycle + offset / cycle - 1 / source.arrival_prob
             below = after[:, self._low]
             tables.after[:] = below + self._part * (after[:, self._low + 1] - below)
             residual = run(source, self.grid, price / source.weight, mean_cost, tables)
-            change = tables.new_after - after
-            # For any values v, the least mean cost is at least the smallest entry of Tv - v.
-            best = max(best, mean_cost + min(residual, float(change.min())))
-            change.flat[1:] -= change[0, 0]
-            if (distance := float(np.abs(change).max())) < closest:
-                closest, self._unknowns = distance, unknowns.reshape(change.shape).copy()
-            return change.ravel()
+            change = (tables.new_after - after).ravel()
+            return Sweep(change, mean_cost + min(residual, float(change.min())))
 
-        limits = {"f_tol": _TOLERANCE * cycle, "maxiter": max_sweeps - 1, "line_search": None}
-        # A ValueError is a step that has vanished or diverged. The best so far still holds.
-        with warnings.catch_warnings(), contextlib.suppress(NoConvergence, ValueError):
-            warnings.simplefilter("ignore", LinAlgWarning)
-            anderson(step, self._unknowns.ravel(), alpha=_DAMPING, M=_HISTORY, **limits)
-        self.settled = closest < _SETTLED * cycle
-        return best + (1 - source.arrival_prob) / source.arrival_prob
+        found = iterate(
+            one_sweep,
+            self._unknowns,
+            tolerance=_TOLERANCE * cycle,
+            max_sweeps=max_sweeps,
+            largest=_DIVERGED * cycle**2,
+        )
+        self._unknowns, self.settled = found.unknowns, found.distance < _SETTLED * cycle
+        return max(found.bound, 0.0) + (1 - source.arrival_prob) / source.arrival_prob
 
     def _tables(self, advantages: bool) -> Tables:
         grid = self.grid
@@ -109,7 +94,7 @@ class SourceSolver:
         return Tables(
             np.empty(settled),
             np.empty(settled),
-            np.empty_like(self._unknowns),
+            np.empty((grid.oldest + 1, len(grid.stakes))),
             np.zeros((2, *layer)),
             np.zeros(layer),
             np.zeros(settled if advantages else (0, 0), np.float32),

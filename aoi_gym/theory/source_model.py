@@ -55,10 +55,10 @@ def cycle_length(source: Source, price: float) -> float:
     return threshold + 1 / source.arrival_prob
 
 
-def local_age_limit(source: Source, tail: float = _TAIL) -> int:
-    if source.arrival_prob == 1:
+def local_age_limit(arrival_prob: float, tail: float = _TAIL) -> int:
+    if arrival_prob == 1:
         return 0
-    return min(_MAX_LOCAL_AGE, math.ceil(math.log(tail) / math.log1p(-source.arrival_prob)))
+    return min(_MAX_LOCAL_AGE, math.ceil(math.log(tail) / math.log1p(-arrival_prob)))
 
 
 class Grid(NamedTuple):
@@ -82,7 +82,7 @@ class Grid(NamedTuple):
 
 
 def make_grid(source: Source, highest_price: float, max_delay: int) -> Grid:
-    delay, oldest = min(source.delay, max_delay), local_age_limit(source)
+    delay, oldest = min(source.delay, max_delay), local_age_limit(source.arrival_prob)
     cycle = min(cycle_length(source, highest_price), 1e12)
     losses = math.log(_TAIL) / math.log(max(source.channel_error, _TAIL))
     largest_gap = 1.2 * cycle + oldest + min(delay, cycle) * min(losses, 6) + losses + 2

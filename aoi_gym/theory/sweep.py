@@ -5,6 +5,7 @@ follows in one backward pass, since idling only moves to larger gaps, older pack
 of the delay. Costs are gaps: the mean of w is a constant, which the caller adds.
 """
 
+import math
 from typing import Any, NamedTuple
 
 from aoi_gym.support.compiling.jit import inline, kernel, unsigned
@@ -51,7 +52,9 @@ def _sweep_settled(source: Source, grid: Grid, price: float, mean_cost: float, t
     for i in range(grid.top, -1, -1):
         cost = i / grid.resolution - mean_cost
         for w in range(grid.oldest, -1, -1):
-            send = price + t.after[w, i]
+            # With no gap, sending changes nothing. If it were allowed, it would tie with idling at
+            # the price 0, and cycles of one slot would make the iteration crawl.
+            send = price + t.after[w, i] if i > 0 else math.inf
             fresh = t.settled[0, min(i + (w + 1) * grid.resolution, grid.top)]
             if w < grid.oldest:
                 stale = t.settled[w + 1, i]

@@ -1,10 +1,7 @@
 """The price relaxation of a whole scenario with Markov channels, as fine as is quick to solve."""
 
 import math
-from collections import defaultdict
 from typing import TypeAlias
-
-import numpy as np
 
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
@@ -13,7 +10,7 @@ from aoi_gym.support.progress import Report
 from aoi_gym.theory.effort import Effort
 from aoi_gym.theory.markov.link import Fineness, Link, links_of, make_anchors
 from aoi_gym.theory.markov.solver import LinkSolver
-from aoi_gym.theory.pricing import Solution, Steps, best_price
+from aoi_gym.theory.pricing import Solution, Steps, best_price, on_weight_ladder
 
 Kind: TypeAlias = tuple[Link, float]  # of source: its link and weight
 
@@ -22,7 +19,6 @@ _COARSE = Fineness(2, 12, 3)
 _MOST_ANCHORS = 1600  # of a source; the solver holds three square matrices of this size
 _QUICK_SECONDS, _MOST_SECONDS = 10, 300
 _PRICES, _SEARCH_ROUNDS, _FINAL_ROUNDS = 7, 25, 9  # as is typical
-_WEIGHT_STEP = 1.25
 
 
 class MarkovRelaxation:
@@ -31,7 +27,10 @@ class MarkovRelaxation:
     method = "price relaxation, with each channel's state revealed one transmission late"
 
     def __init__(self, scenario: Scenario, effort: Effort | None = None) -> None:
-        self.scenario, self._counts = scenario, _distinct_sources(scenario)
+        self.scenario, self._counts = (
+            scenario,
+            on_weight_ladder(links_of(scenario), scenario.weights),
+        )
         self._highest = 2 * scales.fluid_price(scenario)
         self._solvers = self._new_solvers(_COARSE, self._highest)
         self._search_seconds = _SEARCH_ROUNDS * self._round_seconds()
@@ -82,24 +81,3 @@ class MarkovRelaxation:
             nanoseconds += 1e6 + visits * (200 + 8 * states * beliefs) + size**3 / 45
             nanoseconds += math.inf if size > _MOST_ANCHORS else 0
         return nanoseconds / 1e9
-
-
-def _distinct_sources(scenario: Scenario) -> dict[Kind, float]:
-    """How many sources have each link and weight.
-
-    A source's least cost is concave in its weight. So where a link has many weights, each may be
-    shared out between two rungs of a short ladder.
-    """
-    weights = defaultdict(list)
-    for link, weight in zip(links_of(scenario), scenario.weights, strict=True):
-        weights[link].append(weight)
-    counts = {}
-    for link, own in weights.items():
-        steps = math.ceil(math.log(max(own) / min(own), _WEIGHT_STEP))
-        rungs = np.unique(own)
-        if len(rungs) > steps + 1:
-            rungs = np.geomspace(rungs[0], rungs[-1], steps + 1)
-        for rung, hat in zip(rungs.tolist(), np.eye(len(rungs)), strict=True):
-            if count := float(np.interp(own, rungs, hat).sum()):
-                counts[link, rung] = count
-    return counts

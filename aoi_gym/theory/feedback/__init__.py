@@ -1,0 +1,1 @@
+"""A lower bound under any penalty that keeps the feedback's delay and loss."""
