@@ -50,6 +50,7 @@ def test_the_track_scores_devices_and_not_a_central_policy(tmp_path):
     report = aoi_bench.suite("reservation-aloha", **options)
     assert report.score == pytest.approx((39.3 + 66.3 + 5.4) / 3, abs=1.5)
     assert "over threshold-aloha" in str(report)
+    assert str(aoi_bench.load(tmp_path / "uplink-quick.reservation-aloha.json")) == str(report)
     for one in report.standings():
         assert one.reference["bound"] <= one.central["estimate"] * 1.02 < 2 * one.scored["estimate"]
     central = aoi_bench.suite("max-age", **options)

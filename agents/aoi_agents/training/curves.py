@@ -164,6 +164,8 @@ def _figure(curve: Curve, references: References) -> Any:
     lower.plot(steps, rate, ".-", color=COLOURS[0])
     lower.axhline(references.max_rate, color=visible("black"), linestyle="--", label="budget")
     lower.set(xscale="log", xlabel="training steps", ylabel="rate")
+    if steps[-1] > 10 * steps[0]:  # then a power of ten has a label, and more would overlap
+        lower.tick_params(axis="x", which="minor", labelbottom=False)
     lower.legend()
     return figure
 

@@ -35,7 +35,6 @@ class SuiteReport(Report):
     """
 
     FORMAT = "aoi-gym suite"
-    VERSION = 1
 
     @property
     def score(self) -> float | None:
