@@ -55,24 +55,27 @@ class _Solved(NamedTuple):
     method: str
     is_slow: bool
     quick_value: float  # the best that a slow one had found in `QUICK_SECONDS`
+    caveat: str = ""  # why a tighter method was not used
 
 
-def _under_any_penalty(scenario: Scenario, report: Report, effort: Effort) -> tuple[float, str]:
-    """The bound that reveals every outcome comes first, since it is quick and always fits."""
+def _under_any_penalty(
+    scenario: Scenario, report: Report, effort: Effort
+) -> tuple[float, str, str]:
+    """The value, the method and a caveat. The bound that reveals all at once always fits."""
     revealed = revealed_bound(scenario, report, effort)
     if not feedback.applies_to(scenario):
-        return revealed
+        return (*revealed, "")
     try:
-        return max(revealed, feedback.feedback_bound(scenario, report, effort))
+        return (*max(revealed, feedback.feedback_bound(scenario, report, effort)), "")
     except NotApplicableError as reason:
-        value, method = revealed
-        return value, f"{method}. That ignores how late and lossy the feedback is, since {reason}"
+        return (*revealed, f". That ignores how late and lossy the feedback is, since {reason}")
 
 
 def _solve(scenario: Scenario, effort: Effort) -> _Solved:
+    price, caveat = 0.0, ""
     with reporter(True, "solving the bound") as report:
         if scenario.penalty or scenario.traffic:
-            (value, method), price = _under_any_penalty(scenario, report, effort), 0.0
+            value, method, caveat = _under_any_penalty(scenario, report, effort)
         else:
             kind = MarkovRelaxation if scenario.has_memory else Relaxation
             relaxation = kind(admit(scenario, "the price relaxation", MARKOV_CHANNELS), effort)
@@ -80,7 +83,7 @@ def _solve(scenario: Scenario, effort: Effort) -> _Solved:
             method = relaxation.method
             if not relaxation.settled:
                 method += ", stopped before it converged, so it is valid but may be low"
-    return _Solved(value, price, method, effort.is_slow, effort.quick_bound)
+    return _Solved(value, price, method, effort.is_slow, effort.quick_bound, caveat)
 
 
 @functools.lru_cache(maxsize=256)
@@ -172,4 +175,5 @@ def lower_bound(
     if quick and solved.is_slow:
         best = max(*bounds, Bound(solved.quick_value, "price relaxation"))
         return Bound(best, f"{best.method}, {CUT_SHORT}")
-    return max(*bounds, Bound(solved.value, solved.method))
+    best = max(*bounds, Bound(solved.value, solved.method))
+    return Bound(best, best.method + solved.caveat)

@@ -8,6 +8,7 @@ is loose by what late and lost feedback cost.
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,12 @@ from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.effort import Effort
-from aoi_gym.theory.pricing import Steps
+from aoi_gym.theory.pricing import Steps, on_weight_ladder
 from aoi_gym.theory.whittle import check_table_sizes, table_ages, whittle_price
 
 _MOST_KINDS = 500
+# A large problem gets a ladder of weights and a coarser price, each of which costs 0.1% at most.
+_FEW_KINDS, _SLOW_PASS = 32, 0.2  # the second is in seconds, over all distinct sources
 _MOST_WORK = 4e8  # multiplications in one pass over all distinct sources
 _MOST_LOCAL_AGES = 200
 _TAIL, _ROUNDS, _PRICES = 1e-6, 30, 25
@@ -62,13 +65,20 @@ def revealed_bound(
     from scipy.optimize import minimize_scalar
 
     effort = effort or Effort()
-    counts = Counter(_sources(scenario))
+    sources = _sources(scenario)
+    counts: Mapping[Source, float] = Counter(sources)
     if len(counts) > _MOST_KINDS:
         raise NotApplicableError(
             f"the price relaxation takes up to {_MOST_KINDS} different sources"
         )
     check_table_sizes([source.ages for source in counts])
-    solvers = {source: _Solver(source, _MOST_WORK / len(counts)) for source in counts}
+    most_work = _MOST_WORK / len(counts)
+    if len(counts) > _FEW_KINDS:
+        kinds = [source._replace(weight=0.0) for source in sources]
+        ladder = on_weight_ladder(kinds, scenario.weights).items()
+        counts = {kind._replace(weight=weight): count for (kind, weight), count in ladder}
+    solvers = {source: _Solver(source, most_work) for source in counts}
+    is_large = sum(solver.seconds for solver in solvers.values()) > _SLOW_PASS
     usual, done = whittle_price(scenario), Steps(report, _PRICES * len(counts))
 
     def bound_at(power: float) -> float:
@@ -81,8 +91,9 @@ def revealed_bound(
             done()
         return effort.found(float(total))
 
+    options = {"xatol": 2e-2 if is_large else 1e-4}  # in the power of ten of the price
     found = minimize_scalar(
-        lambda x: -bound_at(x), bounds=(-5, 3), method="bounded", options={"xatol": 1e-4}
+        lambda x: -bound_at(x), bounds=(-5, 3), method="bounded", options=options
     )
     method = "price relaxation, with every outcome revealed at once"
     kept = (own is None or own.kind == "periodic" for own in scenario.traffic or ())
@@ -153,6 +164,7 @@ class _Solver:
         self._unknowns = np.append(np.zeros(len(arrives) * len(errors)), [usual, 1.0])
         shape = (len(arrives), len(errors), len(self._unknowns))
         self._layers = Layers(values=np.zeros(shape), ahead=np.zeros(shape), after=np.zeros(shape))
+        self.seconds = _SECONDS_PER_VALUE * len(costs) * self._layers.values.size  # of a pass
         self._pass = specialise(_backward, self._problem, 0.0, self._unknowns, self._layers)
 
     def least_cost(self, price: float, effort: Effort | None = None) -> float:
@@ -161,7 +173,7 @@ class _Solver:
         size = len(unknowns) - 2
         for _ in range(_ROUNDS):
             if effort is not None:
-                effort.spend(_SECONDS_PER_VALUE * len(costs) * self._layers.values.size)
+                effort.spend(self.seconds)
             self._pass(self._problem, price, unknowns, self._layers)
             rows = self._layers.after.reshape(size, -1)
             change = rows @ unknowns - unknowns[:size]

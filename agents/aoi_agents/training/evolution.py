@@ -26,8 +26,8 @@ from aoi_gym.support.types import Floats
 
 # All of these were chosen, in trials on the three presets with seeds from 100 on.
 _WARMUP_SHARE = 0.4  # of an episode
-# The warm-up's cost counts for this much. Without it, nothing would keep devices quick to find their
-# slots, and some networks would drift to weights that never do so in a few runs.
+# The warm-up's cost counts for this much. Without it, nothing would keep devices quick to find
+# their slots, and some networks would drift to weights that never do so in a few runs.
 _WARMUP_WEIGHT = 0.3
 _AIMED_RATE = 0.998  # of the budget
 _OVERSPENDING_COST = 5  # 1% more transmissions buy about 1% of the cost, so this never pays

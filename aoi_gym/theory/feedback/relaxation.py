@@ -1,7 +1,7 @@
 """The price relaxation over sources that get their feedback as late and as lossy as it is.
 
-The price is found with one open transmission for each source. Two give a tighter bound where good
-policies send in bursts, as under a deadline, and are solved too if their states fit.
+The price is found with one open transmission for each source. More give a tighter bound where good
+policies send in bursts, as under a deadline. So they are added for as long as they help and fit.
 docs/reference/bound.md has the proof.
 """
 
@@ -14,12 +14,13 @@ import numpy as np
 from aoi_gym.model import scales
 from aoi_gym.model.penalties import Penalty
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
 from aoi_gym.theory.effort import Effort
 from aoi_gym.theory.feedback.solver import Solver
-from aoi_gym.theory.feedback.states import Link, States, states_of
+from aoi_gym.theory.feedback.states import DEEPEST, Link, States, states_of
 from aoi_gym.theory.pricing import Solution, Steps, best_price_near, on_weight_ladder
 from aoi_gym.theory.source_model import local_age_limit, sources_of
 from aoi_gym.theory.whittle import whittle_index, whittle_price
@@ -33,7 +34,8 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 30, 300
 _MOST_VISITS = 2e8  # states times sweeps, at one price
 _LAST_TRY = 3  # times as many sweeps, at the best price
 _LARGEST = 1e9  # times the usual penalty. Higher values would swamp the bound with rounding
-_WORTH_A_SEARCH = 1.005  # the gain from a second open transmission that calls for its own price
+_WORTH_GOING_ON = 1.005  # the gain from one more open transmission that calls for a new search
+_CUT_SAVES = 2  # about the factor by which the second of `_TAILS` has fewer states
 _PRICES = 10  # that a search tries, typically
 _SECONDS_PER_FOUND_STATE = 7e-7  # it was timed
 
@@ -57,28 +59,34 @@ def applies_to(scenario: Scenario) -> bool:
 def feedback_bound(scenario: Scenario, report: Report, effort: Effort) -> tuple[float, str]:
     """The bound and its method. It raises `NotApplicableError` if the states do not fit."""
     done = Steps(report, _PRICES)
-    for tail in _TAILS:
-        if first := _Relaxation.fitted(scenario, _sources(scenario, tail), 1, effort, done):
-            break
-    else:
+
+    def fitted(depth: int, tails: tuple[float, ...]) -> _Relaxation | None:
+        each = (_Relaxation.fitted(scenario, tail, depth, effort, done) for tail in tails)
+        return next(filter(None, each), None)
+
+    if (relaxation := fitted(1, _TAILS)) is None:
         raise NotApplicableError(f"keeping it would take over {MAX_STATES:,} states")
     guess = scales.penalty_per_age(scenario) * scales.fluid_price(scenario)
-    best, found = first, first.solve(best_price_near(first.bound_at, guess))
+    found = relaxation.solve(best_price_near(relaxation.bound_at, guess))
+    method, size, growth = relaxation.method, relaxation.size, relaxation.first_growth
 
-    second = None
-    if first.deeper_states <= MAX_STATES:
-        second = _Relaxation.fitted(scenario, first.sources, 2, effort, done)
-    if second is not None:
-        deeper = Solution(second.bound_at(found.price), found.price)
-        if deeper.value > _WORTH_A_SEARCH * found.value:
-            deeper = max(deeper, best_price_near(second.bound_at, found.price))
-        if (deeper := second.solve(deeper)).value > found.value:
-            best, found = second, deeper
-
-    late = "one transmission" if best is first else "two transmissions"
-    method = f"price relaxation, with each outcome revealed {late} late"
-    if not best.settled:
-        method += ", stopped before it converged, so it is valid but may be low"
+    for depth in range(2, DEEPEST + 1):
+        if size * growth > _CUT_SAVES * MAX_STATES:
+            break
+        relaxation = None  # so that its memory is free for the next
+        relaxation = fitted(depth, _TAILS if size * growth <= MAX_STATES else _TAILS[-1:])
+        if relaxation is None:
+            break
+        deeper = Solution(relaxation.bound_at(found.price), found.price)
+        helps = deeper.value > _WORTH_GOING_ON * found.value
+        if helps:
+            deeper = max(deeper, best_price_near(relaxation.bound_at, found.price))
+        if (deeper := relaxation.solve(deeper)).value > found.value:
+            found, method = deeper, relaxation.method
+        if not helps:
+            break
+        # Open transmissions are in order, so each further one multiplies the states by less.
+        size, growth = relaxation.size, relaxation.size / size * depth / (depth + 1)
     return found.value, method
 
 
@@ -93,33 +101,33 @@ class _Relaxation:
         effort: Effort,
         done: Callable[[], None],
     ) -> None:
-        self.sources, self._max_rate, self._effort, self._done = sources, max_rate, effort, done
+        self._sources, self._max_rate, self._effort, self._done = sources, max_rate, effort, done
         pairs = list(zip(sources, states, strict=True))
         self._solvers = [Solver(own, source.interval, effort) for source, own in pairs]
-        size = sum(len(own.costs) + _SOURCE_OVERHEAD for own in states)
-        self._sweeps = min(_MOST_SWEEPS, max(_FEWEST_SWEEPS, int(_MOST_VISITS / size)))
-        # About how many one more open transmission would give: it has an age and a due slot too.
-        self.deeper_states = sum(
-            len(own.costs) * own.just_sent / (source.link.oldest + 1) / 2 for source, own in pairs
-        )
+        self.size = sum(len(own.costs) for own in states)
+        work = self.size + _SOURCE_OVERHEAD * len(states)
+        self._sweeps = min(_MOST_SWEEPS, max(_FEWEST_SWEEPS, int(_MOST_VISITS / work)))
+        # About the factor by which a second open transmission multiplies the states.
+        self.first_growth = states[0].just_sent / (sources[0].link.oldest + 1) / 2
 
     @classmethod
     def fitted(
         cls,
         scenario: Scenario,
-        sources: list[_Source],
+        tail: float,
         depth: int,
         effort: Effort,
         done: Callable[[], None],
     ) -> "_Relaxation | None":
         """None if the states do not fit. Sources that differ only in their weight share theirs."""
+        sources = _sources(scenario, tail, depth)
         room = MAX_STATES - _SOURCE_OVERHEAD * len(sources)
         known: dict[tuple[Link, Penalty], States] = {}
         states = []
         for link, penalty, *_ in sources:
             if (link, penalty) not in known and room > 0:
                 most, costs = min(room, _MOST_OF_ONE), penalty(np.arange(link.top + 1))
-                if (found := states_of(link._replace(depth=depth), costs, most)) is None:
+                if (found := states_of(link, costs, most)) is None:
                     return None
                 effort.spend(_SECONDS_PER_FOUND_STATE * len(found.costs))
                 known[link, penalty] = found
@@ -129,13 +137,17 @@ class _Relaxation:
         return cls(sources, states, scenario.max_rate, effort, done)
 
     @property
-    def settled(self) -> bool:
-        return all(solver.settled for solver in self._solvers)
+    def method(self) -> str:
+        late = counted(self._sources[0].link.depth, "transmission")
+        method = f"price relaxation, with each outcome revealed {late} late"
+        if not all(solver.settled for solver in self._solvers):
+            method += ", stopped before it converged, so it is valid but may be low"
+        return method
 
     def bound_at(self, price: float, sweeps: int = 0) -> float:
         costs = [
             own.count * own.weight * solver.least_cost(price / own.weight, sweeps or self._sweeps)
-            for own, solver in zip(self.sources, self._solvers, strict=True)
+            for own, solver in zip(self._sources, self._solvers, strict=True)
         ]
         self._done()
         return self._effort.found(math.fsum(costs) - price * self._max_rate)
@@ -170,7 +182,7 @@ def _knows_every_outcome(link: Link) -> bool:
     return link.delay == 0 and is_silence_clear
 
 
-def _sources(scenario: Scenario, tail: float) -> list[_Source]:
+def _sources(scenario: Scenario, tail: float, depth: int) -> list[_Source]:
     """The distinct sources, the largest problem first, so that one too large is found soon."""
     kinds = zip(_links(scenario), scenario.penalties(), strict=True)
     counts = on_weight_ladder(kinds, scenario.weights)
@@ -187,7 +199,11 @@ def _sources(scenario: Scenario, tail: float) -> list[_Source]:
         oldest = link.period - 1 if link.period else local_age_limit(link.arrival_prob, tail)
         costs = _costs(link, penalty, interval, oldest, tail)
         top = len(costs) - 1
-        link = link._replace(oldest=oldest if link.period else min(oldest, top), top=top)
+        link = link._replace(
+            oldest=oldest if link.period else min(oldest, top), top=top, depth=depth
+        )
+        if link.delay >= top:  # by then the packet's age is at the cap, whatever became of it
+            link = link._replace(delay=0, ack=0.0, nack=0.0, lost_if_silent=link.channel_error)
         cycle = min(interval, top) + 1 / link.arrival_prob
         sources.append(_Source(link, penalty, weight, count, cycle))
     return sorted(sources, key=lambda source: -source.link.top * (source.link.oldest + 1))

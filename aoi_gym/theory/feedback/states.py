@@ -15,7 +15,7 @@ import numpy as np
 from aoi_gym.support.compiling.jit import inline, kernel, specialise
 from aoi_gym.support.types import Array, Floats, Ints
 
-DEEPEST = 2  # the most open transmissions. A third added under 0.01% on `deadline`
+DEEPEST = 6  # the most open transmissions. More would seldom fit
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for Fibonacci hashing
 _MOST_MOVES = 6  # from one state while it waits: three signals, each with or without a new packet
 _USUAL_MOVES = 3  # room for so many on average, which few problems exceed
@@ -79,7 +79,7 @@ class _Search(NamedTuple):
 
 def states_of(link: Link, penalty: Floats, most: int) -> States | None:
     """None if there are more than `most`. `penalty` is by age, up to `link.top`."""
-    per_open = (link.top + 1) * (link.delay + 2)
+    per_open = int(link.top + 1) * (link.delay + 2)
     if 2 * (link.oldest + 1) * (DEEPEST + 1) * per_open ** (link.depth + 1) >= 2**63:
         return None  # its codes would not fit
 

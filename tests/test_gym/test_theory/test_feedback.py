@@ -98,6 +98,19 @@ def test_with_perfect_feedback_it_is_the_exact_optimum_of_one_source():
     assert feedback_bound(scenario) == pytest.approx(theory.exact_optimum(scenario), rel=3e-3)
 
 
+def test_with_no_feedback_it_keeps_as_many_open_as_a_deadline_needs():
+    """Sending every 5 slots is best, and is late only after 4 losses in a row."""
+    scenario = Scenario([1], 1, 0.2, feedback="none", max_rate=0.2, penalty="deadline(20)")
+    assert 0.99 * 0.2**4 < lower_bound(scenario) <= 0.2**4 * (1 + 1e-9)
+    late = scenario.replace(feedback="ack_nack", feedback_delay=1000)
+    assert lower_bound(late) == pytest.approx(lower_bound(scenario))
+
+
+def test_a_closed_form_that_ties_with_the_weaker_bound_says_why_too():
+    scenario = Scenario([1], feedback="none", max_rate=0.002, penalty="deadline(1000)")
+    assert "ignores how late and lossy" in lower_bound(scenario).method
+
+
 def test_several_a_slot_and_many_weights_scale_as_they_must():
     single = lower_bound(one(unheard=0.3))
     together = one(unheard=0.3).replace(num_sources=8, max_per_slot=4, max_rate=8 * 0.45)
