@@ -12,7 +12,7 @@ from aoi_gym.support.progress import Report
 
 Kind = TypeVar("Kind", bound=Hashable)
 
-# These were chosen. Each costs a bound about 0.1% at most.
+# These were chosen. They cost a bound about 0.3% at most.
 _WEIGHT_STEP = 1.25  # between the rungs of a ladder of weights
 _PRICE_STEP, _MOST_PRICE_STEPS = 2.0, 60
 _PRICE_TOLERANCE = 0.02  # in the logarithm of the price

@@ -25,7 +25,7 @@ from aoi_gym.theory.pricing import Steps, on_weight_ladder
 from aoi_gym.theory.whittle import check_table_sizes, table_ages, whittle_price
 
 _MOST_KINDS = 500
-# A large problem gets a ladder of weights and a coarser price, each of which costs 0.1% at most.
+# A large problem gets a ladder of weights and a coarser price, which cost about 0.3% at most.
 _FEW_KINDS, _SLOW_PASS = 32, 0.2  # the second is in seconds, over all distinct sources
 _MOST_WORK = 4e8  # multiplications in one pass over all distinct sources
 _MOST_LOCAL_AGES = 200

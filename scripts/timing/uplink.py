@@ -49,11 +49,11 @@ def _ratio(faster: list[float], slower: list[float]) -> str:
 def _envs() -> str:
     if find_spec("mpe2") is None:
         return "`pip install mpe2` adds the PettingZoo env beside MPE's.\n"
-    from mpe2 import simple_spread_v3
+    from mpe2.simple_spread.simple_spread import parallel_env as simple_spread
 
     rows = []
     for name, scenario in UPLINK_PRESETS.items():
-        peer = simple_spread_v3.parallel_env(N=scenario.num_sources)
+        peer = simple_spread(N=scenario.num_sources)
         speeds = race(
             {"ours": _stepping(aoi_gym.parallel_env(name), 2000), "MPE": _stepping(peer, 10)}, 5
         )

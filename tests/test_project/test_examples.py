@@ -154,9 +154,9 @@ def test_torchrl_trains_to_the_optimum_on_the_native_vector_env(environment):
 @pytest.mark.slow
 def test_torchrls_multi_agent_ppo_beats_aloha_on_the_pettingzoo_env(environment):
     python = environment("torchrl")
-    [(aoi, rate)] = printed_figures(python(EXAMPLES / "torchrl_mappo.py", "15000"))
+    [(aoi, rate)] = printed_figures(python(EXAMPLES / "torchrl_mappo.py"))
     best_aloha = 1 / (0.25 * 0.75**3)
-    assert aoi < 0.9 * best_aloha
+    assert aoi < 0.8 * best_aloha
     assert rate <= 1
 
 
