@@ -125,7 +125,7 @@ class Batch:
         return {"age": age.astype(np.int64), "feedback": feedback.astype(np.int64, order="C")}
 
     def logged(self, slots_ago: int | Ints) -> Array:
-        """Each lane's `max_per_slot` records, that many slots before the last one played."""
+        """Each lane's columns of the log, that many slots before the last one played."""
         sim = self.sim
         records: Array = sim.log[(sim.settings["clock"][0] - 1 - slots_ago) % len(sim.log)]
         return records

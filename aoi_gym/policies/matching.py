@@ -61,8 +61,8 @@ def env_for(
     if (own | keywords).get("collisions", base.collisions) and not _is_central(policy):
         own = {"devices": True} | own
     is_unnamed = scenario is None and layout is None and not any(map(is_field, own | keywords))
-    if is_unnamed and getattr(policy, "action_space", None) == Discrete(2):
-        raise AoIError(
+    if is_unnamed and space is not None and getattr(policy, "action_space", None) == Discrete(2):
+        raise NotApplicableError(
             "this model does not say which scenario it is for: pass `scenario`. If it was trained "
             f"behind wrappers, {_WRAP_ADVICE}"
         )

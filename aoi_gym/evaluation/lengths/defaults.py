@@ -105,8 +105,9 @@ def default_warmup(
         for_queue = min(most, max(most / _SHORTEST_ACCELERATED, slots or most))
     for_transmissions = _WARMUP_TRANSMISSIONS / scenario.max_rate
     for_ages = _WARMUP_MIXING_TIMES * mixing_slots(scenario)
-    for_devices = _WARMUP_DEVICE_CYCLES * scales.device_cycle(scenario) * scenario.collisions
-    wanted = max(for_transmissions, for_queue, for_ages, for_devices)
+    wanted = max(for_transmissions, for_queue, for_ages)
+    if scenario.collisions:
+        wanted = max(wanted, _WARMUP_DEVICE_CYCLES * scales.device_cycle(scenario))
     return _whole_thousands(min(wanted, most_slots(scenario, compiled)))
 
 
