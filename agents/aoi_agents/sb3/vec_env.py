@@ -3,7 +3,7 @@
 import difflib
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -54,12 +54,11 @@ class DownlinkVecEnv(VecEnv):
     def reset(self) -> VecEnvObs:
         for options in self._options:
             checks.known_names("reset option", options, ())
-        observation: VecEnvObs
         observation, info = self.native.reset(seed=self._seeds)
         self._reset_seeds()
         self._begin_episodes(slice(None))
         self.reset_infos = [lane_info(info, lane) for lane in range(self.num_envs)]
-        return observation
+        return cast(VecEnvObs, observation)
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions

@@ -44,7 +44,7 @@ class _Source(NamedTuple):
     link: Link
     penalty: Penalty
     weight: float
-    count: float  # of such sources, which may be a fraction
+    copies: float  # how many such sources there are, which may be a fraction
     interval: float  # about the slots between its deliveries
 
 
@@ -146,7 +146,7 @@ class _Relaxation:
 
     def bound_at(self, price: float, sweeps: int = 0) -> float:
         costs = [
-            own.count * own.weight * solver.least_cost(price / own.weight, sweeps or self._sweeps)
+            own.copies * own.weight * solver.least_cost(price / own.weight, sweeps or self._sweeps)
             for own, solver in zip(self._sources, self._solvers, strict=True)
         ]
         self._done()
@@ -195,7 +195,7 @@ def _sources(scenario: Scenario, tail: float, depth: int) -> list[_Source]:
     for ((link, penalty), weight), count in counts.items():
         # The age from which it would send, if it heard of every outcome at once.
         index = whittle_index(penalty, link.channel_error, min(longest, MAX_STATES))
-        interval = float(max(np.searchsorted(index, price / weight), 1))
+        interval = max(float(np.searchsorted(index, price / weight)), 1.0)
         oldest = link.period - 1 if link.period else local_age_limit(link.arrival_prob, tail)
         costs = _costs(link, penalty, interval, oldest, tail)
         top = len(costs) - 1
