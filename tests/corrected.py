@@ -31,6 +31,8 @@ REASONS = {
     "queue-limits: whittle on penalised": _LIMITED,
     "theory: bound-penalties": "It took the feedback to be perfect, and was valid but far too low.",
     "theory: bound-several": "The iteration stops after other sweeps, which moves the ninth digit.",
+    "files: benchmark-details": "Its bound took the feedback to be perfect, and so did its gaps.",
+    "files: suite": "At full rate, index breaks ties by its tables' last digits, which moved.",
 }
 FIGURES = Path(__file__).with_suffix(".json")
 
@@ -44,3 +46,14 @@ def assert_holds_or_is_corrected(now, stored, part, case):
     assert_holds(now, json.loads(FIGURES.read_text())[name])
     with pytest.raises(AssertionError):
         assert_holds(now, stored)
+
+
+def with_corrected_rows(stored, case):
+    """A stored report with the listed cells replaced. Each must differ from the stored one."""
+    name = f"files: {case}"
+    assert REASONS[name]
+    rows = [dict(row) for row in stored["results"]]
+    for place, cells in json.loads(FIGURES.read_text())[name].items():
+        assert all(rows[int(place)][column] != value for column, value in cells.items())
+        rows[int(place)] |= cells
+    return stored | {"results": rows}

@@ -58,13 +58,18 @@ class DeviceAsker:
                 # Copies, since a view would lead to the whole array.
                 own_masks = None if masks is None else masks[at].copy()
                 answer = caller.answer(observations[at].copy(), own_masks)
-                sends[at] = read_sends(answer, self._rows, "the policy's output")
-        except AoIError as error:
-            raise type(error)(f"{error}. {_CENTRAL}") from None
+                sends[at] = self._checked(answer)
         except (ValueError, LookupError) as error:
-            error.add_note(_CENTRAL)
+            if not isinstance(error, AoIError):
+                error.add_note(_CENTRAL)
             raise
         return np.ascontiguousarray(sends.reshape(batch.shape[::-1]).T)
+
+    def _checked(self, answer: object) -> Bools:
+        try:
+            return read_sends(answer, self._rows, "the policy's output")
+        except AoIError as error:
+            raise AoIError(f"{error}. {_CENTRAL}") from None
 
     def _by_caller(self, values: Array) -> Array:
         """From the axes (lane, device, part) to (caller, row, part)."""

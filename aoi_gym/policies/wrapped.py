@@ -169,7 +169,8 @@ class WrappedPolicy:
         own = getattr(self.model, "get_vec_normalize_env", lambda: None)()
         if not (isinstance(wrappers, AroundVecEnv) and normalisers_in(wrappers.outermost[0])):
             is_normalised = own is not None and getattr(own, "norm_obs", True)
-            if isinstance(wrappers, AroundVecEnv) and (is_normalised or was_normalised(self.model)):
+            may_have_been = own is None and was_normalised(self.model)
+            if isinstance(wrappers, AroundVecEnv) and (is_normalised or may_have_been):
                 raise AoIError("the model was trained behind VecNormalize: add that to `wrap`")
             check_normalisation(self.model)
             if is_normalised:

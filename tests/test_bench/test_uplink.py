@@ -70,7 +70,10 @@ def test_stable_baselines3_trains_one_network_for_all_devices(wrapped, tmp_path)
     envs = VecNormalize(wrap(aoi_agents.make_vec_env(32, ideal(3), seed=0)), norm_obs=False)
     assert (envs.num_envs, envs.action_space) == (96, gym.spaces.Discrete(2))
     settings = {"n_steps": 32, "batch_size": 512, "n_epochs": 2, "gamma": 0.8, "gae_lambda": 0.5}
-    model = PPO("MlpPolicy", envs, learning_rate=2e-3, seed=0, **settings).learn(100_000)
+    model = PPO(
+        "MlpPolicy", envs, learning_rate=lambda left: 2e-3 * left, ent_coef=0.03, seed=0, **settings
+    )
+    model.learn(200_000)
     model.save(tmp_path / "m.zip")
     policy = aoi_gym.WrappedPolicy(model, wrap) if wrapped else str(tmp_path / "m.zip")
     lengths = SHORT | {"warmup": 200}

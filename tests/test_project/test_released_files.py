@@ -16,7 +16,7 @@ import aoi_bench
 import released
 import released_models
 from aoi_gym import Scheduler, make_scenario
-from corrected import assert_holds_or_is_corrected
+from corrected import assert_holds_or_is_corrected, with_corrected_rows
 from released import CHANNELS, LINKED, MODELS, PROTOCOL, SCENARIOS, assert_holds, pins
 from support import RELEASED, STORED, make
 
@@ -161,6 +161,7 @@ def test_a_benchmark_gives_the_same_rows(details, monkeypatch):
 def test_a_benchmark_under_a_penalty_gives_the_same_rows():
     report = aoi_bench.compare(**released_models.benchmark_arguments())
     stored = MODELS.json("benchmark-details.json") | {"versions": {}}
+    stored = with_corrected_rows(stored, "benchmark-details")
     assert_holds(json.loads(report.to_json()), stored, rel=1e-6)
 
 
@@ -210,4 +211,4 @@ def test_a_suite_folder_that_lacks_a_task_gives_the_same_result(tmp_path):
     min((folder / "points").iterdir()).unlink()
     report = aoi_bench.suite("max-weight", "paper", folder, quick=True, workers=1, progress=False)
     stored = CHANNELS.json(f"suite/{SUITE_RESULT}") | {"versions": {}}
-    assert_holds(json.loads(report.to_json()), stored, rel=1e-6)
+    assert_holds(json.loads(report.to_json()), with_corrected_rows(stored, "suite"), rel=1e-6)

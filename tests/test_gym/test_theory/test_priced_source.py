@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 from aoi_gym import GilbertElliott, MarkovChannel, Scenario, lower_bound, random_scenario, theory
-from aoi_gym.theory import relaxation
+from aoi_gym.theory import pricing, relaxation
 from aoi_gym.theory.markov import link as links
 from aoi_gym.theory.markov import relaxation as markov
 from aoi_gym.theory.markov.solver import LinkSolver
@@ -95,9 +95,9 @@ def test_a_channel_that_alternates_has_the_bound_of_sending_in_every_good_slot()
 @pytest.mark.slow
 def test_many_weights_share_a_few_solutions_and_lower_the_bound_little(monkeypatch):
     scenario = Scenario(np.linspace(1, 2, 9), 1, channel=GilbertElliott(0.1, 0.9, 0.2, 20))
-    assert len(markov._distinct_sources(scenario)) == 5
+    assert len(pricing.on_weight_ladder([0] * 9, scenario.weights)) == 5
     shared = markov.MarkovRelaxation(scenario).solve().value
-    monkeypatch.setattr(markov, "_WEIGHT_STEP", 1.01)
+    monkeypatch.setattr(pricing, "_WEIGHT_STEP", 1.01)
     assert 0.998 < shared / markov.MarkovRelaxation(scenario).solve().value < 1.0002
 
 
