@@ -158,7 +158,7 @@ def test_the_bound_of_unlike_sources_adds_up_their_closed_forms(periods, feedbac
 
 def test_weights_that_share_solutions_keep_their_mean_and_can_only_lower_a_concave_cost():
     scenario = Scenario(np.linspace(1, 2, 9), 1, channel=GilbertElliott(0.1, 0.9, 0.2, 20))
-    shared = markov._distinct_sources(scenario)
+    shared = pricing.on_weight_ladder(scenario.laws(), scenario.weights)
     rungs, counts = np.array([(weight, count) for (_, weight), count in shared.items()]).T
     assert len(rungs) == 5
     assert (counts.sum(), counts @ rungs) == pytest.approx((9, 1))
