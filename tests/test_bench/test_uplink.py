@@ -67,11 +67,13 @@ def test_stable_baselines3_trains_one_network_for_all_devices(wrapped, tmp_path)
     def wrap(envs):
         return VecFrameStack(envs, 2) if wrapped else envs
 
-    envs = VecNormalize(wrap(aoi_agents.make_vec_env(32, ideal(3), seed=0)), norm_obs=False)
+    envs = VecNormalize(
+        wrap(aoi_agents.make_vec_env(32, ideal(3), seed=0)), norm_obs=False, gamma=0.7
+    )
     assert (envs.num_envs, envs.action_space) == (96, gym.spaces.Discrete(2))
-    settings = {"n_steps": 32, "batch_size": 512, "n_epochs": 2, "gamma": 0.8, "gae_lambda": 0.5}
+    settings = {"n_steps": 32, "batch_size": 512, "n_epochs": 2, "gamma": 0.7, "gae_lambda": 0.8}
     model = PPO(
-        "MlpPolicy", envs, learning_rate=lambda left: 2e-3 * left, ent_coef=0.03, seed=0, **settings
+        "MlpPolicy", envs, learning_rate=lambda left: 1e-3 * left, ent_coef=0.03, seed=0, **settings
     )
     model.learn(200_000)
     model.save(tmp_path / "m.zip")
