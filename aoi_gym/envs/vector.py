@@ -45,9 +45,7 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         **options: object,
     ) -> None:
         self.num_envs = checks.whole("num_envs", num_envs, 1)
-        self._horizon = _ENDLESS
-        if max_episode_steps not in (None, -1):
-            self._horizon = checks.whole("max_episode_steps", max_episode_steps, 1)
+        self._horizon = episode_slots("max_episode_steps", max_episode_steps) or _ENDLESS
         self.autoreset_mode = autoreset_mode_of(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._configure(scenario, options, self.num_envs, render_mode)
@@ -177,6 +175,11 @@ class DownlinkVectorEnv(Configured, VectorEnv[Any, Any, Any]):
         if not self._rngs and not mask.all():
             raise gym.error.ResetNeeded("the first reset() must cover all envs, with no reset_mask")
         return mask
+
+
+def episode_slots(name: str, value: object) -> int | None:
+    """None for endless episodes, which Gymnasium also writes as -1."""
+    return None if value in (None, -1) else checks.whole(name, value, 1)
 
 
 def autoreset_mode_of(given: AutoresetMode | str) -> AutoresetMode:

@@ -31,11 +31,11 @@ def read_actions(
     """Actions of `action_space`, in a batch of shape `lanes`, as rows laid end to end."""
     count, most = len(scenario.weights), scenario.max_per_slot
     if options.actions == "scores":
-        scores = _shaped(given, (*lanes, count), field, "a score for each source")
+        scores = check_shape(given, (*lanes, count), field, "a score for each source")
         return _highest(scores.reshape(-1, count), most, field)
     if most == 1:
         return check_actions(given, lanes[0], count, field)
-    rows = _shaped(given, (*lanes, most), field, "max_per_slot numbers, each a source or 0")
+    rows = check_shape(given, (*lanes, most), field, "max_per_slot numbers, each a source or 0")
     return check_actions(rows.ravel(), rows.size, count, field)
 
 
@@ -55,7 +55,8 @@ def count_served(rows: Ints) -> Ints:
     return served
 
 
-def _shaped(given: object, shape: tuple[int, ...], field: str, content: str) -> Array:
+def check_shape(given: object, shape: tuple[int, ...], field: str, content: str) -> Array:
+    """As an array of that shape. For the error, `content` says what the array should hold."""
     try:
         array = np.asarray(given)
     except (ValueError, TypeError, RuntimeError):

@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from aoi_gym.model import scales
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.spaces.actions import check_shape
 from aoi_gym.support import checks
 from aoi_gym.support.errors import AoIError
 from aoi_gym.support.types import Array, Bools, Floats
@@ -83,15 +84,7 @@ def in_slots(observation: object, scenario: Scenario) -> Floats:
 
 def read_sends(given: object, rows: int, field: str) -> Bools:
     """One checked flag for each of so many rows."""
-    try:
-        array = np.asarray(given)
-    except (ValueError, TypeError, RuntimeError):
-        checks.refuse(field, given, f"an array of shape ({rows},)")
-    if array.shape != (rows,):
-        raise AoIError(
-            f"{field} has shape {array.shape}, but must have shape ({rows},): {_ACTIONS} for each "
-            "device's row"
-        )
+    array = check_shape(given, (rows,), field, f"{_ACTIONS} for each device's row")
     if array.dtype.kind == "b":
         return array.copy()
     sends: Bools = array == 1

@@ -18,7 +18,7 @@ from aoi_gym.support.progress import Report, reporter
 from aoi_gym.theory import closed_form
 from aoi_gym.theory.assumptions import MARKOV_CHANNELS, OTHER_MODELS, admit, check_finite_mean
 from aoi_gym.theory.cache import cached
-from aoi_gym.theory.effort import QUICK_SECONDS, Effort, OutOfTime
+from aoi_gym.theory.effort import NOT_CONVERGED, QUICK_SECONDS, Effort, OutOfTime
 from aoi_gym.theory.feedback import relaxation as feedback
 from aoi_gym.theory.markov.relaxation import MarkovRelaxation
 from aoi_gym.theory.relaxation import Relaxation
@@ -82,7 +82,7 @@ def _solve(scenario: Scenario, effort: Effort) -> _Solved:
             value, price = relaxation.solve(report)
             method = relaxation.method
             if not relaxation.settled:
-                method += ", stopped before it converged, so it is valid but may be low"
+                method += NOT_CONVERGED
     return _Solved(value, price, method, effort.is_slow, effort.quick_bound, caveat)
 
 

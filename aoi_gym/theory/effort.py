@@ -5,6 +5,8 @@ a formula, in the seconds that it takes on a 3 GHz core.
 """
 
 QUICK_SECONDS = 10  # chosen as three times what the slowest preset takes
+# What a bound's method adds when its solver ran out of sweeps.
+NOT_CONVERGED = ", stopped before it converged, so it is valid but may be low"
 
 
 class OutOfTime(Exception):

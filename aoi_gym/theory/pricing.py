@@ -70,10 +70,12 @@ def best_price_near(bound_at: Callable[[float], float], guess: float) -> Solutio
         tried.append(Solution(bound_at(price), price))
         return tried[-1].value
 
-    at, direction = 0, 1 if after(0) < after(1) else -1
-    while abs(at) < _MOST_PRICE_STEPS and after(at + direction) > after(at) + _LEVEL * abs(
-        after(at)
-    ):
+    def rises(start: int, end: int) -> bool:
+        return after(end) > after(start) + _LEVEL * abs(after(start))
+
+    at = 0
+    direction = 1 if after(0) < after(1) else -1
+    while abs(at) < _MOST_PRICE_STEPS and rises(at, at + direction):
         at += direction
     options = {"xatol": _PRICE_TOLERANCE / math.log(_PRICE_STEP)}
     minimize_scalar(lambda x: -after(x), bounds=(at - 1, at + 1), method="bounded", options=options)

@@ -34,6 +34,13 @@ def race(contenders: dict[str, Timed], rounds: int = ROUNDS) -> dict[str, list[f
     return {name: values[1:] for name, values in speeds.items()}  # the first round compiles
 
 
+def speed_ratio(speeds: list[float], others: list[float], digits: int = 3) -> str:
+    """The median and the range of the ratio between two contenders, round by round."""
+    ratios = np.divide(speeds, others)
+    median, low, high = (f"{x:.{digits}g}" for x in (np.median(ratios), ratios.min(), ratios.max()))
+    return f"{median}x ({low} to {high})"
+
+
 def single(name: str, steps: int = 50_000, **options: Any) -> Timed:
     env = gym.make(name, **options)
     env.reset(seed=0)

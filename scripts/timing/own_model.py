@@ -9,7 +9,7 @@ import aoi_gym
 from aoi_bench.reports.tables import markdown
 from aoi_gym.dynamics import Battery
 from aoi_gym.model import randomized_rates
-from timing.contenders import race, whole_runs
+from timing.contenders import race, speed_ratio, whole_runs
 
 RUNS = 64
 BATTERY = Battery(harvest=0.1, capacity=3)
@@ -73,8 +73,7 @@ def own_model() -> str:
     )
     rows = []
     for name, values in speeds.items():
-        ratios = np.divide(speeds[ours], values)
-        ratio = f"{np.median(ratios):.3g}x ({ratios.min():.3g} to {ratios.max():.3g})"
+        ratio = speed_ratio(speeds[ours], values)
         rows.append((name, f"{1e9 / statistics.median(values):.0f}", ratio))
     header = (f"DPP, {RUNS} runs on one thread", "ns per slot", "the first row's speed against it")
     policy = aoi_baselines.DPP(aoi_gym.Scenario(dynamics=BATTERY))

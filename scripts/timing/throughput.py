@@ -20,6 +20,7 @@ from timing.contenders import (
     gymnax_cartpole,
     race,
     single,
+    speed_ratio,
     vector,
     whole_runs,
 )
@@ -56,8 +57,7 @@ def against_peers() -> str:
     speeds = race({name: work for name, (work, _) in entries.items()})
     rows = []
     for name, (_, yardstick) in entries.items():
-        ratios = np.divide(speeds[name], speeds[yardstick])
-        ratio = f"{np.median(ratios):.2g}x ({ratios.min():.2g} to {ratios.max():.2g})"
+        ratio = speed_ratio(speeds[name], speeds[yardstick], digits=2)
         speed = f"{statistics.median(speeds[name]) / 1e6:.3g}"
         rows.append((name, speed, "yardstick" if name == yardstick else ratio))
     return markdown(

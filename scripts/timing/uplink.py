@@ -10,7 +10,7 @@ import aoi_baselines
 import aoi_gym
 from aoi_bench.reports.tables import markdown
 from aoi_gym.model import UPLINK_PRESETS
-from timing.contenders import Timed, race
+from timing.contenders import Timed, race, speed_ratio
 
 DEVICE_POLICIES = ("aloha", "threshold-aloha", "reservation-aloha")
 _RUNS, _DEVICE_SLOTS, _LEAST_SLOTS = 16, 2_400_000, 3000  # the last two are of each run
@@ -41,11 +41,6 @@ def _runs(policy: aoi_gym.CompiledPolicy) -> Timed:
     return work
 
 
-def _ratio(faster: list[float], slower: list[float]) -> str:
-    ratios = np.divide(faster, slower)
-    return f"{np.median(ratios):.3g}x ({ratios.min():.3g} to {ratios.max():.3g})"
-
-
 def _envs() -> str:
     if find_spec("mpe2") is None:
         return "`pip install mpe2` adds the PettingZoo env beside MPE's.\n"
@@ -58,7 +53,8 @@ def _envs() -> str:
             {"ours": _stepping(aoi_gym.parallel_env(name), 2000), "MPE": _stepping(peer, 10)}, 5
         )
         times = [f"{1e6 / statistics.median(values):,.0f}" for values in speeds.values()]
-        rows.append((f"`{name}`", str(scenario.num_sources), *times, _ratio(*speeds.values())))
+        ratio = speed_ratio(speeds["ours"], speeds["MPE"])
+        rows.append((f"`{name}`", str(scenario.num_sources), *times, ratio))
     header = ("PettingZoo env", "agents", "µs per step", "`simple_spread`'s", "speed against that")
     return markdown(header, rows)
 

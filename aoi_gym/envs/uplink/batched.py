@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES
-from aoi_gym.envs.uplink.networks import FixedSettings, Networks, episode_slots
-from aoi_gym.envs.vector import autoreset_mode_of, lane_seeds
+from aoi_gym.envs.uplink.networks import FixedSettings, Networks
+from aoi_gym.envs.vector import autoreset_mode_of, episode_slots, lane_seeds
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.spaces.device_rows import read_sends
 from aoi_gym.spaces.options import EPISODE_STEPS
@@ -77,9 +77,10 @@ class UplinkVectorEnv(FixedSettings, VectorEnv[Any, Any, Any]):
         else:
             networks.restart()
             rewards = np.zeros(self.num_envs)
-        truncated = np.full(self.num_envs, self._is_over())
+        has_ended = self._is_over()
+        truncated = np.full(self.num_envs, has_ended)
         final: dict[str, Any] = {}
-        if self._is_over() and self.autoreset_mode is AutoresetMode.SAME_STEP:
+        if has_ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             last = np.empty(self.num_envs, dtype=object)
             for at, row in enumerate(self._rows()):
                 last[at] = networks.batch.present(row)

@@ -87,11 +87,6 @@ class Networks:
             viewer.record()
 
 
-def episode_slots(name: str, value: object) -> int | None:
-    """None for endless episodes, which Gymnasium also writes as -1."""
-    return None if value in (None, -1) else checks.whole(name, value, 1)
-
-
 class FixedSettings:
     """Refuses to have a setting assigned, since that would change nothing."""
 

@@ -9,7 +9,8 @@ import numpy as np
 from pettingzoo import ParallelEnv
 
 from aoi_gym.envs.configured import RENDER_FPS, RENDER_MODES
-from aoi_gym.envs.uplink.networks import FixedSettings, Networks, episode_slots
+from aoi_gym.envs.uplink.networks import FixedSettings, Networks
+from aoi_gym.envs.vector import episode_slots
 from aoi_gym.model.presets import ScenarioLike
 from aoi_gym.spaces import device_rows
 from aoi_gym.spaces.options import EPISODE_STEPS

@@ -18,7 +18,7 @@ from aoi_gym.support.checks import counted
 from aoi_gym.support.errors import NotApplicableError
 from aoi_gym.support.progress import Report
 from aoi_gym.support.types import Floats
-from aoi_gym.theory.effort import Effort
+from aoi_gym.theory.effort import NOT_CONVERGED, Effort
 from aoi_gym.theory.feedback.solver import Solver
 from aoi_gym.theory.feedback.states import DEEPEST, Link, States, states_of
 from aoi_gym.theory.pricing import Solution, Steps, best_price_near, on_weight_ladder
@@ -125,13 +125,16 @@ class _Relaxation:
         known: dict[tuple[Link, Penalty], States] = {}
         states = []
         for link, penalty, *_ in sources:
-            if (link, penalty) not in known and room > 0:
+            if room <= 0:
+                return None
+            if (link, penalty) not in known:
                 most, costs = min(room, _MOST_OF_ONE), penalty(np.arange(link.top + 1))
                 if (found := states_of(link, costs, most)) is None:
                     return None
                 effort.spend(_SECONDS_PER_FOUND_STATE * len(found.costs))
                 known[link, penalty] = found
-            if room <= 0 or (room := room - len(known[link, penalty].costs)) < 0:
+            room -= len(known[link, penalty].costs)
+            if room < 0:
                 return None
             states.append(known[link, penalty])
         return cls(sources, states, scenario.max_rate, effort, done)
@@ -141,7 +144,7 @@ class _Relaxation:
         late = counted(self._sources[0].link.depth, "transmission")
         method = f"price relaxation, with each outcome revealed {late} late"
         if not all(solver.settled for solver in self._solvers):
-            method += ", stopped before it converged, so it is valid but may be low"
+            method += NOT_CONVERGED
         return method
 
     def bound_at(self, price: float, sweeps: int = 0) -> float:

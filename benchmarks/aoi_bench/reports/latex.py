@@ -17,6 +17,7 @@ from aoi_bench.reports.rows import (
     escapes_limit,
     excess_of,
     figure_name,
+    has_collision_share,
     methods_in,
     result_cells,
 )
@@ -90,7 +91,7 @@ def latex_table(
     figure = VIOLATION if axis_name(rows) == VIOLATION else figure_name(rows)
     gain = f"gain over {stand_in(labels.reference(rows))}, %"
     names = [*first, "policy", labels.get("result", figure), "rate", gain]
-    has_collisions = any(row.get("collision_share") is not None for row in rows)
+    has_collisions = has_collision_share(rows)
     if has_collisions:
         names.append("collisions, %")
     body = []

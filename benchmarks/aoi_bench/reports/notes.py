@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable
 
-from aoi_bench.reports.rows import Row, escapes_limit
+from aoi_bench.reports.rows import Row, escapes_limit, has_collision_share
 from aoi_gym.evaluation import TRUTH
 
 
@@ -36,7 +36,7 @@ def context_notes(
 
 
 def collisions_note(rows: Iterable[Row]) -> list[str]:
-    if all(row.get("collision_share") is None for row in rows):
+    if not has_collision_share(rows):
         return []
     return ["Under 'coll.' is the share of the slots with a collision."]
 

@@ -233,15 +233,20 @@ def result_cells(row: Row) -> Cells:
     )
 
 
+def has_collision_share(rows: Iterable[Row]) -> bool:
+    """Whether any row is from an uplink, so that a table needs a column for its collisions."""
+    return any(row.get("collision_share") is not None for row in rows)
+
+
 def result_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """The header and the lines. On an uplink, they have the percent of slots with a collision."""
     header = ["policy", figure_name(rows), "rate", "gain, %", "gap, %", "verdict"]
     lines = [list(result_cells(row)) for row in rows]
-    shares = [row.get("collision_share") for row in rows]
-    if any(share is not None for share in shares):
+    if has_collision_share(rows):
         after_rate = header.index("rate") + 1
         header.insert(after_rate, "coll.")
-        for line, share, row in zip(lines, shares, rows, strict=True):
+        for line, row in zip(lines, rows, strict=True):
+            share = row.get("collision_share")
             line.insert(after_rate, "" if share is None else f"{share:.1%}")
             line[-1] = COLLAPSES if doubt_of(row) == COLLAPSES else line[-1]
     return header, lines

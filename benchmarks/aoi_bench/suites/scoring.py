@@ -82,7 +82,8 @@ def task_rows(task: str, entry: Entry, hand_made: str, found: dict[str, Row]) ->
         scored = own[0] | {"policy": entry.label}
     else:
         scored = dict.fromkeys(reference) | {"policy": entry.label}
-        scored |= {name: reference[name] for name in reference.keys() & {"reference"}}
+        if "reference" in reference:  # a row leaves this column out if the reference is DPP
+            scored["reference"] = reference["reference"]
         scored |= {"verdict": "unavailable", "note": f"{entry.label} has no folder {task}"}
     return [{"task": task, "role": role} | row for role, row in [*roles, ("scored", scored)]]
 
